@@ -1,0 +1,40 @@
+"""Calibrate compartmental epidemic models to surveillance data.
+
+    study = epifit.load_study("boarding-school")
+    fit = epifit.fit(study)
+    posterior = epifit.sample(fit, seed=1)
+    posterior.summary()
+
+The names in `__all__` are the public interface, as docs/library.md describes it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = ["EpifitError", "fit", "load_model", "load_study", "sample"]
+
+if TYPE_CHECKING:
+    from epifit.api import fit, sample
+    from epifit.errors import EpifitError
+    from epifit.model import load_model
+    from epifit.study import load_study
+
+_HOMES = {
+    "EpifitError": "errors",
+    "fit": "api",
+    "load_model": "model",
+    "load_study": "study",
+    "sample": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: the scientific libraries take seconds that `--help` should not."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epifit' has no attribute '{name}'")
+    return getattr(import_module(f"epifit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,150 @@
+"""YAML files that remember their lines, so that every mistake can be pointed at."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+
+from epifit.errors import EpifitError, suggest
+from epifit.files import read_text
+
+Place = tuple[str | int, ...]
+SectionT = TypeVar("SectionT", bound="Section")
+
+MAX_ENTRIES = 200_000  # counted with aliases expanded
+_TEXT_TAG = "tag:yaml.org,2002:str"
+_TIMESTAMP_TAG = "tag:yaml.org,2002:timestamp"
+
+
+class Mistake(ValueError):
+    """Raised by a check that knows what is wrong, and where below its own section."""
+
+    def __init__(self, message: str, *place: str | int) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+class Section(BaseModel):
+    """A block of a file: no unknown keys, and no silent conversion between types."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, content: Any) -> Any:
+        if isinstance(content, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key, value in content.items():
+                if key not in known:
+                    remedy = suggest(str(key), known)
+                    if value is None:
+                        remedy += " Inside { }, put quotes around text that holds a comma."
+                    raise Mistake(f"unknown key '{key}'. {remedy}", key)
+        return content
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    content: Any
+    lines: Mapping[Place, int]
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        yaml = YAML(typ="safe", pure=True)
+        lines: dict[Place, int] = {}
+        try:
+            root = yaml.compose(read_text(path))
+            if not isinstance(root, MappingNode):
+                raise EpifitError(f"{path}, line 1: expected lines of the form 'key: value'.")
+            _index(path, root, (), lines)
+            return cls(path, yaml.constructor.construct_document(root), lines)
+        except YAMLError as error:
+            raise _syntax_error(path, error) from None
+        except RecursionError:
+            raise EpifitError(f"{path}: entries are nested too deeply. Flatten them.") from None
+
+    def parse(self, schema: type[SectionT]) -> SectionT:
+        try:
+            return schema.model_validate(self.content)
+        except ValidationError as failure:
+            messages = [str(self.error(*_explain(error))) for error in failure.errors()]
+            raise EpifitError("\n".join(messages)) from None
+
+    def require_format(self, kind: str, version: int) -> None:
+        found = self.content.get("format")
+        if found is None:
+            raise self.error((), f"a {kind} file states its format. Add 'format: {version}'.")
+        if found != version:
+            raise self.error(
+                ("format",),
+                f"this epifit reads {kind} files of format {version}, not {found!r}. "
+                f"Upgrade epifit, or write 'format: {version}'.",
+            )
+
+    def error(self, place: Place, message: str) -> EpifitError:
+        """An error at `place`, or at the nearest entry above it that the file has."""
+        while place and place not in self.lines:
+            place = place[:-1]
+        keys = ".".join(key for key in place if isinstance(key, str))
+        where = f"{self.path}, line {self.lines.get(place, 1)}"
+        return EpifitError(f"{where} ({keys}): {message}" if keys else f"{where}: {message}")
+
+    @contextmanager
+    def at(self, *place: str | int) -> Iterator[None]:
+        """Pin any `Mistake` raised in the block to this place in the file."""
+        try:
+            yield
+        except Mistake as mistake:
+            raise self.error((*place, *mistake.place), str(mistake)) from None
+
+
+def _index(path: Path, node: Node, place: Place, lines: dict[Place, int]) -> None:
+    if len(lines) > MAX_ENTRIES:
+        raise EpifitError(f"{path}: more than {MAX_ENTRIES:,} entries. Use fewer aliases.")
+    if isinstance(node, ScalarNode) and node.tag == _TIMESTAMP_TAG:
+        node.tag = _TEXT_TAG  # YAML's own date parser cannot say where an impossible date stands
+    elif isinstance(node, SequenceNode):
+        for position, item in enumerate(node.value):
+            lines[*place, position] = item.start_mark.line + 1
+            _index(path, item, (*place, position), lines)
+    elif isinstance(node, MappingNode):
+        for key, item in node.value:
+            here, line = (*place, str(key.value)), key.start_mark.line + 1
+            if here in lines:
+                raise EpifitError(
+                    f"{path}, line {line}: '{key.value}' was already given on line "
+                    f"{lines[here]}. Remove or rename one of them."
+                )
+            lines[here] = line
+            _index(path, item, here, lines)
+
+
+def _syntax_error(path: Path, error: YAMLError) -> EpifitError:
+    mark = getattr(error, "problem_mark", None)
+    where = f"{path}, line {mark.line + 1}" if mark else str(path)
+    problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+    return EpifitError(
+        f"{where}: not valid YAML ({problem}). Check the brackets and the indentation (spaces, "
+        "no tabs) here and just above, and put quotes around text that holds ': '."
+    )
+
+
+def _explain(error: Mapping[str, Any]) -> tuple[Place, str]:
+    place, context, given = tuple(error["loc"]), error.get("ctx", {}), error["input"]
+    if isinstance(mistake := context.get("error"), Mistake):
+        return (*place, *mistake.place), str(mistake)
+    if error["type"] == "missing":
+        return place, f"'{place[-1]}' is missing. Add it."
+    if error["type"] == "too_short":
+        return place, f"too few entries. Give at least {context['min_length']}."
+    if error["type"] in ("model_type", "dict_type"):
+        return place, f"found {given!r}. Write a block of 'key: value' entries."
+    wanted = error["msg"].replace("Input should be", "Write")
+    return place, f"found {'nothing' if given is None else repr(given)}. {wanted}."

@@ -1,0 +1,98 @@
+"""Reading text, writing atomically, and the versioned JSON that every stored record uses."""
+
+import codecs
+import hashlib
+import json
+import math
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from epifit.errors import EpifitError
+
+RECORD_FORMAT = 1
+
+
+def read_text(path: Path) -> str:
+    """The text of a user's file: UTF-8, or UTF-16 with a byte-order mark."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise EpifitError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise EpifitError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def write_record(path: Path, content: Mapping[str, Any]) -> None:
+    write_json(path, {"format": RECORD_FORMAT, **content})
+
+
+def read_record(path: Path, remedy: str) -> dict[str, Any]:
+    """Read what `write_record` wrote; `remedy` says how to get the file back."""
+    try:
+        record = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise EpifitError(f"{path} is missing. {remedy}") from None
+    except ValueError as error:
+        raise EpifitError(f"{path} is damaged ({error}). {remedy}") from None
+    if not isinstance(record, dict) or "format" not in record:
+        raise EpifitError(f"{path} was not written by epifit. {remedy}")
+    require_record_format(path, record.pop("format"))
+    return record
+
+
+def require_record_format(path: Path, version: object) -> None:
+    if version != RECORD_FORMAT:
+        raise EpifitError(
+            f"{path} has format {version}, but this epifit reads format {RECORD_FORMAT}. "
+            "Upgrade epifit."
+        )
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON: NumPy values become Python's, and NaN and infinities become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

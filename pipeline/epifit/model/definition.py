@@ -1,0 +1,83 @@
+"""A compartmental model as SymPy expressions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import sympy
+
+from epifit.arrays import Floats
+from epifit.model.expressions import symbol
+from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People per unit of time. With no source they enter the model; with no target they leave."""
+
+    source: str | None
+    target: str | None
+    rate: sympy.Expr
+    infection: bool
+
+    def __str__(self) -> str:
+        return f"{self.source or 'outside'} → {self.target or 'outside'}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    name: str
+    path: Path
+    title: str
+    citation: str
+    time_unit: TimeUnit
+    compartments: tuple[str, ...]
+    infected: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    flows: tuple[Flow, ...]
+    # Each compartment's start as written: it may name parameters and other compartments.
+    initial: Mapping[str, sympy.Expr]
+    # Outputs that accumulate from t = 0, by their integrand.
+    integrals: Mapping[str, sympy.Expr]
+    # Every name that a formula may use, in terms of compartments, parameters, integrals and t.
+    vocabulary: Mapping[str, sympy.Expr]
+    reproduction_numbers: Mapping[str, ReproductionNumber]
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.compartments)}>"
+
+    def equations(self) -> dict[str, sympy.Expr]:
+        """The time derivative of each compartment."""
+        return {name: net_flow(name, self.flows) for name in self.compartments}
+
+    def initial_state(self) -> dict[str, sympy.Expr]:
+        """Each compartment at t = 0, in terms of parameters alone."""
+        state = dict(self.initial)
+        for _ in self.compartments:
+            by_symbol = {symbol(name): start for name, start in state.items()}
+            if not any(start.free_symbols & by_symbol.keys() for start in state.values()):
+                break
+            state = {name: start.xreplace(by_symbol) for name, start in state.items()}
+        return state
+
+    def parameter_sets(self, varied: Iterable[str], values: Floats) -> Floats:
+        """One full row of parameters for each row of `values`, which holds the `varied` ones."""
+        order = list(self.parameters)
+        sets = np.empty((len(values), len(order)))
+        sets[:] = [parameter.value for parameter in self.parameters.values()]
+        sets[:, [order.index(name) for name in varied]] = values
+        return sets
+
+    def default_parameters(self) -> Floats:
+        """The declared values, as a batch of one parameter set."""
+        return self.parameter_sets([], np.empty((1, 0)))
+
+
+def net_flow(compartment: str, flows: Iterable[Flow]) -> sympy.Expr:
+    return sympy.Add(
+        *(
+            flow.rate * ((flow.target == compartment) - (flow.source == compartment))
+            for flow in flows
+        )
+    )

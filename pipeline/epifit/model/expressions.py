@@ -1,0 +1,135 @@
+"""Formulas in model and study files, parsed into SymPy without ever being run as Python."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Mapping
+
+import sympy
+
+from epifit.document import Mistake
+from epifit.errors import suggest
+
+MAX_EXPONENT = 100
+MAX_NUMBER = 1e300
+
+_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+_OPERATORS: dict[type[ast.operator], Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_PLAIN_CHARACTERS = re.compile(r"[\w\s.,+\-*/^()]*")
+_GRAMMAR = f"Use only numbers, declared names, + - * / ^ ( ) and {', '.join(_FUNCTIONS)}."
+
+
+def symbol(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+_RESERVED = {TIME.name, *_FUNCTIONS, "chain", "draw"}  # the last two are a posterior's axes
+
+
+def check_name(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise Mistake(f"'{name}' cannot be a name. Use a letter, then letters, digits or _.")
+    if name in _RESERVED:
+        raise Mistake(f"'{name}' has a fixed meaning in formulas or results. Choose another name.")
+    return name
+
+
+def parse(text: str, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    """The formula `text`, with each name replaced by what `names` holds for it."""
+    return _Parser(text, names).parse()
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
+        self.text = " ".join(text.split())
+        self.names = names
+        self.spellings: dict[str, str] = {}
+
+    def parse(self) -> sympy.Expr:
+        if not _PLAIN_CHARACTERS.fullmatch(self.text):
+            raise self._not_a_formula()
+        source = _NAME.sub(self._disguise, self.text).replace("^", "**")
+        try:
+            return self._convert(ast.parse(source, mode="eval").body)
+        except SyntaxError:
+            raise Mistake(
+                f"cannot read the formula '{self.text}'. Check its brackets, write * between "
+                "factors, and use . as the decimal mark."
+            ) from None
+        except (RecursionError, MemoryError):
+            raise Mistake("the formula is nested too deeply. Split it into definitions.") from None
+
+    def _disguise(self, match: re.Match[str]) -> str:
+        """Hide a name from Python's grammar, so that `lambda` is a name like any other."""
+        alias = f"_{len(self.spellings)}"
+        self.spellings[alias] = match[0]
+        return alias
+
+    def _convert(self, node: ast.expr) -> sympy.Expr:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return self._checked(sympy.Number(number))
+            case ast.Name(id=alias) if alias in self.spellings:
+                return self._look_up(self.spellings[alias])
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return -self._convert(operand)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self._convert(operand)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                return self._combine(self._convert(left), op, self._convert(right))
+            case ast.Call(func=ast.Name(id=alias), args=arguments, keywords=[]):
+                return self._call(self.spellings.get(alias, alias), arguments)
+        raise self._not_a_formula()
+
+    def _look_up(self, name: str) -> sympy.Expr:
+        if name not in self.names:
+            remedy = suggest(name, self.names) if self.names else "Only numbers may stand here."
+            raise Mistake(f"unknown name '{name}' in '{self.text}'. {remedy}")
+        return self.names[name]
+
+    def _combine(self, left: sympy.Expr, op: ast.operator, right: sympy.Expr) -> sympy.Expr:
+        if isinstance(op, ast.Pow) and right.is_number and abs(right) > MAX_EXPONENT:
+            raise Mistake(f"'{self.text}' has an exponent above {MAX_EXPONENT}. Use exp().")
+        if isinstance(op, ast.Div) and right.is_zero:
+            raise Mistake(f"'{self.text}' divides by zero. Correct the divisor.")
+        return self._checked(_OPERATORS[type(op)](left, right))
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> sympy.Expr:
+        if name in self.names:
+            raise Mistake(f"'{name}' is not a function. To multiply, write {name} * (...).")
+        if name not in _FUNCTIONS:
+            raise Mistake(f"unknown function '{name}' in '{self.text}'. {_GRAMMAR}")
+        takes_several = name in ("min", "max")
+        if not arguments or (len(arguments) > 1) != takes_several:
+            wanted = "two or more values" if takes_several else "one value"
+            raise Mistake(f"{name}() in '{self.text}' is miscalled. Give it {wanted}.")
+        return self._checked(_FUNCTIONS[name](*map(self._convert, arguments)))
+
+    def _checked(self, formula: sympy.Expr) -> sympy.Expr:
+        constants = [formula] if formula.is_number else formula.atoms(sympy.Number)
+        if formula.has(sympy.I, sympy.zoo) or any(
+            not value.is_real or abs(value) > MAX_NUMBER for value in constants
+        ):
+            raise Mistake(f"'{self.text}' is not a finite real number. Check its constants.")
+        return formula
+
+    def _not_a_formula(self) -> Mistake:
+        return Mistake(f"'{self.text}' is not a formula, and code is never run. {_GRAMMAR}")

@@ -1,0 +1,199 @@
+"""From a model file to a `Model`, with every mistake traced to its line."""
+
+import logging
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+import sympy
+
+from epifit.document import Document, Mistake
+from epifit.errors import EpifitError, suggest
+from epifit.model.definition import Flow, Model
+from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.numeric import Formulas
+from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
+
+LIBRARY = Path(__file__).parent / "library"
+
+_log = logging.getLogger(__name__)
+
+
+def load_model(model: str | Path) -> Model:
+    """Read a model, given by the name of a shipped one or by the path of its file."""
+    try:
+        path = find_model(str(model), Path())
+    except Mistake as mistake:
+        raise EpifitError(str(mistake)) from None
+    document = Document.read(path)
+    document.require_format("model", MODEL_FORMAT)
+    return _build(document, document.parse(ModelFile))
+
+
+def find_model(reference: str, folder: Path) -> Path:
+    shipped = {path.stem: path for path in sorted(LIBRARY.glob("*.yaml"))}
+    if reference in shipped:
+        return shipped[reference]
+    if (folder / reference).is_file():
+        return folder / reference
+    raise Mistake(
+        f"'{reference}' is neither a shipped model nor a file. {suggest(reference, shipped)} "
+        "For a model of your own, give the path of its YAML file."
+    )
+
+
+def parse_initial(text: str, model_names: list[str]) -> sympy.Expr:
+    return parse(text, {name: symbol(name) for name in model_names})
+
+
+def check_initial_state(model: Model) -> None:
+    """Raise a `Mistake`, placed at the compartment, unless the model can start."""
+    _dependency_order(model.initial)
+    starts = Formulas(model.initial_state().values(), model.parameters)
+    values = starts((1,), *model.default_parameters().T)[:, 0]
+    for name, value in zip(model.compartments, values, strict=True):
+        if not 0 <= value < float("inf"):
+            raise Mistake(f"{name} would start at {value:g}. Give it a start of 0 or more.", name)
+
+
+def _build(document: Document, file: ModelFile) -> Model:
+    _check_names_are_distinct(document, file)
+    declared = [*file.compartments, *file.parameters]
+    vocabulary = {name: symbol(name) for name in declared} | {TIME.name: TIME}
+    vocabulary |= _definitions(document, file, vocabulary)
+    flows, initial = [], {}
+    for position, entry in enumerate(file.flows):
+        with document.at("flows", position):
+            flows.append(_flow(document, position, entry, file, vocabulary))
+    for name, compartment in file.compartments.items():
+        with document.at("compartments", name, "initial"):
+            initial[name] = parse_initial(compartment.initial, declared)
+    outputs, integrals = _outputs(document, file, vocabulary)
+    model = Model(
+        name=document.path.stem,
+        path=document.path,
+        title=file.title or document.path.stem,
+        citation=file.citation,
+        time_unit=file.time_unit,
+        compartments=tuple(file.compartments),
+        infected=tuple(name for name, entry in file.compartments.items() if entry.infected),
+        parameters=file.parameters,
+        flows=tuple(flows),
+        initial=initial,
+        integrals=integrals,
+        vocabulary=vocabulary | outputs,
+        reproduction_numbers=_reproduction_numbers(document, file),
+    )
+    with document.at("compartments"):
+        check_initial_state(model)
+    return model
+
+
+def _check_names_are_distinct(document: Document, file: ModelFile) -> None:
+    declared_in: dict[str, str] = {}
+    for section in ("compartments", "parameters", "definitions", "outputs", "reproduction_numbers"):
+        for name in getattr(file, section):
+            if declared_in.setdefault(name, section) != section:
+                raise document.error(
+                    (section, name),
+                    f"'{name}' is already one of the {declared_in[name]}. Rename one of the two.",
+                )
+
+
+def _dependency_order(formulas: Mapping[str, sympy.Expr]) -> list[str]:
+    uses = {
+        name: sorted(used.name for used in formula.free_symbols if used.name in formulas)
+        for name, formula in formulas.items()
+    }
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        cycle = error.args[1]
+        raise Mistake(
+            f"these are defined by each other: {' → '.join(cycle)}. Break the circle.", cycle[0]
+        ) from None
+
+
+def _definitions(
+    document: Document, file: ModelFile, vocabulary: Mapping[str, sympy.Expr]
+) -> dict[str, sympy.Expr]:
+    names = {**vocabulary, **{name: symbol(name) for name in file.definitions}}
+    written = {}
+    for name, text in file.definitions.items():
+        with document.at("definitions", name):
+            written[name] = parse(text, names)
+    with document.at("definitions"):
+        order = _dependency_order(written)
+    for name in order:
+        with document.at("definitions", name):
+            names[name] = parse(file.definitions[name], names)
+    return {name: names[name] for name in written}
+
+
+def _flow(
+    document: Document,
+    position: int,
+    entry: FlowEntry,
+    file: ModelFile,
+    vocabulary: Mapping[str, sympy.Expr],
+) -> Flow:
+    for key, end in (("from", entry.source), ("to", entry.target)):
+        if end is not None and end not in file.compartments:
+            raise Mistake(f"unknown compartment '{end}'. {suggest(end, file.compartments)}", key)
+    if entry.source == entry.target:
+        raise Mistake("this flow leads nowhere. Give 'from', 'to', or two different compartments.")
+    if entry.infection and not (entry.target and file.compartments[entry.target].infected):
+        raise Mistake(
+            "a new infection must enter an infected compartment. Mark the compartment that it "
+            "enters with 'infected: true'.",
+            "infection",
+        )
+    with document.at("flows", position, "rate"):
+        rate = parse(entry.rate, vocabulary)
+    # Many tools take rates per person. Read as a total, such a rate gives a plausible wrong curve.
+    if entry.source and not rate.has(symbol(entry.source)):
+        doubt = (
+            f"this flow does not slow as {entry.source} empties. A rate is the whole flow, in people "
+            f"per {file.time_unit}: for a rate per person, write ({entry.rate}) * {entry.source}."
+        )
+        _log.warning("%s", document.error(("flows", position, "rate"), doubt))
+    return Flow(entry.source, entry.target, rate, entry.infection)
+
+
+def _outputs(
+    document: Document, file: ModelFile, vocabulary: Mapping[str, sympy.Expr]
+) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """What each output's name stands for, and the integrands of those that accumulate."""
+    outputs: dict[str, sympy.Expr] = {}
+    integrals = {}
+    for name, output in file.outputs.items():
+        with document.at("outputs", name):
+            if output.value is not None and output.integral is None:
+                outputs[name] = parse(output.value, {**vocabulary, **outputs})
+            elif output.integral is not None and output.value is None:
+                integrals[name] = parse(output.integral, vocabulary)
+                outputs[name] = symbol(name)
+            else:
+                raise Mistake("an output is a 'value' or an 'integral'. Give exactly one of them.")
+    return outputs, integrals
+
+
+def _reproduction_numbers(document: Document, file: ModelFile) -> dict[str, ReproductionNumber]:
+    for name, number in file.reproduction_numbers.items():
+        for parameter in number.set:
+            if parameter not in file.parameters:
+                raise document.error(
+                    ("reproduction_numbers", name, "set", parameter),
+                    f"unknown parameter '{parameter}'. {suggest(parameter, file.parameters)}",
+                )
+    if not any(flow.infection for flow in file.flows):
+        if file.reproduction_numbers or any(entry.infected for entry in file.compartments.values()):
+            raise document.error(
+                ("flows",),
+                "no flow is a new infection, so there is no reproduction number. "
+                "Mark the flows that infect with 'infection: true'.",
+            )
+        return {}
+    if file.reproduction_numbers or "R0" in {*file.parameters, *file.compartments}:
+        return file.reproduction_numbers
+    return {"R0": ReproductionNumber(meaning="Reproduction number at the infection-free state")}

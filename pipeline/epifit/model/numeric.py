@@ -1,0 +1,29 @@
+"""SymPy formulas as NumPy functions that work on whole batches."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import sympy
+
+from epifit.arrays import Floats
+from epifit.model.expressions import symbol
+
+
+class Formulas:
+    """Several formulas of the same named arguments, evaluated together."""
+
+    def __init__(self, formulas: Iterable[sympy.Expr], arguments: Iterable[str]) -> None:
+        # Numbered names keep users' names out of the generated code.
+        renamed = {symbol(name): symbol(f"a{index:04}") for index, name in enumerate(arguments)}
+        self._formulas = [sympy.S(formula).xreplace(renamed) for formula in formulas]
+        self._function = sympy.lambdify(
+            list(renamed.values()), self._formulas, [np], cse=True, docstring_limit=0
+        )
+
+    def __call__(self, shape: tuple[int, ...], *arguments: Floats) -> Floats:
+        """An array of `(formula, *shape)`. An undefined value is NaN or infinite, not an error."""
+        results = np.empty((len(self._formulas), *shape))
+        with np.errstate(all="ignore"):
+            for index, values in enumerate(self._function(*arguments)):
+                results[index] = values
+        return results

@@ -1,0 +1,67 @@
+"""The model file, format 1. docs/model-file.md describes it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from epifit.document import Section
+from epifit.model.expressions import check_name, parse
+
+MODEL_FORMAT = 1
+
+
+def _as_formula(value: Any) -> Any:
+    return repr(value) if type(value) in (int, float) else value
+
+
+def _as_number(value: Any) -> Any:
+    return float(parse(value, {})) if isinstance(value, str) else value
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+Formula = Annotated[str, BeforeValidator(_as_formula)]
+Number = Annotated[float, BeforeValidator(_as_number)]  # arithmetic such as 1/70 is welcome
+TimeUnit = Literal["day", "week", "month", "year"]
+
+
+class Compartment(Section):
+    meaning: str = ""
+    initial: Formula = "0"
+    infected: bool = False
+
+
+class Parameter(Section):
+    value: Number
+    unit: Formula = ""
+    meaning: str = ""
+
+
+class FlowEntry(Section):
+    source: str | None = Field(None, alias="from")
+    target: str | None = Field(None, alias="to")
+    rate: Formula
+    infection: bool = False
+
+
+class Output(Section):
+    value: Formula | None = None
+    integral: Formula | None = None
+    meaning: str = ""
+
+
+class ReproductionNumber(Section):
+    meaning: str = ""
+    set: dict[str, Number] = Field(default_factory=dict)
+
+
+class ModelFile(Section):
+    format: int
+    title: str = ""
+    citation: str = ""
+    time_unit: TimeUnit
+    compartments: dict[Name, Compartment] = Field(min_length=1)
+    parameters: dict[Name, Parameter] = Field(min_length=1)
+    definitions: dict[Name, Formula] = Field(default_factory=dict)
+    flows: list[FlowEntry] = Field(min_length=1)
+    outputs: dict[Name, Output] = Field(default_factory=dict)
+    reproduction_numbers: dict[Name, ReproductionNumber] = Field(default_factory=dict)

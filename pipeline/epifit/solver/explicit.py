@@ -1,0 +1,188 @@
+"""The Dormand-Prince 5(4) method, on several parameter sets at once.
+
+Each lane holds one parameter set, with its own time and step size, and takes the next set when it
+is done. No lane reads another, so a result does not depend on the rest of its batch. Work arrays
+are flat, `[variable * LANES + lane]`, which is the shape that LLVM vectorises reliably.
+
+Coefficients and interpolant: Hairer, Nørsett and Wanner, Solving ODEs I, sections II.5 and II.6.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from epifit.arrays import Floats, Integers
+from epifit.solver.kernels import LANES, Kernel
+from epifit.solver.status import Status
+
+# Every REVIEW_STEPS steps, a set that needs over STIFF_STEPS more at its pace is handed over.
+REVIEW_STEPS = 200
+STIFF_STEPS = 5_000
+MAX_STEPS = 20_000
+IDLE = -1
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def solve_explicit(
+    derivatives: Kernel,
+    starts: Floats,
+    parameter_sets: Floats,
+    times: Floats,
+    wanted: Integers,
+    compartments: int,
+    rtol: float,
+    atols: Floats,
+    floors: Floats,
+    max_step: float,
+    paths: Floats,
+    statuses: Integers,
+) -> None:
+    """Fill `paths[wanted variable, set, time]` and `statuses[set]`, starting from t = 0."""
+    sets, variables = starts.shape
+    size, end = variables * LANES, times[-1]
+    y, trial, ratio = np.ones(size), np.ones(size), np.ones(size)
+    h, atol = np.zeros(size), np.ones(size)
+    k = np.zeros((7, size))
+    parameters = np.ones(parameter_sets.shape[1] * LANES)
+    t, reviewed_at, error = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
+    step = np.zeros(LANES)
+    owner = np.full(LANES, IDLE)
+    attempts, recorded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
+    waiting, busy = 0, 0
+
+    while waiting < sets or busy:
+        if waiting < sets and busy < LANES:
+            for lane in range(LANES):
+                if owner[lane] == IDLE and waiting < sets:
+                    for row in range(variables):
+                        y[row * LANES + lane] = starts[waiting, row]
+                        atol[row * LANES + lane] = atols[waiting]
+                    for row in range(parameter_sets.shape[1]):
+                        parameters[row * LANES + lane] = parameter_sets[waiting, row]
+                    t[lane] = reviewed_at[lane] = 0.0
+                    attempts[lane] = recorded[lane] = 0
+                    step[lane] = min(end * 1e-4, max_step)
+                    owner[lane] = waiting
+                    waiting += 1
+                    busy += 1
+            derivatives(y.ctypes, parameters.ctypes, k[0].ctypes)
+
+        for row in range(variables):
+            for lane in range(LANES):
+                h[row * LANES + lane] = step[lane]
+        _attempt(derivatives, parameters, y, h, k, trial, rtol, atol, ratio)
+        for lane in range(LANES):
+            worst = 1e-12
+            for row in range(variables):
+                worst = max(worst, ratio[row * LANES + lane])
+            error[lane] = worst
+
+        for lane in range(LANES):
+            index = owner[lane]
+            if index == IDLE:
+                continue
+            status = IDLE
+            if error[lane] <= 1.0:
+                reached = end if step[lane] >= end - t[lane] else t[lane] + step[lane]
+                while recorded[lane] < len(times) and times[recorded[lane]] <= reached:
+                    share = (times[recorded[lane]] - t[lane]) / step[lane] if step[lane] else 0.0
+                    for column in range(len(wanted)):
+                        paths[column, index, recorded[lane]] = _interpolate(
+                            y, trial, k, wanted[column] * LANES + lane, step[lane], share
+                        )
+                    recorded[lane] += 1
+                t[lane] = reached
+                if reached == end:
+                    status = Status.SOLVED.value
+                for row in range(compartments):
+                    if trial[row * LANES + lane] < floors[index]:
+                        status = Status.STIFF.value  # the implicit method has the last word
+            else:
+                for row in range(variables):
+                    trial[row * LANES + lane] = y[row * LANES + lane]
+                    k[6, row * LANES + lane] = k[0, row * LANES + lane]
+
+            attempts[lane] += 1
+            if status == IDLE and attempts[lane] % REVIEW_STEPS == 0:
+                pace = (t[lane] - reviewed_at[lane]) / REVIEW_STEPS
+                reviewed_at[lane] = t[lane]
+                if end - t[lane] > pace * STIFF_STEPS or attempts[lane] >= MAX_STEPS:
+                    status = Status.STIFF.value
+            if status != IDLE:
+                statuses[index] = status
+                owner[lane] = IDLE
+                busy -= 1
+
+        for lane in range(LANES):
+            # error^(-3/16): near enough to the usual -1/5, and square roots vectorise.
+            root = math.sqrt(math.sqrt(math.sqrt(math.sqrt(error[lane]))))
+            growth = min(5.0, max(0.1, 0.85 / (root * root * root)))
+            step[lane] = min(step[lane] * growth, max_step, end - t[lane])
+        for i in range(size):
+            y[i] = trial[i]
+            k[0, i] = k[6, i]
+
+
+@_compiled
+def _attempt(
+    derivatives: Kernel,
+    parameters: Floats,
+    y: Floats,
+    h: Floats,
+    k: Floats,
+    trial: Floats,
+    rtol: float,
+    atol: Floats,
+    ratio: Floats,
+) -> None:
+    """One step in every lane: its end in `trial`, and its error over the tolerance in `ratio`."""
+    k1, k2, k3, k4, k5, k6, k7 = k[0], k[1], k[2], k[3], k[4], k[5], k[6]
+    # fmt: off
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (1/5 * k1[i])
+    derivatives(trial.ctypes, parameters.ctypes, k2.ctypes)
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (3/40 * k1[i] + 9/40 * k2[i])
+    derivatives(trial.ctypes, parameters.ctypes, k3.ctypes)
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (44/45 * k1[i] - 56/15 * k2[i] + 32/9 * k3[i])
+    derivatives(trial.ctypes, parameters.ctypes, k4.ctypes)
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (19372/6561 * k1[i] - 25360/2187 * k2[i] + 64448/6561 * k3[i]
+                                  - 212/729 * k4[i])
+    derivatives(trial.ctypes, parameters.ctypes, k5.ctypes)
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (9017/3168 * k1[i] - 355/33 * k2[i] + 46732/5247 * k3[i]
+                                  + 49/176 * k4[i] - 5103/18656 * k5[i])
+    derivatives(trial.ctypes, parameters.ctypes, k6.ctypes)
+    for i in range(len(y)):
+        trial[i] = y[i] + h[i] * (35/384 * k1[i] + 500/1113 * k3[i] + 125/192 * k4[i]
+                                  - 2187/6784 * k5[i] + 11/84 * k6[i])
+    derivatives(trial.ctypes, parameters.ctypes, k7.ctypes)
+    for i in range(len(y)):
+        estimate = h[i] * (71/57600 * k1[i] - 71/16695 * k3[i] + 71/1920 * k4[i]
+                           - 17253/339200 * k5[i] + 22/525 * k6[i] - 1/40 * k7[i])
+        relative = abs(estimate) / (atol[i] + rtol * 0.5 * (abs(y[i]) + abs(trial[i])))
+        ratio[i] = relative if relative < 1e30 else 1e30  # NaN counts as too large
+    # fmt: on
+
+
+@njit(inline="always")
+def _interpolate(y: Floats, trial: Floats, k: Floats, i: int, h: float, share: float) -> float:
+    """Variable `i` at `share` of the way through the step, to fourth order."""
+    change = trial[i] - y[i]
+    bend = h * k[0, i] - change
+    twist = change - h * k[6, i] - bend
+    correction = h * (
+        -12715105075 / 11282082432 * k[0, i]
+        + 87487479700 / 32700410799 * k[2, i]
+        - 10690763975 / 1880347072 * k[3, i]
+        + 701980252875 / 199316789632 * k[4, i]
+        - 1453857185 / 822651844 * k[5, i]
+        + 69997945 / 29380423 * k[6, i]
+    )
+    rest = 1.0 - share
+    return y[i] + share * (change + rest * (bend + share * (twist + rest * correction)))

@@ -1,0 +1,138 @@
+"""The Rosenbrock method RODAS, for the parameter sets that the explicit method gives up on.
+
+It is L-stable and of order 4(3): Hairer and Wanner, Solving ODEs II, section VI.4.
+"""
+
+import numpy as np
+from numba import njit
+
+from epifit.arrays import Floats, Integers
+from epifit.solver.kernels import Kernel
+from epifit.solver.status import Status
+
+MAX_STEPS = 100_000  # beyond one for each output time
+
+# fmt: off
+_GAMMA = 0.25
+_A = np.array([
+    [0, 0, 0, 0, 0],
+    [1.544, 0, 0, 0, 0],
+    [0.9466785280815826, 0.2557011698983284, 0, 0, 0],
+    [3.314825187068521, 2.896124015972201, 0.9986419139977817, 0, 0],
+    [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 0],
+    [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 1],
+])
+_C = np.array([
+    [0, 0, 0, 0, 0],
+    [-5.6688, 0, 0, 0, 0],
+    [-2.430093356833875, -0.2063599157091915, 0, 0, 0],
+    [-0.1073529058151375, -9.594562251023355, -20.47028614809616, 0, 0],
+    [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0],
+    [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
+     -6.058818238834054],
+])
+# fmt: on
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+@_compiled
+def solve_stiff(
+    derivatives: Kernel,
+    jacobian: Kernel,
+    start: Floats,
+    parameters: Floats,
+    times: Floats,
+    compartments: int,
+    rtol: float,
+    atol: float,
+    floor: float,
+    max_step: float,
+    path: Floats,
+) -> int:
+    """Fill `path[variable, time]` for one parameter set, from t = 0, and return its status."""
+    size = len(start)
+    y, trial, slope = start.copy(), np.empty(size), np.empty(size)
+    k, matrix, pivots = np.empty((6, size)), np.empty((size, size)), np.empty(size, np.int64)
+    t, proposed, recorded = 0.0, times[-1] * 1e-6, 0
+
+    for _ in range(MAX_STEPS + len(times)):
+        while times[recorded] <= t:
+            for i in range(size):
+                path[i, recorded] = y[i]
+            recorded += 1
+            if recorded == len(times):
+                return Status.SOLVED.value
+        h = min(proposed, max_step, times[recorded] - t)
+
+        jacobian(y.ctypes, parameters.ctypes, matrix.ctypes)
+        for i in range(size):
+            for j in range(size):
+                matrix[i, j] = (i == j) / (_GAMMA * h) - matrix[i, j]
+        _factorise(matrix, pivots)
+        for stage in range(6):
+            for i in range(size):
+                trial[i] = y[i]
+                for earlier in range(stage):
+                    trial[i] += _A[stage, earlier] * k[earlier, i]
+            derivatives(trial.ctypes, parameters.ctypes, slope.ctypes)
+            for i in range(size):
+                if stage == 0 and not np.isfinite(slope[i]):
+                    return Status.UNDEFINED.value
+                for earlier in range(stage):
+                    slope[i] += _C[stage, earlier] / h * k[earlier, i]
+            _substitute(matrix, pivots, slope, k[stage])
+
+        error = 1e-12
+        for i in range(size):
+            trial[i] += k[5, i]  # the last stage is also the error estimate
+            relative = abs(k[5, i]) / (atol + rtol * 0.5 * (abs(y[i]) + abs(trial[i])))
+            error = max(error, relative if relative < 1e30 else 1e30)  # NaN counts as too large
+        growth = min(5.0, max(0.1, 0.85 * error**-0.25))
+        if error <= 1.0:
+            for i in range(size):
+                y[i] = trial[i]
+                if i < compartments and y[i] < floor:
+                    return Status.NEGATIVE.value
+            lands = h == times[recorded] - t
+            t = times[recorded] if lands else t + h
+            # A step cut short to land on an output time says nothing against longer ones.
+            proposed = max(proposed, h * growth) if lands else h * growth
+        else:
+            proposed = h * growth
+        if t + proposed == t:
+            break
+    return Status.STALLED.value
+
+
+@_compiled
+def _factorise(matrix: Floats, pivots: Integers) -> None:
+    """LU with partial pivoting, in place. Numba offers no way to reuse LAPACK's factors."""
+    size = len(pivots)
+    for column in range(size):
+        pivot = column
+        for row in range(column + 1, size):
+            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
+                pivot = row
+        pivots[column] = pivot
+        for j in range(size):
+            matrix[column, j], matrix[pivot, j] = matrix[pivot, j], matrix[column, j]
+        for row in range(column + 1, size):
+            if matrix[row, column] != 0.0:
+                matrix[row, column] /= matrix[column, column]
+                for j in range(column + 1, size):
+                    matrix[row, j] -= matrix[row, column] * matrix[column, j]
+
+
+@_compiled
+def _substitute(factors: Floats, pivots: Integers, right: Floats, solution: Floats) -> None:
+    size = len(pivots)
+    for i in range(size):
+        right[i], right[pivots[i]] = right[pivots[i]], right[i]
+    for i in range(size):
+        for j in range(i):
+            right[i] -= factors[i, j] * right[j]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            right[i] -= factors[i, j] * solution[j]
+        solution[i] = right[i] / factors[i, i]
