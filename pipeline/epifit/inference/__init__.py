@@ -1,0 +1,1 @@
+"""From a study and its data to least-squares estimates, posteriors and their diagnostics."""

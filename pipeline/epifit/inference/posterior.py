@@ -1,0 +1,62 @@
+"""Posterior draws, with the evidence on whether they can be used."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epifit.arrays import Floats
+from epifit.inference.convergence import Convergence
+
+if TYPE_CHECKING:  # reading draws should not load the solver
+    from epifit.inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior:
+    fit: "Fit"
+    draws: Mapping[str, Floats]  # [ensemble, walker, draw], for unknowns and reproduction numbers
+    convergence: Convergence
+    steps: int  # of each walker, in all rounds
+    thin: int
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"<Posterior of {self.fit.study.name}: {state}>"
+
+    @property
+    def converged(self) -> bool:
+        return self.convergence.converged
+
+    @property
+    def sha256(self) -> str:
+        return digest(self.draws)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter and reproduction number."""
+        rows = {}
+        for name, values in self.draws.items():
+            with np.errstate(invalid="ignore"):
+                low, median, high = np.quantile(values, [0.025, 0.5, 0.975])
+                rows[name] = {
+                    "mean": values.mean(),
+                    "sd": values.std(ddof=1),
+                    "q025": low,
+                    "median": median,
+                    "q975": high,
+                    "rhat": self.convergence.rhat.get(name, np.nan),
+                    "ess": self.convergence.ess.get(name, np.nan),
+                }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def subsample(self, count: int, rng: np.random.Generator) -> Floats:
+        """`[draw, unknown]`, for up to `count` draws picked at random."""
+        rows = np.column_stack([self.draws[u.name].ravel() for u in self.fit.study.unknowns])
+        return rng.choice(rows, min(count, len(rows)), replace=False)
+
+
+def digest(draws: Mapping[str, Floats]) -> str:
+    return hashlib.sha256(np.array(list(draws.values())).tobytes()).hexdigest()

@@ -1,0 +1,87 @@
+"""Independent ensembles, run in ever longer rounds until they agree."""
+
+import logging
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from operator import methodcaller
+from threading import Event
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from epifit.arrays import Floats
+from epifit.inference.convergence import assess
+from epifit.inference.coordinates import Unbounded
+from epifit.inference.ensemble import Ensemble
+from epifit.inference.fit import Fit
+from epifit.inference.growth_rate import GrowthRateCoordinates
+from epifit.inference.posterior import Posterior
+from epifit.progress import progress_bar
+from epifit.settings import SampleSettings
+
+DRAWS_PER_ROUND = 40  # kept from each walker, however long the round
+WALKERS_PER_DIMENSION = 4
+
+_log = logging.getLogger(__name__)
+
+
+def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
+    """Only the last round is kept: those before it are its warm-up, and shape its proposals."""
+    study = fit.study
+    rate = study.growth_rate_for
+    space = GrowthRateCoordinates(study, rate) if rate else Unbounded(study.unknowns)
+    walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(study.unknowns))
+    stop = Event()
+    ensembles = [
+        Ensemble(space, fit.problem.log_likelihood, walkers, own_seed, stop)
+        for own_seed in np.random.SeedSequence(seed).spawn(settings.ensembles)
+    ]
+    with _threads(stop) as pool:
+        with progress_bar(f"Tempering {study.name}", None), study.document.at("estimate"):
+            list(pool.map(methodcaller("settle", fit.point), ensembles))
+        steps = 0
+        for number, (kept, thin) in enumerate(_rounds(settings.max_steps), start=1):
+            total = kept * thin * len(ensembles)
+            with progress_bar(f"Sampling {study.name}, round {number}", total) as tick:
+                values = np.array(
+                    list(pool.map(methodcaller("advance", kept, thin, tick), ensembles))
+                )
+            steps += kept * thin
+            draws = _named(fit, values)
+            convergence = assess(draws, settings)
+            if convergence.converged:
+                break
+        else:
+            _log.warning(
+                "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
+                "sample.max_steps in params.yaml, or estimate fewer parameters.",
+                *(study.name, steps, "; ".join(convergence.shortfalls)),
+            )
+    return Posterior(fit, draws, convergence, steps, thin)
+
+
+@contextmanager
+def _threads(stop: Event) -> Iterator[ThreadPoolExecutor]:
+    # The solver releases the GIL. BLAS's own threads would only compete, and vary the rounding.
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            yield pool
+        finally:
+            stop.set()  # or Ctrl-C would wait for the round to end
+
+
+def _rounds(max_steps: int) -> Iterator[tuple[int, int]]:
+    """Draws kept and steps between them. The last round takes all the steps that remain."""
+    thin, remaining = 2, max_steps
+    while remaining >= DRAWS_PER_ROUND * (thin + (longer := thin * 3 // 2 + 1)):
+        yield DRAWS_PER_ROUND, thin
+        thin, remaining = longer, remaining - DRAWS_PER_ROUND * thin
+    yield min(DRAWS_PER_ROUND, remaining), max(1, remaining // DRAWS_PER_ROUND)
+
+
+def _named(fit: Fit, values: Floats) -> dict[str, Floats]:
+    """From `[ensemble, walker, draw, unknown]` to an array per name, derived numbers included."""
+    columns = fit.problem.by_name(values.reshape(-1, values.shape[-1]))
+    return {name: column.reshape(values.shape[:-1]) for name, column in columns.items()}

@@ -1,0 +1,61 @@
+"""A study's data: one value per date and series, and where they came from."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from epifit.errors import EpifitError
+from epifit.files import read_record, sha256_of, write_record, write_text
+
+Origin = Literal["owid", "dghs", "file", "simulated"]
+
+
+@dataclass(frozen=True)
+class Source:
+    origin: Origin
+    credit: str
+    selection: str  # the digest of the study's choices that shaped the series
+    notes: tuple[str, ...] = ()
+    # The parameters that simulated data were made from.
+    truth: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    table: pd.DataFrame  # by date, with a column per series; NaN where nothing was reported
+    source: Source
+
+    @property
+    def simulated(self) -> bool:
+        return self.source.origin == "simulated"
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self._as_csv().encode()).hexdigest()
+
+    def save(self, folder: Path) -> None:
+        write_text(folder / "series.csv", self._as_csv())
+        write_record(folder / "source.json", {**asdict(self.source), "sha256": self.sha256})
+
+    @classmethod
+    def load(cls, folder: Path) -> "Series":
+        remedy = "Run 'epifit ingest' for this study."
+        source, path = read_record(folder / "source.json", remedy), folder / "series.csv"
+        if not path.is_file() or sha256_of(path) != source.pop("sha256"):
+            raise EpifitError(f"{path} is missing, or was changed after it was written. {remedy}")
+        tidy = pd.read_csv(
+            path, parse_dates=["date"], keep_default_na=False, float_precision="round_trip"
+        )
+        table = tidy.pivot(index="date", columns="series", values="value").astype(float)
+        return cls(table, Source(**source | {"notes": tuple(source["notes"])}))
+
+    def _as_csv(self) -> str:
+        rows = (
+            f"{date:%Y-%m-%d},{name},{repr(value).removesuffix('.0')}\n"
+            for name in sorted(self.table)
+            for date, value in self.table[name].dropna().items()
+        )
+        return "date,series,value\n" + "".join(rows)

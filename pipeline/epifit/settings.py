@@ -1,0 +1,48 @@
+"""The settings of a run, as opposed to those of a study. They live in `params.yaml`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from epifit.document import Document, Mistake, Section
+
+PARAMS = Path("params.yaml")
+
+
+def _check_study_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]*", name):  # it becomes part of paths and of DVC's commands
+        raise Mistake(
+            f"'{name}' cannot name a study. Give the name of a file in studies/ without '.yaml', "
+            "made of letters, digits, - and _."
+        )
+    return name
+
+
+StudyName = Annotated[str, AfterValidator(_check_study_name)]
+
+
+class FitSettings(Section):
+    starts: int = Field(24, ge=1)
+
+
+class SampleSettings(Section):
+    ensembles: int = Field(4, ge=2)
+    walkers: int = Field(128, ge=16)
+    max_steps: int = Field(8000, ge=8)
+    max_rhat: float = Field(1.01, gt=1, le=1.01)
+    min_ess: int = Field(400, ge=400)
+
+
+class Settings(Section):
+    studies: list[StudyName] = Field(default_factory=list)
+    seed: int = Field(1, ge=0)
+    require_real_data: bool = False
+    fit: FitSettings = FitSettings()
+    sample: SampleSettings = SampleSettings()
+
+
+def load_settings(path: Path = PARAMS) -> Settings:
+    """The settings in `path`, or the defaults if there is no such file."""
+    return Document.read(path).parse(Settings) if path.exists() else Settings()

@@ -1,0 +1,82 @@
+"""Our World in Data's COVID-19 catalog file."""
+
+import logging
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from epifit.document import Mistake
+from epifit.errors import EpifitError, suggest
+from epifit.sources.cells import table_by_date
+from epifit.sources.snapshots import Snapshot, SnapshotStore, without_credentials
+from epifit.sources.transfer import Unavailable, is_url
+
+FILE = "compact.csv"
+PUBLISHER = "https://catalog.ourworldindata.org/garden/covid/latest/compact"
+LICENCE = "CC BY 4.0"
+CREDIT = f"Our World in Data, COVID-19 dataset ({LICENCE})"
+KEYS = ("country", "date")
+ROWS_PER_CHUNK = 50_000
+
+_log = logging.getLogger(__name__)
+
+
+def refresh(store: SnapshotStore) -> Snapshot | None:
+    """From the mirror if one is set, else the publisher; failing that, the last snapshot if any."""
+    mirror = os.environ.get("EPIFIT_MIRROR", "")
+    address = f"{(mirror or PUBLISHER).rstrip('/')}/{FILE}"
+    try:
+        return store.add(address, LICENCE, _check_catalog)
+    except Unavailable as reason:
+        failure = f"Could not get {without_credentials(address)}: {reason}."
+    if last := store.latest():
+        age = f"{last.age_in_days} day{'s' * (last.age_in_days != 1)} old"
+        _log.warning("%s Using the snapshot of %s, which is %s.", failure, last.retrieved[:10], age)
+    elif mirror and not is_url(mirror) and not Path(mirror).is_dir():
+        raise EpifitError(
+            f"EPIFIT_MIRROR is '{mirror}', which is neither a folder nor an http(s) address. "
+            f"Point it at the folder that holds {FILE}, or unset it."
+        )
+    else:
+        _log.warning("%s There is no earlier snapshot.", failure)
+    return last
+
+
+def read_location(path: Path, location: str, wanted: Collection[str]) -> pd.DataFrame:
+    """Every column of one location by date. Those not `wanted` are left blank, and not parsed."""
+    names = [name for name in _header(path) if name not in KEYS]
+    columns = [*KEYS, *(name for name in names if name in wanted)]
+    known: set[str] = set()
+    parts = []
+    try:
+        with pd.read_csv(
+            path, usecols=columns, dtype=str, na_filter=False, skip_blank_lines=False,
+            chunksize=ROWS_PER_CHUNK,
+        ) as chunks:  # fmt: skip
+            for chunk in chunks:
+                countries = chunk.pop("country")
+                known.update(present := countries.unique())
+                matches = [name for name in present if name.casefold() == location.casefold()]
+                parts.append(chunk[countries.isin(matches)])
+    except ValueError as error:
+        raise EpifitError(f"{path}: not a readable CSV file ({error}). Fetch it again.") from None
+    cells = pd.concat(parts)
+    if cells.empty:
+        raise Mistake(f"the data have no location '{location}'. {suggest(location, sorted(known))}")
+    cells.index += 2  # line numbers, counted from 1 and after the header
+    return table_by_date(cells, path).reindex(columns=names)
+
+
+def _header(path: Path) -> list[str]:
+    return list(pd.read_csv(path, nrows=0))
+
+
+def _check_catalog(path: Path) -> None:
+    try:
+        first_rows = pd.read_csv(path, nrows=1)
+    except ValueError:
+        raise Unavailable("it is not a CSV file") from None
+    if first_rows.empty or not set(KEYS) <= set(first_rows):
+        raise Unavailable(f"it is not a table with the columns {' and '.join(KEYS)}")

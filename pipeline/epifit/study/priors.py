@@ -1,0 +1,122 @@
+"""Priors, written as `normal(mean=2, sd=1)`. Each is cut off at its parameter's bounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epifit.arrays import Floats
+from epifit.document import Mistake
+from epifit.errors import suggest
+from epifit.model.expressions import parse
+
+MIN_MASS = 1e-6
+
+
+class _Family(NamedTuple):
+    arguments: tuple[str, ...]
+    # Up to a constant. SciPy's own would cost more per call than solving the model does.
+    log_density: Callable[..., Floats]
+    # SciPy's name and keywords, from the bounds and the arguments.
+    scipy: Callable[..., tuple[str, dict[str, float]]]
+
+
+_FAMILIES = {
+    "uniform": _Family(
+        (),
+        np.zeros_like,
+        lambda low, high: ("uniform", {"loc": low, "scale": high - low}),
+    ),
+    "log_uniform": _Family(
+        (),
+        lambda x: -np.log(x),
+        lambda low, high: ("loguniform", {"a": low, "b": high}),
+    ),
+    "normal": _Family(
+        ("mean", "sd"),
+        lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
+        lambda _low, _high, mean, sd: ("norm", {"loc": mean, "scale": sd}),
+    ),
+    "log_normal": _Family(
+        ("median", "sigma"),
+        lambda x, median, sigma: -0.5 * (np.log(x / median) / sigma) ** 2 - np.log(x),
+        lambda _low, _high, median, sigma: ("lognorm", {"s": sigma, "scale": median}),
+    ),
+    "exponential": _Family(
+        ("rate",),
+        lambda x, rate: -rate * x,
+        lambda _low, _high, rate: ("expon", {"scale": 1 / rate}),
+    ),
+    "gamma": _Family(
+        ("shape", "rate"),
+        lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
+        lambda _low, _high, shape, rate: ("gamma", {"a": shape, "scale": 1 / rate}),
+    ),
+    "beta": _Family(
+        ("a", "b"),
+        lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
+        lambda _low, _high, a, b: ("beta", {"a": a, "b": b}),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+    lower: float
+    upper: float
+
+    @classmethod
+    def parse(cls, text: str, lower: float, upper: float) -> "Prior":
+        family, _, rest = (part.strip() for part in text.partition("("))
+        if family not in _FAMILIES:
+            raise Mistake(f"unknown prior '{family}'. {suggest(family, _FAMILIES)}")
+        names = _FAMILIES[family].arguments
+        pairs = [pair.partition("=") for pair in rest.removesuffix(")").split(",") if pair]
+        if sorted(name.strip() for name, _, _ in pairs) != sorted(names):
+            form = f"{family}({', '.join(f'{name}=...' for name in names)})" if names else family
+            raise Mistake(f"cannot read '{text}'. Write \"{form}\"; the bounds give its range.")
+        given = {name.strip(): float(parse(value, {})) for name, _, value in pairs}
+        for name, value in given.items():
+            if value <= 0 and name != "mean":
+                raise Mistake(f"{name} is {value:g} in '{text}'. Make it greater than 0.")
+        prior = cls(family, tuple(given[name] for name in names), lower, upper)
+        prior._check_bounds()
+        return prior
+
+    def __str__(self) -> str:
+        names = _FAMILIES[self.family].arguments
+        given = ", ".join(f"{n}={v:g}" for n, v in zip(names, self.arguments, strict=True))
+        return f"{self.family}({given})" if given else self.family
+
+    def log_density(self, values: Floats) -> Floats:
+        """Up to a constant, for values inside the bounds."""
+        return _FAMILIES[self.family].log_density(values, *self.arguments)
+
+    def cdf(self, values: Floats) -> Floats:
+        low, high = self._uncut("cdf", [self.lower, self.upper])
+        return (self._uncut("cdf", values) - low) / (high - low)
+
+    def quantile(self, shares: Floats) -> Floats:
+        low, high = self._uncut("cdf", [self.lower, self.upper])
+        return np.clip(self._uncut("ppf", low + shares * (high - low)), self.lower, self.upper)
+
+    def _uncut(self, method: str, values: Any) -> Floats:
+        from scipy import stats  # a second to import, and reading a study seldom needs it
+
+        name, keywords = _FAMILIES[self.family].scipy(self.lower, self.upper, *self.arguments)
+        return getattr(getattr(stats, name), method)(values, **keywords)
+
+    def _check_bounds(self) -> None:
+        if self.family == "log_uniform" and self.lower <= 0:
+            raise Mistake("a log_uniform prior cannot reach 0. Raise the lower bound above 0.")
+        if self.family not in ("uniform", "normal") and self.lower < 0:
+            raise Mistake(f"a {self.family} prior has no negative values. Raise the lower bound.")
+        if self.family == "beta" and self.upper > 1:
+            raise Mistake("a beta prior has no values above 1. Lower the upper bound.")
+        if self.arguments and np.ptp(self._uncut("cdf", [self.lower, self.upper])) < MIN_MASS:
+            raise Mistake(
+                f"{self} lies almost wholly outside the bounds. Move the prior or the bounds."
+            )

@@ -1,0 +1,116 @@
+"""Cut a source's table down to the series that one study compares with its model."""
+
+import numpy as np
+import pandas as pd
+
+from epifit.document import Mistake
+from epifit.errors import suggest
+from epifit.series import Origin, Series, Source
+from epifit.study.definition import Observation, Study
+from epifit.study.periods import Periods
+from epifit.study.window import Window
+
+MIN_PERIODS = 3
+
+
+def select_series(study: Study, table: pd.DataFrame, origin: Origin, credit: str) -> Series:
+    """`table` is indexed by date and has the source's own columns."""
+    document, window = study.document, study.window
+    columns, notes = {}, []
+    for section, entries in (("observe", study.observations), ("cross_checks", study.cross_checks)):
+        for entry in entries:
+            if entry.column not in table:
+                raise document.error(
+                    (section, entry.name, "column"),
+                    f"the data have no column '{entry.column}'. {suggest(entry.column, table)}",
+                )
+    with document.at("window"):
+        _check_window(window, table[[entry.column for entry in study.observations]])
+    for observation in study.observations:
+        with document.at("observe", observation.name):
+            values, remarks = _observed(observation, table[observation.column], window)
+            _check_periods(observation, values, window)
+        columns[observation.name] = values
+        notes += remarks
+    for check in study.cross_checks:
+        columns[check.name] = _ends(table[check.column], window)
+    selected = pd.concat(columns, axis=1, sort=True)
+    return Series(selected, Source(origin, credit, study.selection, tuple(notes)))
+
+
+def _check_window(window: Window, observed: pd.DataFrame) -> None:
+    reported = observed.dropna(how="all").index
+    if reported.empty:
+        raise Mistake(f"the data have no value of {', '.join(observed)}. Choose other columns.")
+    first, last = reported[0].date(), reported[-1].date()
+    covered = f"is outside the data, which run from {first} to {last}."
+    # The model may start one step before the first report.
+    earliest = window.dates[1].date()
+    if earliest < first or window.dates[0].date() > last:
+        raise Mistake(f"{window.dates[0].date()} {covered} Start within them.", "start")
+    if window.dates[-1].date() > last:
+        raise Mistake(f"{window.dates[-1].date()} {covered} End on {last} or before.", "end")
+
+
+def _observed(
+    observation: Observation, column: pd.Series, window: Window
+) -> tuple[pd.Series, list[str]]:
+    """The series on the window's dates, and what a reader should know about how it was made."""
+    name, expected = observation.column, window.dates
+    if observation.reading == "running_sum":
+        expected = _reporting_dates(column, window)
+    values = column.reindex(expected)
+    if values.isna().all():
+        raise Mistake(f"'{name}' is blank throughout the window. Change one of the two.", "column")
+    blanks, notes = values.index[values.isna()], []
+    if observation.reading == "running_sum" and not observation.blanks_are_zero:
+        # A sum may begin after the start: the first value is then the baseline, and is zero.
+        if len(inside := blanks[blanks > window.dates[0]]):
+            raise Mistake(
+                f"'{name}' is blank on {len(inside)} dates, first on {inside[0].date()}, so it has "
+                "no running sum. Add 'blanks: zero', or read a column of totals.",
+                "reading",
+            )
+    if len(blanks):
+        as_zero = observation.blanks_are_zero or observation.reading == "running_sum"
+        rule = "counted as zero" if as_zero else "left out"
+        notes.append(f"{name} has no value on {len(blanks)} of {len(values)} dates: {rule}.")
+        values = values.fillna(0) if as_zero else values
+    if observation.reading == "running_sum":
+        values = values.cumsum()
+    return values.reindex(window.dates), notes
+
+
+def _reporting_dates(column: pd.Series, window: Window) -> pd.DatetimeIndex:
+    """The dates that a sum over the window needs: its own, or every day if the data are finer."""
+    days = pd.date_range(window.eve, window.dates[-1], inclusive="right")
+    finer = not column.dropna().index.intersection(days).isin(window.dates).all()
+    return days if finer else window.dates
+
+
+def _check_periods(observation: Observation, values: pd.Series, window: Window) -> None:
+    periods = Periods.of(observation, values.to_numpy())
+    counts = periods.amounts(values.to_numpy())
+    if len(counts) < MIN_PERIODS:
+        raise Mistake(
+            f"the window holds {len(counts)} usable periods of '{observation.column}', and a fit "
+            f"needs {MIN_PERIODS}. Widen the window, or shorten the error's period."
+        )
+    family = observation.family
+    impossible = counts <= 0 if family == "log_normal" else (counts < 0) & (family != "normal")
+    if impossible.any():
+        first = int(np.argmax(impossible))
+        raise Mistake(
+            f"'{observation.column}' comes to {counts[first]:g} in the period to "
+            f"{window.dates[periods.ends[first]].date()}, which a {family} error cannot give. "
+            "Lengthen the period, move the window, or use the normal family.",
+            *("error", "family"),
+        )
+
+
+def _ends(column: pd.Series, window: Window) -> pd.Series:
+    """The last total reported before the window, and the last one within it."""
+    reported = column.dropna()
+    before = reported[reported.index <= window.eve]
+    within = reported[(reported.index > window.eve) & (reported.index <= window.dates[-1])]
+    return pd.concat([before.tail(1), within.tail(1)])
