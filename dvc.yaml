@@ -1,0 +1,85 @@
+stages:
+  fetch:
+    desc: Check every study, and bring the raw snapshots up to date
+    cmd: epifit fetch
+    # DVC cannot see a publisher's changes, and would delete the snapshots before each run.
+    always_changed: true
+    params: [studies, require_real_data]
+    outs:
+      - data/raw: {persist: true}
+      - data/fingerprints: {persist: true}
+
+  # A study's fingerprint changes with its model file, its data file and epifit's code.
+  ingest:
+    foreach: ${studies}
+    do:
+      cmd: epifit ingest ${item}
+      params: [seed, require_real_data]
+      deps:
+        - studies/${item}.yaml
+        - data/fingerprints/${item}.json
+        - data/raw
+      outs:
+        - data/series/${item}
+
+  fit:
+    foreach: ${studies}
+    do:
+      cmd: epifit fit ${item}
+      params: [seed, fit]
+      deps:
+        - studies/${item}.yaml
+        - data/fingerprints/${item}.json
+        - data/series/${item}/series.csv
+      outs:
+        - fits/${item}/fit.json
+
+  sample:
+    foreach: ${studies}
+    do:
+      cmd: epifit sample ${item}
+      params: [seed, sample]
+      deps:
+        - data/fingerprints/${item}.json
+        - fits/${item}/fit.json
+      outs:
+        - fits/${item}/posterior.nc
+
+  diagnose:
+    foreach: ${studies}
+    do:
+      cmd: epifit diagnose ${item}
+      params: [seed]
+      deps:
+        - data/fingerprints/${item}.json
+        - data/series/${item}/source.json
+        - fits/${item}/fit.json
+        - fits/${item}/posterior.nc
+      outs:
+        - fits/${item}/summary.json
+        - fits/${item}/tables
+      metrics:
+        - fits/${item}/metrics.json
+
+  report:
+    foreach: ${studies}
+    do:
+      cmd: epifit report ${item}
+      deps:
+        - data/fingerprints/${item}.json
+        - data/series/${item}/snapshot.json
+        - fits/${item}/posterior.nc
+        - fits/${item}/summary.json
+        - fits/${item}/tables
+      outs:
+        - fits/${item}/report.html
+        - data/cards/${item}.json
+      plots:
+        - fits/${item}/figures
+
+  index:
+    cmd: epifit index
+    deps:
+      - data/cards
+    outs:
+      - fits/index.html

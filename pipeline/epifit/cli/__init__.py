@@ -1,0 +1,29 @@
+"""The command line: errors as messages, and logs as plain lines."""
+
+import logging
+import sys
+
+from epifit.cli.commands import app
+from epifit.errors import EpifitError
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log = logging.getLogger("epifit")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        app(prog_name="epifit")
+    except EpifitError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(
+            f"error: {error.filename or 'a file'}: {error.strerror or error}. "
+            "Check the path, its permissions and the free space."
+        )

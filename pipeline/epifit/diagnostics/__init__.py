@@ -1,0 +1,1 @@
+"""How far a fit and its posterior can be trusted, in numbers."""

@@ -1,0 +1,80 @@
+"""Whether the data determine the parameters: by the posterior, and by least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from epifit.arrays import Floats
+from epifit.inference.coordinates import Box
+from epifit.inference.fit import Fit
+from epifit.inference.least_squares import EQUIVALENT_SSE
+from epifit.inference.posterior import Posterior
+
+PRIOR_DRAWS = 4000
+# The share of the prior that lies inside the posterior's 95% interval is 0.95 if nothing was learnt.
+INFORMED_SHARE = 0.7
+DETERMINED_SHARE = 0.5
+DETERMINED_WIDTH = 0.5  # the interval's width over its median
+
+VISIBLE_DIRECTION = 0.01  # of the largest singular value
+INERT = 1e-3  # of the most influential parameter
+
+
+def prior_draws(fit: Fit, seed: int) -> dict[str, Floats]:
+    """Of each unknown, and of the reproduction numbers that they imply."""
+    box = Box(fit.study.unknowns)
+    shares = np.random.default_rng(seed).random((PRIOR_DRAWS, len(box.unknowns)))
+    return fit.problem.by_name(box.prior_quantiles(shares))
+
+
+def verdicts(posterior: Posterior, prior: dict[str, Floats]) -> dict[str, str]:
+    if not posterior.converged:
+        return dict.fromkeys(posterior.draws, "unknown")
+    return {name: verdict(draws, prior[name]) for name, draws in posterior.draws.items()}
+
+
+def verdict(posterior: Floats, prior: Floats) -> str:
+    if not np.isfinite(posterior).all():
+        return "unknown"
+    low, median, high = np.quantile(posterior, [0.025, 0.5, 0.975])
+    rounding = 1e-9 * abs(median)  # a number that no unknown affects still varies by this much
+    prior_share = np.mean((prior >= low - rounding) & (prior <= high + rounding))
+    if prior_share > INFORMED_SHARE:
+        return "not determined"
+    if prior_share <= DETERMINED_SHARE and high - low <= DETERMINED_WIDTH * abs(median):
+        return "determined"
+    return "weakly determined"
+
+
+def equivalent_fits(fit: Fit) -> dict[str, Any]:
+    """How widely the reproduction numbers range among fits as good as the best."""
+    reached = [start for start in fit.starts if start.first_equivalent is not None]
+    points = np.array(
+        [point for start in reached for point in (start.first_equivalent, start.final)]
+    )
+    return {
+        "tolerance": EQUIVALENT_SSE,
+        "starts": len(reached),
+        "ranges": {
+            name: [values.min(), values.max()]
+            for name, values in fit.problem.reproduction_numbers(points).items()
+        },
+    }
+
+
+def sensitivity(fit: Fit, point: Floats) -> dict[str, Any]:
+    """What the curves respond to at `point`, in log parameters and with each series scaled to 1."""
+    problem = fit.problem
+    sizes = [np.nanmax(np.abs(target.values)) or 1.0 for target in problem.targets]
+    jacobian = (
+        problem.jacobian(point) * point / np.repeat(sizes, problem.reported.sum(axis=1))[:, None]
+    )
+    singular, influence = (
+        np.linalg.svd(jacobian, compute_uv=False),
+        np.linalg.norm(jacobian, axis=0),
+    )
+    return {
+        "singular_values": singular,
+        "directions": (singular > VISIBLE_DIRECTION * singular[0]).sum(),
+        "inert": np.array(fit.names)[influence <= INERT * influence.max()],
+    }

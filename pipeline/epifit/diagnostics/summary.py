@@ -1,0 +1,151 @@
+"""Everything that is known about a fit, as `summary.json` and the tables beside it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epifit.arrays import Floats
+from epifit.diagnostics.cross_checks import cross_checks
+from epifit.diagnostics.identifiability import equivalent_fits, prior_draws, sensitivity, verdicts
+from epifit.diagnostics.predictive import Predictions, predict
+from epifit.inference.fit import Fit
+from epifit.inference.posterior import Posterior
+from epifit.inference.statistics import autocorrelation, r_squared
+
+MAX_LAG = 20
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+
+def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
+    fit, series = posterior.fit, posterior.fit.problem.series
+    predictions, prior = predict(posterior, seed), prior_draws(fit, seed)
+    estimates, intervals = fit.summary(), posterior.summary()
+    identifiability = verdicts(posterior, prior)
+    correlations = _autocorrelations(predictions.periods)
+    summary = {
+        "study": fit.study.name,
+        "data": {
+            "origin": series.source.origin,
+            "sha256": series.sha256,
+            "credit": series.source.credit,
+            "notes": series.source.notes,
+        },
+        "fit": _fit_section(fit, estimates, predictions),
+        "posterior": _posterior_section(posterior, intervals, predictions.periods, correlations),
+        "identifiability": identifiability,
+        "cross_checks": cross_checks(fit),
+    }
+    if series.source.truth:
+        summary["recovery"] = _recovery(series.source.truth, intervals)
+    parameters = intervals.join(estimates).assign(verdict=pd.Series(identifiability))
+    tables = {
+        "parameters": parameters.reset_index(),
+        "starts": fit.starts_table(),
+        "curves": predictions.curves,
+        "periods": predictions.periods,
+        "autocorrelation": correlations,
+        "prior": pd.DataFrame(prior),
+    }
+    return Diagnosis(summary, tables)
+
+
+def metrics(summary: dict[str, Any]) -> dict[str, Any]:
+    """The few numbers by which DVC compares runs."""
+    fit, posterior = summary["fit"], summary["posterior"]
+    return {
+        "origin": summary["data"]["origin"],
+        "sse": fit["sse"],
+        "worst_r2_per_period": np.fmin.reduce(list(fit["r2_per_period"].values())),
+        "converged": posterior["converged"],
+        "max_rhat": posterior["max_rhat"],
+        "min_ess": posterior["min_ess"],
+        "worst_coverage95": min(posterior["coverage95"].values()),
+        **{
+            f"{name}_median": posterior["parameters"][name]["median"]
+            for name in fit["reproduction_numbers"]
+        },
+    }
+
+
+def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) -> dict[str, Any]:
+    section = {
+        "method": fit.study.method,
+        "converged": fit.best.converged,
+        **_quality(fit, fit.point, "refit", predictions),
+        "standard_errors": estimates["standard_error"].to_dict(),
+        "on_bound": {name: side for name, side in estimates["on_bound"].items() if side},
+        "starts": len(fit.starts),
+        "equivalent": equivalent_fits(fit),
+    }
+    if fit.published_point is not None:
+        published = _quality(fit, fit.published_point, "published", predictions)
+        section |= {"published_sse": published.pop("sse"), "published": published}
+    return section
+
+
+def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> dict[str, Any]:
+    def by_series(table: pd.DataFrame) -> dict[str, float]:
+        return {
+            name: r_squared(rows["observed"].to_numpy(), rows[kind].to_numpy())
+            for name, rows in table.groupby("series", sort=False)
+        }
+
+    numbers = fit.problem.reproduction_numbers(point[None])
+    return {
+        "sse": fit.problem.sum_of_squares(point[None])[0],
+        "r2": by_series(predictions.curves),
+        "r2_per_period": by_series(predictions.periods),
+        "parameters": dict(zip(fit.names, point, strict=True)),
+        "reproduction_numbers": {name: values[0] for name, values in numbers.items()},
+        "sensitivity": sensitivity(fit, point),
+    }
+
+
+def _posterior_section(
+    posterior: Posterior, intervals: pd.DataFrame, periods: pd.DataFrame, correlations: pd.DataFrame
+) -> dict[str, Any]:
+    covered = periods["observed"].between(periods["q025"], periods["q975"])
+    by_series = covered.groupby(periods["series"], sort=False)
+    first_lag = correlations[correlations["lag"] == 1].set_index("series")
+    ensembles, walkers, _ = next(iter(posterior.draws.values())).shape
+    return {
+        "converged": posterior.converged,
+        "shortfalls": posterior.convergence.shortfalls,
+        "max_rhat": intervals["rhat"].max(),
+        "min_ess": intervals["ess"].min(),
+        "ensembles": ensembles,
+        "walkers": walkers,
+        "steps": posterior.steps,
+        "periods": by_series.size().to_dict(),
+        "coverage95": by_series.mean().to_dict(),
+        "residual_autocorrelation": first_lag["posterior"].to_dict(),
+        "parameters": intervals.to_dict("index"),
+        "sha256": posterior.sha256,
+    }
+
+
+def _autocorrelations(periods: pd.DataFrame) -> pd.DataFrame:
+    tables = []
+    for name, rows in periods.groupby("series", sort=False):
+        lags = min(MAX_LAG, max(1, len(rows) // 3))
+        columns = {
+            "series": name,
+            "lag": np.arange(1, lags + 1),
+            "refit": autocorrelation((rows["observed"] - rows["refit"]).to_numpy(), lags),
+            "posterior": autocorrelation(rows["residual"].to_numpy(), lags),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _recovery(truth: dict[str, float], intervals: pd.DataFrame) -> dict[str, Any]:
+    values = pd.Series(truth, dtype=float)[intervals.index]
+    covered = values.between(intervals["q025"], intervals["q975"])
+    return {"truth": truth, "covered95": covered.mean(), "missed": list(covered.index[~covered])}

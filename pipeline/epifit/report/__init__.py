@@ -1,0 +1,1 @@
+"""Figures and pages. This is the only subpackage that imports matplotlib."""

@@ -1,0 +1,38 @@
+"""Numbers as a reader wants them. None is what a summary holds for an undefined value."""
+
+from collections.abc import Iterable, Mapping
+
+MISSING = "–"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant digits, in scientific notation only where that is shorter."""
+    if value is None:
+        return MISSING
+    if value == 0:
+        return "0"
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if not -3 <= int(exponent) <= 5:
+        return f"{mantissa}e{int(exponent)}"
+    return f"{value:,.{max(0, digits - 1 - int(exponent))}f}"
+
+
+def decimals(value: float | None, places: int = 2) -> str:
+    return MISSING if value is None else f"{value:,.{places}f}"
+
+
+def count(value: float | None) -> str:
+    return decimals(value, 0)
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}"
+
+
+def interval(estimate: Mapping[str, float | None]) -> str:
+    return f"{figure(estimate['q025'])} to {figure(estimate['q975'])}"
+
+
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,0 +1,80 @@
+"""What all figures share: colours, axes, and the stamp that keeps a warning with the picture."""
+
+import io
+from typing import Any
+
+import matplotlib.dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from epifit.report.results import Results
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+POSTERIOR, REFIT, PUBLISHED, TRUTH = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
+OBSERVED, PRIOR, WARNING = "#222222", "#999999", "#b00020"
+ENSEMBLES = (POSTERIOR, "#e69f00", PUBLISHED, TRUTH, "#56b4e9", REFIT)
+
+WIDTH = 10  # inches
+SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "savefig.dpi": 120,
+}
+
+
+def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[list[Axes]]]:
+    figure = Figure((WIDTH, rows * row_height + 0.7), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False).tolist()
+
+
+def literal(text: str) -> str:
+    """A user's text, with matplotlib's formula syntax switched off."""
+    return text.replace("$", r"\$")
+
+
+def date_axis(axes: Axes) -> None:
+    locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+
+
+def count_axis(axes: Axes) -> None:
+    if max(map(abs, axes.get_ylim())) >= 10_000:
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def legend_below(figure: Figure) -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+
+
+def stamp(figure: Figure, results: Results) -> None:
+    """Figures get pasted into slides, away from the report and its warnings."""
+    warnings = ["SIMULATED DATA"] * results.simulated + ["NOT CONVERGED"] * (not results.converged)
+    figure.suptitle(
+        literal(" · ".join([*warnings, results.study.title])),
+        color=WARNING if warnings else OBSERVED,
+        fontweight="bold",
+        fontsize=11,
+    )
+    if results.simulated:
+        figure.text(
+            0.5, 0.5, "SIMULATED DATA", color=WARNING, alpha=0.15, fontsize=54, fontweight="bold",
+            ha="center", va="center", rotation=12, in_layout=False,
+        )  # fmt: skip
+
+
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", metadata={"Software": None})
+    return image.getvalue()

@@ -1,0 +1,23 @@
+"""From a fit and its posterior to the summary, the metrics and the tables."""
+
+import logging
+
+from epifit.diagnostics.summary import diagnose, metrics
+from epifit.files import write_json, write_record, write_text
+from epifit.settings import Settings
+from epifit.stages.fit import load_fit
+from epifit.stages.layout import Layout
+from epifit.stages.records import load_posterior
+from epifit.study import Study
+
+_log = logging.getLogger(__name__)
+
+
+def run(study: Study, layout: Layout, settings: Settings) -> None:
+    diagnosis = diagnose(load_posterior(load_fit(study, layout), layout), settings.seed)
+    for name, table in diagnosis.tables.items():
+        text = table.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+        write_text(layout.tables / f"{name}.csv", text)
+    write_json(layout.metrics, metrics(diagnosis.summary))
+    write_record(layout.summary, diagnosis.summary)
+    _log.info("%s: summary in %s", study.name, layout.summary)

@@ -1,0 +1,19 @@
+"""From the studies' cards to the page that lists them."""
+
+import logging
+
+from epifit.files import read_record, write_text
+from epifit.report.pages import index_page
+from epifit.stages.layout import CARDS, FITS, Layout
+
+_log = logging.getLogger(__name__)
+
+
+def run() -> None:
+    cards = [
+        read_record(path, "Run 'epifit report' for this study.")
+        for path in sorted(CARDS.glob("*.json"))
+        if Layout.of(path.stem).report.is_file()
+    ]
+    write_text(FITS / "index.html", index_page(cards))
+    _log.info("All reports are listed in %s", FITS / "index.html")

@@ -1,0 +1,66 @@
+"""From the summary and the tables to the figures and the report."""
+
+import logging
+
+import pandas as pd
+
+from epifit.errors import EpifitError
+from epifit.files import read_record, write_bytes, write_record, write_text
+from epifit.inference.posterior import digest
+from epifit.report.figures import draw_figures
+from epifit.report.findings import assess
+from epifit.report.pages import index_card, report_page
+from epifit.report.results import Results
+from epifit.settings import Settings
+from epifit.stages.acquire import warn_simulated
+from epifit.stages.layout import Layout
+from epifit.stages.records import load_series, read_draws, read_fit_record
+from epifit.study import Study
+
+_REMEDY = "Run 'epifit diagnose' for this study."
+
+_log = logging.getLogger(__name__)
+
+
+def run(study: Study, layout: Layout, _settings: Settings) -> None:
+    results = _load_results(study, layout)
+    figures, findings = draw_figures(results), assess(results)
+    for name, image in figures.items():
+        write_bytes(layout.figures / f"{name}.png", image)
+    write_text(layout.report, report_page(results, findings, figures))
+    if layout.card:
+        write_record(layout.card, index_card(results, findings))
+    if results.simulated:
+        warn_simulated(study)
+    _log.info("%s: %s See %s", study.name, findings.headline, layout.report)
+
+
+def _load_results(study: Study, layout: Layout) -> Results:
+    read_fit_record(study, load_series(study, layout), layout)
+    draws, attributes = read_draws(layout)
+    summary = read_record(layout.summary, _REMEDY)
+    if summary["posterior"]["sha256"] != digest(draws):
+        raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_REMEDY}")
+
+    def table(name: str, dated: bool = False) -> pd.DataFrame:
+        path = layout.tables / f"{name}.csv"
+        try:
+            # A series or a parameter may well be called NA.
+            return pd.read_csv(
+                path, parse_dates=["date"] if dated else None, keep_default_na=False, na_values=""
+            )
+        except (OSError, ValueError):
+            raise EpifitError(f"{path} is missing or damaged. {_REMEDY}") from None
+
+    return Results(
+        study=study,
+        summary=summary,
+        snapshot=read_record(layout.snapshot, "Run 'epifit ingest' for this study.")["snapshot"],
+        draws=draws,
+        thin=int(attributes["thin"]),
+        curves=table("curves", dated=True),
+        periods=table("periods", dated=True),
+        autocorrelation=table("autocorrelation"),
+        starts=table("starts"),
+        prior=table("prior"),
+    )
