@@ -1,6 +1,7 @@
 """The verbs of the library. Like the commands, they take their settings from `params.yaml`."""
 
-from epifit.inference.fit import Fit, fit_series
+from epifit.inference.fit import Fit
+from epifit.inference.least_squares import fit_series
 from epifit.inference.posterior import Posterior
 from epifit.inference.sampler import sample_fit
 from epifit.settings import load_settings

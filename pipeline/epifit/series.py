@@ -1,6 +1,7 @@
 """A study's data: one value per date and series, and where they came from."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Literal
@@ -18,7 +19,7 @@ class Source:
     origin: Origin
     credit: str
     selection: str  # the digest of the study's choices that shaped the series
-    notes: tuple[str, ...] = ()
+    notes: Sequence[str] = ()
     # The parameters that simulated data were made from.
     truth: dict[str, float] | None = None
 
@@ -50,7 +51,7 @@ class Series:
             path, parse_dates=["date"], keep_default_na=False, float_precision="round_trip"
         )
         table = tidy.pivot(index="date", columns="series", values="value").astype(float)
-        return cls(table, Source(**source | {"notes": tuple(source["notes"])}))
+        return cls(table, Source(**source))
 
     def _as_csv(self) -> str:
         rows = (

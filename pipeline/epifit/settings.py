@@ -24,20 +24,20 @@ StudyName = Annotated[str, AfterValidator(_check_study_name)]
 
 
 class FitSettings(Section):
-    starts: int = Field(24, ge=1)
+    starts: int = Field(default=24, ge=1)
 
 
 class SampleSettings(Section):
-    ensembles: int = Field(4, ge=2)
-    walkers: int = Field(128, ge=16)
-    max_steps: int = Field(8000, ge=8)
-    max_rhat: float = Field(1.01, gt=1, le=1.01)
-    min_ess: int = Field(400, ge=400)
+    ensembles: int = Field(default=4, ge=2)
+    walkers: int = Field(default=128, ge=16)
+    max_steps: int = Field(default=8000, ge=8)
+    max_rhat: float = Field(default=1.01, gt=1, le=1.01)
+    min_ess: int = Field(default=400, ge=400)
 
 
 class Settings(Section):
     studies: list[StudyName] = Field(default_factory=list)
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     require_real_data: bool = False
     fit: FitSettings = FitSettings()
     sample: SampleSettings = SampleSettings()

@@ -1,5 +1,7 @@
 """Reproduction numbers: the spectral radius of the next-generation matrix F·V⁻¹."""
 
+from contextlib import suppress
+
 import numpy as np
 import sympy
 
@@ -18,7 +20,7 @@ from epifit.model.numeric import Formulas
 
 # Implicit Euler steps that lead to the steady state: short ones find its basin, and long ones are
 # Newton's method. Unlike Newton's method alone, they keep a closed population's size.
-_STEP_SIZES = 10.0 ** np.arange(-2, 14, 0.5)
+_STEP_SIZES = 10.0 ** np.arange(-2, 16)
 _BALANCED = 1e-11
 _EMPTY = 1e-14
 
@@ -95,6 +97,8 @@ class ReproductionNumbers:
 
 def _solve(matrices: Floats, right: Floats) -> Floats:
     """`np.linalg.solve`, with NaN for a singular matrix in place of an error for the batch."""
+    with suppress(np.linalg.LinAlgError):
+        return np.asarray(np.linalg.solve(matrices, right), dtype=float)
     solutions = np.full(right.shape, np.nan)
     with np.errstate(all="ignore"):
         regular = np.isfinite(np.linalg.slogdet(matrices)[1])

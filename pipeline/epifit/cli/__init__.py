@@ -1,5 +1,7 @@
 """The command line: errors as messages, and logs as plain lines."""
 
+import atexit
+import gc
 import logging
 import sys
 
@@ -13,6 +15,10 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> None:
+    # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
+    # and again on exit, would take a third of a short stage's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     log = logging.getLogger("epifit")

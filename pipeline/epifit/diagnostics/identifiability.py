@@ -6,12 +6,11 @@ import numpy as np
 
 from epifit.arrays import Floats
 from epifit.inference.coordinates import Box
-from epifit.inference.fit import Fit
-from epifit.inference.least_squares import EQUIVALENT_SSE
+from epifit.inference.fit import EQUIVALENT_SSE, Fit
 from epifit.inference.posterior import Posterior
 
 PRIOR_DRAWS = 4000
-# The share of the prior that lies inside the posterior's 95% interval is 0.95 if nothing was learnt.
+# Of the prior, inside the posterior's 95% interval. The share is 0.95 if nothing was learnt.
 INFORMED_SHARE = 0.7
 DETERMINED_SHARE = 0.5
 DETERMINED_WIDTH = 0.5  # the interval's width over its median
@@ -23,7 +22,8 @@ INERT = 1e-3  # of the most influential parameter
 def prior_draws(fit: Fit, seed: int) -> dict[str, Floats]:
     """Of each unknown, and of the reproduction numbers that they imply."""
     box = Box(fit.study.unknowns)
-    shares = np.random.default_rng(seed).random((PRIOR_DRAWS, len(box.unknowns)))
+    evenly_spaced = np.tile((np.arange(PRIOR_DRAWS) + 0.5) / PRIOR_DRAWS, (len(box.unknowns), 1))
+    shares = np.random.default_rng(seed).permuted(evenly_spaced, axis=1).T
     return fit.problem.by_name(box.prior_quantiles(shares))
 
 

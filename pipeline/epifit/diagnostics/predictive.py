@@ -22,7 +22,7 @@ class Predictions:
 
 
 def predict(posterior: Posterior, seed: int) -> Predictions:
-    """Bands are for whole new series: unlike the likelihood, they do not peek at the last period."""
+    """Bands are for whole new series: unlike the likelihood, they do not see the last period."""
     fit, rng = posterior.fit, np.random.default_rng(seed)
     problem, dates = fit.problem, fit.study.window.dates
     draws = posterior.subsample(DRAWS, rng)

@@ -43,7 +43,7 @@ class Ensemble:
         """Carry the walkers from the prior to the posterior, letting the data in by degrees.
 
         Starting from the whole prior is what gives R-hat its meaning. `hint` holds good values of
-        the leading parameters; it is offered at every stage, in case its mode is too narrow to find.
+        the leading parameters; it is offered at every stage, in case its mode is hard to find.
         """
         shares = self._rng.random((PRIOR_DRAWS_PER_WALKER * self._walkers, self._dimensions))
         self._points = self._space.coordinates(self._space.box.prior_quantiles(shares))

@@ -9,15 +9,27 @@ import pandas as pd
 
 from epifit.arrays import Floats
 from epifit.inference.coordinates import Box
-from epifit.inference.least_squares import Start, minimise
 from epifit.inference.problem import Problem
 from epifit.inference.standard_errors import standard_errors
-from epifit.series import Series
-from epifit.settings import FitSettings
 from epifit.study import Study
 
+# Fits this close in their sum of squares draw curves that no reader could tell apart.
+EQUIVALENT_SSE = 2e-4
 NEAR_BOUND = 1e-3  # of the distance between the bounds
 SAME_SSE = 1e-6
+
+
+@dataclass(frozen=True)
+class Start:
+    """One run of the minimiser. A run that failed has an infinite sum of squares."""
+
+    initial: tuple[float, ...]
+    final: tuple[float, ...]
+    sse: float
+    converged: bool
+    message: str
+    # The first point of the run that was equivalent to the best of all runs, if it reached one.
+    first_equivalent: tuple[float, ...] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,15 +108,3 @@ class Fit:
         derived = pd.DataFrame(self.problem.reproduction_numbers(finals))
         table = pd.concat([outcome, derived, pd.DataFrame(finals, columns=self.names)], axis=1)
         return table.sort_values("sum of squares", kind="stable", ignore_index=True)
-
-
-def fit_series(study: Study, series: Series, settings: FitSettings, seed: int) -> Fit:
-    problem = Problem(study, series)
-    fit = Fit(problem, minimise(problem, settings.starts, seed))
-    if not np.isfinite(fit.sse):
-        raise study.document.error(
-            ("estimate",),
-            f"no start gave a curve. At the declared one, the model {fit.starts[0].message}. "
-            "Check the model's rates, and the starts and bounds here.",
-        )
-    return fit

@@ -1,7 +1,6 @@
 """Bounded least squares from many starts, with lmfit."""
 
 import warnings
-from dataclasses import dataclass
 
 import lmfit
 import numpy as np
@@ -9,9 +8,13 @@ from scipy.stats import qmc
 
 from epifit.arrays import Floats
 from epifit.inference.coordinates import Box
+from epifit.inference.fit import EQUIVALENT_SSE, Fit, Start
 from epifit.inference.problem import Problem
 from epifit.progress import progress_bar
+from epifit.series import Series
+from epifit.settings import FitSettings
 from epifit.solver import Status
+from epifit.study import Study
 
 # Most of a wide box is a plateau where no epidemic happens, so starts are picked from more draws.
 DRAWS_PER_START = 32
@@ -19,24 +22,21 @@ DRAWS_PER_START = 32
 SURVEY = (1e-7, 200)
 POLISH = (1e-11, 1500)
 FIRST_STEP = 0.1
-# Fits this close in their sum of squares draw curves that no reader could tell apart.
-EQUIVALENT_SSE = 2e-4
 
 
-@dataclass(frozen=True)
-class Start:
-    """One run of the minimiser. A run that failed has an infinite sum of squares."""
+def fit_series(study: Study, series: Series, settings: FitSettings, seed: int) -> Fit:
+    problem = Problem(study, series)
+    fit = Fit(problem, _minimise(problem, settings.starts, seed))
+    if not np.isfinite(fit.sse):
+        raise study.document.error(
+            ("estimate",),
+            f"no start gave a curve. At the declared one, the model {fit.starts[0].message}. "
+            "Check the model's rates, and the starts and bounds here.",
+        )
+    return fit
 
-    initial: tuple[float, ...]
-    final: tuple[float, ...]
-    sse: float
-    converged: bool
-    message: str
-    # The first point of the run that was equivalent to the best of all runs, if it reached one.
-    first_equivalent: tuple[float, ...] | None
 
-
-def minimise(problem: Problem, starts: int, seed: int) -> list[Start]:
+def _minimise(problem: Problem, starts: int, seed: int) -> list[Start]:
     """Runs from the study's declared start, then from the most promising draws of its priors."""
     box = Box(problem.study.estimated)
     shares = qmc.LatinHypercube(len(box.unknowns), rng=seed).random(starts * DRAWS_PER_START)
@@ -74,7 +74,7 @@ class _Run:
             return
         try:
             with warnings.catch_warnings(action="ignore"):  # lmfit's, about its own covariance
-                result = self._minimise(initial, tolerance, evaluations)
+                result = self._run_lmfit(initial, tolerance, evaluations)
             self._converged = bool(result.success) and not result.aborted
         except (ValueError, ArithmeticError, lmfit.minimizer.AbortFitException):
             self._converged = False  # the best point so far still stands
@@ -89,7 +89,7 @@ class _Run:
             points[0], points[-1], self.sse, self._converged, self._message, next(good, None)
         )
 
-    def _minimise(
+    def _run_lmfit(
         self, initial: Floats, tolerance: float, evaluations: int
     ) -> lmfit.minimizer.MinimizerResult:
         parameters = lmfit.Parameters()
@@ -102,7 +102,7 @@ class _Run:
                 ftol=tolerance, xtol=tolerance, gtol=None, **shared,
             )  # fmt: skip
         # SLSQP's first step is the gradient itself. Unscaled, it leaps onto a plateau and stalls.
-        weight = FIRST_STEP / max(1.0, np.linalg.norm(self._log_sse_gradient(parameters)))
+        weight = FIRST_STEP / max(1.0, float(np.linalg.norm(self._log_sse_gradient(parameters))))
         return lmfit.minimize(
             lambda at: weight * self._log_sse(at), parameters, "slsqp",
             jac=lambda at: weight * self._log_sse_gradient(at),

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.arrays import Floats
-from epifit.inference.convergence import assess
+from epifit.inference.convergence import MIN_ESS_PER_WALKER, assess
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.ensemble import Ensemble
 from epifit.inference.fit import Fit
@@ -41,25 +41,30 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     with _threads(stop) as pool:
         with progress_bar(f"Tempering {study.name}", None), study.document.at("estimate"):
             list(pool.map(methodcaller("settle", fit.point), ensembles))
-        steps = 0
-        for number, (kept, thin) in enumerate(_rounds(settings.max_steps), start=1):
-            total = kept * thin * len(ensembles)
-            with progress_bar(f"Sampling {study.name}, round {number}", total) as tick:
-                values = np.array(
-                    list(pool.map(methodcaller("advance", kept, thin, tick), ensembles))
-                )
+        rounds, steps = list(_rounds(settings.max_steps)), 0
+        for number, (kept, thin) in enumerate(rounds, start=1):
+            label, total = f"Sampling {study.name}, round {number}", kept * thin * len(ensembles)
+            with progress_bar(label, total) as tick:
+                advance = methodcaller("advance", kept, thin, tick)
+                values = np.array(list(pool.map(advance, ensembles)))
             steps += kept * thin
-            draws = _named(fit, values)
-            convergence = assess(draws, settings)
-            if convergence.converged:
-                break
-        else:
-            _log.warning(
-                "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
-                "sample.max_steps in params.yaml, or estimate fewer parameters.",
-                *(study.name, steps, "; ".join(convergence.shortfalls)),
-            )
+            if number == len(rounds) or _worth_assessing(values):
+                draws = _named(fit, values)
+                if (convergence := assess(draws, settings)).converged:
+                    break
+    if not convergence.converged:
+        _log.warning(
+            "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
+            "sample.max_steps in params.yaml, or estimate fewer parameters.",
+            *(study.name, steps, "; ".join(convergence.shortfalls)),
+        )
     return Posterior(fit, draws, convergence, steps, thin)
+
+
+def _worth_assessing(values: Floats) -> bool:
+    """A cheap look ahead. Walkers' means vary as one over the independent draws that each holds."""
+    spread_of_means = values.mean(axis=2).var(axis=(0, 1))
+    return bool(np.median(spread_of_means / values.var(axis=(0, 1, 2))) < 1 / MIN_ESS_PER_WALKER)
 
 
 @contextmanager

@@ -153,8 +153,8 @@ def _flow(
     # Many tools take rates per person. Read as a total, such a rate gives a plausible wrong curve.
     if entry.source and not rate.has(symbol(entry.source)):
         doubt = (
-            f"this flow does not slow as {entry.source} empties. A rate is the whole flow, in people "
-            f"per {file.time_unit}: for a rate per person, write ({entry.rate}) * {entry.source}."
+            f"this flow does not slow as {entry.source} empties. A rate is the whole flow: "
+            f"for a rate per person, write ({entry.rate}) * {entry.source}."
         )
         _log.warning("%s", document.error(("flows", position, "rate"), doubt))
     return Flow(entry.source, entry.target, rate, entry.infection)

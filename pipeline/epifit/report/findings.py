@@ -46,7 +46,7 @@ def assess(results: Results) -> Findings:
     worst = found[0]
     headline = {
         Weight.DISQUALIFYING: f"Do not use these numbers. {worst.claim}",
-        Weight.SERIOUS: "Do not plan with these estimates: the model does not describe the data well.",
+        Weight.SERIOUS: "Do not plan with these estimates: the model misdescribes the data.",
         Weight.CAUTION: "The model describes the data, but read the cautions before you quote it.",
         Weight.SOUND: "The model describes the data, and every check passed.",
     }[worst.weight]
@@ -231,7 +231,7 @@ def _reproduction_numbers(results: Results) -> Iterator[Finding]:
             evidence = "It is infinite or undefined for some draws. Can every infection end?"
             yield Finding(Weight.CAUTION, f"{name} cannot be estimated.", evidence)
             continue
-        evidence = f"Its median is {figure(estimate['median'])}, with a 95% interval of {interval(estimate)}."
+        evidence = f"Median {figure(estimate['median'])}, 95% interval {interval(estimate)}."
         if verdict == "determined":
             yield Finding(Weight.SOUND, f"Given the model, the data determine {name}.", evidence)
         else:

@@ -85,8 +85,9 @@ def starts(results: Results) -> Figure:
     values = table[name][np.isfinite(table[name])]
     if values.min() > 0 and values.max() > 20 * values.min():
         spread.set_xscale("log")
-    elif np.ptp(values.to_numpy()) < 0.1 * values.abs().max() if len(values) else False:
-        spread.set_xlim(sorted(values.median() * np.array([0.9, 1.1])))
+    elif values.max() - values.min() < 0.1 * abs(values.median()):
+        # Or the axis would magnify rounding errors into a disagreement.
+        spread.set_xlim(*sorted(values.median() * np.array([0.9, 1.1])))
     for axes in (ranked, spread):
         tolerance = fit["equivalent"]["tolerance"]
         axes.axhspan(

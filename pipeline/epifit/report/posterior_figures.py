@@ -40,14 +40,19 @@ class _Quantity:
         with np.errstate(all="ignore"):
             return np.log10(values) if self.logarithmic else values
 
-    def edges(self, margin: float = 0.0) -> Floats:
+    def edges(self, beside: Floats | None = None) -> Floats:
+        """Bins for the bulk of the draws, reaching a little further where `beside` has values."""
         low, high = np.quantile(self.draws, [0.002, 0.99])
-        pad = margin * (high - low)
-        return np.linspace(low - pad, high + pad, BINS + 1)
+        if beside is not None and len(finite := beside[np.isfinite(beside)]):
+            reach = (high - low) / 2
+            low, high = np.clip(
+                [finite.min(), finite.max()], [low - reach, high], [low, high + reach]
+            )
+        return np.linspace(low, high, BINS + 1)
 
 
 def prior_against_posterior(results: Results) -> Figure:
-    figure, cells = _grid(results, 1.6)
+    figure, cells = _grid(results, 1.7)
     truth = results.summary.get("recovery", {}).get("truth", {})
     published = results.summary["fit"].get("published", {})
     published = published.get("parameters", {}) | published.get("reproduction_numbers", {})
@@ -55,8 +60,8 @@ def prior_against_posterior(results: Results) -> Figure:
         (truth, style.TRUTH, "True value") if truth else (published, style.PUBLISHED, "Published")
     )
     for quantity, axes in cells:
-        edges = quantity.edges(margin=0.3)
-        prior = quantity.scaled(results.prior[quantity.name].to_numpy())
+        prior = quantity.scaled(results.prior[quantity.name].to_numpy(dtype=float))
+        edges = quantity.edges(beside=prior)
         axes.stairs(
             _shares(quantity.draws, edges),
             edges,
@@ -101,16 +106,7 @@ def corner(results: Results) -> Figure:
     if len(quantities) > CORNER_SIZE:
         quantities = _most_entangled([each for each in quantities if each.name in estimated])
     size = max(1, len(quantities))
-    figure = Figure((style.WIDTH, min(9.0, 1.5 * size + 1.5)))
-    margins = {
-        "left": 0.09,
-        "right": 0.98,
-        "bottom": 0.11,
-        "top": 0.93,
-        "wspace": 0.1,
-        "hspace": 0.1,
-    }
-    grid = figure.add_gridspec(size, size, **margins)  # fixed: a solved layout takes seconds
+    figure, grid = style.fixed_grid(size, size, min(1.8, 8 / size), gaps=(0.1, 0.1))
     for row, vertical in enumerate(quantities):
         for column, horizontal in enumerate(quantities[: row + 1]):
             axes, across = figure.add_subplot(grid[row, column]), horizontal.edges()
@@ -155,11 +151,9 @@ def _quantities(results: Results) -> list[_Quantity]:
 def _grid(results: Results, row_height: float) -> tuple[Figure, Iterator[tuple[_Quantity, Axes]]]:
     quantities = _quantities(results)
     columns = min(COLUMNS, max(1, len(quantities)))
-    figure, rows = style.panels(math.ceil(len(quantities) / columns) or 1, columns, row_height)
-    cells = [axes for row in rows for axes in row]
-    for unused in cells[len(quantities) :]:
-        unused.remove()
-    return figure, zip(quantities, cells, strict=False)
+    rows = math.ceil(len(quantities) / columns) or 1
+    figure, grid = style.fixed_grid(rows, columns, row_height, gaps=(0.75, 0.25))
+    return figure, ((each, figure.add_subplot(grid[at])) for at, each in enumerate(quantities))
 
 
 def _most_entangled(quantities: list[_Quantity]) -> list[_Quantity]:

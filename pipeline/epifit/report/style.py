@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import EngFormatter
 
 from epifit.report.results import Results
@@ -30,6 +31,16 @@ SETTINGS: dict[Any, Any] = {
 def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[list[Axes]]]:
     figure = Figure((WIDTH, rows * row_height + 0.7), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False).tolist()
+
+
+def fixed_grid(
+    rows: int, columns: int, row_height: float, gaps: tuple[float, float]
+) -> tuple[Figure, GridSpec]:
+    """For many small panels, whose layout would take seconds to solve."""
+    height = rows * row_height + 1.0
+    figure = Figure((WIDTH, height))
+    margins = {"left": 0.08, "right": 0.98, "bottom": 0.7 / height, "top": 1 - 0.8 / height}
+    return figure, GridSpec(rows, columns, figure, hspace=gaps[0], wspace=gaps[1], **margins)
 
 
 def literal(text: str) -> str:

@@ -41,8 +41,10 @@ def read_plain_csv(path: Path, wanted: Collection[str]) -> pd.DataFrame:
 def _rows(path: Path) -> dict[int, list[str]]:
     """The rows that are not empty, by line number."""
     reader = csv.reader(io.StringIO(read_text(path), newline=""), skipinitialspace=True)
+    rows = {}
     try:
-        rows = {reader.line_num: [cell.strip() for cell in row] for row in reader}
+        for row in reader:
+            rows[reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
         raise EpifitError(
             f"{path}, line {reader.line_num}: not CSV ({error}). Save the file as CSV."

@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def current_snapshot(study: Study, refresh: bool) -> Snapshot | None:
-    """The snapshot that `study` reads. Without `refresh`, the source is tried only if none exists."""
+    """The snapshot for `study`. Without `refresh`, the source is tried only if there is none."""
     if study.data.source != "owid":
         return None
     return (None if refresh else OWID_STORE.latest()) or owid.refresh(OWID_STORE)
@@ -34,7 +34,7 @@ def acquire(study: Study, snapshot: Snapshot | None, settings: Settings) -> Seri
 
 def real_series(study: Study, snapshot: Snapshot | None, settings: Settings) -> Series | None:
     """None, with a warning, if the study has no real data and may do without."""
-    wanted = {entry.column for entry in (*study.observations, *study.cross_checks)}
+    wanted = study.columns
     if path := study.data_file:
         table = read_plain_csv(path, wanted)
         return select_series(study, table, "file", study.data.credit or path.name)

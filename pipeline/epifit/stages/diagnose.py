@@ -5,9 +5,8 @@ import logging
 from epifit.diagnostics.summary import diagnose, metrics
 from epifit.files import write_json, write_record, write_text
 from epifit.settings import Settings
-from epifit.stages.fit import load_fit
 from epifit.stages.layout import Layout
-from epifit.stages.records import load_posterior
+from epifit.stages.records import load_fit, load_posterior
 from epifit.study import Study
 
 _log = logging.getLogger(__name__)

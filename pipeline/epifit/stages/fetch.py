@@ -1,6 +1,6 @@
 """Check every study, then bring the raw snapshots up to date.
 
-DVC runs this first and every time, so a mistake in any study stops the run before anything is redone.
+DVC runs this first and every time, so a mistake in any study stops it before anything is redone.
 """
 
 import hashlib

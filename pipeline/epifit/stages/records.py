@@ -1,6 +1,7 @@
 """`fit.json` and `posterior.nc`. Each names what it was made from, so a stale one is refused."""
 
 import json
+import math
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -55,6 +56,19 @@ def read_fit_record(study: Study, series: Series, layout: Layout) -> dict[str, A
     if record.get("inputs") != _inputs(study, series):
         raise EpifitError(f"{layout.fit} is of another version of the study or its data. {remedy}")
     return record
+
+
+def load_fit(study: Study, layout: Layout) -> "Fit":
+    # Imported here, because the report stage reads these files and has no use for the solver.
+    from epifit.inference.fit import Fit, Start
+    from epifit.inference.problem import Problem
+
+    series = load_series(study, layout)
+    starts = [
+        Start(**entry | {"sse": math.inf if entry["sse"] is None else entry["sse"]})
+        for entry in read_fit_record(study, series, layout)["starts"]
+    ]
+    return Fit(Problem(study, series), starts)
 
 
 def save_posterior(posterior: Posterior, layout: Layout, seed: int) -> None:

@@ -4,9 +4,8 @@ import logging
 
 from epifit.inference.sampler import sample_fit
 from epifit.settings import Settings
-from epifit.stages.fit import load_fit
 from epifit.stages.layout import Layout
-from epifit.stages.records import save_posterior
+from epifit.stages.records import load_fit, save_posterior
 from epifit.study import Study
 
 _log = logging.getLogger(__name__)

@@ -108,6 +108,12 @@ class Study:
         return self.estimated + self.noise
 
     @property
+    def columns(self) -> set[str]:
+        """Those that it reads from its data source."""
+        fitted = {observation.column for observation in self.observations}
+        return fitted | {check.column for check in self.cross_checks}
+
+    @property
     def selection(self) -> str:
         """A digest of the entries that decide which data are taken."""
         entries = [self.document.content.get(key) for key in _SELECTING]

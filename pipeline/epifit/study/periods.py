@@ -34,7 +34,7 @@ class Periods:
         return np.diff(read) if self.cumulative else read
 
     def readings(self, amounts: Floats, baseline: float) -> Floats:
-        """From one value per period back to the series at its marks. A total starts at `baseline`."""
+        """From one value per period to the series at its marks. A total starts at `baseline`."""
         if not self.cumulative:
             return amounts
         return baseline + np.cumulative_sum(amounts, axis=-1, include_initial=True)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from epifit.arrays import Floats
 from epifit.document import Mistake
@@ -15,48 +16,46 @@ MIN_MASS = 1e-6
 
 
 class _Family(NamedTuple):
+    """Written out, because scipy.stats costs more per call than solving the model does."""
+
     arguments: tuple[str, ...]
-    # Up to a constant. SciPy's own would cost more per call than solving the model does.
-    log_density: Callable[..., Floats]
-    # SciPy's name and keywords, from the bounds and the arguments.
-    scipy: Callable[..., tuple[str, dict[str, float]]]
+    log_density: Callable[..., Floats]  # up to a constant
+    integral: Callable[..., Floats]  # of the density, up to a constant factor and offset
+    inverse: Callable[..., Floats]  # of the integral
 
 
 _FAMILIES = {
-    "uniform": _Family(
-        (),
-        np.zeros_like,
-        lambda low, high: ("uniform", {"loc": low, "scale": high - low}),
-    ),
-    "log_uniform": _Family(
-        (),
-        lambda x: -np.log(x),
-        lambda low, high: ("loguniform", {"a": low, "b": high}),
-    ),
+    "uniform": _Family((), np.zeros_like, np.asarray, np.asarray),
+    "log_uniform": _Family((), lambda x: -np.log(x), np.log, np.exp),
     "normal": _Family(
         ("mean", "sd"),
         lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
-        lambda _low, _high, mean, sd: ("norm", {"loc": mean, "scale": sd}),
+        lambda x, mean, sd: special.ndtr((x - mean) / sd),
+        lambda p, mean, sd: mean + sd * special.ndtri(p),
     ),
     "log_normal": _Family(
         ("median", "sigma"),
         lambda x, median, sigma: -0.5 * (np.log(x / median) / sigma) ** 2 - np.log(x),
-        lambda _low, _high, median, sigma: ("lognorm", {"s": sigma, "scale": median}),
+        lambda x, median, sigma: special.ndtr(special.xlogy(1 / sigma, x / median)),
+        lambda p, median, sigma: median * np.exp(sigma * special.ndtri(p)),
     ),
     "exponential": _Family(
         ("rate",),
         lambda x, rate: -rate * x,
-        lambda _low, _high, rate: ("expon", {"scale": 1 / rate}),
+        lambda x, rate: -special.expm1(-rate * x),
+        lambda p, rate: -special.log1p(-p) / rate,
     ),
     "gamma": _Family(
         ("shape", "rate"),
         lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
-        lambda _low, _high, shape, rate: ("gamma", {"a": shape, "scale": 1 / rate}),
+        lambda x, shape, rate: special.gammainc(shape, rate * x),
+        lambda p, shape, rate: special.gammaincinv(shape, p) / rate,
     ),
     "beta": _Family(
         ("a", "b"),
         lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
-        lambda _low, _high, a, b: ("beta", {"a": a, "b": b}),
+        lambda x, a, b: special.betainc(a, b, x),
+        lambda p, a, b: special.betaincinv(a, b, p),
     ),
 }
 
@@ -95,19 +94,13 @@ class Prior:
         """Up to a constant, for values inside the bounds."""
         return _FAMILIES[self.family].log_density(values, *self.arguments)
 
-    def cdf(self, values: Floats) -> Floats:
-        low, high = self._uncut("cdf", [self.lower, self.upper])
-        return (self._uncut("cdf", values) - low) / (high - low)
-
     def quantile(self, shares: Floats) -> Floats:
-        low, high = self._uncut("cdf", [self.lower, self.upper])
-        return np.clip(self._uncut("ppf", low + shares * (high - low)), self.lower, self.upper)
+        low, high = self._integral_at_bounds()
+        values = _FAMILIES[self.family].inverse(low + shares * (high - low), *self.arguments)
+        return np.clip(values, self.lower, self.upper)
 
-    def _uncut(self, method: str, values: Any) -> Floats:
-        from scipy import stats  # a second to import, and reading a study seldom needs it
-
-        name, keywords = _FAMILIES[self.family].scipy(self.lower, self.upper, *self.arguments)
-        return getattr(getattr(stats, name), method)(values, **keywords)
+    def _integral_at_bounds(self) -> Floats:
+        return _FAMILIES[self.family].integral(np.array([self.lower, self.upper]), *self.arguments)
 
     def _check_bounds(self) -> None:
         if self.family == "log_uniform" and self.lower <= 0:
@@ -116,7 +109,7 @@ class Prior:
             raise Mistake(f"a {self.family} prior has no negative values. Raise the lower bound.")
         if self.family == "beta" and self.upper > 1:
             raise Mistake("a beta prior has no values above 1. Lower the upper bound.")
-        if self.arguments and np.ptp(self._uncut("cdf", [self.lower, self.upper])) < MIN_MASS:
+        if self.arguments and np.ptp(self._integral_at_bounds()) < MIN_MASS:
             raise Mistake(
                 f"{self} lies almost wholly outside the bounds. Move the prior or the bounds."
             )

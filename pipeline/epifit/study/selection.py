@@ -63,14 +63,14 @@ def _observed(
     if values.isna().all():
         raise Mistake(f"'{name}' is blank throughout the window. Change one of the two.", "column")
     blanks, notes = values.index[values.isna()], []
-    if observation.reading == "running_sum" and not observation.blanks_are_zero:
-        # A sum may begin after the start: the first value is then the baseline, and is zero.
-        if len(inside := blanks[blanks > window.dates[0]]):
-            raise Mistake(
-                f"'{name}' is blank on {len(inside)} dates, first on {inside[0].date()}, so it has "
-                "no running sum. Add 'blanks: zero', or read a column of totals.",
-                "reading",
-            )
+    # A blank on the first date only sets where a sum begins. A later one would be lost from it.
+    gaps = blanks[blanks > window.dates[0]]
+    if observation.reading == "running_sum" and not observation.blanks_are_zero and len(gaps):
+        raise Mistake(
+            f"'{name}' is blank on {len(gaps)} dates, first on {gaps[0].date()}, so it has no "
+            "running sum. Add 'blanks: zero', or read a column of totals.",
+            "reading",
+        )
     if len(blanks):
         as_zero = observation.blanks_are_zero or observation.reading == "running_sum"
         rule = "counted as zero" if as_zero else "left out"
