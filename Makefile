@@ -19,7 +19,7 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	.venv/bin/python benchmarks/solver.py
-	.venv/bin/python benchmarks/coverage.py
+	.venv/bin/python benchmarks/intervals.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

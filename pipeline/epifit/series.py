@@ -47,9 +47,8 @@ class Series:
         source, path = read_record(folder / "source.json", remedy), folder / "series.csv"
         if not path.is_file() or sha256_of(path) != source.pop("sha256"):
             raise EpifitError(f"{path} is missing, or was changed after it was written. {remedy}")
-        tidy = pd.read_csv(
-            path, parse_dates=["date"], keep_default_na=False, float_precision="round_trip"
-        )
+        tidy = pd.read_csv(path, dtype=str, na_filter=False)  # as text, so that no digit is lost
+        tidy["date"] = pd.to_datetime(tidy["date"])
         table = tidy.pivot(index="date", columns="series", values="value").astype(float)
         return cls(table, Source(**source))
 

@@ -1,5 +1,6 @@
 """Whether the data determine the parameters: by the posterior, and by least squares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ PRIOR_DRAWS = 4000
 INFORMED_SHARE = 0.7
 DETERMINED_SHARE = 0.5
 DETERMINED_WIDTH = 0.5  # the interval's width over its median
+PRESSED = 0.03  # its distance from a bound over its width
+SURPRISING = 0.002
 
 VISIBLE_DIRECTION = 0.01  # of the largest singular value
 INERT = 1e-3  # of the most influential parameter
@@ -30,10 +33,14 @@ def prior_draws(fit: Fit, seed: int) -> dict[str, Floats]:
 def verdicts(posterior: Posterior, prior: dict[str, Floats]) -> dict[str, str]:
     if not posterior.converged:
         return dict.fromkeys(posterior.draws, "unknown")
-    return {name: verdict(draws, prior[name]) for name, draws in posterior.draws.items()}
+    bounds = {u.name: (u.lower, u.upper) for u in posterior.fit.study.unknowns}
+    return {
+        name: verdict(draws, prior[name], bounds.get(name, ()))
+        for name, draws in posterior.draws.items()
+    }
 
 
-def verdict(posterior: Floats, prior: Floats) -> str:
+def verdict(posterior: Floats, prior: Floats, bounds: Sequence[float] = ()) -> str:
     if not np.isfinite(posterior).all():
         return "unknown"
     low, median, high = np.quantile(posterior, [0.025, 0.5, 0.975])
@@ -41,9 +48,22 @@ def verdict(posterior: Floats, prior: Floats) -> str:
     prior_share = np.mean((prior >= low - rounding) & (prior <= high + rounding))
     if prior_share > INFORMED_SHARE:
         return "not determined"
-    if prior_share <= DETERMINED_SHARE and high - low <= DETERMINED_WIDTH * abs(median):
-        return "determined"
-    return "weakly determined"
+    if prior_share > DETERMINED_SHARE or high - low > DETERMINED_WIDTH * abs(median):
+        return "weakly determined"
+    # Draws that pile up against a bound are narrow too, and for no good reason.
+    gaps = [abs(end - bound) for end, bound in zip((low, high), bounds, strict=False)]
+    return "held by a bound" if any(gap < PRESSED * (high - low) for gap in gaps) else "determined"
+
+
+def prior_conflicts(posterior: Posterior, prior: dict[str, Floats]) -> list[str]:
+    """The unknowns that the data pull to where their prior all but rules them out."""
+    return [
+        unknown.name
+        for unknown in posterior.fit.study.unknowns
+        if unknown.prior.arguments  # a flat prior rules nothing out
+        and unknown.prior.log_density(np.array(np.median(posterior.draws[unknown.name])))
+        < np.quantile(unknown.prior.log_density(prior[unknown.name]), SURPRISING)
+    ]
 
 
 def equivalent_fits(fit: Fit) -> dict[str, Any]:

@@ -8,7 +8,13 @@ import pandas as pd
 
 from epifit.arrays import Floats
 from epifit.diagnostics.cross_checks import cross_checks
-from epifit.diagnostics.identifiability import equivalent_fits, prior_draws, sensitivity, verdicts
+from epifit.diagnostics.identifiability import (
+    equivalent_fits,
+    prior_conflicts,
+    prior_draws,
+    sensitivity,
+    verdicts,
+)
 from epifit.diagnostics.predictive import Predictions, predict
 from epifit.inference.fit import Fit
 from epifit.inference.posterior import Posterior
@@ -40,6 +46,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "fit": _fit_section(fit, estimates, predictions),
         "posterior": _posterior_section(posterior, intervals, predictions.periods, correlations),
         "identifiability": identifiability,
+        "prior_conflicts": prior_conflicts(posterior, prior),
         "cross_checks": cross_checks(fit),
     }
     if series.source.truth:
@@ -81,6 +88,7 @@ def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) ->
         **_quality(fit, fit.point, "refit", predictions),
         "standard_errors": estimates["standard_error"].to_dict(),
         "on_bound": {name: side for name, side in estimates["on_bound"].items() if side},
+        "sse_by_series": _sse_by_series(predictions.curves),
         "starts": len(fit.starts),
         "equivalent": equivalent_fits(fit),
     }
@@ -88,6 +96,11 @@ def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) ->
         published = _quality(fit, fit.published_point, "published", predictions)
         section |= {"published_sse": published.pop("sse"), "published": published}
     return section
+
+
+def _sse_by_series(curves: pd.DataFrame) -> dict[str, float]:
+    squares = (curves["observed"] - curves["refit"]) ** 2
+    return dict(squares.groupby(curves["series"], sort=False).sum())
 
 
 def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> dict[str, Any]:

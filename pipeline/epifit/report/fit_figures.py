@@ -38,7 +38,13 @@ def residuals(results: Results) -> Figure:
     figure, rows = panels(len(observations), 3, 2.6)
     for observation, (plain, scored, correlation) in zip(observations, rows, strict=True):
         whole, periods = _of(results.curves, observation), _of(results.periods, observation)
-        plain.plot(whole["date"], whole["observed"] - whole["refit"], ".", color=style.REFIT, ms=4)
+        plain.plot(
+            whole["date"],
+            whole["observed"] - whole["refit"],
+            "o",
+            color=style.REFIT,
+            ms=_marker_size(whole),
+        )
         plain.set_title(f"{literal(observation.label)}: data − refit")
         count_axis(plain)
         scored.axhspan(-1.96, 1.96, color=style.PRIOR, alpha=0.15, lw=0)
@@ -105,6 +111,10 @@ def _of(table: pd.DataFrame, observation: Observation) -> pd.DataFrame:
     return table[table["series"] == observation.name]
 
 
+def _marker_size(rows: pd.DataFrame) -> float:
+    return 3.5 if rows["observed"].count() < 100 else 1.5
+
+
 def _draw_series(axes: Axes, rows: pd.DataFrame, title: str) -> None:
     banded = rows.dropna(subset="q50")
     for low, high, alpha, label in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
@@ -115,8 +125,14 @@ def _draw_series(axes: Axes, rows: pd.DataFrame, title: str) -> None:
     axes.plot(rows["date"], rows["refit"], color=style.REFIT, lw=1.8, label="Least-squares refit")
     if "published" in rows:
         axes.plot(rows["date"], rows["published"], "--", color=style.PUBLISHED, label="Published")
-    size = 3.5 if rows["observed"].count() < 100 else 1.5
-    axes.plot(rows["date"], rows["observed"], "o", color=style.OBSERVED, ms=size, label="Data")
+    axes.plot(
+        rows["date"],
+        rows["observed"],
+        "o",
+        color=style.OBSERVED,
+        ms=_marker_size(rows),
+        label="Data",
+    )
     ceiling = HEADROOM * rows[["observed", "refit"]].max(axis=None)
     if 0 < ceiling < banded["q975"].max():
         axes.set_ylim(min(0, rows[["observed", "refit", "q025"]].min(axis=None)), ceiling)

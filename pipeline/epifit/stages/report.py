@@ -7,8 +7,8 @@ import pandas as pd
 from epifit.errors import EpifitError
 from epifit.files import read_record, write_bytes, write_record, write_text
 from epifit.inference.posterior import digest
+from epifit.report.assessment import assess
 from epifit.report.figures import draw_figures
-from epifit.report.findings import assess
 from epifit.report.pages import index_card, report_page
 from epifit.report.results import Results
 from epifit.settings import Settings

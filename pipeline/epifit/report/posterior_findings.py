@@ -1,0 +1,137 @@
+"""What the posterior gives reason to trust or to doubt."""
+
+import math
+from collections.abc import Iterator
+
+from epifit.model.generations import spontaneous_flows
+from epifit.report.findings import Finding, Weight
+from epifit.report.numbers import count, decimals, figure, interval, listed, percent
+from epifit.report.results import Results
+
+GOOD_COVERAGE = 0.85
+
+
+def posterior_findings(results: Results) -> Iterator[Finding]:
+    for check in (_convergence, _priors, _verdicts, _reproduction_numbers, _error_model):
+        yield from check(results)
+
+
+def _convergence(results: Results) -> Iterator[Finding]:
+    posterior = results.summary["posterior"]
+    if results.converged:
+        yield Finding(
+            Weight.SOUND,
+            "The sampler converged.",
+            f"{posterior['ensembles']} independent ensembles agree: R-hat is at most "
+            f"{decimals(posterior['max_rhat'], 3)} and the effective sample size at least "
+            f"{count(posterior['min_ess'])}. That vouches for the arithmetic, not for the model.",
+        )
+    else:
+        yield Finding(
+            Weight.DISQUALIFYING,
+            "The posterior has NOT converged.",
+            f"After {count(posterior['steps'])} steps: {'; '.join(posterior['shortfalls'])}. "
+            "Raise sample.max_steps in params.yaml, or estimate fewer parameters.",
+        )
+
+
+def _priors(results: Results) -> Iterator[Finding]:
+    if not results.converged:
+        return
+    verdicts = results.summary["identifiability"]
+    if held := [u.name for u in results.study.estimated if verdicts[u.name] == "held by a bound"]:
+        yield Finding(
+            Weight.SERIOUS,
+            f"The posterior of {listed(held)} is pressed against a bound.",
+            "The bound makes the interval narrow. Widen it, or look for what the model lacks.",
+        )
+    if conflicts := results.summary["prior_conflicts"]:
+        yield Finding(
+            Weight.SERIOUS,
+            f"The data and the prior disagree about {listed(conflicts)}.",
+            "The posterior lies far out in the prior's tail, a compromise that neither supports. "
+            "Check the prior and its units.",
+        )
+
+
+def _verdicts(results: Results) -> Iterator[Finding]:
+    if not results.converged:
+        return
+    verdicts = results.summary["identifiability"]
+    estimates = results.summary["posterior"]["parameters"]
+    determined, weak, unseen = (
+        [unknown.name for unknown in results.study.estimated if verdicts[unknown.name] == verdict]
+        for verdict in ("determined", "weakly determined", "not determined")
+    )
+    if determined:
+        yield Finding(
+            Weight.SOUND,
+            f"Given the model, the data determine {listed(determined)}.",
+            f"95% intervals: {'; '.join(f'{n} {interval(estimates[n])}' for n in determined)}.",
+            assumes_the_model=True,
+        )
+    if weak or unseen:
+        evidence = [f"The data narrow {listed(weak)} only loosely."] if weak else []
+        evidence += (
+            [f"The intervals of {listed(unseen)} are mostly their priors'."] if unseen else []
+        )
+        yield Finding(
+            Weight.CAUTION,
+            f"The posterior determines {len(determined) or 'none'} of the "
+            f"{len(results.study.estimated)} estimated parameters.",
+            " ".join(evidence),
+        )
+
+
+def _reproduction_numbers(results: Results) -> Iterator[Finding]:
+    model = results.study.model
+    if model.reproduction_numbers and (spontaneous := spontaneous_flows(model)):
+        yield Finding(
+            Weight.CAUTION,
+            f"{listed(model.reproduction_numbers)}: below 1 does not mean that infection ends.",
+            f"People are infected through {listed(map(str, spontaneous))} even when nobody is "
+            "infectious, so the model has no infection-free state. The figures here are computed "
+            "with those flows off.",
+        )
+    for name in model.reproduction_numbers if results.converged else ():
+        estimate = results.summary["posterior"]["parameters"][name]
+        verdict = results.summary["identifiability"][name]
+        if verdict == "unknown":
+            evidence = "It is infinite or undefined for some draws. Can every infection end?"
+            yield Finding(Weight.CAUTION, f"{name} cannot be estimated.", evidence)
+            continue
+        evidence = f"Median {figure(estimate['median'])}, 95% interval {interval(estimate)}."
+        if verdict == "determined":
+            yield Finding(
+                Weight.SOUND,
+                f"Given the model, the data determine {name}.",
+                evidence,
+                assumes_the_model=True,
+            )
+        else:
+            evidence += " Other priors for the undetermined rates would give another interval."
+            yield Finding(Weight.CAUTION, f"{name} is {verdict}.", evidence)
+
+
+def _error_model(results: Results) -> Iterator[Finding]:
+    if not results.converged:
+        return
+    posterior = results.summary["posterior"]
+    for observation in results.study.observations:
+        periods, coverage, correlation = (
+            posterior[key][observation.name]
+            for key in ("periods", "coverage95", "residual_autocorrelation")
+        )
+        if coverage < GOOD_COVERAGE:
+            yield Finding(
+                Weight.SERIOUS,
+                f"{observation.label}: the predictive band is too narrow, or misplaced.",
+                f"The 95% band holds {percent(coverage)} of the {periods} periods.",
+            )
+        if correlation > 2 / math.sqrt(periods):
+            yield Finding(
+                Weight.CAUTION,
+                f"{observation.label}: the intervals may be too narrow.",
+                f"Successive residuals have a correlation of {decimals(correlation)}, which the "
+                "error model does not account for.",
+            )

@@ -1,0 +1,66 @@
+import ast
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import builders
+from builders import QUICK_PARAMS, ROOT, STUDY, epifit_command, write
+from epifit.settings import Settings, load_settings
+
+# Each may import only those before it.
+LAYERS = ["sources", "model", "solver", "study", "analysis", "inference", "diagnostics", "report",
+          "stages", "cli"]  # fmt: skip
+
+
+def test_two_clean_runs_give_the_same_bytes_and_no_progress_bars(mirror, monkeypatch):
+    write("params.yaml", QUICK_PARAMS)
+    write("outbreak.yaml", STUDY)
+    for folder, hash_seed in (("first", "1"), ("second", "2")):
+        monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
+        result = epifit_command("run", "outbreak.yaml", "--out", folder, "--until", "diagnose")
+        assert result.returncode == 0, result.stderr
+        assert "\x1b" not in result.stderr and "Fitting" not in result.stderr
+    for name in ("summary.json", "fit.json", "posterior.nc"):
+        assert Path("first", name).read_bytes() == Path("second", name).read_bytes()
+    assert not Path("first/report.html").exists()
+
+
+def test_a_terminal_gets_progress_bars(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    program = "from epifit.progress import progress_bar\nwith progress_bar('Fitting', 2) as f: f(1)"
+    screen, terminal = pty.openpty()
+    subprocess.run([sys.executable, "-c", program], stderr=terminal, check=True)
+    assert b"Fitting" in os.read(screen, 10_000)
+
+
+def test_a_mistake_is_one_message_and_nothing_is_run():
+    write("outbreak.yaml", STUDY, ("start: 0.5", "start: 3"))
+    result = epifit_command("run", "outbreak.yaml")
+    assert result.returncode == 1
+    assert result.stderr.startswith("error: outbreak.yaml, line 13 (estimate.beta.start): ")
+    assert len(result.stderr.splitlines()) == 1
+    assert [path.name for path in Path().iterdir()] == ["outbreak.yaml"]
+
+
+def test_a_folder_that_cannot_be_written_is_named():
+    builders.write("taken", "a file")
+    result = epifit_command("ingest", "boarding-school", "--out", "taken")
+    assert result.returncode == 1
+    assert result.stderr.startswith("error: taken")
+
+
+def test_params_yaml_states_the_defaults():
+    assert load_settings(ROOT / "params.yaml").model_copy(update={"studies": []}) == Settings()
+
+
+def test_imports_point_one_way_and_only_the_report_draws():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "pipeline/epifit" / layer).glob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_bytes())))
+            names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+            names += [a.name for node in nodes if isinstance(node, ast.Import) for a in node.names]
+            forbidden = [f"epifit.{later}" for later in LAYERS[rank + 1 :]]
+            forbidden += ["matplotlib"] * (layer != "report")
+            assert not [name for name in names if name.startswith(tuple(forbidden))], path

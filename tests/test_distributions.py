@@ -1,0 +1,120 @@
+"""Priors, coordinates and error models, against SciPy."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import builders
+from epifit import load_study
+from epifit.inference.coordinates import Unbounded
+from epifit.inference.growth_rate import GrowthRateCoordinates
+from epifit.inference.noise import FAMILIES
+from epifit.study import Unknown
+from epifit.study.priors import Prior
+
+PRIORS = {
+    "uniform": stats.uniform(),
+    "log_uniform": stats.loguniform(1e-4, 1),
+    "normal(mean=0.2, sd=0.3)": stats.norm(0.2, 0.3),
+    "log_normal(sigma=0.8, median=1/4)": stats.lognorm(0.8, scale=0.25),
+    "exponential(rate=5)": stats.expon(scale=0.2),
+    "gamma(shape=3, rate=8)": stats.gamma(3, scale=1 / 8),
+    "beta(a=2, b=5)": stats.beta(2, 5),
+}
+SHARES = np.linspace(0.01, 0.99, 9)
+
+
+def column(value, rows=1):
+    return np.full((rows, 1), value)
+
+
+@pytest.mark.parametrize("lower", [0.001, 0.1])  # searched on a log scale, and on a linear one
+@pytest.mark.parametrize("text", PRIORS)
+def test_a_prior_keeps_its_shape_in_the_samplers_coordinates(text, lower):
+    prior, reference = Prior.parse(text, lower, 0.9), PRIORS[text]
+    low, high = reference.cdf([lower, 0.9])
+    expected = reference.ppf(low + SHARES * (high - low))
+    assert prior.quantile(SHARES) == pytest.approx(expected)
+
+    grid = np.linspace(-7, 7, 100_001)[:, None]
+    values, log_prior = Unbounded([Unknown("x", "", "", 0.5, prior)]).values_and_log_prior(grid)
+    mass = np.exp(log_prior).cumsum()
+    assert np.interp(expected, values[:, 0], mass / mass[-1]) == pytest.approx(SHARES, abs=1e-3)
+
+
+def two_group_study():
+    builders.model(
+        {"S": 900, "T": 300, "I": 1, "J": 0},
+        {"beta": 0.5, "gamma": 0.25},
+        [("S", "I", "beta * S * (I + J / 3) / 900", True), ("I", None, "gamma * I"),
+         ("T", "J", "beta * T * (I / 2 + J) / 300", True), ("J", None, "0.4 * J")],
+        infected="I J",
+    )  # fmt: skip
+    edits = ("model: sir", "model: built.yaml"), ("set: {N: 100000, I0: 10}", "")
+    return builders.study(*edits, ("output: infections", "output: 900 - S"))
+
+
+@pytest.mark.parametrize("make", [lambda: load_study("ethiopia-paper"), two_group_study])
+def test_sampling_the_growth_rate_changes_coordinates_and_nothing_else(make):
+    study = make()
+    plain, growth = Unbounded(study.unknowns), GrowthRateCoordinates(study, "beta")
+    at = [unknown.name for unknown in study.unknowns].index("beta")
+    shares = np.random.default_rng(0).uniform(0.02, 0.98, (200, len(study.unknowns)))
+    values = plain.box.prior_quantiles(shares)
+    recovered, log_prior = growth.values_and_log_prior(growth.coordinates(values))
+    np.testing.assert_allclose(recovered, values, rtol=1e-6)
+
+    def difference(space):
+        nudge = 1e-5 * (np.arange(values.shape[1]) == at)
+        return (space.coordinates(values + nudge) - space.coordinates(values - nudge))[:, at]
+
+    log_jacobian = np.log(difference(plain) / difference(growth))
+    expected = plain.values_and_log_prior(plain.coordinates(values))[1] + log_jacobian
+    assert np.ptp(log_prior - expected) < 1e-3
+
+
+def test_a_decline_faster_than_recovery_is_impossible():
+    growth = GrowthRateCoordinates(builders.study(), "beta")
+    point = growth.coordinates(np.array([[0.5, 0.2, 0.1]]))
+    assert point[0, 0] == pytest.approx(0.3)
+    point[0, 0] = -0.21
+    assert growth.values_and_log_prior(point)[1] == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("family", "reference"),
+    [
+        ("poisson", lambda y, m: stats.poisson.logpmf(y, m)),
+        ("negative_binomial", lambda y, m: stats.nbinom.logpmf(y, 4, 4 / (4 + m))),
+        ("normal", lambda y, m: stats.norm.logpdf(y, m, 0.25)),
+        ("log_normal", lambda y, m: stats.lognorm.logpdf(y, 0.25, scale=m)),
+    ],
+)
+def test_independent_errors_have_scipys_density(family, reference):
+    observed, expected = np.array([3.0, 40, 7000]), np.array([[5.0, 31, 6900]])
+    densities = FAMILIES[family].log_likelihood(observed, expected, column(0.25), column(0.0))
+    assert densities == pytest.approx(reference(observed, expected))
+
+
+def test_carried_normal_errors_are_a_stationary_autoregression():
+    observed, expected = np.array([3.0, 9, 4, 12]), np.array([[5.0, 6, 7, 8]])
+    lags = np.abs(np.subtract.outer(range(4), range(4)))
+    reference = stats.multivariate_normal(expected[0], 2**2 * 0.7**lags / (1 - 0.7**2))
+    densities = FAMILIES["normal"].log_likelihood(observed, expected, column(2.0), column(0.7))
+    assert densities.sum() == pytest.approx(reference.logpdf(observed))
+
+
+def test_carried_counts_keep_the_model_as_their_mean():
+    expected = np.tile([100.0, 400, 900, 50, 200], (40_000, 1))
+    terms = column(0.1, 40_000), column(0.6, 40_000)
+    drawn = FAMILIES["negative_binomial"].simulate(expected, *terms, np.random.default_rng(0))
+    assert drawn.mean(axis=0) == pytest.approx(expected[0], rel=0.01)
+    assert np.corrcoef(drawn[:, 1], drawn[:, 2])[0, 1] == pytest.approx(0.6, abs=0.03)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_simulated_series_have_uniform_quantiles_under_the_likelihood(family):
+    noise, terms = FAMILIES[family], (column(0.1), column(0.5))
+    expected = 500 + 300 * np.sin(np.arange(2000.0))[None]
+    drawn = noise.simulate(expected, *terms, np.random.default_rng(0))[0]
+    assert stats.kstest(noise.quantile_of(drawn, expected, *terms)[0], "uniform").pvalue > 0.001

@@ -1,0 +1,93 @@
+"""The shipped dvc.yaml, through the life of a project with two small studies."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import builders
+from builders import MODEL, QUICK_PARAMS, ROOT, STUDY, write
+
+STEPS = ("ingest", "fit", "sample", "diagnose", "report")
+
+
+def run(*command, succeeds=True):
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (result.returncode == 0) == succeeds, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def stages_run(output):
+    return set(re.findall(r"Running stage '(.*)'", output))
+
+
+def origin():
+    return json.loads(Path("fits/north/summary.json").read_bytes())["data"]["origin"]
+
+
+def start_project(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    Path(".dvc").mkdir()
+    for name in ("dvc.yaml", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore"):
+        shutil.copy(ROOT / name, name)
+    shutil.copytree(ROOT / "studies", "studies")
+    write("params.yaml", f"studies: [north, boarding-school]\nseed: 1\n{QUICK_PARAMS}")
+    write("params.yaml", Path("params.yaml").read_text() + "require_real_data: false\n")
+    write("models/own.yaml", MODEL)
+    write(
+        "studies/north.yaml", STUDY, ("model: sir", "model: ../models/own.yaml"), (", I0: 10", "")
+    )
+    run("git", "init")
+    run("git", "config", "user.name", "test")
+    run("git", "config", "user.email", "test@example.invalid")
+    commit()
+
+
+def commit():
+    run("git", "add", ".")
+    run("git", "commit", "--no-gpg-sign", "--message", "Record the state")
+
+
+def edit(name, old, new):
+    write(name, Path(name).read_text(encoding="utf-8"), (old, new))
+
+
+def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
+    start_project(monkeypatch)
+    north = {"fetch", "index", *(f"{step}@north" for step in STEPS)}
+
+    assert "SIMULATED" in run("dvc", "repro")
+    assert origin() == "simulated"
+    assert stages_run(run("dvc", "repro")) == {"fetch"}
+
+    mirror = tmp_path_factory.mktemp("mirror")
+    builders.write_catalog(mirror)
+    monkeypatch.setenv("EPIFIT_MIRROR", str(mirror))
+    assert stages_run(run("dvc", "repro")) == north | {"ingest@boarding-school"}
+    assert origin() == "owid"
+    commit()
+
+    builders.write_catalog(mirror, seeds=(1, 3))  # another country's data
+    assert stages_run(run("dvc", "repro", "diagnose@north")) == {"fetch", "ingest@north"}
+    run("dvc", "repro", "ingest@boarding-school")
+
+    edit("studies/north.yaml", "2021-03-12", "2021-05-12")
+    output = run("dvc", "repro", succeeds=False)
+    assert "studies/north.yaml, line 5" in output
+    assert stages_run(output) == {"fetch"}
+    assert origin() == "owid"
+
+    edit("studies/north.yaml", "2021-05-12", "2021-03-02")
+    assert stages_run(run("dvc", "repro")) == north
+
+    assert "fits/north/metrics.json" in run("dvc", "metrics", "show")
+    run("dvc", "plots", "show")
+    assert "north_figures_fit.png" in Path("dvc_plots/index.html").read_text(encoding="utf-8")
+
+    edit("models/own.yaml", "initial: 10", "initial: 12")
+    output = run("dvc", "exp", "run", "fit@north", "--set-param", "fit.starts=2")
+    assert stages_run(output) == {"fetch", "ingest@north", "fit@north"}
+    assert re.search(r"fit.starts\s+3\s+2", run("dvc", "params", "diff"))

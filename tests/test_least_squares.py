@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import curve_fit
+
+import builders
+import epifit
+from builders import FEW_STARTS, TRUE_BETA, TRUE_GAMMA, sir_by_scipy
+from epifit.inference.least_squares import fit_series
+from epifit.inference.problem import Problem
+from epifit.inference.standard_errors import standard_errors
+from epifit.series import Series, Source
+
+TOTALS = 99_990 - sir_by_scipy(TRUE_BETA, TRUE_GAMMA, np.arange(71.0))[0]
+
+
+def series_of(study, totals):
+    return Series(pd.DataFrame({"cases": totals}, study.window.dates), Source("file", "", ""))
+
+
+def fit_totals(*edits):
+    study = builders.study(*edits)
+    return fit_series(study, series_of(study, TOTALS), FEW_STARTS, seed=1)
+
+
+@pytest.mark.parametrize("method", ["trust_region", "constrained"])
+def test_both_methods_recover_known_parameters(method):
+    fit = fit_totals(("noise:", f"fit: {{method: {method}}}\nnoise:"))
+    assert fit.parameters == pytest.approx({"beta": TRUE_BETA, "gamma": TRUE_GAMMA}, rel=1e-4)
+    assert fit.bounds_met == ["", ""]
+
+
+def test_estimates_and_standard_errors_agree_with_scipy():
+    fit = epifit.fit(epifit.load_study("boarding-school"))
+    estimates, covariance = curve_fit(
+        lambda days, beta, gamma: sir_by_scipy(beta, gamma, days, 763, 1)[1],
+        *(np.arange(1.0, 15), fit.problem.targets[0].amounts, [2, 0.4]),
+        epsfcn=1e-12,
+    )
+    assert fit.point == pytest.approx(estimates, rel=1e-5)
+    errors = fit.summary()["standard_error"].to_numpy()
+    assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
+
+
+def test_standard_errors_of_a_running_total_match_the_scatter_of_its_estimates():
+    study, rng, truth = (
+        builders.study(),
+        np.random.default_rng(0),
+        np.array([TRUE_BETA, TRUE_GAMMA]),
+    )
+    estimates, errors, naive = [], [], []
+    for _ in range(100):
+        problem = Problem(study, series_of(study, TOTALS + rng.normal(0, 20, 71).cumsum()))
+        jacobian = problem.jacobian(truth)
+        step, (sse,), *_ = np.linalg.lstsq(jacobian, problem.residuals(truth[None])[0])
+        estimates.append(truth - step)
+        errors.append(standard_errors(problem, truth - step))
+        naive.append(np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)) * sse / 69))
+    scatter = np.std(estimates, axis=0)
+    assert np.mean(errors, axis=0) == pytest.approx(scatter, rel=0.2)
+    assert all(np.mean(naive, axis=0) < scatter / 3)
+
+
+def test_a_value_on_a_bound_is_flagged_and_has_no_standard_error():
+    table = fit_totals(
+        ("start: 0.5, bounds: [0.05, 2]", "start: 0.3, bounds: [0.05, 0.4]")
+    ).summary()
+    assert table["on_bound"].tolist() == ["upper", ""]
+    assert table["standard_error"].isna().tolist() == [True, False]
+
+
+def test_a_value_that_is_merely_near_a_distant_bound_is_not_flagged():
+    fit = fit_totals(("[0.02, 1]", "[0, 1000]"))
+    assert fit.parameters["gamma"] == pytest.approx(TRUE_GAMMA, rel=1e-4)
+    assert fit.bounds_met == ["", ""]
+
+
+def test_parameters_that_stand_in_for_each_other_have_no_standard_error():
+    rate = "rate: beta * S * I / N"
+    edits = (rate, "rate: c * beta * S * I / N"), ("  N:", "  c: {value: 1}\n  N:")
+    builders.write("own.yaml", builders.MODEL, *edits)
+    table = fit_totals(
+        ("model: sir", "model: own.yaml"),
+        (", I0: 10", ""),
+        ("output: infections", "output: 99990 - S"),
+        ("noise:", "  c: {bounds: [0.5, 2], prior: uniform}\nnoise:"),
+    ).summary()
+    assert table["standard_error"].isna().to_dict() == {"beta": True, "gamma": False, "c": True}
+
+
+def test_a_start_that_cannot_be_solved_does_not_stop_the_others():
+    fit = fit_totals(("output: infections", "output: infections + 1e-9 * sqrt(0.49 - beta)"))
+    assert fit.starts[0].sse == np.inf
+    assert fit.parameters["beta"] == pytest.approx(TRUE_BETA, rel=1e-4)
+
+
+def test_a_study_with_no_solvable_start_says_why():
+    with pytest.raises(epifit.EpifitError, match=r"line 12.*infinite or undefined"):
+        fit_totals(("output: infections", "output: infections + sqrt(-beta)"))

@@ -1,0 +1,72 @@
+"""The two papers' fits on real series, against values from an independent SciPy integration."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+
+def run(study, reference_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(study)
+    environment = os.environ | {"EPIFIT_MIRROR": str(reference_data), "EPIFIT_OFFLINE": "1"}
+    command = [sys.executable, "-m", "epifit", "run", study, "--out", "."]
+    subprocess.run(command, cwd=folder, env=environment, check=True)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    return json.loads((folder / "summary.json").read_bytes()), page[: page.index("<h2>The fit")]
+
+
+@pytest.fixture(scope="module")
+def ethiopia(reference_data, tmp_path_factory):
+    return run("ethiopia-paper", reference_data, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def bangladesh(reference_data, tmp_path_factory):
+    return run("bangladesh-paper", reference_data, tmp_path_factory)
+
+
+def test_ethiopias_published_fit_is_reproduced_and_matched(ethiopia):
+    fit = ethiopia[0]["fit"]
+    assert fit["published_sse"] == pytest.approx(5.9165e14, rel=1e-4)
+    assert fit["published"]["r2"] == pytest.approx({"cases": 0.9633, "doses": 0.8128}, abs=1e-4)
+    numbers = fit["published"]["reproduction_numbers"]
+    assert numbers == pytest.approx({"R0": 1.1719, "Rv": 1.1499}, abs=5e-5)
+    assert fit["sse"] <= fit["published_sse"]
+
+
+def test_ethiopias_report_opens_with_the_three_cautions(ethiopia):
+    summary, opening = ethiopia
+    assert "person-days, not doses" in opening
+    assert "the published one 71,408" in opening
+    assert "rose by 9,860,526" in opening
+
+    lowest, highest = summary["fit"]["equivalent"]["ranges"]["R0"]
+    assert lowest <= 1.12 and highest >= 2.28
+    assert "only 3 combinations of the 16 parameters" in opening
+    for name in ("p2", "alpha", "eta1", "r_s", "r_q", "q_h"):
+        assert name in summary["fit"]["published"]["sensitivity"]["inert"]
+        assert summary["identifiability"][name] == "not determined"
+
+    assert "Per week it is 0.20 for the published curve" in opening
+
+
+def test_bangladeshs_published_fit_is_reproduced_and_bettered(bangladesh):
+    summary, opening = bangladesh
+    assert summary["fit"]["published_sse"] == pytest.approx(1.1275e11, rel=1e-4)
+    assert summary["fit"]["published"]["r2"]["cases"] == pytest.approx(0.9051, abs=1e-4)
+    assert summary["fit"]["sse"] <= 2.60e10
+    assert "inferred" in opening
+    assert "one time unit is one month" in opening
+    assert "no infection-free state" in opening
+
+
+@pytest.mark.parametrize("study", ["ethiopia", "bangladesh"])
+def test_the_posterior_converges_on_real_data(study, request):
+    summary, opening = request.getfixturevalue(study)
+    assert summary["data"]["origin"] == "owid"
+    assert summary["posterior"]["converged"]
+    assert summary["posterior"]["max_rhat"] <= 1.01
+    assert summary["posterior"]["min_ess"] >= 400
+    assert "Do not plan with these estimates" in opening

@@ -1,0 +1,124 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import builders
+from epifit import load_model
+from epifit.solver import Simulator, Status, simulator
+
+
+def solve(model, names, times, rtol=1e-8, **varied):
+    values = np.column_stack(list(varied.values())) if varied else np.empty((1, 0))
+    formulas = [model.vocabulary[name] for name in names.split()]
+    return Simulator(model, formulas).solve(model.parameter_sets(varied, values), times, rtol)
+
+
+@pytest.fixture
+def stiff_solves(monkeypatch):
+    calls, original = [], simulator.solve_stiff
+    monkeypatch.setattr(simulator, "solve_stiff", lambda *a: calls.append(a) or original(*a))
+    return calls
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-9])
+def test_the_error_follows_the_tolerance_between_steps_too(rtol, stiff_solves):
+    model = builders.model({"S": 999, "I": 1}, {"b": 0.7}, [("S", "I", "b * S * I / 1000")])
+    times = np.linspace(0, 30, 1001)
+    logistic = 1000 / (1 + 999 * np.exp(-0.7 * times))
+    assert solve(model, "I", times, rtol).curves[0, 0] == pytest.approx(logistic, rel=10 * rtol)
+    assert not stiff_solves
+
+
+def test_a_batch_agrees_with_scipy():
+    rng, times = np.random.default_rng(0), np.arange(120.0)
+    beta, gamma = rng.uniform(0.1, 2, 37), rng.uniform(0.05, 1, 37)
+    curves = solve(load_model("sir"), "S I infections", times, beta=beta, gamma=gamma).curves
+    for index in range(37):
+        susceptible, infectious = builders.sir_by_scipy(beta[index], gamma[index], times, 1e6, 1)
+        expected = [susceptible, infectious, susceptible[0] - susceptible]
+        np.testing.assert_allclose(curves[:, index], expected, rtol=1e-6, atol=1e-7)
+
+
+def test_a_result_does_not_depend_on_the_rest_of_its_batch():
+    model, times = load_model("seir"), np.arange(200.0)
+    beta = np.r_[np.random.default_rng(0).uniform(0.1, 3, 40), np.nan, 1e7]
+    together = solve(model, "I", times, beta=beta).curves
+    backwards = solve(model, "I", times, beta=beta[::-1]).curves[:, ::-1]
+    np.testing.assert_array_equal(together, backwards)
+    np.testing.assert_array_equal(
+        together[:, [23]], solve(model, "I", times, beta=beta[[23]]).curves
+    )
+
+
+def test_robertsons_stiff_problem_agrees_with_radau(stiff_solves):
+    flows = [("A", "B", "k * A"), ("B", "A", "1e4 * B * C"), ("B", "C", "3e7 * B^2")]
+    model = builders.model({"A": 1, "B": 0, "C": 0}, {"k": 0.04}, flows)
+    times = np.r_[0, np.logspace(-3, 5, 9)]
+
+    def rates(_, y):
+        first, second, third = 0.04 * y[0], 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
+        return [second - first, first - second - third, third]
+
+    expected = solve_ivp(rates, (0, 1e5), [1, 0, 0], "Radau", times, rtol=1e-10, atol=1e-18).y
+    np.testing.assert_allclose(solve(model, "A B C", times).curves[:, 0], expected, rtol=1e-6)
+    assert len(stiff_solves) == 1
+
+
+def test_an_epidemic_regrows_correctly_from_a_deep_trough():
+    model = builders.model({"I": 1}, {"a": 0.2}, [(None, "I", "a * (t - 15) * I")])
+    times = np.arange(31.0)
+    exact = np.exp(0.1 * times * (times - 30))  # down to 2e-10, and back to 1
+    assert solve(model, "I", times).curves[0, 0] == pytest.approx(exact, rel=1e-4)
+
+
+def test_a_brief_pulse_is_not_stepped_over():
+    model = builders.model({"X": 1}, {"at": 173.3}, [(None, "X", "max(0, 1 - abs(t - at))")])
+    assert solve(model, "X", np.array([0, 400.0])).curves[0, 0, 1] == pytest.approx(2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("flow", "status"),
+    [
+        ((None, "X", "k * X^2"), Status.STALLED),
+        (("X", None, "k"), Status.NEGATIVE),
+        ((None, "X", "sqrt(0.5 - k) * X"), Status.UNDEFINED),
+        ((None, "X", "X / (1 - k) / 100"), Status.UNDEFINED),
+        ((None, "X", "(1 + cos(k * 1e7 * t)) * X / 100"), Status.STALLED),
+    ],
+)
+def test_a_failed_solve_is_rejected_and_spares_its_neighbours(flow, status):
+    model = builders.model({"X": 1}, {"k": 0}, [flow])
+    solution = solve(model, "X", np.arange(6.0), k=[0, 1, 0])
+    assert list(solution.statuses) == [Status.SOLVED, status, Status.SOLVED]
+    assert np.isnan(solution.curves[0, 1]).all()
+    assert np.isfinite(solution.curves[0, [0, 2]]).all()
+
+
+def test_a_negative_start_is_rejected():
+    solution = solve(load_model("sir"), "I", np.arange(3.0), I0=[2e6, 1])
+    assert list(solution.statuses) == [Status.NEGATIVE, Status.SOLVED]
+
+
+def test_time_zero_alone_gives_the_initial_state():
+    assert solve(load_model("sir"), "S I", np.zeros(1)).curves.ravel().tolist() == [999_999, 1]
+
+
+def test_kernels_are_cached_on_disk_and_a_damaged_cache_is_survived(tmp_path):
+    program = (
+        "from epifit import load_model; from epifit.solver.kernels import Kernels; "
+        "model = load_model('sir'); Kernels(model.equations(), model.parameters).derivatives"
+    )
+    environment = os.environ | {"EPIFIT_CACHE": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
+    environment.pop("NUMBA_CACHE_DIR", None)
+
+    def log():
+        return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+
+    assert "data saved" in log()
+    assert "data loaded" in log()
+    next(tmp_path.rglob("*.nbc")).write_bytes(b"damaged")
+    assert "data saved" in log()
