@@ -50,6 +50,10 @@ def two_group_study():
          ("T", "J", "beta * T * (I / 2 + J) / 300", True), ("J", None, "0.4 * J")],
         infected="I J",
     )  # fmt: skip
+    return study_of_the_built_model()
+
+
+def study_of_the_built_model():
     edits = ("model: sir", "model: built.yaml"), ("set: {N: 100000, I0: 10}", "")
     return builders.study(*edits, ("output: infections", "output: 900 - S"))
 
@@ -58,6 +62,7 @@ def two_group_study():
 def test_sampling_the_growth_rate_changes_coordinates_and_nothing_else(make):
     study = make()
     plain, growth = Unbounded(study.unknowns), GrowthRateCoordinates(study, "beta")
+    assert growth.covers_the_prior()
     at = [unknown.name for unknown in study.unknowns].index("beta")
     shares = np.random.default_rng(0).uniform(0.02, 0.98, (200, len(study.unknowns)))
     values = plain.box.prior_quantiles(shares)
@@ -118,3 +123,14 @@ def test_simulated_series_have_uniform_quantiles_under_the_likelihood(family):
     expected = 500 + 300 * np.sin(np.arange(2000.0))[None]
     drawn = noise.simulate(expected, *terms, np.random.default_rng(0))[0]
     assert stats.kstest(noise.quantile_of(drawn, expected, *terms)[0], "uniform").pvalue > 0.001
+
+
+def test_the_growth_rate_is_not_used_where_it_would_cut_off_the_prior():
+    builders.model(
+        {"S": 900, "I": 1, "A": 0},
+        {"beta": 0.5, "gamma": 0.25, "share": 0},
+        [("S", "I", "(1 - share) * beta * S * (I + A) / 900", True), ("I", None, "gamma * I"),
+         ("S", "A", "share * beta * S * (I + A) / 900", True), ("A", None, "0.05 * A")],
+        infected="I A",
+    )  # fmt: skip
+    assert not GrowthRateCoordinates(study_of_the_built_model(), "beta").covers_the_prior()

@@ -11,7 +11,13 @@ from epifit.inference.problem import Problem
 from epifit.inference.standard_errors import standard_errors
 from epifit.series import Series, Source
 
-TOTALS = 99_990 - sir_by_scipy(TRUE_BETA, TRUE_GAMMA, np.arange(71.0))[0]
+SUSCEPTIBLE, INFECTIOUS = sir_by_scipy(TRUE_BETA, TRUE_GAMMA, np.arange(71.0))
+TOTALS = 99_990 - SUSCEPTIBLE
+LEVEL = [
+    ("reading: total", "reading: level"),
+    ("output: infections", "output: I"),
+    ("period: 2, ", ""),
+]
 
 
 def series_of(study, totals):
@@ -30,35 +36,38 @@ def test_both_methods_recover_known_parameters(method):
     assert fit.bounds_met == ["", ""]
 
 
-def test_estimates_and_standard_errors_agree_with_scipy():
+def test_estimates_agree_with_scipy():
     fit = epifit.fit(epifit.load_study("boarding-school"))
-    estimates, covariance = curve_fit(
+    estimates, _ = curve_fit(
         lambda days, beta, gamma: sir_by_scipy(beta, gamma, days, 763, 1)[1],
         *(np.arange(1.0, 15), fit.problem.targets[0].amounts, [2, 0.4]),
         epsfcn=1e-12,
     )
     assert fit.point == pytest.approx(estimates, rel=1e-5)
-    errors = fit.summary()["standard_error"].to_numpy()
-    assert errors == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-3)
 
 
-def test_standard_errors_of_a_running_total_match_the_scatter_of_its_estimates():
-    study, rng, truth = (
-        builders.study(),
-        np.random.default_rng(0),
-        np.array([TRUE_BETA, TRUE_GAMMA]),
-    )
-    estimates, errors, naive = [], [], []
-    for _ in range(100):
-        problem = Problem(study, series_of(study, TOTALS + rng.normal(0, 20, 71).cumsum()))
+@pytest.mark.parametrize(
+    ("edits", "noisy"),
+    [
+        ([], lambda rng: TOTALS + rng.normal(0, 20, 71).cumsum()),
+        (LEVEL, lambda rng: INFECTIOUS * rng.lognormal(0, 0.05, 71)),
+    ],
+    ids=["errors that accumulate", "errors that grow with the count"],
+)
+def test_standard_errors_match_the_scatter_of_estimates_where_the_usual_ones_do_not(edits, noisy):
+    study, rng = builders.study(*edits), np.random.default_rng(0)
+    truth = np.array([TRUE_BETA, TRUE_GAMMA])
+    estimates, errors, usual = [], [], []
+    for _ in range(150):
+        problem = Problem(study, series_of(study, noisy(rng)))
         jacobian = problem.jacobian(truth)
         step, (sse,), *_ = np.linalg.lstsq(jacobian, problem.residuals(truth[None])[0])
         estimates.append(truth - step)
         errors.append(standard_errors(problem, truth - step))
-        naive.append(np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)) * sse / 69))
+        usual.append(np.sqrt(np.diag(np.linalg.inv(jacobian.T @ jacobian)) * sse / 69))
     scatter = np.std(estimates, axis=0)
     assert np.mean(errors, axis=0) == pytest.approx(scatter, rel=0.2)
-    assert all(np.mean(naive, axis=0) < scatter / 3)
+    assert np.mean(usual, axis=0) != pytest.approx(scatter, rel=0.3)
 
 
 def test_a_value_on_a_bound_is_flagged_and_has_no_standard_error():

@@ -88,11 +88,11 @@ def test_a_posterior_that_has_not_converged_gives_no_verdicts(mirror, figure_tex
     ("edit", "warning"),
     [
         (("start: 0.5, bounds: [0.05, 2]", "start: 0.3, bounds: [0.05, 0.4]"), "against a bound"),
-        (("prior: uniform", 'prior: "normal(mean=0.3, sd=0.02)"'), "prior disagree about beta"),
+        (("prior: uniform", 'prior: "normal(mean=0.4, sd=0.005)"'), "prior disagree about beta"),
     ],
 )
 def test_an_estimate_forced_by_the_study_is_not_vouched_for(mirror, figure_texts, edit, warning):
-    _, opening = run(edit)
+    _, opening = run(edit, ("  gamma:", "  # gamma:"))
     doubts, sound = opening.split("What holds")
     assert warning in doubts
     assert "Do not plan" in doubts

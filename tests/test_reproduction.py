@@ -99,3 +99,40 @@ def test_a_population_that_grows_or_shrinks(births):
 
 def test_an_infection_that_never_ends_has_an_infinite_number():
     assert numbers(load_model("sir"), gamma=0)["R0"] == np.inf
+
+
+def sir_with(*flows, infection="0.5 * S * I / 1000", recovery="0.2 * I", **others):
+    flows = [("S", "I", infection, NEW), ("I", "R", recovery), *flows]
+    return builders.model({"S": 999, "I": 1, "R": 0, **others}, {"p": 1, "cap": 0}, flows, "I")
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [{"infection": "0.5 * S * max(I, 0) / 1000"}, {"infection": "0.5 * S * abs(I) / 1000"},
+     {"infection": "0.5 * S * I^p / 1000"}, {"infection": "0.5 * S * (I / 1000)^p"},
+     {"recovery": "0.2 * I + min(0.1 * I, cap)"}, {"recovery": "min(0.2 * I, I)"}],
+)  # fmt: skip
+def test_rates_that_bend_at_zero_are_taken_from_above(rates):
+    assert numbers(sir_with(**rates))["R0"] == pytest.approx(2.5)
+
+
+def test_a_rate_that_is_infinitely_steep_at_zero_has_no_number():
+    assert np.isnan(numbers(sir_with(infection="0.5 * S * I^0.9 / 1000"))["R0"])
+
+
+def test_a_closed_population_ends_up_wholly_vaccinated():
+    model = sir_with(("S", "V", "0.01 * S"), ("V", "I", "0.1 * V * I / 1000", NEW), V=0)
+    assert numbers(model)["R0"] == pytest.approx(0.5)
+
+
+def test_a_number_that_has_no_steady_state_to_refer_to_is_marked():
+    model = sir_with((None, "S", "0.01 * S"))
+    assert numbers(model)["R0"] == pytest.approx(2.5)
+    assert ReproductionNumbers(model).unsettled(model.default_parameters()) == ["R0"]
+
+
+def test_a_tally_that_never_settles_does_not_matter():
+    flows = ("S", "V", "0.02 * S"), ("V", "S", "0.01 * V"), (None, "doses", "0.02 * S")
+    model = sir_with(*flows, V=0, doses=0)
+    assert numbers(model)["R0"] == pytest.approx(2.5 / 3)
+    assert ReproductionNumbers(model).unsettled(model.default_parameters()) == []

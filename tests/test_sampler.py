@@ -1,4 +1,6 @@
+from dataclasses import replace
 from threading import Event
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -79,6 +81,22 @@ def test_a_mode_too_narrow_to_stumble_on_is_found_from_the_least_squares_fit():
     decoy, needle = stats.multivariate_normal([-4, 0]), stats.multivariate_normal([5, 3], 1e-4)
     draws = draws_of(lambda x: np.logaddexp(decoy.logpdf(x) - 60, needle.logpdf(x)), [5.0, 3.0])
     assert draws.mean(axis=0) == pytest.approx([5, 3], abs=0.002)
+
+
+def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
+    names = [f"x{index}" for index in range(10)]
+    unknowns = [Unknown(name, "", "", 0.5, Prior.parse("uniform", 0, 1)) for name in names]
+    major, minor = (
+        stats.multivariate_normal([at] * 10, sd**2) for at, sd in ((0.3, 0.05), (0.7, 0.01))
+    )
+    problem = SimpleNamespace(
+        log_likelihood=lambda x: np.logaddexp(major.logpdf(x), minor.logpdf(x) + np.log(0.05)),
+        by_name=lambda rows: dict(zip(names, rows.T, strict=True)),
+    )
+    study = replace(builders.study(), estimated=tuple(unknowns), noise=())
+    fit = SimpleNamespace(study=study, problem=problem, point=minor.mean)
+    posterior = sample_fit(fit, SampleSettings(ensembles=2, max_steps=600), seed=1)
+    assert not posterior.converged or np.mean(posterior.draws["x0"] < 0.5) > 0.9
 
 
 def test_the_growth_rate_coordinate_gives_the_same_posterior_around_the_truth(mirror):

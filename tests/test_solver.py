@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -68,16 +69,29 @@ def test_robertsons_stiff_problem_agrees_with_radau(stiff_solves):
     assert len(stiff_solves) == 1
 
 
-def test_an_epidemic_regrows_correctly_from_a_deep_trough():
-    model = builders.model({"I": 1}, {"a": 0.2}, [(None, "I", "a * (t - 15) * I")])
+@pytest.mark.parametrize("fast", [0, 1e6], ids=["explicit", "stiff"])
+def test_an_epidemic_regrows_correctly_from_a_deep_trough(fast, stiff_solves):
+    flows = [("S", "I", "(t - 15) * I", True), ("X", None, "fast * X")]
+    model = builders.model({"S": 9, "I": 1, "X": 1}, {"fast": fast}, flows, infected="I")
     times = np.arange(31.0)
-    exact = np.exp(0.1 * times * (times - 30))  # down to 2e-10, and back to 1
-    assert solve(model, "I", times).curves[0, 0] == pytest.approx(exact, rel=1e-4)
+    exact = np.exp(times * (times - 30) / 2)  # down to 1e-49, and back to 1
+    np.testing.assert_allclose(solve(model, "I", times).curves[0, 0], exact, rtol=1e-4)
+    assert bool(stiff_solves) == bool(fast)
 
 
-def test_a_brief_pulse_is_not_stepped_over():
-    model = builders.model({"X": 1}, {"at": 173.3}, [(None, "X", "max(0, 1 - abs(t - at))")])
-    assert solve(model, "X", np.array([0, 400.0])).curves[0, 0, 1] == pytest.approx(2, rel=1e-5)
+@pytest.mark.parametrize(("unit", "days"), [("day", 1), ("year", 365)])
+def test_a_pulse_of_two_days_is_not_stepped_over(unit, days):
+    pulse = f"{days} * max(0, 1 - abs({days} * t - at))"
+    model = replace(builders.model({"X": 1}, {"at": 0}, [(None, "X", pulse)]), time_unit=unit)
+    curves = solve(model, "X", np.array([0, 4000 / days]), at=np.linspace(5, 3900, 20)).curves
+    assert curves[0, :, 1] == pytest.approx(2, rel=1e-4)
+
+
+def test_a_stiff_model_with_a_steep_switch_is_solved(stiff_solves):
+    flows = [(None, "A", "1 / (1 + exp(-5 * (t - 200)))"), ("A", "B", "k * A")]
+    model = builders.model({"A": 0, "B": 1}, {"k": 1e5}, flows)
+    assert solve(model, "B", np.array([0, 300.0])).curves[0, 0, 1] == pytest.approx(101, rel=1e-6)
+    assert stiff_solves
 
 
 @pytest.mark.parametrize(

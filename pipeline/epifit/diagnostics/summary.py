@@ -21,6 +21,7 @@ from epifit.inference.posterior import Posterior
 from epifit.inference.statistics import autocorrelation, r_squared
 
 MAX_LAG = 20
+STEADINESS_DRAWS = 500
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "posterior": _posterior_section(posterior, intervals, predictions.periods, correlations),
         "identifiability": identifiability,
         "prior_conflicts": prior_conflicts(posterior, prior),
+        "without_steady_state": fit.problem.unsettled_numbers(
+            posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
+        ),
         "cross_checks": cross_checks(fit),
     }
     if series.source.truth:

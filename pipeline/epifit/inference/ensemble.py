@@ -39,7 +39,7 @@ class Ensemble:
         self._points = np.empty((0, 0))
         self._history: Floats | None = None
 
-    def settle(self, hint: Floats) -> None:
+    def settle(self, hint: Floats | None) -> None:
         """Carry the walkers from the prior to the posterior, letting the data in by degrees.
 
         Starting from the whole prior is what gives R-hat its meaning. `hint` holds good values of
@@ -63,7 +63,8 @@ class Ensemble:
             self._run(self._difference_moves(), power, STEPS_PER_STAGE, 1)
             if last:
                 return
-            self._offer(hint, power)
+            if hint is not None:
+                self._offer(hint, power)
 
     def advance(self, draws: int, thin: int, tick: Callable[[float], None]) -> Floats:
         """Run a round, with proposals learnt from the last. Returns `[walker, draw, parameter]`."""

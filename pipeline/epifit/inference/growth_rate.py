@@ -14,6 +14,8 @@ from epifit.model.generations import next_generation_matrices, transmitting, uni
 from epifit.model.numeric import Formulas
 from epifit.study import Study
 
+PROBES = 2000
+
 
 class GrowthRateCoordinates(Unbounded):
     def __init__(self, study: Study, transmission_rate: str) -> None:
@@ -45,6 +47,13 @@ class GrowthRateCoordinates(Unbounded):
         values[:, self._column] = np.where(inside, rates, unknown.lower)
         log_priors[:, self._column] = np.where(inside, log_prior, -np.inf)
         return values, self._total(log_priors)
+
+    def covers_the_prior(self) -> bool:
+        """False if β has no say in r somewhere, as when an infected class can never be entered."""
+        shares = np.random.default_rng(0).random((PROBES, len(self.box.unknowns)))
+        values = self.box.prior_quantiles(shares)
+        recovered = self.values_and_log_prior(self.coordinates(values))[0]
+        return np.allclose(recovered[:, self._column], values[:, self._column], rtol=1e-3, atol=0)
 
     def _evaluate(self, values: Floats) -> tuple[Floats, Floats]:
         sets = self._model.parameter_sets(self._names, values[:, : len(self._names)])

@@ -56,6 +56,12 @@ class Predictor:
             return {}
         return self._reproduction_numbers(self.parameter_sets(values))
 
+    def unsettled_numbers(self, values: Floats) -> list[str]:
+        """The reproduction numbers for which some row has no infection-free steady state."""
+        if not self.study.model.reproduction_numbers:
+            return []
+        return self._reproduction_numbers.unsettled(self.parameter_sets(values))
+
     def by_name(self, values: Floats) -> dict[str, Floats]:
         """The columns of all the unknowns, followed by the reproduction numbers that they give."""
         return dict(zip(self._columns, values.T, strict=True)) | self.reproduction_numbers(values)

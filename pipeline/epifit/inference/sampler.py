@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import cycle
 from operator import methodcaller
 from threading import Event
 
@@ -20,6 +21,7 @@ from epifit.inference.growth_rate import GrowthRateCoordinates
 from epifit.inference.posterior import Posterior
 from epifit.progress import progress_bar
 from epifit.settings import SampleSettings
+from epifit.study import Study
 
 DRAWS_PER_ROUND = 40  # kept from each walker, however long the round
 WALKERS_PER_DIMENSION = 4
@@ -30,8 +32,7 @@ _log = logging.getLogger(__name__)
 def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     """Only the last round is kept: those before it are its warm-up, and shape its proposals."""
     study = fit.study
-    rate = study.growth_rate_for
-    space = GrowthRateCoordinates(study, rate) if rate else Unbounded(study.unknowns)
+    space = _coordinates(study)
     walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(study.unknowns))
     stop = Event()
     ensembles = [
@@ -40,7 +41,9 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     ]
     with _threads(stop) as pool:
         with progress_bar(f"Tempering {study.name}", None), study.document.at("estimate"):
-            list(pool.map(methodcaller("settle", fit.point), ensembles))
+            # Half go without the fit. If it lures the rest into a minor mode, R-hat shows that.
+            hints = cycle([fit.point, None])
+            list(pool.map(Ensemble.settle, ensembles, hints))
         rounds, steps = list(_rounds(settings.max_steps)), 0
         for number, (kept, thin) in enumerate(rounds, start=1):
             label, total = f"Sampling {study.name}, round {number}", kept * thin * len(ensembles)
@@ -59,6 +62,16 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
             *(study.name, steps, "; ".join(convergence.shortfalls)),
         )
     return Posterior(fit, draws, convergence, steps, thin)
+
+
+def _coordinates(study: Study) -> Unbounded:
+    if rate := study.growth_rate_for:
+        if (space := GrowthRateCoordinates(study, rate)).covers_the_prior():
+            return space
+        _log.info(
+            "%s: %s does not always set the growth rate, so it is sampled itself", study.name, rate
+        )
+    return Unbounded(study.unknowns)
 
 
 def _worth_assessing(values: Floats) -> bool:

@@ -1,11 +1,13 @@
 """Standard errors of least-squares estimates, for the parameters that have one.
 
-The usual s²(JᵀJ)⁻¹ takes errors to be independent, which those of a running total are not. Here
-the covariance is the sandwich J⁺ Σ J⁺ᵀ, where for a total Σ is that of accumulating errors.
+The usual s²(JᵀJ)⁻¹ takes errors to be independent and of one size. Those of an epidemic grow with
+the counts, come in runs, and in a total accumulate, which can make it several times too small.
+Here the covariance is the sandwich J⁺ Σ J⁺ᵀ, with a Σ that allows for all three.
 """
 
 import numpy as np
 from scipy.linalg import toeplitz
+from scipy.ndimage import uniform_filter1d
 
 from epifit.arrays import Floats
 from epifit.inference.coordinates import Box
@@ -15,6 +17,8 @@ from epifit.inference.statistics import autocorrelation
 # Finite differences cannot tell a direction this weak from one that the data do not see at all.
 NULL_DIRECTION = 1e-6
 NULL_SHARE = 1e-3
+NEIGHBOURS = 7  # over which the size of an error is averaged
+MAX_CARRY = 0.95
 
 
 def standard_errors(problem: Problem, point: Floats) -> Floats:
@@ -33,7 +37,7 @@ def standard_errors(problem: Problem, point: Floats) -> Floats:
     for target, errors, weights in zip(
         problem.targets, np.split(residuals, cuts), np.hsplit(influence, cuts), strict=True
     ):
-        variances += _variance(errors, weights, target.observation.cumulative)
+        variances += _variance(errors, weights, target.observation.cumulative, seen.sum())
     errors = np.sqrt(variances * len(residuals) / freedom)
 
     confounded = 1 - (right[seen] ** 2).sum(axis=0) > NULL_SHARE**2
@@ -41,13 +45,14 @@ def standard_errors(problem: Problem, point: Floats) -> Floats:
     return np.where(confounded | (errors >= widths), np.nan, errors)
 
 
-def _variance(errors: Floats, weights: Floats, cumulative: bool) -> Floats:
-    """The variance of `weights @ errors` for one series."""
-    if not cumulative:
-        return (weights**2).sum(axis=1) * np.mean(errors**2)
-    # The error of one step stays in every later total, and the steps follow an AR(1).
-    steps = np.diff(errors, prepend=0.0)
-    lasting = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-    carry = max(0.0, autocorrelation(steps, 1)[0])
-    covariance = np.mean(steps**2) * toeplitz(carry ** np.arange(len(steps)))
-    return ((lasting @ covariance) * lasting).sum(axis=1)
+def _variance(errors: Floats, weights: Floats, cumulative: bool, fitted: int) -> Floats:
+    """The variance of `weights @ errors` for one series, after `fitted` parameters were fitted."""
+    if cumulative:  # the error of one step stays in every later total
+        errors = np.diff(errors, prepend=0.0)
+        weights = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    sizes = np.sqrt(np.maximum(uniform_filter1d(errors**2, NEIGHBOURS), 0))
+    # Fitting absorbs slow errors first, so residuals are less correlated than the errors were.
+    carry = autocorrelation(errors, 1)[0]
+    carry = np.clip(carry + (1 + fitted) * (1 + 2 * abs(carry)) / len(errors), 0, MAX_CARRY)
+    scaled = weights * sizes
+    return ((scaled @ toeplitz(carry ** np.arange(len(errors)))) * scaled).sum(axis=1)

@@ -7,12 +7,29 @@ import sympy
 from epifit.model.definition import Flow, Model, net_flow
 from epifit.model.expressions import TIME, symbol
 
+_JUST_ABOVE_ZERO = sympy.Float("1e-100")
 
-def without_infection(model: Model, formula: sympy.Expr) -> sympy.Expr:
-    """`formula` with nobody infected, at t = 0."""
-    return formula.xreplace(
-        {TIME: sympy.S.Zero} | {symbol(n): sympy.S.Zero for n in model.infected}
-    )
+
+def without_infection(model: Model, rate: sympy.Expr) -> sympy.Expr:
+    """`rate` with nobody infected, at t = 0."""
+    at_zero = _at(model, rate, sympy.S.Zero)
+    return at_zero.replace(lambda term: term.is_Pow and term.base == 0, lambda _: sympy.S.Zero)
+
+
+def _slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Expr:
+    """The derivative as the first infections see it: from above, where min, max or abs bend."""
+    slope = rate.diff(symbol(compartment))
+    if any(not power.exp.is_Integer for power in slope.atoms(sympy.Pow)):
+        # SymPy writes p·I^p/I, which is 0/0 where p·I^(p−1) is not.
+        slope = sympy.powsimp(sympy.expand_power_base(slope, force=True), force=True)
+    steps = slope.atoms(sympy.Heaviside, sympy.sign)
+    slope = slope.xreplace({step: _at(model, step, _JUST_ABOVE_ZERO) for step in steps})
+    return _at(model, slope, sympy.S.Zero)
+
+
+def _at(model: Model, formula: sympy.Expr, infected: sympy.Expr) -> sympy.Expr:
+    point = {symbol(name): infected for name in model.infected} | {TIME: sympy.S.Zero}
+    return formula.xreplace(point).xreplace({sympy.zoo: sympy.nan})
 
 
 def spontaneous_flows(model: Model) -> list[Flow]:
@@ -20,7 +37,9 @@ def spontaneous_flows(model: Model) -> list[Flow]:
     return [
         flow
         for flow in model.flows
-        if flow.target in model.infected and without_infection(model, flow.rate) != 0
+        if flow.target in model.infected
+        and flow.source not in model.infected
+        and without_infection(model, flow.rate) != 0
     ]
 
 
@@ -61,7 +80,7 @@ def next_generation_matrices(
     def linearised(counted: list[Flow]) -> sympy.Matrix:
         return sympy.Matrix(
             [
-                [without_infection(model, net_flow(row, counted).diff(symbol(c))) for c in infected]
+                [_slope_at_zero(model, net_flow(row, counted), c) for c in infected]
                 for row in infected
             ]
         )
@@ -74,7 +93,7 @@ def uninfected_start(model: Model) -> dict[str, sympy.Expr]:
     """The initial state of the uninfected compartments, had nobody ever been infected.
 
     The infected and the recovered go back to the susceptible compartment that is nearest upstream,
-    so that each group of a structured population keeps its size.
+    so that each group of a structured population keeps its size. Several share them by their size.
     """
     susceptible = [
         name
@@ -83,13 +102,16 @@ def uninfected_start(model: Model) -> dict[str, sympy.Expr]:
         and any(flow.infection and flow.source == name for flow in model.flows)
     ]
     state = {name: sympy.S.Zero for name in model.compartments if name not in model.infected}
-    for name, start in model.initial_state().items():
-        if (home := _home(model, name, susceptible)) in state:
-            state[home] += start
+    initial = model.initial_state()
+    for name, start in initial.items():
+        homes = _homes(model, name, susceptible)
+        for home in state.keys() & homes:
+            share = initial[home] / sum(initial[each] for each in homes) if len(homes) > 1 else 1
+            state[home] += (start * share).xreplace({sympy.zoo: sympy.nan})
     return state
 
 
-def _home(model: Model, name: str, susceptible: list[str]) -> str:
+def _homes(model: Model, name: str, susceptible: list[str]) -> list[str]:
     """Where the people of `name` were before they were infected, or `name` if they never were."""
     upstream, frontier = {name}, {name}
     while frontier and not frontier.intersection(susceptible):
@@ -97,5 +119,5 @@ def _home(model: Model, name: str, susceptible: list[str]) -> str:
         frontier -= upstream
         upstream |= frontier
     if upstream.isdisjoint(model.infected):
-        return name
-    return next((candidate for candidate in susceptible if candidate in frontier), name)
+        return [name]
+    return [candidate for candidate in susceptible if candidate in frontier] or [name]

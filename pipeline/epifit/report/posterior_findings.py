@@ -93,11 +93,18 @@ def _reproduction_numbers(results: Results) -> Iterator[Finding]:
             "infectious, so the model has no infection-free state. The figures here are computed "
             "with those flows off.",
         )
+    if unsettled := results.summary["without_steady_state"]:
+        yield Finding(
+            Weight.CAUTION,
+            f"{listed(unsettled)}: for the start of the window only.",
+            "Without infection the population grows or shrinks for ever, so there is no steady "
+            "state. The initial one is used, which leaves out all later vaccination.",
+        )
     for name in model.reproduction_numbers if results.converged else ():
         estimate = results.summary["posterior"]["parameters"][name]
         verdict = results.summary["identifiability"][name]
         if verdict == "unknown":
-            evidence = "It is infinite or undefined for some draws. Can every infection end?"
+            evidence = "It is infinite or undefined for some draws, as when infection never ends."
             yield Finding(Weight.CAUTION, f"{name} cannot be estimated.", evidence)
             continue
         evidence = f"Median {figure(estimate['median'])}, 95% interval {interval(estimate)}."

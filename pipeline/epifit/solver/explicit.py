@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numba import njit
 
-from epifit.arrays import Floats, Integers
+from epifit.arrays import Flags, Floats, Integers
 from epifit.solver.kernels import LANES, Kernel
 from epifit.solver.status import Status
 
@@ -21,6 +21,9 @@ REVIEW_STEPS = 200
 STIFF_STEPS = 5_000
 MAX_STEPS = 20_000
 IDLE = -1
+# Once an infected compartment has filled, its error stays relative however far it then falls: the
+# depth of a trough sets the date of the next wave.
+TROUGH_ATOL = 1e-250
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -32,15 +35,17 @@ def solve_explicit(
     parameter_sets: Floats,
     times: Floats,
     wanted: Integers,
-    compartments: int,
+    infected: Flags,
     rtol: float,
-    atols: Floats,
-    floors: Floats,
+    negligible: Floats,
     max_step: float,
     paths: Floats,
     statuses: Integers,
 ) -> None:
-    """Fill `paths[wanted variable, set, time]` and `statuses[set]`, starting from t = 0."""
+    """Fill `paths[wanted variable, set, time]` and `statuses[set]`, starting from t = 0.
+
+    The variables begin with the compartments, for each of which `infected` has an entry.
+    """
     sets, variables = starts.shape
     size, end = variables * LANES, times[-1]
     y, trial, ratio = np.ones(size), np.ones(size), np.ones(size)
@@ -51,7 +56,7 @@ def solve_explicit(
     step = np.zeros(LANES)
     owner = np.full(LANES, IDLE)
     attempts, recorded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
-    waiting, busy = 0, 0
+    waiting, busy, forced = 0, 0, end / max_step
 
     while waiting < sets or busy:
         if waiting < sets and busy < LANES:
@@ -59,7 +64,7 @@ def solve_explicit(
                 if owner[lane] == IDLE and waiting < sets:
                     for row in range(variables):
                         y[row * LANES + lane] = starts[waiting, row]
-                        atol[row * LANES + lane] = atols[waiting]
+                        atol[row * LANES + lane] = rtol * negligible[waiting]
                     for row in range(parameter_sets.shape[1]):
                         parameters[row * LANES + lane] = parameter_sets[waiting, row]
                     t[lane] = reviewed_at[lane] = 0.0
@@ -97,9 +102,11 @@ def solve_explicit(
                 t[lane] = reached
                 if reached == end:
                     status = Status.SOLVED.value
-                for row in range(compartments):
-                    if trial[row * LANES + lane] < floors[index]:
+                for row in range(len(infected)):
+                    if trial[row * LANES + lane] < -negligible[index]:
                         status = Status.STIFF.value  # the implicit method has the last word
+                    elif infected[row] and trial[row * LANES + lane] > negligible[index]:
+                        atol[row * LANES + lane] = TROUGH_ATOL
             else:
                 for row in range(variables):
                     trial[row * LANES + lane] = y[row * LANES + lane]
@@ -109,7 +116,10 @@ def solve_explicit(
             if status == IDLE and attempts[lane] % REVIEW_STEPS == 0:
                 pace = (t[lane] - reviewed_at[lane]) / REVIEW_STEPS
                 reviewed_at[lane] = t[lane]
-                if end - t[lane] > pace * STIFF_STEPS or attempts[lane] >= MAX_STEPS:
+                if (
+                    end - t[lane] > pace * (STIFF_STEPS + forced)
+                    or attempts[lane] >= MAX_STEPS + forced
+                ):
                     status = Status.STIFF.value
             if status != IDLE:
                 statuses[index] = status

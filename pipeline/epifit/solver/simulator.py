@@ -15,11 +15,10 @@ from epifit.solver.kernels import Kernels
 from epifit.solver.status import Status
 from epifit.solver.stiff import solve_stiff
 
-# Errors are held relative down to this share of a person (or of the smallest start, if that is
-# less), because an epidemic that regrows from a trough magnifies whatever error it had there.
+# Errors are held relative down to this share of a person, or of the smallest start if that is less.
 NEGLIGIBLE = 1e-6
-# With rates that depend on t, longer steps could pass over a brief change unseen.
-MAX_FORCED_STEP = 0.5
+# Half a day. With rates that depend on t, longer steps could pass over a brief change unseen.
+MAX_FORCED_STEP = {"day": 0.5, "week": 0.5 / 7, "month": 0.5 / 30, "year": 0.5 / 365}
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,8 @@ class Simulator:
         self._starts = Formulas([initial.get(name, 0) for name in system], model.parameters)
         self._formulas = Formulas(formulas, [TIME.name, *wanted, *model.parameters])
         self._wanted = np.array([list(system).index(name) for name in wanted], dtype=np.int64)
-        self._compartments = len(model.compartments)
-        self._max_step = MAX_FORCED_STEP if forced else np.inf
+        self._infected = np.array([name in model.infected for name in model.compartments])
+        self._max_step = MAX_FORCED_STEP[model.time_unit] if forced else np.inf
 
     def solve(self, parameter_sets: Floats, times: Floats, rtol: float = 1e-8) -> Solution:
         """Start at t = 0 and report at `times`, for each row of `parameter_sets`."""
@@ -64,19 +63,18 @@ class Simulator:
     def _integrate(self, sets: Floats, times: Floats, rtol: float) -> tuple[Floats, Integers]:
         starts = np.ascontiguousarray(self._starts((len(sets),), *sets.T).T)
         negligible = NEGLIGIBLE * np.min(starts, axis=1, where=starts > 0, initial=1.0)
-        atols, floors = rtol * negligible, -negligible
         paths = np.zeros((len(self._wanted), len(sets), len(times)))
         statuses = np.empty(len(sets), dtype=np.int64)
         solve_explicit(
-            self._kernels.wide_derivatives, starts, sets, times, self._wanted, self._compartments,
-            rtol, atols, floors, self._max_step, paths, statuses,
+            self._kernels.wide_derivatives, starts, sets, times, self._wanted, self._infected,
+            rtol, negligible, self._max_step, paths, statuses,
         )  # fmt: skip
-        statuses[(starts < floors[:, None]).any(axis=1)] = Status.NEGATIVE
+        statuses[(starts < -negligible[:, None]).any(axis=1)] = Status.NEGATIVE
         for index in np.flatnonzero(statuses == Status.STIFF):
             path = np.zeros((starts.shape[1], len(times)))
             statuses[index] = solve_stiff(
                 self._kernels.derivatives, self._kernels.jacobian, starts[index], sets[index],
-                times, self._compartments, rtol, atols[index], floors[index], self._max_step, path,
+                times, self._infected, rtol, negligible[index], self._max_step, path,
             )  # fmt: skip
             paths[:, index] = path[self._wanted]
         return paths, statuses

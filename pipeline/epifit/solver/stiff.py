@@ -6,11 +6,12 @@ It is L-stable and of order 4(3): Hairer and Wanner, Solving ODEs II, section VI
 import numpy as np
 from numba import njit
 
-from epifit.arrays import Floats, Integers
+from epifit.arrays import Flags, Floats, Integers
+from epifit.solver.explicit import TROUGH_ATOL
 from epifit.solver.kernels import Kernel
 from epifit.solver.status import Status
 
-MAX_STEPS = 100_000  # beyond one for each output time
+MAX_STEPS = 100_000  # beyond those that the output times and the longest step call for
 
 # fmt: off
 _GAMMA = 0.25
@@ -43,10 +44,9 @@ def solve_stiff(
     start: Floats,
     parameters: Floats,
     times: Floats,
-    compartments: int,
+    infected: Flags,
     rtol: float,
-    atol: float,
-    floor: float,
+    negligible: float,
     max_step: float,
     path: Floats,
 ) -> int:
@@ -54,9 +54,10 @@ def solve_stiff(
     size = len(start)
     y, trial, slope = start.copy(), np.empty(size), np.empty(size)
     k, matrix, pivots = np.empty((6, size)), np.empty((size, size)), np.empty(size, np.int64)
+    atol = np.full(size, rtol * negligible)
     t, proposed, recorded = 0.0, times[-1] * 1e-6, 0
 
-    for _ in range(MAX_STEPS + len(times)):
+    for _ in range(MAX_STEPS + len(times) + int(times[-1] / max_step)):
         while times[recorded] <= t:
             for i in range(size):
                 path[i, recorded] = y[i]
@@ -66,6 +67,7 @@ def solve_stiff(
         h = min(proposed, max_step, times[recorded] - t)
 
         jacobian(y.ctypes, parameters.ctypes, matrix.ctypes)
+        _mend(derivatives, y, parameters, negligible, matrix)
         for i in range(size):
             for j in range(size):
                 matrix[i, j] = (i == j) / (_GAMMA * h) - matrix[i, j]
@@ -86,14 +88,17 @@ def solve_stiff(
         error = 1e-12
         for i in range(size):
             trial[i] += k[5, i]  # the last stage is also the error estimate
-            relative = abs(k[5, i]) / (atol + rtol * 0.5 * (abs(y[i]) + abs(trial[i])))
+            relative = abs(k[5, i]) / (atol[i] + rtol * 0.5 * (abs(y[i]) + abs(trial[i])))
             error = max(error, relative if relative < 1e30 else 1e30)  # NaN counts as too large
         growth = min(5.0, max(0.1, 0.85 * error**-0.25))
         if error <= 1.0:
             for i in range(size):
                 y[i] = trial[i]
-                if i < compartments and y[i] < floor:
+            for i in range(len(infected)):
+                if y[i] < -negligible:
                     return Status.NEGATIVE.value
+                if infected[i] and y[i] > negligible:
+                    atol[i] = TROUGH_ATOL
             lands = h == times[recorded] - t
             t = times[recorded] if lands else t + h
             # A step cut short to land on an output time says nothing against longer ones.
@@ -103,6 +108,22 @@ def solve_stiff(
         if t + proposed == t:
             break
     return Status.STALLED.value
+
+
+@_compiled
+def _mend(
+    derivatives: Kernel, y: Floats, parameters: Floats, negligible: float, jacobian: Floats
+) -> None:
+    """Take by finite differences what a formula leaves as 0/0 or ∞/∞, as a steep switch does."""
+    size = len(y)
+    for i in range(size):
+        for j in range(size):
+            if not np.isfinite(jacobian[i, j]):
+                here, there, nudged = np.empty(size), np.empty(size), y.copy()
+                nudged[j] += 1e-8 * max(abs(y[j]), negligible)
+                derivatives(y.ctypes, parameters.ctypes, here.ctypes)
+                derivatives(nudged.ctypes, parameters.ctypes, there.ctypes)
+                jacobian[i, j] = (there[i] - here[i]) / (nudged[j] - y[j])
 
 
 @_compiled
