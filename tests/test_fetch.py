@@ -85,8 +85,8 @@ def test_offline_makes_no_request(publisher, monkeypatch):
 @pytest.mark.parametrize(
     "answer",
     [(404, b"", 0), (503, b"", 0), (200, b"<html>Sorry</html>", 0), (200, b"", 0),
-     (200, CATALOG + b"North", 100)],
-    ids=["not found", "outage", "error page", "empty", "cut short"],
+     (200, CATALOG + b"North", 100), (200, CATALOG + b"Northland,20", 0)],
+    ids=["not found", "outage", "error page", "empty", "cut short", "cut before it was served"],
 )  # fmt: skip
 def test_a_failed_download_leaves_the_last_snapshot_and_gives_its_age(publisher, caplog, answer):
     good = owid.refresh(OWID_STORE)

@@ -15,7 +15,7 @@ SAME_NUMBER = 1.1  # the ratio within which reproduction numbers of equivalent f
 
 
 def fit_findings(results: Results) -> Iterator[Finding]:
-    for check in (_origin, _cross_checks, _agreement, _least_squares, _equivalent_fits):
+    for check in (_origin, _cross_checks, _agreement, _least_squares, _equivalent_fits, _gaps):
         yield from check(results)
 
 
@@ -31,6 +31,11 @@ def _origin(results: Results) -> Iterator[Finding]:
             f"parameters and noise. Nothing here is about {results.study.data.location}."
             + (f" The intervals miss {listed(missed)}." if missed else ""),
         )
+
+
+def _gaps(results: Results) -> Iterator[Finding]:
+    if notes := results.summary["data"]["notes"]:
+        yield Finding(Weight.CAUTION, "The data have gaps.", " ".join(notes))
 
 
 def _cross_checks(results: Results) -> Iterator[Finding]:

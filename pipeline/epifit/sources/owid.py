@@ -1,7 +1,9 @@
 """Our World in Data's COVID-19 catalog file."""
 
+import csv
 import logging
 import os
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 
@@ -19,6 +21,7 @@ LICENCE = "CC BY 4.0"
 CREDIT = f"Our World in Data, COVID-19 dataset ({LICENCE})"
 KEYS = ("country", "date")
 ROWS_PER_CHUNK = 50_000
+LONGEST_ROW = 65_536  # bytes
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +61,7 @@ def read_location(path: Path, location: str, wanted: Collection[str]) -> pd.Data
             for chunk in chunks:
                 countries = chunk.pop("country")
                 known.update(present := countries.unique())
-                matches = [name for name in present if name.casefold() == location.casefold()]
+                matches = [name for name in present if _folded(name) == _folded(location)]
                 parts.append(chunk[countries.isin(matches)])
     except ValueError as error:
         raise EpifitError(f"{path}: not a readable CSV file ({error}). Fetch it again.") from None
@@ -67,6 +70,10 @@ def read_location(path: Path, location: str, wanted: Collection[str]) -> pd.Data
         raise Mistake(f"the data have no location '{location}'. {suggest(location, sorted(known))}")
     cells.index += 2  # line numbers, counted from 1 and after the header
     return table_by_date(cells, path).reindex(columns=names)
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _header(path: Path) -> list[str]:
@@ -80,3 +87,8 @@ def _check_catalog(path: Path) -> None:
         raise Unavailable("it is not a CSV file") from None
     if first_rows.empty or not set(KEYS) <= set(first_rows):
         raise Unavailable(f"it is not a table with the columns {' and '.join(KEYS)}")
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - LONGEST_ROW))
+        last_line = file.read().rstrip().decode(errors="replace").splitlines()[-1]
+    if len(next(csv.reader([last_line]))) < len(first_rows.columns):
+        raise Unavailable("it stops in the middle of a row")

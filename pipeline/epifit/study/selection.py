@@ -63,7 +63,7 @@ def _observed(
     if values.isna().all():
         raise Mistake(f"'{name}' is blank throughout the window. Change one of the two.", "column")
     blanks, notes = values.index[values.isna()], []
-    # A blank on the first date only sets where a sum begins. A later one would be lost from it.
+    # The model may start before the data do, so only later blanks are gaps.
     gaps = blanks[blanks > window.dates[0]]
     if observation.reading == "running_sum" and not observation.blanks_are_zero and len(gaps):
         raise Mistake(
@@ -71,13 +71,13 @@ def _observed(
             "running sum. Add 'blanks: zero', or read a column of totals.",
             "reading",
         )
-    if len(blanks):
-        as_zero = observation.blanks_are_zero or observation.reading == "running_sum"
-        rule = "counted as zero" if as_zero else "left out"
+    if len(gaps):
+        rule = "counted as zero" if observation.blanks_are_zero else "left out"
         notes.append(f"{name} has no value on {len(blanks)} of {len(values)} dates: {rule}.")
-        values = values.fillna(0) if as_zero else values
     if observation.reading == "running_sum":
-        values = values.cumsum()
+        values = values.fillna(0).cumsum()
+    elif observation.blanks_are_zero:
+        values = values.fillna(0)
     return values.reindex(window.dates), notes
 
 
