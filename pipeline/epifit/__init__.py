@@ -5,7 +5,7 @@
     posterior = epifit.sample(fit, seed=1)
     posterior.summary()
 
-The names in `__all__` are the public interface, as docs/library.md describes it.
+The names in `__all__` are the public interface, as docs/pipeline.md describes it.
 """
 
 from importlib import import_module

@@ -11,6 +11,7 @@ from epifit.arrays import Floats
 from epifit.inference.coordinates import Box
 from epifit.inference.problem import Problem
 from epifit.inference.standard_errors import standard_errors
+from epifit.series import Origin
 from epifit.study import Study
 
 # Fits this close in their sum of squares draw curves that no reader could tell apart.
@@ -38,11 +39,16 @@ class Fit:
     starts: Sequence[Start]
 
     def __repr__(self) -> str:
-        return f"<Fit of {self.study.name} to {self.problem.series.source.origin} data>"
+        return f"<Fit of {self.study.name} to {self.origin} data>"
 
     @property
     def study(self) -> Study:
         return self.problem.study
+
+    @property
+    def origin(self) -> Origin:
+        """Where its data came from. They may be 'simulated'."""
+        return self.problem.series.source.origin
 
     @property
     def names(self) -> list[str]:

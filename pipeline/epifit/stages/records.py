@@ -80,7 +80,7 @@ def save_posterior(posterior: Posterior, layout: Layout, seed: int) -> None:
         "inference_library": "emcee",
         "epifit": __version__,
         "seed": seed,
-        "data_origin": problem.series.source.origin,
+        "data_origin": posterior.fit.origin,
         "fit_sha256": sha256_of(layout.fit),
         "converged": int(posterior.converged),
         "convergence": json.dumps(asdict(posterior.convergence)),
