@@ -14,7 +14,7 @@ def assess(results: Results) -> Findings:
         found = [_in_doubt(each) if each.assumes_the_model else each for each in found]
     headline = {
         Weight.DISQUALIFYING: f"Do not use these numbers. {worst.claim}",
-        Weight.SERIOUS: "Do not plan with these estimates: the model misdescribes the data.",
+        Weight.SERIOUS: f"Do not plan with these estimates. {worst.claim}",
         Weight.CAUTION: "The model describes the data, but read the cautions before you quote it.",
         Weight.SOUND: "The model describes the data, and every check passed.",
     }[worst.weight]

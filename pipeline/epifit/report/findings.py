@@ -6,7 +6,7 @@ from enum import IntEnum
 
 class Weight(IntEnum):
     DISQUALIFYING = 0  # the numbers are not to be used at all
-    SERIOUS = 1  # the model misdescribes the data
+    SERIOUS = 1  # a check of the model against the data has failed
     CAUTION = 2
     SOUND = 3
 

@@ -13,6 +13,8 @@ LOOSE = 0.25  # a standard error over its estimate
 DOMINANT_SHARE = 0.99
 SAME_NUMBER = 1.1  # the ratio within which reproduction numbers of equivalent fits agree
 
+_WHY_MISSED = "One in twenty should miss by chance, as should a true value at its prior's edge."
+
 
 def fit_findings(results: Results) -> Iterator[Finding]:
     for check in (_origin, _cross_checks, _agreement, _least_squares, _equivalent_fits, _gaps):
@@ -29,7 +31,7 @@ def _origin(results: Results) -> Iterator[Finding]:
             "true values.",
             "No real data could be reached, so the series were drawn from the study's declared "
             f"parameters and noise. Nothing here is about {results.study.data.location}."
-            + (f" The intervals miss {listed(missed)}." if missed else ""),
+            + (f" The intervals miss {listed(missed)}. {_WHY_MISSED}" if missed else ""),
         )
 
 
