@@ -31,6 +31,10 @@ MODEL_MISTAKES = [
     ("initial: 10,", "initial: 2 * N,", 4, "S would start at -100000"),
     (", infected: true", "", 12, "'infected: true'"),
     (", infection: true", "", 11, "'infection: true'"),
+    ("beta * S * I / N, inf", "beta * S * (I + R) / N, inf", 12, "people in R infect others"),
+    ("outputs:", "  - {from: R, to: I, rate: beta * R * I / N}\noutputs:", 14, "Mark it with"),
+    ("value: 100000", "value: 100,000", 10, "with no commas"),
+    ("R: {}", "R:", 6, "{} for none"),
     ("{integral:", "{value: I, integral:", 15, "exactly one"),
     ("flows:", "definitions: {a: b, b: a}\nflows:", 11, "Break the circle"),
     ("flows:", "reproduction_numbers: {R0: {set: {v: 0}}}\nflows:", 11, "unknown parameter 'v'"),
@@ -53,6 +57,7 @@ STUDY_MISTAKES = [
     (", dispersion: k", "", 11, "needs a 'dispersion'"),
     ("dispersion: k", "dispersion: k, autocorrelation: 1", 11, "just below 1"),
     ("  beta:", "  betta:", 13, "Did you mean 'beta'?"),
+    ("  beta:", "  I:", 13, "I is a compartment"),
     ("bounds: [0.05", "bonds: [0.05", 13, "Did you mean 'bounds'?"),
     ("start: 0.5", "start: 3", 13, "the start 3 is outside the bounds [0.05, 2]. Give a 'start'"),
     ("start: 0.5, bounds: [0.05, 2]", "bounds: [1, 2]", 13, "the declared value 0.5 is outside"),
@@ -72,7 +77,7 @@ MISTAKES_AGAINST_THE_DATA = [
     ("2021-03-12", "2021-04-01", 5, "End on 2021-03-31 or before"),
     ("total_cases", "total_case", 8, "Did you mean 'total_cases'?"),
     ("period: 2", "period: 40", 7, "Widen the window"),
-    ("total_cases", "new_cases", 11, "Lengthen the period"),
+    ("total_cases", "new_cases", 11, "write 'reading: running_sum'"),
 ]
 
 
@@ -114,6 +119,19 @@ def test_a_mistake_in_a_studys_own_model_names_the_model_file():
 )
 def test_a_file_that_is_no_model_at_all_is_named(text):
     assert message_of(load_model, write("mine.yaml", text)).startswith("mine.yaml")
+
+
+def test_progression_cannot_be_marked_as_an_infection():
+    flows = [("S", "E", "b * S * I", True), ("E", "I", "E / 3", True), ("I", None, "I / 5")]
+    arguments = {"S": 99, "E": 0, "I": 1}, {"b": 0.01}, flows, "E I"
+    assert "people in E are already infected" in message_of(builders.model, *arguments)
+
+
+def test_the_library_names_a_wrong_argument():
+    study = load_study("boarding-school")
+    assert "load_study()" in message_of(epifit.fit, "boarding-school")
+    assert "the result of fit()" in message_of(epifit.sample, study)
+    assert "0 or more" in message_of(lambda: epifit.fit(study, seed=-1))
 
 
 def test_a_rate_per_person_draws_a_warning(caplog):

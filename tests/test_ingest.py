@@ -56,7 +56,7 @@ def test_a_gap_in_a_total_joins_two_periods():
 
 def test_a_gap_in_a_running_sum_needs_a_rule():
     counts = np.where(np.arange(71) == 4, np.nan, 1)
-    with pytest.raises(EpifitError, match=r"first on 2021-01-05.*'blanks: zero'"):
+    with pytest.raises(EpifitError, match=r"the first on 2021-01-05.*'blanks: zero'"):
         selected(builders.study(RUNNING_SUM), counts)
     series = selected(
         builders.study(RUNNING_SUM, ("    output", "    blanks: zero\n    output")), counts
@@ -70,6 +70,19 @@ def test_a_gap_in_a_running_sum_needs_a_rule():
 def test_daily_and_weekly_counts_give_the_same_weekly_sums(values, start, step):
     study = builders.study(RUNNING_SUM, ("2021-03-12", "2021-03-12, every: week"))
     assert selected(study, values, start, step).table["cases"].tolist() == list(range(7, 78, 7))
+
+
+@pytest.mark.parametrize("blanks", ["missing", "zero"])
+def test_weekly_counts_are_not_taken_for_daily_ones(blanks):
+    study = builders.study(RUNNING_SUM, ("    output", f"    blanks: {blanks}\n    output"))
+    with pytest.raises(EpifitError, match="set the window's 'every'"):
+        selected(study, [7] * 12, step="7D")
+
+
+def test_a_weekly_window_on_the_wrong_weekday_is_explained():
+    study = builders.study(("2021-03-12", "2021-03-12, every: week"))
+    with pytest.raises(EpifitError, match="2021-01-03, fall between the window's steps"):
+        selected(study, range(12), "2021-01-03", "7D")
 
 
 def test_month_ends_are_whole_months_of_model_time():

@@ -99,6 +99,13 @@ def test_an_estimate_forced_by_the_study_is_not_vouched_for(mirror, figure_texts
     assert "Given the model" not in sound
 
 
+def test_a_number_that_nothing_estimated_affects_is_called_assumed(mirror, figure_texts):
+    seeded = ("noise:", "  I0: {bounds: [1, 1000], prior: log_uniform}\nnoise:")
+    summary, opening = run(("  beta:", "  # beta:"), ("  gamma:", "  # gamma:"), seeded)
+    assert summary["identifiability"]["R0"] == "fixed by the study"
+    assert "R0 is assumed, not estimated" in opening
+
+
 def test_users_text_stays_text_and_the_page_needs_no_other_file(mirror):
     run(("model: sir", "model: sir\ntitle: <script>x</script> $\\nosuch{$\nnotes: [<b>bold]"))
     for page in (LAYOUT.report, Path("fits/index.html")):

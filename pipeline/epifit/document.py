@@ -43,7 +43,9 @@ class Section(BaseModel):
             for key, value in content.items():
                 if key not in known:
                     remedy = suggest(str(key), known)
-                    if value is None:
+                    if isinstance(key, int | float):
+                        remedy = "Write numbers with . as the decimal mark, and with no commas."
+                    elif value is None:
                         remedy += " Inside { }, put quotes around text that holds a comma."
                     raise Mistake(f"unknown key '{key}'. {remedy}", key)
         return content
@@ -144,7 +146,8 @@ def _explain(error: Mapping[str, Any]) -> tuple[Place, str]:
         return place, f"'{place[-1]}' is missing. Add it."
     if error["type"] == "too_short":
         return place, f"too few entries. Give at least {context['min_length']}."
+    found = f"found {'nothing' if given is None else repr(given)}."
     if error["type"] in ("model_type", "dict_type"):
-        return place, f"found {given!r}. Write a block of 'key: value' entries."
-    wanted = error["msg"].replace("Input should be", "Write")
-    return place, f"found {'nothing' if given is None else repr(given)}. {wanted}."
+        return place, f"{found} Write a block of 'key: value' entries, or {{}} for none."
+    verb = "Make it" if "_than" in error["type"] else "Write"
+    return place, f"{found} {error['msg'].replace('Input should be', verb)}."

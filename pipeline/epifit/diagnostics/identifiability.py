@@ -44,8 +44,9 @@ def verdict(posterior: Floats, prior: Floats, bounds: Sequence[float] = ()) -> s
     if not np.isfinite(posterior).all():
         return "unknown"
     low, median, high = np.quantile(posterior, [0.025, 0.5, 0.975])
-    rounding = 1e-9 * abs(median)  # a number that no unknown affects still varies by this much
-    prior_share = np.mean((prior >= low - rounding) & (prior <= high + rounding))
+    if np.allclose(prior, median, rtol=1e-9, atol=0):
+        return "fixed by the study"
+    prior_share = np.mean((prior >= low) & (prior <= high))
     if prior_share > INFORMED_SHARE:
         return "not determined"
     if prior_share > DETERMINED_SHARE or high - low > DETERMINED_WIDTH * abs(median):

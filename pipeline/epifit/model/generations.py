@@ -16,7 +16,7 @@ def without_infection(model: Model, rate: sympy.Expr) -> sympy.Expr:
     return at_zero.replace(lambda term: term.is_Pow and term.base == 0, lambda _: sympy.S.Zero)
 
 
-def _slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Expr:
+def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Expr:
     """The derivative as the first infections see it: from above, where min, max or abs bend."""
     slope = rate.diff(symbol(compartment))
     if any(not power.exp.is_Integer for power in slope.atoms(sympy.Pow)):
@@ -80,7 +80,7 @@ def next_generation_matrices(
     def linearised(counted: list[Flow]) -> sympy.Matrix:
         return sympy.Matrix(
             [
-                [_slope_at_zero(model, net_flow(row, counted), c) for c in infected]
+                [slope_at_zero(model, net_flow(row, counted), c) for c in infected]
                 for row in infected
             ]
         )

@@ -11,6 +11,7 @@ from epifit.document import Document, Mistake
 from epifit.errors import EpifitError, suggest
 from epifit.model.definition import Flow, Model
 from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.labels import check_labels
 from epifit.model.numeric import Formulas
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
 
@@ -86,6 +87,9 @@ def _build(document: Document, file: ModelFile) -> Model:
     )
     with document.at("compartments"):
         check_initial_state(model)
+    for position, flow in enumerate(model.flows):
+        with document.at("flows", position):
+            check_labels(model, flow)
     return model
 
 
@@ -152,10 +156,10 @@ def _flow(
         rate = parse(entry.rate, vocabulary)
     # Many tools take rates per person. Read as a total, such a rate gives a plausible wrong curve.
     if entry.source and not rate.has(symbol(entry.source)):
-        doubt = (
-            f"this flow does not slow as {entry.source} empties. A rate is the whole flow: "
-            f"for a rate per person, write ({entry.rate}) * {entry.source}."
-        )
+        remedy = f"For a rate per person, write ({entry.rate}) * {entry.source}."
+        if rate.has(*map(symbol, file.compartments)) and not entry.infection:
+            remedy = "Check that it names the right compartment."
+        doubt = f"this flow does not slow as {entry.source} empties. {remedy}"
         _log.warning("%s", document.error(("flows", position, "rate"), doubt))
     return Flow(entry.source, entry.target, rate, entry.infection)
 

@@ -76,7 +76,10 @@ def _agreement(results: Results) -> Iterator[Finding]:
         evidence = f"R² is {totals}."
         if observation.cumulative:
             evidence = f"On the running total, R² is {totals}. Per {period} it is {periods}."
-        if (fit["r2_per_period"][observation.name] or 0) >= GOOD_R2:
+        if fit["r2_per_period"][observation.name] is None:
+            weight, verdict = Weight.CAUTION, "the fit cannot be judged by R²"
+            evidence = f"The data are the same in every {period}. Check that they are right."
+        elif fit["r2_per_period"][observation.name] >= GOOD_R2:
             weight, verdict = Weight.SOUND, "the curve follows the data"
         elif observation.cumulative and (fit["r2"][observation.name] or 0) >= GOOD_R2:
             weight = Weight.SERIOUS
@@ -130,8 +133,8 @@ def _equivalent_fits(results: Results) -> Iterator[Finding]:
         if low is not None and (high is None or high > SAME_NUMBER * low)
     ][:1]
     errors = [(fit["standard_errors"][name], value) for name, value in fit["parameters"].items()]
-    loose = any(error is None or error > LOOSE * abs(value) for error, value in errors)
-    if loose and seen["directions"] < parameters:
+    pinned = [error is not None and error <= LOOSE * abs(value) for error, value in errors]
+    if not all(pinned) and seen["directions"] < parameters:
         evidence.append(
             f"At the {'published' if 'published' in fit else 'refitted'} values the curves respond "
             f"to only {seen['directions']} combinations of the {parameters} parameters "
@@ -140,6 +143,7 @@ def _equivalent_fits(results: Results) -> Iterator[Finding]:
     if evidence and seen["inert"]:
         evidence.append(f"They barely move with {listed(seen['inert'])}.")
     if evidence:
-        evidence.append("No single set of fitted values is an estimate to quote.")
-        claim = "The data do not determine the least-squares parameters."
+        evidence.append("Quote no fitted value that lacks a small standard error.")
+        which = "all " if any(pinned) else ""
+        claim = f"The data do not determine {which}the least-squares parameters."
         yield Finding(Weight.CAUTION, claim, " ".join(evidence))

@@ -72,9 +72,7 @@ def _verdicts(results: Results) -> Iterator[Finding]:
         )
     if weak or unseen:
         evidence = [f"The data narrow {listed(weak)} only loosely."] if weak else []
-        evidence += (
-            [f"The intervals of {listed(unseen)} are mostly their priors'."] if unseen else []
-        )
+        evidence += [f"They add little to the prior for {listed(unseen)}."] if unseen else []
         yield Finding(
             Weight.CAUTION,
             f"The posterior determines {len(determined) or 'none'} of the "
@@ -108,7 +106,10 @@ def _reproduction_numbers(results: Results) -> Iterator[Finding]:
             yield Finding(Weight.CAUTION, f"{name} cannot be estimated.", evidence)
             continue
         evidence = f"Median {figure(estimate['median'])}, 95% interval {interval(estimate)}."
-        if verdict == "determined":
+        if verdict == "fixed by the study":
+            evidence = f"The fixed parameters alone make it {figure(estimate['median'])}."
+            yield Finding(Weight.CAUTION, f"{name} is assumed, not estimated.", evidence)
+        elif verdict == "determined":
             yield Finding(
                 Weight.SOUND,
                 f"Given the model, the data determine {name}.",
@@ -135,7 +136,8 @@ def _error_model(results: Results) -> Iterator[Finding]:
                 f"{observation.label}: the predictive band is too narrow, or misplaced.",
                 f"The 95% band holds {percent(coverage)} of the {periods} periods.",
             )
-        if correlation > 2 / math.sqrt(periods):
+        varies = results.summary["fit"]["r2_per_period"][observation.name] is not None
+        if varies and correlation > 2 / math.sqrt(periods):
             yield Finding(
                 Weight.CAUTION,
                 f"{observation.label}: the intervals may be too narrow.",

@@ -14,6 +14,4 @@ _log = logging.getLogger(__name__)
 def run(study: Study, layout: Layout, settings: Settings) -> None:
     fit = fit_series(study, load_series(study, layout), settings.fit, settings.seed)
     save_fit(fit, layout, settings.seed)
-    _log.info(
-        "%s: sum of squares %.5g, the best of %d starts", study.name, fit.sse, len(fit.starts)
-    )
+    _log.info("%s: the least sum of squares is %.5g", study.name, fit.sse)

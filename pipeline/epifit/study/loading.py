@@ -34,6 +34,12 @@ def load_study(study: str | Path) -> Study:
     with document.at("window"):
         window = Window.of(file.window, model.time_unit)
     with document.at("estimate"):
+        if name := next((name for name in file.estimate if name in model.compartments), None):
+            raise Mistake(
+                f"{name} is a compartment. To estimate its start, declare a parameter for that in "
+                "the model, and use it as the compartment's 'initial'.",
+                name,
+            )
         _require_known(file.estimate, model.parameters, "parameter")
     published = _published(document, file, model)
     loaded = Study(

@@ -12,6 +12,8 @@ from epifit.study.window import Window
 
 MIN_PERIODS = 3
 
+_SET_EVERY = "For weekly or monthly data, set the window's 'every'."
+
 
 def select_series(study: Study, table: pd.DataFrame, origin: Origin, credit: str) -> Series:
     """`table` is indexed by date and has the source's own columns."""
@@ -47,7 +49,11 @@ def _check_window(window: Window, observed: pd.DataFrame) -> None:
     # The model may start one step before the first report.
     earliest = window.dates[1].date()
     if earliest < first or window.dates[0].date() > last:
-        raise Mistake(f"{window.dates[0].date()} {covered} Start within them.", "start")
+        raise Mistake(
+            f"{window.dates[0].date()} {covered} Start within them, or one {window.every} before. "
+            f"{_SET_EVERY}",
+            "start",
+        )
     if window.dates[-1].date() > last:
         raise Mistake(f"{window.dates[-1].date()} {covered} End on {last} or before.", "end")
 
@@ -60,14 +66,27 @@ def _observed(
     if observation.reading == "running_sum":
         expected = _reporting_dates(column, window)
     values = column.reindex(expected)
-    if values.isna().all():
+    reported = column.loc[window.dates[0] : window.dates[-1]].dropna().index
+    if reported.empty:
         raise Mistake(f"'{name}' is blank throughout the window. Change one of the two.", "column")
+    if values.isna().all():
+        raise Mistake(
+            f"the dates of '{name}', such as {reported[0].date()}, fall between the window's "
+            f"steps. Start the window on one of them, or one {window.every} before the first.",
+            "column",
+        )
+    gaps_are_zero = observation.reading == "running_sum" or observation.blanks_are_zero
+    if gaps_are_zero and len(reported) > 1 and (np.diff(expected.get_indexer(reported)) > 1).all():
+        raise Mistake(
+            f"'{name}' is never reported twice running, so its blanks are not zeros. {_SET_EVERY}",
+            "column",
+        )
     blanks, notes = values.index[values.isna()], []
     # The model may start before the data do, so only later blanks are gaps.
     gaps = blanks[blanks > window.dates[0]]
     if observation.reading == "running_sum" and not observation.blanks_are_zero and len(gaps):
         raise Mistake(
-            f"'{name}' is blank on {len(gaps)} dates, first on {gaps[0].date()}, so it has no "
+            f"'{name}' has blanks ({len(gaps)}, the first on {gaps[0].date()}), so it has no "
             "running sum. Add 'blanks: zero', or read a column of totals.",
             "reading",
         )
@@ -93,17 +112,23 @@ def _check_periods(observation: Observation, values: pd.Series, window: Window) 
     counts = periods.amounts(values.to_numpy())
     if len(counts) < MIN_PERIODS:
         raise Mistake(
-            f"the window holds {len(counts)} usable periods of '{observation.column}', and a fit "
-            f"needs {MIN_PERIODS}. Widen the window, or shorten the error's period."
+            f"a fit needs {MIN_PERIODS} usable periods of '{observation.column}', and the window "
+            f"holds {len(counts)}. Widen the window, or shorten the error's period."
         )
     family = observation.family
     impossible = counts <= 0 if family == "log_normal" else (counts < 0) & (family != "normal")
     if impossible.any():
         first = int(np.argmax(impossible))
+        remedy = {
+            "level": "Correct the data,",
+            "total": "If the column holds new counts, write 'reading: running_sum'. If not, "
+            "lengthen the period,",
+            "running_sum": "Lengthen the period,",
+        }[observation.reading]
         raise Mistake(
-            f"'{observation.column}' comes to {counts[first]:g} in the period to "
+            f"'{observation.column}' comes to {counts[first]:g} for the period that ends on "
             f"{window.dates[periods.ends[first]].date()}, which a {family} error cannot give. "
-            "Lengthen the period, move the window, or use the normal family.",
+            f"{remedy} move the window, or use the normal family.",
             *("error", "family"),
         )
 

@@ -1,0 +1,54 @@
+"""Checks on `infected` and `infection`. A slip in either leaves the curves right and R0 wrong."""
+
+import sympy
+
+from epifit.document import Mistake
+from epifit.model.definition import Flow, Model
+from epifit.model.expressions import symbol
+from epifit.model.generations import slope_at_zero, without_infection
+
+
+def check_labels(model: Model, flow: Flow) -> None:
+    if flow.infection and flow.source in model.infected:
+        # A second infection of someone infected is real, and needs two infected people to meet.
+        if slope_at_zero(model, flow.rate, flow.source) != 0:
+            raise Mistake(
+                f"people in {flow.source} are already infected, so this is no new infection. "
+                "Remove 'infection: true'.",
+                "infection",
+            )
+    elif flow.infection:
+        if unmarked := _unmarked_carriers(model, flow):
+            raise Mistake(
+                f"people in {unmarked[0]} infect others here. Mark that compartment with "
+                "'infected: true'.",
+                "rate",
+            )
+    elif _transmits(model, flow):
+        raise Mistake("this flow infects people. Mark it with 'infection: true'.")
+
+
+def _unmarked_carriers(model: Model, flow: Flow) -> list[str]:
+    """Compartments fed by the infected that keep `flow` going when all those marked are empty."""
+    susceptible = {each.source for each in model.flows if each.infection}
+    fed = set(model.infected)
+    for _ in model.compartments:
+        fed |= {
+            each.target
+            for each in model.flows
+            if each.target and each.target not in susceptible and each.rate.has(*map(symbol, fed))
+        }
+    remaining = sympy.numer(sympy.together(without_infection(model, flow.rate)))
+    carriers = [name for name in model.compartments if name in fed and remaining.has(symbol(name))]
+    without_them = remaining.xreplace({symbol(name): sympy.S.Zero for name in carriers})
+    return carriers if without_them == 0 else []
+
+
+def _transmits(model: Model, flow: Flow) -> bool:
+    return (
+        flow.source is not None
+        and flow.source not in model.infected
+        and flow.target in model.infected
+        and flow.rate != 0
+        and without_infection(model, flow.rate) == 0
+    )
