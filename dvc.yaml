@@ -4,7 +4,7 @@ stages:
     cmd: epifit fetch
     # DVC cannot see a publisher's changes, and would delete the snapshots before each run.
     always_changed: true
-    params: [studies, require_real_data]
+    params: [studies, papers, require_real_data]
     outs:
       - data/raw: {persist: true}
       - data/fingerprints: {persist: true}
@@ -92,9 +92,19 @@ stages:
       plots:
         - fits/${item}/figures
 
+  reproduce:
+    desc: Recompute what the papers print
+    cmd: epifit reproduce --as-stage
+    params: [papers, seed]
+    deps:
+      - data/fingerprints/all.papers.json
+    outs:
+      - audit
+
   index:
     cmd: epifit index
     deps:
       - data/cards
+      - audit/results.json
     outs:
       - fits/index.html

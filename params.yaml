@@ -2,9 +2,15 @@
 studies:
   - ethiopia
   - bangladesh
+  - india-two-dose
+  - india-siqrv
+  - nigeria
   - ethiopia-paper
   - bangladesh-paper
   - boarding-school
+
+# The models whose papers it audits.
+papers: [ethiopia, bangladesh, india-two-dose, india-siqrv, nigeria]
 
 seed: 1
 

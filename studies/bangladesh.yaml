@@ -95,3 +95,8 @@ noise:
     prior: "log_normal(median=0.15, sigma=0.7)"
 
 forecast: {series: cases}
+
+what_if:
+  scenarios:
+    - {label: Less contact from 1 June, from: 2021-06-01, multiply: {contact: [0.9, 0.8]}}
+    - {label: Doses tripled from 1 March, from: 2021-03-01, multiply: {doses: 3}}

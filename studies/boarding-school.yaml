@@ -30,3 +30,10 @@ noise:
     start: 0.2
     bounds: [0, 5]
     prior: exponential(rate=5)
+
+what_if:
+  scenarios:
+    - {label: Contact halved from 25 January, from: 1978-01-25, multiply: {beta: 0.5}}
+  days_ahead: 14
+  phase_plane: [S, I]
+  thresholds: [beta, gamma]

@@ -84,3 +84,7 @@ noise:
     start: 0.12
     bounds: [0, 5]
     prior: "log_normal(median=0.15, sigma=0.7)"
+
+what_if:
+  scenarios:
+    - {label: Less contact from 15 August, from: 2020-08-15, multiply: {contact: [0.9, 0.8]}}

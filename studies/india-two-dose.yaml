@@ -93,3 +93,8 @@ noise:
     start: 0.12
     bounds: [0, 5]
     prior: "log_normal(median=0.15, sigma=0.7)"
+
+what_if:
+  scenarios:
+    - {label: Less contact from 1 April, from: 2021-04-01, multiply: {contact: [0.9, 0.8]}}
+    - {label: Doses doubled from 1 March, from: 2021-03-01, multiply: {doses: 2}}

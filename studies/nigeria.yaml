@@ -87,3 +87,8 @@ noise:
     start: 0.12
     bounds: [0, 5]
     prior: "log_normal(median=0.15, sigma=0.7)"
+
+what_if:
+  scenarios:
+    - {label: Less contact from 10 December, from: 2021-12-10, multiply: {contact: [0.9, 0.8]}}
+    - {label: Doses tripled from 1 October, from: 2021-10-01, multiply: {doses: 3}}

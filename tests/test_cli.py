@@ -11,7 +11,7 @@ from epifit.settings import Settings, load_settings
 
 # Each may import only those before it.
 LAYERS = ["sources", "model", "solver", "study", "analysis", "inference", "forecast",
-          "diagnostics", "report", "stages", "recalibration", "cli"]  # fmt: skip
+          "diagnostics", "audit", "report", "stages", "recalibration", "cli"]  # fmt: skip
 
 
 def test_two_clean_runs_give_the_same_bytes_and_no_progress_bars(mirror, monkeypatch):
@@ -52,7 +52,7 @@ def test_a_folder_that_cannot_be_written_is_named():
 
 
 def test_params_yaml_states_the_defaults():
-    lists = {"studies": True, "recalibrate": {"studies"}}
+    lists = {"studies": True, "papers": True, "recalibrate": {"studies"}}
     shipped = load_settings(ROOT / "params.yaml")
     assert shipped.model_dump(exclude=lists) == Settings().model_dump(exclude=lists)
 

@@ -12,20 +12,38 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["EpifitError", "fit", "load_model", "load_study", "sample"]
+__all__ = [
+    "EpifitError",
+    "Scenario",
+    "analyse",
+    "fit",
+    "load_model",
+    "load_study",
+    "plot",
+    "reproduce",
+    "sample",
+    "simulate",
+]
 
 if TYPE_CHECKING:
-    from epifit.api import fit, sample
+    from epifit.analysis.scenario import Scenario
+    from epifit.api import analyse, fit, reproduce, sample, simulate
     from epifit.errors import EpifitError
     from epifit.model import load_model
+    from epifit.report.plots import plot
     from epifit.study import load_study
 
 _HOMES = {
     "EpifitError": "errors",
+    "Scenario": "analysis.scenario",
+    "analyse": "api",
     "fit": "api",
     "load_model": "model",
     "load_study": "study",
+    "plot": "report.plots",
+    "reproduce": "api",
     "sample": "api",
+    "simulate": "api",
 }
 
 

@@ -1,14 +1,27 @@
 """The verbs of the library. Like the commands, they take their settings from `params.yaml`."""
 
+from collections.abc import Mapping, Sequence
 from numbers import Integral
+from pathlib import Path
 
+import pandas as pd
+
+from epifit.analysis.outcomes import Outcomes
+from epifit.analysis.overview import Analysis
+from epifit.analysis.scenario import Moment, Scenario
+from epifit.analysis.simulation import simulate_model
+from epifit.audit.review import findings_table
 from epifit.errors import EpifitError
 from epifit.inference.fit import Fit
 from epifit.inference.fitting import fit_series
 from epifit.inference.posterior import Posterior
 from epifit.inference.sampler import sample_fit
+from epifit.inference.what_if import simulate_posterior
+from epifit.model import Model, load_model
+from epifit.model.loading import revalued
 from epifit.settings import Settings, load_settings
 from epifit.stages.acquire import acquire, current_snapshot, read_reports
+from epifit.stages.reproduce import review_papers
 from epifit.study import Study
 
 
@@ -27,6 +40,41 @@ def sample(fit: Fit, *, seed: int | None = None) -> Posterior:
         raise EpifitError(f"sample() was given {fit!r}. Pass it the result of fit().")
     settings = _settings(seed)
     return sample_fit(fit, settings.sample, settings.seed)
+
+
+def analyse(model: Model | str | Path, values: Mapping[str, float] | None = None) -> Analysis:
+    """R, equilibria, thresholds and sensitivity, from the model alone. `values` replace its own."""
+    return Analysis(revalued(_model("analyse", model), values or {}))
+
+
+def simulate(
+    subject: Model | str | Path | Posterior,
+    *scenarios: Scenario,
+    until: Moment | None = None,
+    outputs: Sequence[str] = (),
+    phase_plane: Sequence[str] = (),
+) -> Outcomes:
+    """Scenarios beside the baseline. On a posterior, times are dates and results have intervals."""
+    for scenario in scenarios:
+        if not isinstance(scenario, Scenario):
+            raise EpifitError(f"simulate() was given {scenario!r}. Pass each Scenario by itself.")
+    outputs = [outputs] if isinstance(outputs, str) else outputs
+    if isinstance(subject, Posterior):
+        return simulate_posterior(subject, scenarios, until, outputs, phase_plane)
+    return simulate_model(_model("simulate", subject), scenarios, until, outputs, phase_plane)
+
+
+def reproduce(model: str | None = None) -> pd.DataFrame:
+    """Each printed result of the papers, or of one of them, beside ours and with a verdict."""
+    return findings_table(review_papers([model] if model else None, load_settings().seed))
+
+
+def _model(verb: str, model: object) -> Model:
+    if isinstance(model, str | Path):
+        return load_model(model)
+    if not isinstance(model, Model):
+        raise EpifitError(f"{verb}() was given {model!r}. Pass it a model, its name or its path.")
+    return model
 
 
 def _settings(seed: int | None) -> Settings:

@@ -61,12 +61,30 @@ def write_table(path: Path, table: "pd.DataFrame") -> None:
     write_text(path, text)
 
 
+def as_json(content: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n"
+
+
+def versioned(content: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": RECORD_FORMAT, **content}
+
+
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
+    write_text(path, as_json(content))
 
 
 def write_record(path: Path, content: Mapping[str, Any]) -> None:
-    write_json(path, {"format": RECORD_FORMAT, **content})
+    write_json(path, versioned(content))
+
+
+def write_images(folder: Path, images: Mapping[str, bytes]) -> None:
+    for name, image in images.items():
+        write_bytes(folder / f"{name}.png", image)
+
+
+def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
+    for name, table in tables.items():
+        write_table(folder / f"{name}.csv", table)
 
 
 def read_record(path: Path, remedy: str) -> dict[str, Any]:

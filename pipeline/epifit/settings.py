@@ -46,6 +46,7 @@ class RecalibrateSettings(Section):
 
 class Settings(Section):
     studies: list[StudyName] = Field(default_factory=list)
+    papers: list[str] = Field(default_factory=list)
     seed: int = Field(default=1, ge=0)
     require_real_data: bool = False
     fit: FitSettings = FitSettings()

@@ -24,7 +24,7 @@ class ReproductionNumbers:
     def __call__(self, parameter_sets: Floats) -> dict[str, Floats]:
         """A value per set: infinite if some infection never ends, NaN if it is undefined."""
         variants = self._variants(parameter_sets)
-        return {name: self._spectral_radius(sets) for name, sets in variants.items()}
+        return {name: self.as_given(sets) for name, sets in variants.items()}
 
     def unsettled(self, parameter_sets: Floats) -> list[str]:
         """Those taken at the initial state, because the population grows or shrinks for ever."""
@@ -32,13 +32,14 @@ class ReproductionNumbers:
         return [name for name, sets in variants.items() if not self._state(sets)[1].all()]
 
     def _variants(self, parameter_sets: Floats) -> dict[str, Floats]:
-        order, variants = list(self._model.parameters), {}
+        variants, column = {}, self._model.column
         for name, number in self._model.reproduction_numbers.items():
             variants[name] = sets = parameter_sets.copy()
-            sets[:, [order.index(changed) for changed in number.set]] = list(number.set.values())
+            sets[:, [column(changed) for changed in number.set]] = list(number.set.values())
         return variants
 
-    def _spectral_radius(self, sets: Floats) -> Floats:
+    def as_given(self, sets: Floats) -> Floats:
+        """With no parameter changed: the number that decides whether infection can invade."""
         if not self._size:
             return np.zeros(len(sets))
         return spectral_radius(self._matrices((len(sets),), *self._state(sets)[0].T, *sets.T).T)

@@ -20,6 +20,7 @@ from epifit.inference.fit import Fit
 from epifit.inference.paths import rt_table, varying_table
 from epifit.inference.posterior import Posterior
 from epifit.inference.statistics import autocorrelation, r_squared
+from epifit.inference.what_if import simulate_declared
 
 MAX_LAG = 20
 STEADINESS_DRAWS = 500
@@ -38,7 +39,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     identifiability = verdicts(posterior, prior)
     correlations = _autocorrelations(predictions.periods)
     spaced = posterior.evenly_spaced()
-    rt = rt_table(fit.study, spaced)
+    rt, outcomes = rt_table(fit.study, spaced), simulate_declared(posterior)
     summary = {
         "study": fit.study.name,
         "data": {
@@ -58,6 +59,8 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
             posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
         ),
         "cross_checks": cross_checks(fit),
+        "thresholds": posterior.thresholds().to_dict("index"),
+        "scenarios": outcomes and outcomes.as_record(),
     }
     if series.source.truth:
         summary["recovery"] = _recovery(series.source.truth, intervals)
@@ -73,7 +76,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "rt": rt,
         "varying": varying_table(fit.study, spaced),
     }
-    return Diagnosis(summary, tables)
+    return Diagnosis(summary, tables | (outcomes.tables if outcomes else {}))
 
 
 def metrics(summary: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Posterior draws, with the evidence on whether they can be used."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -59,6 +59,12 @@ class Posterior:
         from epifit.inference.paths import rt_table
 
         return rt_table(self.fit.study, self.evenly_spaced()).set_index("date")
+
+    def thresholds(self, parameters: Sequence[str] | None = None) -> pd.DataFrame:
+        """R on the first date, and the value of each parameter at which it is 1, with intervals."""
+        from epifit.inference.what_if import thresholds
+
+        return thresholds(self, parameters)
 
     def evenly_spaced(self) -> Floats:
         """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""

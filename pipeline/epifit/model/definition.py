@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from epifit.arrays import Floats
+from epifit.errors import EpifitError, suggest
 from epifit.model.expressions import symbol
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
 
@@ -42,6 +43,7 @@ class Model:
     integrals: Mapping[str, sympy.Expr]
     # Every name that a formula may use, in terms of compartments, parameters, integrals and t.
     vocabulary: Mapping[str, sympy.Expr]
+    definitions: tuple[str, ...]  # the names in it that abbreviate parts of the rates
     reproduction_numbers: Mapping[str, ReproductionNumber]
 
     def __repr__(self) -> str:
@@ -61,7 +63,18 @@ class Model:
             state = {name: start.xreplace(by_symbol) for name, start in state.items()}
         return state
 
+    def require_parameters(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.parameters:
+                remedy = suggest(str(name), self.parameters)
+                raise EpifitError(f"{self.name} has no parameter '{name}'. {remedy}")
+
+    def column(self, parameter: str) -> int:
+        """Its place in a parameter set."""
+        return list(self.parameters).index(parameter)
+
     def with_values(self, values: Mapping[str, float]) -> "Model":
+        self.require_parameters(values)
         changed = {
             name: self.parameters[name].model_copy(update={"value": value})
             for name, value in values.items()
@@ -70,10 +83,9 @@ class Model:
 
     def parameter_sets(self, varied: Iterable[str], values: Floats) -> Floats:
         """One full row of parameters for each row of `values`, which holds the `varied` ones."""
-        order = list(self.parameters)
-        sets = np.empty((len(values), len(order)))
+        sets = np.empty((len(values), len(self.parameters)))
         sets[:] = [parameter.value for parameter in self.parameters.values()]
-        sets[:, [order.index(name) for name in varied]] = values
+        sets[:, [self.column(name) for name in varied]] = values
         return sets
 
     def default_parameters(self) -> Floats:

@@ -45,6 +45,16 @@ def spontaneous_flows(model: Model) -> list[Flow]:
     ]
 
 
+def importing_flows(model: Model) -> list[Flow]:
+    """The spontaneous flows that the model's present values do not stop."""
+    values = {symbol(name): sympy.S(each.value) for name, each in model.parameters.items()}
+    return [
+        flow
+        for flow in spontaneous_flows(model)
+        if not without_infection(model, flow.rate).xreplace(values).is_zero
+    ]
+
+
 def threshold_flows(model: Model) -> list[Flow]:
     """The flows without their spontaneous part, which is what a reproduction number describes."""
     spontaneous = spontaneous_flows(model)
@@ -59,6 +69,29 @@ def threshold_flows(model: Model) -> list[Flow]:
         else flow
         for flow in model.flows
     ]
+
+
+def switches(model: Model) -> list[str]:
+    """The parameters that the model file itself sets to 0 to stop a spontaneous flow."""
+    zeroed = {
+        name
+        for number in model.reproduction_numbers.values()
+        for name, value in number.set.items()
+        if value == 0
+    }
+    rates = [without_infection(model, flow.rate) for flow in spontaneous_flows(model)]
+    return [
+        name
+        for name in model.parameters
+        if name in zeroed and any(rate.xreplace({symbol(name): 0}) == 0 for rate in rates)
+    ]
+
+
+def threshold_model(model: Model) -> Model:
+    """The model with its spontaneous flows off, so that it has an infection-free state."""
+    off = {symbol(name): sympy.S.Zero for name in switches(model) if importing_flows(model)}
+    flows = (replace(flow, rate=flow.rate.xreplace(off)) for flow in model.flows)
+    return replace(model, flows=tuple(threshold_flows(replace(model, flows=tuple(flows)))))
 
 
 def transmitting(model: Model) -> list[str]:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from epifit.report import fit_figures, posterior_figures, time_figures
 from epifit.report.results import Outlook, Results
+from epifit.report.scenarios import scenario_figure
 from epifit.report.style import SETTINGS, as_png, legend_below, stamp
 from epifit.study import Study
 
@@ -17,6 +18,7 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
     "starts": fit_figures.starts,
     "rt": time_figures.rt_and_varying,
     "forecast": lambda results: time_figures.fan_chart(results.study, results.outlook),
+    "scenarios": lambda results: results.scenarios and scenario_figure(results.scenarios),
     "prior-posterior": posterior_figures.prior_against_posterior,
     "corner": posterior_figures.corner,
     "trace": posterior_figures.trace,

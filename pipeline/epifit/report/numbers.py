@@ -1,5 +1,6 @@
 """Numbers as a reader wants them. None is what a summary holds for an undefined value."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 MISSING = "–"
@@ -7,10 +8,10 @@ MISSING = "–"
 
 def figure(value: float | None, digits: int = 3) -> str:
     """To `digits` significant digits, in scientific notation only where that is shorter."""
-    if value is None:
+    if value is None or math.isnan(value):
         return MISSING
-    if value == 0:
-        return "0"
+    if value == 0 or math.isinf(value):
+        return f"{value + 0:g}"
     mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     if not -3 <= int(exponent) <= 5:
         return f"{mantissa}e{int(exponent)}"
@@ -28,6 +29,25 @@ def count(value: float | None) -> str:
 def rounded(value: float) -> str:
     """A count to two significant digits, which is more than a forecast knows."""
     return count(float(f"{value:.2g}"))
+
+
+def amount(value: float, digits: int) -> str:
+    """To `digits` significant digits, and written in full however large."""
+    return (
+        count(float(f"{value:.{digits}g}")) if abs(value) >= 10**digits else figure(value, digits)
+    )
+
+
+def exact(value: float | str | None) -> str:
+    """To as many digits as any paper prints."""
+    if value is None or isinstance(value, str):
+        return value or MISSING
+    return count(value) if 1e5 <= abs(value) < 1e10 else f"{value:.7g}"
+
+
+def eigenvalue(value: complex) -> str:
+    """Of a conjugate pair, the one above the axis stands for both."""
+    return f"{value.real:.4g}" + f" ± {abs(value.imag):.4g}i" * bool(value.imag)
 
 
 def percent(share: float) -> str:

@@ -1,6 +1,7 @@
-"""Self-contained HTML pages. Templates escape everything, so users' text stays text."""
+"""Self-contained HTML pages. Their templates escape everything, so users' text stays text."""
 
 import base64
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +15,19 @@ if TYPE_CHECKING:  # the index should not wait for SymPy and pandas
     from epifit.report.results import Outlook, Results
     from epifit.study import Study
 
+
+def _wrapped(text: str, indent: int = 2) -> str:
+    return textwrap.fill(text, 100, initial_indent=" " * indent, subsequent_indent=" " * indent)
+
+
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("epifit.report"),
-    autoescape=True,
+    autoescape=jinja2.select_autoescape(disabled_extensions=["txt"], default=True),
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals["version"] = __version__
+_templates.globals.update(version=__version__, abs=abs)
 _templates.filters.update(
     figure=numbers.figure,
     decimals=numbers.decimals,
@@ -29,29 +35,37 @@ _templates.filters.update(
     rounded=numbers.rounded,
     percent=numbers.percent,
     interval=numbers.interval,
+    chance=numbers.chance,
+    exact=numbers.exact,
+    eigenvalue=numbers.eigenvalue,
+    wrapped=_wrapped,
 )
 
 
+def render(template: str, figures: Mapping[str, bytes] | None = None, **content: Any) -> str:
+    images = {name: base64.b64encode(image).decode() for name, image in (figures or {}).items()}
+    return _templates.get_template(template).render(images=images, **content)
+
+
 def report_page(results: "Results", findings: "Findings", figures: Mapping[str, bytes]) -> str:
-    return _templates.get_template("report.html").render(
+    from epifit.report.scenarios import scenario_table  # the index has no use for matplotlib
+
+    return render(
+        "report.html",
+        figures,
         results=results,
         study=results.study,
         findings=findings,
         outlook=results.outlook,
-        images=_embedded(figures),
+        outcomes=results.scenarios,
+        table=results.scenarios and scenario_table(results.scenarios),
         **{key: results.summary[key] for key in ("data", "fit", "posterior", "identifiability")},
         truth=results.summary.get("recovery", {}).get("truth"),
     )
 
 
 def forecast_page(study: "Study", outlook: "Outlook", chart: bytes, credit: str) -> str:
-    return _templates.get_template("forecast.html").render(
-        study=study, outlook=outlook, images=_embedded({"forecast": chart}), credit=credit
-    )
-
-
-def _embedded(figures: Mapping[str, bytes]) -> dict[str, str]:
-    return {name: base64.b64encode(image).decode() for name, image in figures.items()}
+    return render("forecast.html", {"forecast": chart}, study=study, outlook=outlook, credit=credit)
 
 
 def index_card(results: "Results", findings: "Findings") -> dict[str, Any]:
@@ -76,8 +90,8 @@ def index_card(results: "Results", findings: "Findings") -> dict[str, Any]:
 
 
 def archive_page(study: str, releases: Mapping[str, Mapping[str, Any]]) -> str:
-    return _templates.get_template("archive.html").render(study=study, releases=releases)
+    return render("archive.html", study=study, releases=releases)
 
 
-def index_page(cards: Sequence[Mapping[str, Any]]) -> str:
-    return _templates.get_template("index.html").render(cards=cards)
+def index_page(cards: Sequence[Mapping[str, Any]], audited: bool) -> str:
+    return render("index.html", cards=cards, audited=audited)

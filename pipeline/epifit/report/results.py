@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from epifit.analysis.outcomes import Outcomes
 from epifit.arrays import Floats
 from epifit.forecast.hubverse import Forecast
 from epifit.study import Observation, Study, Unknown
@@ -36,6 +37,7 @@ class Results:
     rt: pd.DataFrame
     varying: pd.DataFrame
     outlook: Outlook
+    scenarios: Outcomes | None
 
     @property
     def has_rt(self) -> bool:

@@ -16,6 +16,7 @@ OBSERVED, PRIOR, WARNING = "#222222", "#999999", "#b00020"
 ENSEMBLES = (POSTERIOR, "#e69f00", PUBLISHED, TRUTH, "#56b4e9", REFIT)
 
 WIDTH = 10  # inches
+LEGEND_LETTERS = 170  # that fit across it
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -53,9 +54,10 @@ def date_axis(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
 
 
-def count_axis(axes: Axes) -> None:
-    if max(map(abs, axes.get_ylim())) >= 10_000:
-        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+def count_axis(axes: Axes, both: bool = False) -> None:
+    for axis in (axes.yaxis, axes.xaxis)[: 1 + both]:
+        if max(map(abs, axis.get_view_interval())) >= 10_000:
+            axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def draw_bands(axes: Axes, rows: pd.DataFrame, kind: str) -> None:
@@ -73,7 +75,8 @@ def legend_below(figure: Figure) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=len(entries))
+        columns = max(1, min(len(entries), LEGEND_LETTERS // (max(map(len, entries)) + 8)))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
 def stamp(figure: Figure, title: str, simulated: bool, converged: bool) -> None:

@@ -1,5 +1,6 @@
 """Parameters that change in time, as the integrators take them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,3 +23,10 @@ class Schedule(NamedTuple):
     def steady(cls, levels: Floats) -> "Schedule":
         """`levels` by `[set, parameter]`, for ever."""
         return cls(np.zeros(1), levels[:, None], np.zeros_like(levels)[:, None])
+
+    def cut_at(self, times: Sequence[float]) -> "Schedule":
+        """A copy that follows the same course, with pieces that begin at `times` too."""
+        cuts = np.union1d(self.cuts, times)
+        pieces = np.searchsorted(self.cuts, cuts, side="right") - 1
+        elapsed, growth = (cuts - self.cuts[pieces])[:, None], self.growth[:, pieces]
+        return Schedule(cuts, self.levels[:, pieces] * np.exp(growth * elapsed), growth)

@@ -3,7 +3,7 @@
 import logging
 
 from epifit.diagnostics.summary import diagnose, metrics
-from epifit.files import write_json, write_record, write_table
+from epifit.files import write_json, write_record, write_tables
 from epifit.settings import Settings
 from epifit.stages.layout import Layout
 from epifit.stages.records import load_fit, load_posterior
@@ -14,8 +14,7 @@ _log = logging.getLogger(__name__)
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
     diagnosis = diagnose(load_posterior(load_fit(study, layout), layout), settings.seed)
-    for name, table in diagnosis.tables.items():
-        write_table(layout.tables / f"{name}.csv", table)
+    write_tables(layout.tables, diagnosis.tables)
     write_json(layout.metrics, metrics(diagnosis.summary))
     write_record(layout.summary, diagnosis.summary)
     _log.info("%s: summary in %s", study.name, layout.summary)

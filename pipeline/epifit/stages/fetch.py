@@ -7,15 +7,21 @@ import hashlib
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import epifit
+from epifit.audit.schema import load_paper, paper_files
 from epifit.files import sha256_of, write_record
+from epifit.model.loading import find_model
 from epifit.settings import Settings
+from epifit.sources.snapshots import Snapshot
 from epifit.stages.acquire import allow_simulation, current_snapshot, read_reports
-from epifit.stages.layout import FINGERPRINTS, RAW
+from epifit.stages.layout import AUDIT_FINGERPRINT, FINGERPRINTS, RAW
 from epifit.study import Study
+from epifit.study.loading import shipped_study
 from epifit.study.selection import select_series
 
+_CODE = (".py", ".html", ".css")
 _log = logging.getLogger(__name__)
 
 
@@ -40,9 +46,21 @@ def run(studies: Sequence[Study], settings: Settings) -> None:
             "code": code,
         }
         write_record(FINGERPRINTS / f"{study.name}.json", fingerprint)
+    write_record(AUDIT_FINGERPRINT, {"code": code, **_audit_inputs(settings.papers, snapshot)})
+
+
+def _audit_inputs(models: Sequence[str], snapshot: Snapshot | None) -> dict[str, Any]:
+    refitted = [shipped_study(paper.study) for paper in map(load_paper, models) if paper.study]
+    files = [
+        *refitted,
+        *(paper_files()[m] for m in models),
+        *(find_model(m, Path()) for m in models),
+    ]
+    data = snapshot.sha256 if snapshot and refitted else None
+    return {"files": [sha256_of(path) for path in files], "data": data}
 
 
 def code_digest() -> str:
     package = Path(epifit.__file__).parent
-    files = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".html", ".css"))
+    files = sorted(path for path in package.rglob("*") if path.suffix in _CODE)
     return hashlib.sha256("".join(map(sha256_of, files)).encode()).hexdigest()

@@ -4,7 +4,7 @@ import logging
 
 from epifit.files import read_record, write_text
 from epifit.report.pages import index_page
-from epifit.stages.layout import CARDS, FITS, Layout
+from epifit.stages.layout import AUDIT, CARDS, FITS, Layout
 
 _log = logging.getLogger(__name__)
 
@@ -15,5 +15,5 @@ def run() -> None:
         for path in sorted(CARDS.glob("*.json"))
         if Layout.of(path.stem).report.is_file()
     ]
-    write_text(FITS / "index.html", index_page(cards))
+    write_text(FITS / "index.html", index_page(cards, (AUDIT / "index.html").is_file()))
     _log.info("All reports are listed in %s", FITS / "index.html")

@@ -10,6 +10,9 @@ CARDS = Path("data/cards")
 FITS = Path("fits")
 BACKTESTS = Path("backtests")
 PUBLISHED = Path("published")
+ANALYSES = Path("analyses")
+AUDIT = Path("audit")
+AUDIT_FINGERPRINT = FINGERPRINTS / "all.papers.json"  # no study can have a dot in its name
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def profile(study: Study, layout: Layout, names: Sequence[str]) -> pd.DataFrame:
-    posterior = _posterior(study, layout)
+    posterior = stored_posterior(study, layout)
     fitted = posterior.fit.study
     known = [each.name for each in (fitted.estimated if fitted.knots else fitted.unknowns)]
     for name in names:
@@ -36,7 +36,7 @@ def profile(study: Study, layout: Layout, names: Sequence[str]) -> pd.DataFrame:
 def compare(studies: Sequence[Study], out: Path) -> pd.DataFrame:
     if len({study.name for study in studies}) < max(2, len(studies)):
         raise EpifitError("a comparison takes two or more studies, each with a name of its own.")
-    posteriors = {study.name: _posterior(study, Layout.of(study.name)) for study in studies}
+    posteriors = {study.name: stored_posterior(study, Layout.of(study.name)) for study in studies}
     for name, posterior in posteriors.items():
         if not posterior.converged:
             raise EpifitError(
@@ -53,7 +53,7 @@ def compare(studies: Sequence[Study], out: Path) -> pd.DataFrame:
     return table
 
 
-def _posterior(study: Study, layout: Layout) -> Posterior:
+def stored_posterior(study: Study, layout: Layout) -> Posterior:
     if not layout.posterior.exists():
         raise EpifitError(f"{layout.posterior} is missing. Run 'epifit run' for this study first.")
     posterior = load_posterior(load_fit(study, layout), layout)

@@ -4,8 +4,9 @@ import logging
 
 import pandas as pd
 
+from epifit.analysis.outcomes import Outcomes
 from epifit.errors import EpifitError
-from epifit.files import read_record, write_bytes, write_record, write_text
+from epifit.files import read_record, write_images, write_record, write_text
 from epifit.inference.posterior import digest
 from epifit.report.assessment import assess
 from epifit.report.figures import draw_fan_chart, draw_figures
@@ -28,8 +29,7 @@ _log = logging.getLogger(__name__)
 def run(study: Study, layout: Layout, _settings: Settings) -> None:
     results = _load_results(study, layout)
     figures, findings = draw_figures(results), assess(results)
-    for name, image in figures.items():
-        write_bytes(layout.figures / f"{name}.png", image)
+    write_images(layout.figures, figures)
     write_text(layout.report, report_page(results, findings, figures))
     write_record(layout.card, index_card(results, findings))
     if results.simulated:
@@ -61,28 +61,36 @@ def _load_results(study: Study, layout: Layout) -> Results:
     if summary["posterior"]["sha256"] != digest(draws):
         raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_REMEDY}")
 
-    def table(name: str, dated: bool = False) -> pd.DataFrame:
+    def table(name: str, dates: str | None = None) -> pd.DataFrame:
         path = layout.tables / f"{name}.csv"
         try:
             # A series or a parameter may well be called NA.
             return pd.read_csv(
-                path, parse_dates=["date"] if dated else None, keep_default_na=False, na_values=""
+                path, parse_dates=[dates] if dates else None, keep_default_na=False, na_values=""
             )
         except (OSError, ValueError):
             raise EpifitError(f"{path} is missing or damaged. {_REMEDY}") from None
 
+    scenarios = None
+    if record := summary["scenarios"]:
+        scenarios = Outcomes(
+            study.title, study.model.time_unit, pd.DataFrame(record["summary"]),
+            table("scenario-curves", "time"), table("phase-plane", "time"),
+            pd.Timestamp(record["origin"]), record["notes"],
+        )  # fmt: skip
     return Results(
         study=bind(study, series),
         summary=summary,
         snapshot=read_record(layout.snapshot, "Run 'epifit ingest' for this study.")["snapshot"],
         draws=draws,
         thin=int(attributes["thin"]),
-        curves=table("curves", dated=True),
-        periods=table("periods", dated=True),
+        curves=table("curves", "date"),
+        periods=table("periods", "date"),
         autocorrelation=table("autocorrelation"),
         starts=table("starts"),
         prior=table("prior"),
-        rt=table("rt", dated=True),
-        varying=table("varying", dated=True),
+        rt=table("rt", "date"),
+        varying=table("varying", "date"),
         outlook=load_outlook(study, layout),
+        scenarios=scenarios,
     )

@@ -24,6 +24,7 @@ from epifit.study.schema import (
     Objective,
     Period,
     Reading,
+    WhatIf,
 )
 from epifit.study.span import Span
 from epifit.study.variation import Knots, Variation, dated
@@ -128,6 +129,7 @@ class Study:
     method: Method
     growth_rate_for: str | None
     forecast: ForecastEntry | None
+    what_if: WhatIf
     # What the data make of each driven parameter, in every step of the window.
     driven: Mapping[str, Floats] = field(default_factory=dict)
     origin: pd.Timestamp | None = None  # where t is 0, if a formula uses it

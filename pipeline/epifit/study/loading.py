@@ -23,6 +23,7 @@ from epifit.study.observations import (
 from epifit.study.schema import STUDY_FORMAT, Data, Objective, StudyFile
 from epifit.study.span import Span
 from epifit.study.variants import at_location, up_to_date
+from epifit.study.what_if import check_what_if
 
 # A wheel carries the shipped studies inside the package; a checkout has them at its root.
 _FOLDERS = (
@@ -41,6 +42,11 @@ def load_study(study: str | Path, *, location: str | None = None, latest: bool =
     if location is not None:
         loaded = at_location(loaded, location)
     return up_to_date(loaded) if latest else loaded
+
+
+def shipped_study(name: str) -> Path:
+    """Its file as epifit ships it, whatever is in the project's own `studies/`."""
+    return next(path for folder in _FOLDERS[1:] if (path := folder / f"{name}.yaml").is_file())
 
 
 def _build(document: Document) -> Study:
@@ -80,8 +86,10 @@ def _build(document: Document) -> Study:
         method=file.fit.method,
         growth_rate_for=file.sample.growth_rate_for,
         forecast=file.forecast,
+        what_if=file.what_if,
     )
     check_coherence(study)
+    check_what_if(study)
     with document.at("window"):
         return anchored(study)
 

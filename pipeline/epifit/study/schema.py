@@ -9,6 +9,7 @@ from epifit.document import Mistake, Section
 from epifit.model.schema import Formula, Name, Number, Parameter, ReproductionNumber, TimeUnit
 
 STUDY_FORMAT = 1
+MAX_DAYS_AHEAD = 3660
 
 
 def _as_date(value: Any) -> date:
@@ -23,6 +24,13 @@ def _as_end(value: Any) -> date | None:
         return None if value == "latest" else _as_date(value)
     except Mistake as mistake:
         raise Mistake(f"{mistake} For the newest data, write latest.") from None
+
+
+def _as_start(value: Any) -> date | str:
+    try:
+        return value if value == "end" else _as_date(value)
+    except Mistake as mistake:
+        raise Mistake(f"{mistake} For the day after the window, write end.") from None
 
 
 def _as_days(value: Any) -> Any:
@@ -44,6 +52,9 @@ def _check_target(name: str) -> str:
 
 
 Date = Annotated[date, BeforeValidator(_as_date)]
+Numbers = Annotated[
+    list[Number], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
+]
 Period = Annotated[int | Literal["week", "month"], BeforeValidator(_as_period)]
 Reading = Literal["level", "total", "running_sum"]
 Family = Literal["negative_binomial", "poisson", "normal", "log_normal"]
@@ -129,6 +140,24 @@ class ForecastEntry(Section):
     volatility: Number = Field(0.15, gt=0)
 
 
+class ScenarioEntry(Section):
+    label: str = ""
+    start: Annotated[date | Literal["end"] | None, BeforeValidator(_as_start)] = Field(
+        None, alias="from"
+    )
+    end: Date | None = Field(None, alias="to")
+    change: dict[str, Numbers] = Field(default_factory=dict)
+    multiply: dict[str, Numbers] = Field(default_factory=dict)
+
+
+class WhatIf(Section):
+    scenarios: list[ScenarioEntry] = Field(default_factory=list)
+    days_ahead: int = Field(0, ge=0, le=MAX_DAYS_AHEAD)
+    outputs: list[Formula] = Field(default_factory=list)
+    phase_plane: list[Formula] = Field(default_factory=list)
+    thresholds: list[str] | None = None
+
+
 class FitEntry(Section):
     objective: Objective | None = None
     method: Method = "trust_region"
@@ -160,3 +189,4 @@ class StudyFile(Section):
     fit: FitEntry = FitEntry()
     sample: SampleEntry = SampleEntry()
     forecast: ForecastEntry | None = None
+    what_if: WhatIf = WhatIf()

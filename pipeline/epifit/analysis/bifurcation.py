@@ -1,0 +1,69 @@
+"""The bifurcation diagram: equilibria and their stability, as one parameter changes."""
+
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+
+from epifit.analysis.branch import Branch
+from epifit.analysis.dynamics import Dynamics
+from epifit.analysis.onset import find_onset
+from epifit.analysis.probes import FlowRates
+from epifit.analysis.thresholds import Measure
+from epifit.arrays import Floats
+from epifit.model import Model
+
+REACH, FURTHEST, NEAREST_ZERO = 2.5, 10, 1e-3  # as multiples of the critical value
+
+
+@dataclass(frozen=True, eq=False)
+class Bifurcation:
+    """Its `direction` is "forward", "backward", "undecided" (a = 0) or "none", with a reason."""
+
+    parameter: str
+    present: float
+    direction: str
+    reason: str = ""
+    critical: float = np.nan
+    a: float = np.nan
+    b: float = np.nan
+    diagram: pd.DataFrame | None = None  # kind, value, R, infected, stable
+
+    @property
+    def lowest_endemic(self) -> float:
+        """The lowest R in the diagram at which infection persists."""
+        if self.diagram is None:
+            return np.nan
+        return float(self.diagram.loc[self.diagram["kind"] == "endemic", "R"].min())
+
+
+def bifurcation(model: Model, measure: Measure, parameter: str, critical: float) -> Bifurcation:
+    """`measure` gives R, which is 1 at the `critical` value. The model has no spontaneous flows."""
+    present = model.parameters[parameter].value
+    if not critical > 0:
+        return Bifurcation(parameter, present, "none", f"no positive {parameter} makes R = 1")
+    dynamics = Dynamics(model.with_values({parameter: critical}))
+    if (onset := find_onset(dynamics, parameter, critical)) is None:
+        reason = "at R = 1 the model has no isolated disease-free state for a branch to leave"
+        return Bifurcation(parameter, present, "none", reason, critical)
+    branch = Branch(dynamics, parameter)
+    last = max(REACH * critical, 1.2 * present if present < FURTHEST * critical else 0)
+    followed = branch.follow(onset.point, onset.along)
+    points = np.array(list(takewhile(lambda at: NEAREST_ZERO * critical < at[-1] < last, followed)))
+    values = np.union1d(np.linspace(NEAREST_ZERO * critical, last, 100), [critical])
+
+    def rows(kind: str, states: Floats, values: Floats) -> pd.DataFrame:
+        sets = branch.sets(values)
+        columns = {
+            "kind": kind,
+            "value": values,
+            "R": measure(sets),
+            "infected": states[:, dynamics.infected].sum(axis=1),
+            "stable": dynamics.eigenvalues(states, sets)[:, 0].real < 0,
+        }
+        return pd.DataFrame(columns)[FlowRates(model).keep_direction(sets)]
+
+    clear = rows("disease-free", dynamics.infection_free(branch.sets(values))[0], values)
+    diagram = pd.concat([clear, rows("endemic", points[:, :-1], points[:, -1])], ignore_index=True)
+    return Bifurcation(parameter, present, onset.direction, "", critical, onset.a, onset.b, diagram)

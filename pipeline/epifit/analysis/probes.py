@@ -1,0 +1,57 @@
+"""States that a model could be in, for testing what should hold in all of them."""
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from epifit.arrays import Flags, Floats
+from epifit.model import Model
+from epifit.model.expressions import TIME
+from epifit.model.numeric import Formulas
+
+A_YEAR = {"day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
+
+
+def populations(model: Model) -> list[list[str]]:
+    """The groups of compartments that flows join: people and mosquitoes make two."""
+    groups = DisjointSet(model.compartments)
+    for flow in model.flows:
+        if flow.source and flow.target:
+            groups.merge(flow.source, flow.target)
+    return [[name for name in model.compartments if name in group] for group in groups.subsets()]
+
+
+def initial_states(model: Model, sets: Floats) -> Floats:
+    """`[set, compartment]`"""
+    return Formulas(model.initial_state().values(), model.parameters)((len(sets),), *sets.T).T
+
+
+def probe_states(model: Model, count: int) -> Floats:
+    """`[probe, compartment]`. Each population has its initial size, very unevenly shared out."""
+    rng, start = np.random.default_rng(0), initial_states(model, model.default_parameters())[0]
+    unevenness = rng.uniform(0, 9, (count, 1))
+    states = 10 ** (-unevenness * rng.random((count, len(start))))
+    for group in populations(model):
+        members = np.isin(model.compartments, group)
+        size = start[members].sum() or start.sum() or 1.0
+        states[:, members] *= size / states[:, members].sum(axis=1, keepdims=True)
+    return states
+
+
+class FlowRates:
+    def __init__(self, model: Model) -> None:
+        self._model, self._probes = model, probe_states(model, 16)
+        arguments = [TIME.name, *model.compartments, *model.parameters]
+        self._rates = Formulas([flow.rate for flow in model.flows], arguments)
+
+    def __call__(self, states: Floats, sets: Floats) -> Floats:
+        """`[flow, set, state]`, with the states spread over the first year."""
+        times = np.linspace(0, A_YEAR[self._model.time_unit], len(states))
+        return self._rates((len(sets), len(states)), times, *states.T, *sets.T[:, :, None])
+
+    def keep_direction(self, sets: Floats) -> Flags:
+        """Whether no flow is reversed that the model's own values run forwards.
+
+        That is how a share or an efficacy above 1 shows.
+        """
+        forwards = (self(self._probes, self._model.default_parameters()) >= 0).all(axis=(1, 2))
+        return ~(self(self._probes, sets)[forwards] < 0).any(axis=(0, 2))

@@ -1,0 +1,1 @@
+"""The printed results of papers, recomputed from their models."""

@@ -1,0 +1,58 @@
+"""A paper's simulation experiments, run again."""
+
+from dataclasses import dataclass, replace
+
+import sympy
+
+from epifit.analysis.bifurcation import Bifurcation
+from epifit.analysis.outcomes import Outcomes
+from epifit.analysis.overview import Threshold
+from epifit.analysis.probes import initial_states
+from epifit.analysis.scenario import Scenario
+from epifit.analysis.sensitivity import Sensitivity
+from epifit.analysis.simulation import simulate_model
+from epifit.analysis.stability import StabilityDraws
+from epifit.audit.quantities import Subject
+from epifit.audit.schema import Experiment
+
+Drawable = Outcomes | Threshold | Bifurcation | Sensitivity | StabilityDraws
+
+
+@dataclass(frozen=True, eq=False)
+class Rerun:
+    experiment: Experiment
+    result: Drawable
+    label: str  # of the reproduction number
+    reproduction_number: float
+    start: dict[str, float]  # of a simulation
+
+
+def rerun(subject: Subject, experiment: Experiment) -> Rerun:
+    subject = subject.variant(experiment.set, {})
+    analysis, start = subject.analysis, {}
+    if experiment.kind == "simulation":
+        given = {name: sympy.Float(size) for name, size in experiment.initial.items()}
+        model = replace(subject.model, initial={**subject.model.initial, **given})
+        scenarios = [Scenario(change=change) for change in experiment.scenarios]
+        result: Drawable = simulate_model(
+            model, scenarios, experiment.until, experiment.outputs, experiment.phase_plane
+        )
+        sizes = initial_states(model, model.default_parameters())[0]
+        start = dict(zip(model.compartments, sizes.tolist(), strict=True))
+    else:
+        result = _analysed(subject, experiment)
+    return Rerun(experiment, result, analysis.label, analysis.reproduction_number, start)
+
+
+def _analysed(subject: Subject, experiment: Experiment) -> Drawable:
+    analysis, draws = subject.analysis, subject.paper.draws
+    if experiment.kind == "bifurcation":
+        return analysis.bifurcation(experiment.parameter)
+    if experiment.kind == "threshold":
+        threshold = analysis.threshold(str(experiment.parameter))
+        assert threshold
+        return threshold
+    assert draws
+    limits = subject.limits(*getattr(draws, experiment.kind))
+    method = analysis.sensitivity if experiment.kind == "sensitivity" else analysis.stability
+    return method(ranges=limits, draws=draws.count, seed=subject.seed)

@@ -1,0 +1,96 @@
+"""The commands that work from equations: a model's analysis, and the audit of the papers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epifit.cli import assignments
+from epifit.cli.options import JsonOption, ModelArgument, SetOption, folder_option, print_record
+from epifit.stages.layout import ANALYSES, AUDIT
+
+commands = typer.Typer()
+
+
+@commands.command(epilog="Example: epifit analyse ethiopia --set tau=0.6")
+def analyse(
+    model: ModelArgument,
+    values: SetOption = None,
+    json: JsonOption = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print formulas as LaTeX.")] = False,
+    out: Annotated[Path | None, folder_option("analyses/MODEL")] = None,
+    along: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The parameter of the bifurcation diagram. [default: transmission]"
+        ),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option(metavar="FORMULA", help="Give the sensitivity of this, instead of R's."),
+    ] = None,
+    measure: Annotated[
+        str, typer.Option(metavar="NAME", help="Of --output: peak, peak_time, final or total.")
+    ] = "peak",
+    until: Annotated[
+        float | None, typer.Option(metavar="TIME", help="The end of --output. [default: a year]")
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option("--range", metavar="NAME=LOW:HIGH", help="Vary only these. Repeatable."),
+    ] = None,
+    spread: Annotated[
+        float, typer.Option(metavar="SHARE", help="Without --range, vary all by this share.")
+    ] = 0.2,
+    draws: Annotated[
+        int, typer.Option(metavar="COUNT", min=20, max=1_000_000, help="From the ranges.")
+    ] = 2000,
+) -> None:
+    """Derive R, equilibria, thresholds, bifurcation and sensitivity from a model file."""
+    from epifit.analysis.overview import Analysis
+    from epifit.analysis.survey import Request, survey
+    from epifit.errors import EpifitError
+    from epifit.model.loading import load_model, revalued
+    from epifit.report.pages import render
+    from epifit.settings import load_settings
+
+    if output is None and (measure != "peak" or until is not None):
+        raise EpifitError("--measure and --until describe an output. Name one with --output.")
+    analysis = Analysis(revalued(load_model(model), assignments.numbers("--set", values)))
+    limits, seed = assignments.limits("--range", ranges) or None, load_settings().seed
+    found = survey(analysis, Request(along, output, measure, until, limits, spread, draws, seed))
+    if json:
+        print_record(found.as_record())
+    else:
+        typer.echo(render("analysis.txt", survey=found, notation="latex" if latex else "text"))
+    if out or not json:
+        from epifit.stages.analyse import save_survey
+
+        save_survey(found, out or ANALYSES / analysis.model.name)
+
+
+@commands.command(epilog="Example: epifit reproduce nigeria")
+def reproduce(
+    model: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="By default, those of all the papers.")
+    ] = None,
+    json: JsonOption = False,
+    out: Annotated[Path | None, folder_option("audit, or analyses/MODEL/audit")] = None,
+    as_stage: Annotated[
+        bool, typer.Option("--as-stage", help="Take the papers from params.yaml, as DVC does.")
+    ] = False,
+) -> None:
+    """Recompute what the papers print, and run their experiments again."""
+    from epifit.report.pages import render
+    from epifit.settings import load_settings
+    from epifit.stages import reproduce
+
+    settings = load_settings()
+    models = [model] if model else settings.papers if as_stage else None
+    reviews = reproduce.review_papers(models, settings.seed)
+    if json:
+        print_record(reproduce.as_record(reviews))
+    elif not as_stage:
+        typer.echo(render("audit.txt", reviews=reviews), nl=False)
+    if out or not json:
+        reproduce.save(reviews, out or (ANALYSES / model / AUDIT if model else AUDIT))

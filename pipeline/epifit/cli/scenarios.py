@@ -1,0 +1,128 @@
+"""The commands that ask what if: of a model, and of a fitted study."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epifit.cli import assignments
+from epifit.cli.options import (
+    JsonOption,
+    LatestOption,
+    LocationOption,
+    ModelArgument,
+    OutOption,
+    SetOption,
+    StudyArgument,
+    folder_option,
+    print_record,
+)
+from epifit.stages.layout import ANALYSES, Layout
+
+if TYPE_CHECKING:
+    from epifit.analysis.outcomes import Outcomes
+    from epifit.analysis.scenario import Moment, Scenario
+
+commands = typer.Typer()
+
+Change = Annotated[
+    list[str] | None,
+    typer.Option("--change", metavar="NAME=VALUE,...", help="A new value. Several make a sweep."),
+]
+Multiply = Annotated[
+    list[str] | None,
+    typer.Option("--multiply", metavar="NAME=FACTOR,...", help="A factor. Several make a sweep."),
+]
+Outputs = Annotated[
+    list[str] | None, typer.Option("--output", metavar="FORMULA", help="What to show. Repeatable.")
+]
+Plane = Annotated[
+    tuple[str, str] | None, typer.Option("--phase-plane", metavar="X Y", help="Draw Y against X.")
+]
+
+
+@commands.command(epilog="Example: epifit simulate sir --multiply beta=0.8,0.6 --from 30 --to 90")
+def simulate(
+    model: ModelArgument,
+    change: Change = None,
+    multiply: Multiply = None,
+    start: Annotated[
+        float | None, typer.Option("--from", metavar="TIME", help="When the change begins.")
+    ] = None,
+    end: Annotated[float | None, typer.Option("--to", metavar="TIME", help="When it ends.")] = None,
+    until: Annotated[
+        float | None, typer.Option(metavar="TIME", help="The end of the run. [default: a year]")
+    ] = None,
+    outputs: Outputs = None,
+    plane: Plane = None,
+    values: SetOption = None,
+    json: JsonOption = False,
+    out: Annotated[Path | None, folder_option("analyses/MODEL")] = None,
+) -> None:
+    """Run a model with its own values, and with some changed: peaks, totals and cases averted."""
+    from epifit.analysis.simulation import simulate_model
+    from epifit.model.loading import load_model, revalued
+
+    loaded = revalued(load_model(model), assignments.numbers("--set", values))
+    scenarios = _scenarios(change, multiply, start, end)
+    outcomes = simulate_model(loaded, scenarios, until, outputs or (), plane or ())
+    _present(outcomes, json, out if json else out or ANALYSES / loaded.name)
+
+
+@commands.command(epilog="Example: epifit what-if ethiopia --multiply beta=0.8 --from 2021-12-15")
+def what_if(
+    study: StudyArgument,
+    change: Change = None,
+    multiply: Multiply = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The change's first day.")
+    ] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="DATE", help="Its last day.")] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The end of the run. [default: the window's]")
+    ] = None,
+    outputs: Outputs = None,
+    plane: Plane = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON, and write no files.")] = False,
+    out: OutOption = None,
+    location: LocationOption = None,
+    latest: LatestOption = False,
+) -> None:
+    """Run scenarios on a study that has been run, with posterior intervals."""
+    from epifit.inference.what_if import simulate_posterior
+    from epifit.stages.on_request import stored_posterior
+    from epifit.study import load_study
+
+    loaded = load_study(study, location=location, latest=latest)
+    scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
+    posterior = stored_posterior(loaded, layout)
+    outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())
+    _present(outcomes, json, None if json else layout.folder / "what-if")
+
+
+def _scenarios(
+    change: list[str] | None,
+    multiply: list[str] | None,
+    start: "Moment | None",
+    end: "Moment | None",
+) -> list["Scenario"]:
+    from epifit.analysis.scenario import Scenario
+
+    if not (change or multiply) and start is None and end is None:
+        return []
+    values = assignments.number_lists("--change", change)
+    factors = assignments.number_lists("--multiply", multiply)
+    return [Scenario(change=values, multiply=factors, start=start, end=end)]
+
+
+def _present(outcomes: "Outcomes", json: bool, folder: Path | None) -> None:
+    from epifit.report.pages import render
+    from epifit.report.scenarios import scenario_table
+    from epifit.stages.analyse import save_outcomes
+
+    if json:
+        print_record(outcomes.as_record())
+    else:
+        typer.echo(render("scenarios.txt", outcomes=outcomes, table=scenario_table(outcomes)))
+    if folder:
+        save_outcomes(outcomes, folder)

@@ -1,0 +1,120 @@
+"""Formulas written out: in a model file's own syntax, in LaTeX, and in MathML."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy.printing.pretty.pretty_symbology import pretty_symbol
+from sympy.printing.str import StrPrinter
+
+from epifit.model.definition import Flow, Model
+from epifit.model.expressions import TIME, symbol
+
+NUMBER = symbol("ℛ")  # the reproduction number, since R is often a compartment
+AT_REST = "⁰"  # marks a compartment's disease-free value
+
+
+@dataclass(frozen=True)
+class Equation:
+    left: sympy.Expr
+    right: sympy.Expr
+
+    @classmethod
+    def of(cls, model: Model, left: sympy.Expr, right: sympy.Expr) -> "Equation":
+        return cls(left, _compartments_last(model, right))
+
+    @property
+    def text(self) -> str:
+        return f"{as_text(self.left)} = {as_text(self.right)}"
+
+    @property
+    def latex(self) -> str:
+        names = {NUMBER: r"\mathcal{R}"}
+        return " = ".join(sympy.latex(side, symbol_names=names) for side in self._typeset())
+
+    @property
+    def mathml(self) -> str:
+        """Safe in a page: names hold only letters, digits and _."""
+        return "<mo>=</mo>".join(sympy.mathml(side, "presentation") for side in self._typeset())
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _typeset(self) -> list[sympy.Expr]:
+        """SymPy's printers read _ in a name as a subscript, and ^ as a superscript."""
+        names = {}
+        for each in (self.left.free_symbols | self.right.free_symbols) - {NUMBER}:
+            name = each.name.removesuffix(AT_REST)
+            if name != each.name:
+                stem = name.rstrip("0123456789")
+                lowered = name if stem == name else f"{stem.rstrip('_')}_{name[len(stem) :]}"
+                names[each] = type(each)(f"{lowered}^0", real=True)
+        return [self.left.xreplace(names), self.right.xreplace(names)]
+
+
+def as_text(formula: sympy.Expr) -> str:
+    return _Text({"full_prec": False}).doprint(formula).replace("**", "^")
+
+
+def flow_label(model: Model, flow: Flow) -> str:
+    """Its rate per person in its source, where that is simpler, with Greek letters."""
+    rate = _abbreviated(model, flow.rate)
+    if flow.source and not sympy.denom(each := rate / symbol(flow.source)).has(symbol(flow.source)):
+        rate = each
+    rate = _compartments_last(model, rate)
+    greek = {name: type(name)(pretty_symbol(name.name)) for name in rate.free_symbols}
+    return as_text(rate.xreplace(greek)).replace("*", "·").replace(" ", "").replace("-", "−")
+
+
+def written_equations(model: Model) -> list[Equation]:
+    """The derivative of each compartment, then each definition that they use."""
+    rates, equations = {flow: _abbreviated(model, flow.rate) for flow in model.flows}, []
+    for name in model.compartments:
+        own = symbol(name)
+        gains = [rates[flow] for flow in model.flows if flow.target == name]
+        losses = [rates[flow] for flow in model.flows if flow.source == name]
+        linear = [rate for rate in losses if not (rate / own).has(*map(symbol, model.compartments))]
+        terms = [*gains, *(-rate for rate in losses if rate not in linear)]
+        terms.append(-own * sympy.Add(*(rate / own for rate in linear)))
+        equations.append(Equation.of(model, sympy.Derivative(own, TIME), sympy.Add(*terms)))
+    for name in _longest_first(model):
+        if any(equation.right.has(symbol(name)) for equation in equations):
+            meaning = _abbreviated(model, model.vocabulary[name], but=name)
+            equations.append(Equation.of(model, symbol(name), meaning))
+    return equations
+
+
+def _abbreviated(model: Model, formula: sympy.Expr, but: str | None = None) -> sympy.Expr:
+    for name in _longest_first(model):
+        if name != but and not model.vocabulary[name].is_Atom:
+            formula = formula.subs(model.vocabulary[name], symbol(name))
+    return formula
+
+
+def _longest_first(model: Model) -> list[str]:
+    return sorted(model.definitions, key=lambda name: -sympy.count_ops(model.vocabulary[name]))
+
+
+class _Compartment(sympy.Symbol):
+    """Sorted after the parameters, which gives β·S where SymPy would write S·β."""
+
+    def sort_key(self, order: Any = None) -> Any:
+        return symbol(f"\uffff{self.name}").sort_key(order)
+
+
+def _compartments_last(model: Model, formula: sympy.Expr) -> sympy.Expr:
+    people = (s for s in formula.free_symbols if s.name.removesuffix(AT_REST) in model.compartments)
+    return formula.xreplace({each: _Compartment(each.name, real=True) for each in people})
+
+
+class _Text(StrPrinter):
+    def _print_Derivative(self, derivative: sympy.Derivative) -> str:
+        return f"d{derivative.expr}/dt"
+
+    def _print_Function(self, call: sympy.Expr) -> str:
+        return f"{call.func.__name__.lower()}({self.stringify(call.args, ', ')})"
+
+    _print_LatticeOp = _print_Function
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"

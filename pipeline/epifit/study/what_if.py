@@ -1,0 +1,57 @@
+"""Checks on a study's scenarios, made as it is read and not after minutes of sampling."""
+
+import pandas as pd
+
+from epifit.document import Mistake
+from epifit.model.counts import with_counts
+from epifit.model.expressions import parse
+from epifit.study.adaptation import require_known
+from epifit.study.definition import Study
+from epifit.study.schema import ScenarioEntry
+
+
+def check_what_if(study: Study) -> None:
+    entry, document = study.what_if, study.document
+    for key in ("outputs", "phase_plane"):
+        for position, text in enumerate(getattr(entry, key)):
+            with document.at("what_if", key, position):
+                parse(text, with_counts(study.model).vocabulary)
+    if len(entry.phase_plane) not in (0, 2) or len({*entry.phase_plane}) == 1:
+        raise document.error(("what_if", "phase_plane"), "a plane has two axes. Give two outputs.")
+    with document.at("what_if", "thresholds"):
+        require_known(entry.thresholds or [], study.model.parameters, "parameter")
+    for position, scenario in enumerate(entry.scenarios):
+        for key in ("change", "multiply"):
+            with document.at("what_if", "scenarios", position, key):
+                require_known(getattr(scenario, key), study.model.parameters, "parameter")
+        with document.at("what_if", "scenarios", position):
+            _check_scenario(study, scenario)
+
+
+def first_day(study: Study, scenario: ScenarioEntry) -> pd.Timestamp | None:
+    if scenario.start == "end":
+        return study.window.end + pd.Timedelta(days=1)
+    return scenario.start and pd.Timestamp(scenario.start)
+
+
+def last_day(study: Study) -> pd.Timestamp:
+    return study.window.end + pd.Timedelta(days=study.what_if.days_ahead)
+
+
+def in_reach(study: Study, scenario: ScenarioEntry) -> bool:
+    """A window that follows the data, or another country's, can leave a scenario's dates behind."""
+    first = first_day(study, scenario) or study.window.start
+    over = scenario.end and pd.Timestamp(scenario.end) < first
+    return bool(study.window.start <= first <= last_day(study) and not over)
+
+
+def _check_scenario(study: Study, scenario: ScenarioEntry) -> None:
+    if not (scenario.change or scenario.multiply):
+        raise Mistake("this scenario changes nothing. Give it 'change' or 'multiply'.")
+    if scenario.start == "end" and not study.what_if.days_ahead:
+        raise Mistake("nothing is run after the window. Give 'what_if' its 'days_ahead'.", "from")
+    if study.span.start and study.span.end and not in_reach(study, scenario):
+        raise Mistake(
+            f"its dates must be in order, and start between {study.window.start.date()} and "
+            f"{last_day(study).date()}. Change them, or give 'what_if' more 'days_ahead'."
+        )
