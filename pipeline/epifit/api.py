@@ -66,7 +66,9 @@ def simulate(
 
 def reproduce(model: str | None = None) -> pd.DataFrame:
     """Each printed result of the papers, or of one of them, beside ours and with a verdict."""
-    return findings_table(review_papers([model] if model else None, load_settings().seed))
+    return findings_table(
+        review_papers([model] if model else None, load_settings().seed, experiments=False)
+    )
 
 
 def _model(verb: str, model: object) -> Model:

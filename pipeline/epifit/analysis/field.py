@@ -92,7 +92,16 @@ class Field:
         jacobian = self.jacobian(states, sets)
         if cautious and not self._linear:
             # A step longer than the time to grow would run backwards, to an unstable state.
-            growth = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0)).real.max(axis=1)
+            growth = _growth(np.nan_to_num(jacobian, posinf=0, neginf=0), 0.5 / steps)
             steps = np.where(growth > 0, np.minimum(steps, 0.5 / growth), steps)
         implicit = np.eye(len(self.names)) / steps[:, None, None] - jacobian
         return solve(implicit, change[:, :, None])[:, :, 0], steps
+
+
+def _growth(matrices: Floats, harmless: Floats) -> Floats:
+    """The largest real part of the eigenvalues, or Gershgorin's bound where that is `harmless`."""
+    diagonals = np.diagonal(matrices, axis1=1, axis2=2)
+    growth = (np.abs(matrices).sum(axis=1) - np.abs(diagonals) + diagonals).max(axis=1)
+    unsure = growth > harmless
+    growth[unsure] = np.linalg.eigvals(matrices[unsure]).real.max(axis=1)
+    return growth

@@ -26,13 +26,19 @@ class InfectionFreeState:
             needed = needed | {used.name for flow in touching for used in flow.rate.free_symbols}
         self.names = [name for name in start if name in needed]
         self.field = Field(self.names, flows, model.parameters)
+        self._used = [name in needed for name in model.parameters]
         self._start = Formulas([start[name] for name in self.names], model.parameters)
 
     def __call__(self, sets: Floats) -> tuple[Floats, Flags]:
         """`[set, name]`, and whether that is steady. If not, it is the initial state."""
         start = self._start((len(sets),), *sets.T).T
-        if not self.names:
+        if not (self.names and len(sets)):
             return start, np.ones(len(sets), dtype=bool)
-        state, steady = self.field.settle(start, sets)
+        # A search along a parameter that has no say here asks the same thing many times.
+        keys = np.ascontiguousarray(np.hstack([start, sets[:, self._used]]))
+        _, first, copies = np.unique(
+            keys.view(f"V{keys.itemsize * keys.shape[1]}")[:, 0], True, True
+        )
+        state, steady = (each[copies] for each in self.field.settle(start[first], sets[first]))
         steady &= state.sum(axis=1) > DIED_OUT * start.sum(axis=1)
         return np.where(steady[:, None], state, start), steady

@@ -18,7 +18,7 @@ from epifit.analysis.reproduction import ReproductionNumbers
 from epifit.analysis.sensitivity import Sensitivity, sensitivity
 from epifit.analysis.simulation import horizon, output_measure, steps_for
 from epifit.analysis.stability import StabilityDraws, endemic_growth, infection_free_growth
-from epifit.analysis.thresholds import critical_values, elasticities
+from epifit.analysis.thresholds import Measure, critical_values, elasticities
 from epifit.errors import EpifitError
 from epifit.model import Model
 from epifit.model.expressions import TIME
@@ -180,6 +180,7 @@ class Analysis:
         seed: int = 1,
     ) -> Sensitivity:
         """Of R, or of the peak, peak_time, final value or total of an output up to `until`."""
+        measured: Measure
         if output is None:
             of, measured = self.label, self._numbers.as_given
         else:

@@ -54,4 +54,4 @@ class FlowRates:
         That is how a share or an efficacy above 1 shows.
         """
         forwards = (self(self._probes, self._model.default_parameters()) >= 0).all(axis=(1, 2))
-        return ~(self(self._probes, sets)[forwards] < 0).any(axis=(0, 2))
+        return np.asarray(~(self(self._probes, sets)[forwards] < 0).any(axis=(0, 2)))

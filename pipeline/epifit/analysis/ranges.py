@@ -71,12 +71,8 @@ class Ranges:
         here, there = np.random.default_rng(0).random((2, SCREENED, 1, count))
         shares = np.where(np.eye(count + 1, count, dtype=bool), there, here)
         values = measure(self.sets(shares.reshape(-1, count))).reshape(SCREENED, -1)
-        idle = np.isclose(values[:, :-1], values[:, -1:], rtol=1e-7, atol=0).all(axis=0)
-        kept = {
-            name: each
-            for (name, each), out in zip(self.limits.items(), idle, strict=True)
-            if not out
-        }
+        alike = np.isclose(values[:, :-1], values[:, -1:], rtol=1e-7, atol=0)
+        kept = {n: self.limits[n] for i, n in enumerate(self.limits) if not alike[:, i].all()}
         return Ranges(self.model, kept) if kept else self
 
     def latin_hypercube(self, draws: int, seed: int) -> Floats:

@@ -64,11 +64,15 @@ def plans_of(
     choices = {key: _numbers(key, v) for key, v in {**scenario.change, **scenario.multiply}.items()}
     if np.prod([float(len(each)) for each in choices.values()]) > MAX_SCENARIOS:
         raise EpifitError(f"{name} has over {MAX_SCENARIOS} combinations. Sweep fewer values.")
+    subjects = {
+        key: f"{key}(0) =" if key in compartments else f"{key} =" for key in scenario.change
+    }
+    subjects |= {key: f"{key} ×" for key in scenario.multiply}
     plans = []
     for combination in product(*choices.values()):
         values = dict(zip(choices, combination, strict=True))
         words = ", ".join(
-            f"{key}{'(0)' * (key in compartments)} {'=' if key in scenario.change else '×'} {value:.10g}"
+            f"{subjects[key]} {value:.10g}"
             for key, value in values.items()
             if len(choices[key]) > 1 or not scenario.label
         )

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, fields
-from functools import cache, cached_property
+from dataclasses import asdict, dataclass, fields
+from functools import cache
 
 import pandas as pd
 
@@ -12,24 +12,15 @@ from epifit.audit.quantities import Subject
 from epifit.audit.schema import Paper
 from epifit.audit.verdicts import Finding, Verdict, examine
 from epifit.inference.fit import Fit
-from epifit.model import load_model
+from epifit.model import Model, load_model
 
 
+@dataclass(frozen=True, eq=False)
 class Review:
-    def __init__(
-        self, name: str, paper: Paper, refit: Callable[[str], Fit | None], seed: int
-    ) -> None:
-        """`refit` fits the study of a given name, or gives None for lack of real data."""
-        self.paper, self.model = paper, load_model(name)
-        self._subject = Subject(paper, self.model, cache(lambda: refit(str(paper.study))), seed)
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        return [examine(self._subject, claim) for claim in self.paper.results]
-
-    @cached_property
-    def reruns(self) -> list[Rerun]:
-        return [rerun(self._subject, experiment) for experiment in self.paper.experiments]
+    paper: Paper
+    model: Model
+    findings: list[Finding]
+    reruns: list[Rerun]
 
     @property
     def tally(self) -> dict[Verdict, int]:
@@ -37,8 +28,18 @@ class Review:
         return {verdict: counts[verdict] for verdict in Verdict}
 
 
+def review(
+    name: str, paper: Paper, refit: Callable[[], Fit | None], seed: int, experiments: bool
+) -> Review:
+    """`refit` repeats the paper's fit, or gives None for lack of real data."""
+    subject = Subject(paper, load_model(name), cache(refit), seed)
+    findings = [examine(subject, claim) for claim in paper.results]
+    reruns = [rerun(subject, each) for each in paper.experiments if experiments]
+    return Review(paper, subject.model, findings, reruns)
+
+
 def findings_table(reviews: Iterable[Review]) -> pd.DataFrame:
-    rows = [asdict(finding) for review in reviews for finding in review.findings]
+    rows = [asdict(finding) for each in reviews for finding in each.findings]
     return pd.DataFrame(rows, columns=[each.name for each in fields(Finding)], dtype=object).astype(
         {"verdict": str}
     )

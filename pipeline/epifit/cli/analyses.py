@@ -87,10 +87,11 @@ def reproduce(
 
     settings = load_settings()
     models = [model] if model else settings.papers if as_stage else None
-    reviews = reproduce.review_papers(models, settings.seed)
+    saving = bool(out or not json)
+    reviews = reproduce.review_papers(models, settings.seed, experiments=saving)
     if json:
         print_record(reproduce.as_record(reviews))
     elif not as_stage:
         typer.echo(render("audit.txt", reviews=reviews), nl=False)
-    if out or not json:
+    if saving:
         reproduce.save(reviews, out or (ANALYSES / model / AUDIT if model else AUDIT))

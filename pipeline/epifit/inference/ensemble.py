@@ -2,22 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from threading import Event
 from typing import Protocol
 
 import emcee
 import numpy as np
 
 from epifit.arrays import Floats
+from epifit.crew import Tick
 
 LogLikelihood = Callable[[Floats], Floats]
 Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
 
 
 class Space(Protocol):
-    def coordinates(self, values: Floats) -> Floats: ...
-
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]: ...
 
 
@@ -25,25 +22,23 @@ class Ensemble(ABC):
     _space: Space
 
     def __init__(
-        self, log_likelihood: LogLikelihood, walkers: int, seed: np.random.SeedSequence, stop: Event
+        self, log_likelihood: LogLikelihood, walkers: int, seed: np.random.SeedSequence
     ) -> None:
         self._log_likelihood = log_likelihood
         self._walkers = walkers
-        self._stop = stop
         self._rng = np.random.default_rng(seed)
         self._points = np.empty((0, 0))
         self._history: Floats | None = None
 
     @abstractmethod
-    def settle(self) -> None:
+    def settle(self, tick: Tick) -> None:
         """Bring the walkers to about where the posterior is."""
 
-    def advance(self, draws: int, thin: int, tick: Callable[[float], None]) -> Floats:
+    def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Run a round, with proposals learnt from the last. Returns `[walker, draw, parameter]`."""
-        chain = self._run(self._moves(), 1.0, draws, thin, tick)
+        chain, values = self._run(self._moves(), 1.0, draws, thin, tick)
         self._history = chain.reshape(-1, self._dimensions)
-        values = self._space.values_and_log_prior(self._history)[0]
-        return values.reshape(chain.shape).swapaxes(0, 1)
+        return values.swapaxes(0, 1)
 
     @property
     def _dimensions(self) -> int:
@@ -56,27 +51,31 @@ class Ensemble(ABC):
     def _moves(self) -> Moves: ...
 
     def _log_densities(self, points: Floats) -> tuple[Floats, Floats]:
-        values, log_priors = self._space.values_and_log_prior(points)
-        log_likelihoods = np.full(len(points), -np.inf)
-        if (allowed := np.isfinite(log_priors)).any():
-            log_likelihoods[allowed] = self._log_likelihood(values[allowed])
-        return log_priors, log_likelihoods
+        return self._evaluated(points)[1:]
 
     def _log_posterior(self, points: Floats, power: float) -> Floats:
         log_priors, log_likelihoods = self._log_densities(points)
         return log_priors + power * log_likelihoods
 
+    def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        values, log_priors = self._space.values_and_log_prior(points)
+        log_likelihoods = np.full(len(points), -np.inf)
+        if (allowed := np.isfinite(log_priors)).any():
+            log_likelihoods[allowed] = self._log_likelihood(values[allowed])
+        return values, log_priors, log_likelihoods
+
     def _run(
-        self,
-        moves: Moves,
-        power: float,
-        draws: int,
-        thin: int,
-        tick: Callable[[float], None] = lambda _: None,
-    ) -> Floats:
+        self, moves: Moves, power: float, draws: int, thin: int, tick: Tick
+    ) -> tuple[Floats, Floats]:
+        """The chain, and the parameters' values along it."""
+
+        def with_values(points: Floats) -> list[tuple[float, Floats]]:
+            values, log_priors, log_likelihoods = self._evaluated(points)
+            return list(zip((log_priors + power * log_likelihoods).tolist(), values, strict=True))
+
         sampler = emcee.EnsembleSampler(
-            self._walkers, self._dimensions, self._log_posterior, args=[power], moves=moves,
-            vectorize=True,
+            self._walkers, self._dimensions, with_values, moves=moves, vectorize=True,
+            blobs_dtype=float,
         )  # fmt: skip
         # Without a state of its own, emcee would copy NumPy's global one.
         random_state = np.random.RandomState(self._next_seed()).get_state()
@@ -84,9 +83,7 @@ class Ensemble(ABC):
         for _ in sampler.sample(
             start, iterations=draws, thin_by=thin, skip_initial_state_check=True
         ):
-            if self._stop.is_set():
-                raise CancelledError
             tick(thin)
         chain = sampler.get_chain()
         self._points = chain[-1].copy()
-        return chain
+        return chain, sampler.get_blobs().reshape(chain.shape)

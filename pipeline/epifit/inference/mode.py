@@ -1,9 +1,12 @@
 """The posterior's mode, from several starts."""
 
+from functools import partial
+
 import numpy as np
 from scipy.stats import qmc
 
 from epifit.arrays import Floats
+from epifit.crew import side_by_side
 from epifit.inference.climber import Climber
 from epifit.inference.fit import Start
 from epifit.inference.problem import Problem
@@ -23,7 +26,8 @@ def find_modes(problem: Problem, starts: int, seed: int) -> list[Start]:
     # The best of each of a few groups: the best of all would be much alike.
     groups = np.array_split(np.arange(len(points)), starts)
     heights = climber.height(points)
-    return [_climbed(climber, points[group[heights[group].argmax()]]) for group in groups]
+    chosen = (points[group[heights[group].argmax()]] for group in groups)
+    return side_by_side([partial(_climbed, climber, initial) for initial in chosen])
 
 
 def _climbed(climber: Climber, initial: Floats) -> Start:

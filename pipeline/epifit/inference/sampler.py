@@ -1,18 +1,15 @@
 """Independent ensembles, run in ever longer rounds until they agree."""
 
 import logging
-import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from functools import partial
 from itertools import cycle
-from operator import methodcaller
-from threading import Event
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.arrays import Floats
+from epifit.crew import Tick, crew
 from epifit.inference.convergence import MIN_ESS_PER_WALKER, assess
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.ensemble import Ensemble
@@ -35,17 +32,16 @@ _log = logging.getLogger(__name__)
 def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     """Only the last round is kept: those before it are its warm-up, and shape its proposals."""
     study = fit.study
-    stop = Event()
-    with _threads(stop) as pool:
-        with progress_bar(f"Starting {study.name}", None), study.document.at("estimate"):
-            ensembles = _ensembles(fit, settings, seed, stop)
-            list(pool.map(methodcaller("settle"), ensembles))
+    with threadpool_limits(1), study.document.at("estimate"):
+        ensembles = _ensembles(fit, settings, seed)
+    with crew(ensembles) as assign:
+        with progress_bar(f"Starting {study.name}", None) as tick, study.document.at("estimate"):
+            assign(_settle, tick)
         rounds, steps = list(_rounds(settings.max_steps)), 0
         for number, (kept, thin) in enumerate(rounds, start=1):
             label, total = f"Sampling {study.name}, round {number}", kept * thin * len(ensembles)
             with progress_bar(label, total) as tick:
-                advance = methodcaller("advance", kept, thin, tick)
-                values = np.array(list(pool.map(advance, ensembles)))
+                values = np.array(assign(partial(_advance, kept, thin), tick))
             steps += kept * thin
             if number == len(rounds) or _worth_assessing(values):
                 draws = _named(fit, values)
@@ -60,19 +56,18 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     return Posterior(fit, draws, convergence, steps, thin)
 
 
-def _ensembles(fit: Fit, settings: SampleSettings, seed: int, stop: Event) -> list[Ensemble]:
+def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
     study, problem = fit.study, fit.problem
     walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(study.unknowns))
     seeds = np.random.SeedSequence(seed).spawn(settings.ensembles)
     if study.knots:
         # If the starts found rival modes, the ensembles begin in different ones, for R-hat to see.
         pairs = zip(seeds, cycle([Laplace(problem, mode) for mode in fit.rival_modes()]))
-        return [SteeredEnsemble(problem, mode, walkers, own, stop) for own, mode in pairs]
+        return [SteeredEnsemble(problem, mode, walkers, own) for own, mode in pairs]
     # Half go without the fit. If it lures the rest into a minor mode, R-hat shows that.
     space, hinted = _coordinates(study), zip(seeds, cycle([fit.point, None]))
     return [
-        TemperedEnsemble(space, hint, problem.log_likelihood, walkers, own, stop)
-        for own, hint in hinted
+        TemperedEnsemble(space, hint, problem.log_likelihood, walkers, own) for own, hint in hinted
     ]
 
 
@@ -92,14 +87,12 @@ def _worth_assessing(values: Floats) -> bool:
     return bool(np.median(spread_of_means / values.var(axis=(0, 1, 2))) < 1 / MIN_ESS_PER_WALKER)
 
 
-@contextmanager
-def _threads(stop: Event) -> Iterator[ThreadPoolExecutor]:
-    # The solver releases the GIL. BLAS's own threads would only compete, and vary the rounding.
-    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
-        try:
-            yield pool
-        finally:
-            stop.set()  # or Ctrl-C would wait for the round to end
+def _settle(ensemble: Ensemble, tick: Tick) -> None:
+    ensemble.settle(tick)
+
+
+def _advance(draws: int, thin: int, ensemble: Ensemble, tick: Tick) -> Floats:
+    return ensemble.advance(draws, thin, tick)
 
 
 def _rounds(max_steps: int) -> Iterator[tuple[int, int]]:

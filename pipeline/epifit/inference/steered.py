@@ -1,11 +1,9 @@
 """An ensemble for a study with knots, whose prior is far too wide to start from."""
 
-from collections.abc import Callable
-from threading import Event
-
 import numpy as np
 
 from epifit.arrays import Floats
+from epifit.crew import Tick
 from epifit.document import Mistake
 from epifit.inference.ensemble import Ensemble, Moves
 from epifit.inference.laplace import Laplace
@@ -28,19 +26,18 @@ class SteeredEnsemble(Ensemble):
         laplace: Laplace,
         walkers: int,
         seed: np.random.SeedSequence,
-        stop: Event,
     ) -> None:
-        super().__init__(problem.log_likelihood, walkers, seed, stop)
+        super().__init__(problem.log_likelihood, walkers, seed)
         self._problem, self._laplace = problem, laplace
         self._drawn: Floats | None = None
 
-    def settle(self) -> None:
+    def settle(self, tick: Tick) -> None:
         """Start from Laplace's approximation, bent to follow the posterior's sheet."""
         laplace, knots = self._laplace, self._laplace.prior.smoothed
         count = max(2 * self._walkers, DRAWS_PER_DIMENSION * len(knots))
         near = laplace.along_ridges(count, SHRINKAGE, self._rng)
         self._space = Steering(self._problem, near)
-        misses = self._space.coordinates(laplace.prior.values(near))[:, knots]
+        misses = self._space.examples[:, knots]
         draws = laplace.along_ridges(count, 1.0, self._rng)
         normals = self._rng.standard_normal((count, knots.sum()))
         draws[:, knots] = normals * np.nanstd(misses, axis=0) / SHRINKAGE
@@ -55,14 +52,14 @@ class SteeredEnsemble(Ensemble):
         ranked = np.argsort(-heights, kind="stable")[: np.isfinite(heights).sum()]
         self._points, self._history = offered[np.resize(ranked, self._walkers)], draws
         for steps in WARM_UP:
-            self.advance(steps, 1, lambda _: None)
+            self.advance(steps, 1, tick)
 
-    def advance(self, draws: int, thin: int, tick: Callable[[float], None]) -> Floats:
+    def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Each round's steering is learnt from the round before."""
         if self._drawn is not None:
             values = self._drawn.reshape(-1, self._dimensions)
             self._space = Steering(self._problem, self._space.prior.coordinates(values))
-            self._history = self._space.coordinates(values)
+            self._history = self._space.examples
             self._points = self._history.reshape(self._drawn.shape)[:, -1].copy()
         self._drawn = super().advance(draws, thin, tick)
         return self._drawn

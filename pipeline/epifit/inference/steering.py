@@ -58,19 +58,12 @@ class Steering:
             for time, column in zip(timetable.times(knots), self._walks[walk][1:], strict=False)
         )
         noise, self._rules = self._noise(points), {}
+        self.examples = points.copy()  # in the coordinates learnt
         for column, features in self._visit(points, self.prior.values(points)):
-            solved = np.isfinite(features).all(axis=1)
-            self._rules[column] = _Rule.learn(
-                points[solved, column], features[solved], noise[solved]
-            )
-
-    def coordinates(self, values: Floats) -> Floats:
-        points = self.prior.coordinates(values)
-        coordinates, noise = points.copy(), self._noise(points)
-        for column, features in self._visit(points, values):
+            solved, knots = np.isfinite(features).all(axis=1), points[:, column]
+            self._rules[column] = _Rule.learn(knots[solved], features[solved], noise[solved])
             centre, spread = self._rules[column](features, noise)
-            coordinates[:, column] = (points[:, column] - centre) / spread
-        return coordinates
+            self.examples[:, column] = (knots - centre) / spread
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """The log prior is that of the coordinates, so it includes the change of variables."""

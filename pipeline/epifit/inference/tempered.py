@@ -1,12 +1,11 @@
 """An ensemble that starts from the whole prior, which is what gives R-hat its full meaning."""
 
-from threading import Event
-
 import emcee
 import numpy as np
 from scipy.optimize import brentq
 
 from epifit.arrays import Floats
+from epifit.crew import Tick
 from epifit.document import Mistake
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.ensemble import Ensemble, LogLikelihood, Moves
@@ -29,13 +28,12 @@ class TemperedEnsemble(Ensemble):
         log_likelihood: LogLikelihood,
         walkers: int,
         seed: np.random.SeedSequence,
-        stop: Event,
     ) -> None:
         """`hint` holds good values of the leading parameters, in case their mode is elusive."""
-        super().__init__(log_likelihood, walkers, seed, stop)
+        super().__init__(log_likelihood, walkers, seed)
         self._space, self._hint = space, hint
 
-    def settle(self) -> None:
+    def settle(self, tick: Tick) -> None:
         """Carry the walkers from the prior to the posterior, letting the data in by degrees."""
         dimensions = len(self._space.box.unknowns)
         shares = self._rng.random((PRIOR_DRAWS_PER_WALKER * self._walkers, dimensions))
@@ -53,7 +51,7 @@ class TemperedEnsemble(Ensemble):
             rise = 1 - power if stage == MAX_STAGES else _tolerable_rise(gaps, 1 - power)
             last, power = rise == 1 - power, power + rise
             self._points = self._resampled(self._points[possible], np.exp(rise * gaps))
-            self._run(self._difference_moves(), power, STEPS_PER_STAGE, 1)
+            self._run(self._difference_moves(), power, STEPS_PER_STAGE, 1, tick)
             if last:
                 return
             if self._hint is not None:

@@ -99,7 +99,7 @@ def thresholds(posterior: Posterior, names: Sequence[str] | None = None) -> pd.D
         names += list(study.driven)
     model.require_parameters(names)
     measure = ReproductionNumbers(model).as_given
-    sets = posterior.fit.problem.parameter_sets(posterior.evenly_spaced()[::2])
+    sets = posterior.fit.problem.parameter_sets(posterior.evenly_spaced()[::4])
     rows = {"R": _interval(measure(sets))}
     for name in names:
         found = critical_values(model, measure, name, sets, GRID_POINTS)

@@ -1,10 +1,12 @@
 """The figures of a report."""
 
 from collections.abc import Callable
+from functools import partial
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from epifit.crew import side_by_side
 from epifit.report import fit_figures, posterior_figures, time_figures
 from epifit.report.results import Outlook, Results
 from epifit.report.scenarios import scenario_figure
@@ -18,7 +20,7 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
     "starts": fit_figures.starts,
     "rt": time_figures.rt_and_varying,
     "forecast": lambda results: time_figures.fan_chart(results.study, results.outlook),
-    "scenarios": lambda results: results.scenarios and scenario_figure(results.scenarios),
+    "scenarios": lambda results: scenario_figure(results.scenarios) if results.scenarios else None,
     "prior-posterior": posterior_figures.prior_against_posterior,
     "corner": posterior_figures.corner,
     "trace": posterior_figures.trace,
@@ -27,14 +29,18 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
 
 def draw_figures(results: Results) -> dict[str, bytes]:
     """Each figure as a PNG file's content, by name."""
-    images = {}
+
+    def image(draw: Callable[[Results], Figure | None]) -> bytes | None:
+        figure = draw(results)
+        return (
+            _finished(figure, results.study, results.simulated, results.converged)
+            if figure
+            else None
+        )
+
     with matplotlib.rc_context(SETTINGS):
-        for name, draw in FIGURES.items():
-            if figure := draw(results):
-                images[name] = _finished(
-                    figure, results.study, results.simulated, results.converged
-                )
-    return images
+        images = side_by_side([partial(image, draw) for draw in FIGURES.values()])
+    return {name: each for name, each in zip(FIGURES, images, strict=True) if each}
 
 
 def draw_fan_chart(study: Study, outlook: Outlook) -> bytes:

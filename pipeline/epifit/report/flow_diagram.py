@@ -29,15 +29,15 @@ def flow_diagram(model: Model) -> Figure:
     figure = Figure((right - left, top - bottom))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
-    for name, centre in boxes.items():
+    for name, (x, y) in boxes.items():
         colour = style.REFIT if name in model.infected else style.POSTERIOR
-        outline = {"facecolor": (colour, 0.15), "edgecolor": colour}
         axes.add_patch(
-            FancyBboxPatch(centre - BOX, *2 * BOX, "round,pad=0,rounding_size=0.06", **outline)
-        )
-        axes.text(
-            *centre, name, ha="center", va="center", size=min(13, 66 / len(name)), weight="bold"
-        )
+            FancyBboxPatch(
+                (x - BOX[0], y - BOX[1]), 2 * BOX[0], 2 * BOX[1], "round,pad=0,rounding_size=0.06",
+                facecolor=(colour, 0.15), edgecolor=colour,
+            )
+        )  # fmt: skip
+        axes.text(x, y, name, ha="center", va="center", size=min(13, 66 / len(name)), weight="bold")
     for arrow in arrows:
         inner = arrow.flow.source and arrow.flow.target
         colour = style.REFIT if arrow.flow.infection else style.OBSERVED if inner else "#666666"
@@ -51,7 +51,7 @@ def flow_diagram(model: Model) -> Figure:
             )
         )  # fmt: skip
         axes.text(
-            *arrow.label_at, arrow.label, ha="center", va="center", color=colour,
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+            arrow.label_at[0], arrow.label_at[1], arrow.label, ha="center", va="center",
+            color=colour, bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )  # fmt: skip
     return figure

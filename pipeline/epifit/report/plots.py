@@ -1,6 +1,7 @@
 """The figure of any one result of an analysis."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from epifit.analysis.outcomes import Outcomes
 from epifit.analysis.overview import Threshold
 from epifit.analysis.sensitivity import Sensitivity
 from epifit.analysis.stability import StabilityDraws
+from epifit.crew import side_by_side
 from epifit.errors import EpifitError
 from epifit.model import Model
 from epifit.report import analysis_figures
@@ -53,4 +55,9 @@ def plot(result: object, title: str | None = None) -> Figure:
 def as_images(results: Mapping[str, tuple[object, str]]) -> dict[str, bytes]:
     """From each result with its title to a PNG file's content."""
     with matplotlib.rc_context(SETTINGS):
-        return {name: as_png(plot(result, title)) for name, (result, title) in results.items()}
+        images = side_by_side([partial(_image, *each) for each in results.values()])
+    return dict(zip(results, images, strict=True))
+
+
+def _image(result: object, title: str) -> bytes:
+    return as_png(plot(result, title))

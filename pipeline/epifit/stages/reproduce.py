@@ -7,16 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from epifit.audit.review import Review, findings_table
+from epifit.audit.review import Review, findings_table, review
 from epifit.audit.schema import load_paper, paper_files
+from epifit.crew import side_by_side
 from epifit.errors import EpifitError
 from epifit.files import write_images, write_record, write_table, write_text
 from epifit.inference.fit import Fit
 from epifit.inference.fitting import fit_series
 from epifit.report.pages import render
+from epifit.series import Series
 from epifit.settings import FitSettings
 from epifit.stages.acquire import current_snapshot, read_reports
-from epifit.study import load_study
+from epifit.study import Study, load_study
 from epifit.study.loading import shipped_study
 from epifit.study.selection import select_series
 
@@ -25,27 +27,28 @@ REFIT = FitSettings(starts=2)  # the published values, and one other
 _log = logging.getLogger(__name__)
 
 
-def review_papers(models: Iterable[str] | None, seed: int) -> list[Review]:
+def review_papers(models: Iterable[str] | None, seed: int, experiments: bool) -> list[Review]:
     """Of all the papers, by default."""
-    refit = partial(_refit, seed=seed)
-    return [
-        Review(name, load_paper(name), refit, seed)
-        for name in (paper_files() if models is None else models)
-    ]
+    jobs = []
+    for name in paper_files() if models is None else models:
+        paper = load_paper(name)
+        refit = partial(_refit, _study_and_series(paper.study) if paper.study else None, seed)
+        jobs.append(partial(review, name, paper, refit, seed, experiments))
+    return side_by_side(jobs)
 
 
 def as_record(reviews: Sequence[Review]) -> dict[str, Any]:
-    return {"results": [asdict(finding) for review in reviews for finding in review.findings]}
+    return {"results": [asdict(finding) for each in reviews for finding in each.findings]}
 
 
 def save(reviews: Sequence[Review], folder: Path) -> None:
     from epifit.report.plots import as_images  # the verdicts alone have no use for matplotlib
 
     drawn: dict[str, tuple[object, str]] = {}
-    for review in reviews:
-        name = review.model.name
-        drawn[f"{name}-flows"] = review.model, name
-        for number, rerun in enumerate(review.reruns, start=1):
+    for each in reviews:
+        name = each.model.name
+        drawn[f"{name}-flows"] = each.model, name
+        for number, rerun in enumerate(each.reruns, start=1):
             drawn[f"{name}-{number}"] = rerun.result, f"{name}: {rerun.experiment.title}"
     images = as_images(drawn)
     write_images(folder / "figures", images)
@@ -57,12 +60,15 @@ def save(reviews: Sequence[Review], folder: Path) -> None:
     _log.info("The audit, with the papers' experiments, is in %s", folder / "index.html")
 
 
-def _refit(name: str, seed: int) -> Fit | None:
+def _study_and_series(name: str) -> tuple[Study, Series] | None:
     study = load_study(shipped_study(name))
     try:
         reports = read_reports(study, current_snapshot(study, refresh=False))
-        series = reports and select_series(study, reports)
+        return (study, select_series(study, reports)) if reports else None
     except EpifitError as error:  # the rest of the audit needs no data
         _log.warning("%s cannot be refitted: %s", name, error)
         return None
-    return series and fit_series(study, series, REFIT, seed)
+
+
+def _refit(fitted: tuple[Study, Series] | None, seed: int) -> Fit | None:
+    return fit_series(*fitted, REFIT, seed) if fitted else None

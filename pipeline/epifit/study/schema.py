@@ -152,7 +152,7 @@ class ScenarioEntry(Section):
 
 class WhatIf(Section):
     scenarios: list[ScenarioEntry] = Field(default_factory=list)
-    days_ahead: int = Field(0, ge=0, le=MAX_DAYS_AHEAD)
+    days_ahead: int = Field(default=0, ge=0, le=MAX_DAYS_AHEAD)
     outputs: list[Formula] = Field(default_factory=list)
     phase_plane: list[Formula] = Field(default_factory=list)
     thresholds: list[str] | None = None
