@@ -27,4 +27,5 @@ $(INSTALLED): pyproject.toml constraints.txt
 		{ echo "epifit needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	.venv/bin/python -m compileall -q pipeline
 	touch $@

@@ -107,4 +107,3 @@ what_if:
   scenarios:
     - {label: Less contact from 15 December, from: 2021-12-15, multiply: {beta: [0.9, 0.8]}}
     - {label: Doses tripled from 1 October, from: 2021-10-01, multiply: {doses: 3}}
-  phase_plane: [S, infected]

@@ -34,7 +34,7 @@ def start_project(monkeypatch):
     for name in ("dvc.yaml", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore"):
         shutil.copy(ROOT / name, name)
     shutil.copytree(ROOT / "studies", "studies")
-    write("params.yaml", f"studies: [north, boarding-school]\nseed: 1\n{QUICK_PARAMS}")
+    write("params.yaml", f"studies: [north, boarding-school]\npapers: []\nseed: 1\n{QUICK_PARAMS}")
     write("params.yaml", Path("params.yaml").read_text() + "require_real_data: false\n")
     write("models/own.yaml", MODEL)
     write(
@@ -60,6 +60,7 @@ def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     north = {"fetch", "index", *(f"{step}@north" for step in STEPS)}
 
     assert "SIMULATED" in run("dvc", "repro")
+    assert Path("audit/index.html").is_file()
     assert origin() == "simulated"
     assert stages_run(run("dvc", "repro")) == {"fetch"}
 

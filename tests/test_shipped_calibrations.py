@@ -1,4 +1,4 @@
-"""The calibrations `ethiopia` and `bangladesh`, and their forecasts, on real series."""
+"""The shipped calibrations, and their forecasts, on real series."""
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,9 @@ from epifit.settings import Settings
 from epifit.sources.owid import read_location
 from epifit.study.selection import select_series
 
+CALIBRATIONS = {"ethiopia": "Ethiopia", "bangladesh": "Bangladesh", "india-two-dose": "India",
+                "india-siqrv": "India", "nigeria": "Nigeria"}  # fmt: skip
+
 
 def load(name, location, reference_data):
     study = load_study(name, location=location)
@@ -29,14 +32,16 @@ def fit(name, location, reference_data):
     return fit_series(study, select_series(study, reports), FEW_STARTS, seed=1)
 
 
-@pytest.mark.parametrize("name", ["ethiopia", "bangladesh"])
+@pytest.mark.parametrize("name", CALIBRATIONS)
 def test_the_calibration_converges_and_follows_the_weekly_cases(name, reference_data):
-    posterior = sample_fit(fit(name, name.title(), reference_data), FEW_WALKERS, seed=1)
+    posterior = sample_fit(fit(name, CALIBRATIONS[name], reference_data), FEW_WALKERS, seed=1)
     summary = diagnose(posterior, seed=1).summary
     assert summary["posterior"]["converged"]
     assert summary["fit"]["r2"]["cases"] >= 0.85
     assert summary["posterior"]["coverage95"]["cases"] >= 0.85
     assert posterior.rt().notna().all(axis=None)
+    averted = [row for row in summary["scenarios"]["summary"] if row["measure"] == "averted"]
+    assert 0 < averted[0]["q025"] < averted[0]["value"] < averted[1]["value"]
     if name == "ethiopia":
         assert summary["cross_checks"]["doses_given"]["refit"] == pytest.approx(9_860_526, rel=0.05)
         # Running out of people would make beta smoother, but the cases do not ask for it.
@@ -66,7 +71,7 @@ def test_forecasts_beat_the_baseline(reference_data):
     assert overall["relative_wis"] <= 0.9 and overall["coverage95"] >= 0.85
 
 
-@pytest.mark.parametrize("name", ["ethiopia", "bangladesh"])
+@pytest.mark.parametrize("name", CALIBRATIONS)
 def test_without_data_the_declared_values_give_an_epidemic_to_fit(name):
     study = load_study(name)
     weekly = simulate_series(study, seed=1).table["cases"].diff().dropna()

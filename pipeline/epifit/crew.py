@@ -28,19 +28,20 @@ Assign = Callable[[Callable[[Member, Tick], Any], Tick], list[Any]]
 
 
 def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
-    """For jobs that threads would not speed up."""
-    if not _can_fork() or len(jobs) < 2:
-        return [job() for job in jobs]
+    """Their results, which must be fit to pickle."""
     with crew(jobs) as assign:
         return assign(_call, lambda _: None)
 
 
 @contextmanager
-def crew(members: Sequence[Member]) -> Iterator[Assign[Member]]:
+def crew(members: Sequence[Member], thread_safe: bool = False) -> Iterator[Assign[Member]]:
     """Each member stays with one worker, and keeps its state there from one task to the next."""
-    # BLAS's own threads would only compete, and vary the rounding.
-    with threadpool_limits(1), (_processes if _can_fork() else _threads)(members) as assign:
-        yield assign
+    with threadpool_limits(1):  # BLAS's own threads would only compete, and vary the rounding
+        if len(members) > 1 and (_can_fork() or thread_safe):
+            with (_processes if _can_fork() else _threads)(members) as assign:
+                yield assign
+        else:
+            yield lambda task, tick: [task(member, tick) for member in members]
 
 
 def _cores() -> int:

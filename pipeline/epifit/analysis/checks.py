@@ -80,11 +80,11 @@ def _affine_fate(inflow: float, slopes: Floats, size: float) -> tuple[str, str]:
     """For a total that changes by inflow + Σ slope·compartment."""
     loss = -slopes.max(initial=-np.inf)
     if loss > 0 and np.allclose([*slopes, -inflow / (size or 1)], -loss, rtol=1e-9, atol=0):
-        return "conserved", f"stays at {size:,.7g}, where births balance deaths"
+        return "conserved", f"stays at {size:,.10g}, where births balance deaths"
     if inflow <= 0 and loss >= 0:
-        return "bounded", f"never rises above its initial {size:,.7g}"
+        return "bounded", f"never rises above its initial {size:,.10g}"
     if loss > 0:
-        return "bounded", f"never rises above {max(size, inflow / loss):,.7g}"
+        return "bounded", f"never rises above {max(size, inflow / loss):,.10g}"
     return "not shown bounded", "can grow for ever: some compartment loses no more than it adds"
 
 

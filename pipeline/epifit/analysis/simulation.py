@@ -22,8 +22,8 @@ from epifit.model import Model
 from epifit.model.counts import INFECTED, INFECTIONS, with_counts
 from epifit.solver import Schedule
 
-# A peak is read at these steps, and at least once a day.
-STEPS, MOST_STEPS = 2000, 200_000
+STEPS, MOST_STEPS = 2000, 200_000  # of a curve, which has at least one a day
+PEAK_STEPS = 20_000
 MAX_VALUES = 2_000_000  # of one output, held at a time
 
 
@@ -43,7 +43,8 @@ def simulate_model(
         )
     ]
     changes = [time for plan in plans for time in (plan.start or 0, plan.end) if 0 < time < end]
-    times = np.union1d(np.linspace(0, end, steps_for(model, end, STEPS) + 1), changes)
+    drawn = np.union1d(np.linspace(0, end, steps_for(model, end, STEPS) + 1), changes)
+    times = np.union1d(drawn, np.linspace(0, end, PEAK_STEPS + 1))
     shown = list(dict.fromkeys(outputs or (INFECTIONS, INFECTED)))
     formulas = parse_outputs(model, [*shown, *require_plane(plane)])
     nothing = Schedule.steady(np.empty((1, 0)))
@@ -51,9 +52,11 @@ def simulate_model(
     results = run_plans(baseline, plans, formulas)
     axes = {name: list(formulas).index(name) for name in plane}
     summary, curves = tabulate(results, shown, times, model.time_unit)
-    return Outcomes(
-        model.title, model.time_unit, summary, curves, phase_plane(results, axes, times)
+    curves, paths = (
+        table[table["time"].isin(drawn)].reset_index(drop=True)
+        for table in (curves, phase_plane(results, axes, times))
     )
+    return Outcomes(model.title, model.time_unit, summary, curves, paths)
 
 
 def output_measure(

@@ -67,8 +67,8 @@ def _agreement(printed: Value, text: str, ours: Value, leeway: float) -> str | N
         return ""
     if gap <= unit + leeway:
         return (
-            f"They are {gap / abs(ours):.3%} apart, and the rounding of the printed parameters "
-            f"allows {leeway / abs(ours):.3%}."
+            f"They are {100 * gap / abs(ours):.2g}% apart, and the rounding of the printed "
+            f"parameters allows {100 * leeway / abs(ours):.2g}%."
         )
     return None
 

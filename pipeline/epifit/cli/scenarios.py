@@ -117,12 +117,12 @@ def _scenarios(
 
 def _present(outcomes: "Outcomes", json: bool, folder: Path | None) -> None:
     from epifit.report.pages import render
-    from epifit.report.scenarios import scenario_table
+    from epifit.report.scenarios import scenario_tables
     from epifit.stages.analyse import save_outcomes
 
     if json:
         print_record(outcomes.as_record())
     else:
-        typer.echo(render("scenarios.txt", outcomes=outcomes, table=scenario_table(outcomes)))
+        typer.echo(render("scenarios.txt", outcomes=outcomes, tables=scenario_tables(outcomes)))
     if folder:
         save_outcomes(outcomes, folder)

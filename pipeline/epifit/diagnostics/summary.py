@@ -1,12 +1,15 @@
 """Everything that is known about a fit, as `summary.json` and the tables beside it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epifit.arrays import Floats
+from epifit.crew import side_by_side
 from epifit.diagnostics.cross_checks import cross_checks
 from epifit.diagnostics.identifiability import (
     equivalent_fits,
@@ -34,12 +37,18 @@ class Diagnosis:
 
 def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     fit, series = posterior.fit, posterior.fit.problem.series
-    predictions, prior = predict(posterior, seed), prior_draws(fit, seed)
+    spaced, prior = posterior.evenly_spaced(), prior_draws(fit, seed)
+    jobs: list[Callable[[], Any]] = [
+        partial(predict, posterior, seed),
+        posterior.thresholds,
+        partial(rt_table, fit.study, spaced),
+        partial(varying_table, fit.study, spaced),
+        partial(simulate_declared, posterior),
+    ]
+    predictions, thresholds, rt, varying, outcomes = side_by_side(jobs)
     estimates, intervals = fit.summary(), posterior.summary()
     identifiability = verdicts(posterior, prior)
     correlations = _autocorrelations(predictions.periods)
-    spaced = posterior.evenly_spaced()
-    rt, outcomes = rt_table(fit.study, spaced), simulate_declared(posterior)
     summary = {
         "study": fit.study.name,
         "data": {
@@ -59,7 +68,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
             posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
         ),
         "cross_checks": cross_checks(fit),
-        "thresholds": posterior.thresholds().to_dict("index"),
+        "thresholds": thresholds.to_dict("index"),
         "scenarios": outcomes and outcomes.as_record(),
     }
     if series.source.truth:
@@ -74,7 +83,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "autocorrelation": correlations,
         "prior": pd.DataFrame(prior).drop(columns=knots),
         "rt": rt,
-        "varying": varying_table(fit.study, spaced),
+        "varying": varying,
     }
     return Diagnosis(summary, tables | (outcomes.tables if outcomes else {}))
 

@@ -1,12 +1,14 @@
 """Bounded least squares from many starts, with lmfit."""
 
 import warnings
+from functools import partial
 
 import lmfit
 import numpy as np
 from scipy.stats import qmc
 
 from epifit.arrays import Floats
+from epifit.crew import Tick, crew
 from epifit.inference.coordinates import Box
 from epifit.inference.fit import EQUIVALENT_SSE, Start
 from epifit.inference.problem import Problem
@@ -28,21 +30,34 @@ def minimise_squares(problem: Problem, starts: int, seed: int) -> list[Start]:
     draws = box.prior_quantiles(shares)
     promising = draws[np.argsort(problem.sum_of_squares(draws), kind="stable")[: starts - 1]]
     declared = np.array([unknown.start for unknown in box.unknowns])
-    runs = [_Run(problem, box, initial) for initial in (declared, *promising)]
-    with progress_bar(f"Fitting {problem.study.name}", starts) as advance:
-        for run in runs:
-            run.descend(*SURVEY)
-            advance(1)
-        best = min(runs, key=lambda run: run.sse)
-        best.descend(*POLISH)
-    return [run.result(best.sse * (1 + EQUIVALENT_SSE)) for run in runs]
+    runs = [_Run(problem, box, *each) for each in enumerate([declared, *promising])]
+    with crew(runs) as assign, progress_bar(f"Fitting {problem.study.name}", starts) as tick:
+        best = int(np.argmin(assign(_survey, tick)))
+        lowest = min(assign(partial(_polish, best), tick))
+        return assign(partial(_result, lowest * (1 + EQUIVALENT_SSE)), tick)
+
+
+def _survey(run: "_Run", tick: Tick) -> float:
+    run.descend(*SURVEY)
+    tick(1)
+    return run.sse
+
+
+def _polish(number: int, run: "_Run", _: Tick) -> float:
+    if run.number == number:
+        run.descend(*POLISH)
+    return run.sse
+
+
+def _result(equivalent_sse: float, run: "_Run", _: Tick) -> Start:
+    return run.result(equivalent_sse)
 
 
 class _Run:
     """Works in positions within the box, and remembers its best points, which lmfit does not."""
 
-    def __init__(self, problem: Problem, box: Box, initial: Floats) -> None:
-        self._problem, self._box = problem, box
+    def __init__(self, problem: Problem, box: Box, number: int, initial: Floats) -> None:
+        self._problem, self._box, self.number = problem, box, number
         self._path = [(float(problem.sum_of_squares(initial[None])[0]), initial)]
         self._scale = float(np.sqrt(self.sse)) or 1.0
         self._converged, self._message = False, ""

@@ -68,15 +68,16 @@ class Posterior:
 
     def evenly_spaced(self) -> Floats:
         """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""
-        rows = self._rows()
+        rows = self.rows()
         return rows[np.linspace(0, len(rows) - 1, min(SPACED_DRAWS, len(rows))).astype(int)]
 
     def subsample(self, count: int, rng: np.random.Generator) -> Floats:
         """`[draw, unknown]`, for up to `count` draws picked at random."""
-        rows = self._rows()
+        rows = self.rows()
         return rng.choice(rows, min(count, len(rows)), replace=False)
 
-    def _rows(self) -> Floats:
+    def rows(self) -> Floats:
+        """`[draw, unknown]`, for all the draws."""
         return np.column_stack([self.draws[u.name].ravel() for u in self.fit.study.unknowns])
 
 

@@ -34,7 +34,7 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     study = fit.study
     with threadpool_limits(1), study.document.at("estimate"):
         ensembles = _ensembles(fit, settings, seed)
-    with crew(ensembles) as assign:
+    with crew(ensembles, thread_safe=True) as assign:
         with progress_bar(f"Starting {study.name}", None) as tick, study.document.at("estimate"):
             assign(_settle, tick)
         rounds, steps = list(_rounds(settings.max_steps)), 0

@@ -99,8 +99,9 @@ def thresholds(posterior: Posterior, names: Sequence[str] | None = None) -> pd.D
         names += list(study.driven)
     model.require_parameters(names)
     measure = ReproductionNumbers(model).as_given
-    sets = posterior.fit.problem.parameter_sets(posterior.evenly_spaced()[::4])
-    rows = {"R": _interval(measure(sets))}
+    as_sets = posterior.fit.problem.parameter_sets
+    rows = {"R": _interval(measure(as_sets(posterior.rows())))}
+    sets = as_sets(posterior.evenly_spaced()[::4])
     for name in names:
         found = critical_values(model, measure, name, sets, GRID_POINTS)
         lacking = np.isnan(found.values)
@@ -153,15 +154,15 @@ def _as_day(moment: Moment) -> pd.Timestamp:
 def _notes(posterior: Posterior, end: pd.Timestamp) -> list[str]:
     study = posterior.fit.study
     notes = [
-        "Intervals hold the uncertainty of the fitted parameters, and take the model and the size "
-        "of each change as given. Curves are expected values, without reporting error."
+        "Intervals hold the uncertainty of the fitted parameters. They take as exact the model, "
+        "its fixed values and the size of each change, and leave out reporting error."
     ]
     if study.variations:
         notes.append(
             "Apart from the change, every scenario keeps the fitted course of "
             f"{', '.join(each.name for each in study.variations)}. People do not react to fewer "
-            "cases, and no new variant arrives from abroad, so what is averted is overstated "
-            "more the longer a scenario runs."
+            "cases, and no infection arrives from abroad, so the longer a scenario runs, the less "
+            "its figures deserve trust."
         )
     if end > study.window.end:
         notes.append(

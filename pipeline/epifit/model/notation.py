@@ -5,6 +5,9 @@ from typing import Any
 
 import sympy
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.mathml import MathMLPresentationPrinter
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from epifit.model.definition import Flow, Model
@@ -30,12 +33,14 @@ class Equation:
     @property
     def latex(self) -> str:
         names = {NUMBER: r"\mathcal{R}"}
-        return " = ".join(sympy.latex(side, symbol_names=names) for side in self._typeset())
+        return " = ".join(_Latex({"symbol_names": names}).doprint(side) for side in self._typeset())
 
     @property
     def mathml(self) -> str:
         """Safe in a page: names hold only letters, digits and _."""
-        return "<mo>=</mo>".join(sympy.mathml(side, "presentation") for side in self._typeset())
+        markup = "<mo>=</mo>".join(_MathML().doprint(side) for side in self._typeset())
+        spaced = markup.replace("<mo>&InvisibleTimes;</mo>", '<mspace width="0.2em"></mspace>')
+        return spaced.replace("<mo>-</mo>", "<mo>−</mo>")
 
     def __repr__(self) -> str:
         return self.text
@@ -107,7 +112,21 @@ def _compartments_last(model: Model, formula: sympy.Expr) -> sympy.Expr:
     return formula.xreplace({each: _Compartment(each.name, real=True) for each in people})
 
 
-class _Text(StrPrinter):
+class _GainsFirst(Printer):
+    def _as_ordered_terms(self, total: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
+        terms = super()._as_ordered_terms(total, order)
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
+
+class _Latex(_GainsFirst, LatexPrinter):
+    pass
+
+
+class _MathML(_GainsFirst, MathMLPresentationPrinter):
+    pass
+
+
+class _Text(_GainsFirst, StrPrinter):
     def _print_Derivative(self, derivative: sympy.Derivative) -> str:
         return f"d{derivative.expr}/dt"
 

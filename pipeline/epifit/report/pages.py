@@ -48,7 +48,7 @@ def render(template: str, figures: Mapping[str, bytes] | None = None, **content:
 
 
 def report_page(results: "Results", findings: "Findings", figures: Mapping[str, bytes]) -> str:
-    from epifit.report.scenarios import scenario_table  # the index has no use for matplotlib
+    from epifit.report.scenarios import scenario_tables  # the index has no use for matplotlib
 
     return render(
         "report.html",
@@ -58,7 +58,7 @@ def report_page(results: "Results", findings: "Findings", figures: Mapping[str, 
         findings=findings,
         outlook=results.outlook,
         outcomes=results.scenarios,
-        table=results.scenarios and scenario_table(results.scenarios),
+        tables=results.scenarios and scenario_tables(results.scenarios),
         **{key: results.summary[key] for key in ("data", "fit", "posterior", "identifiability")},
         truth=results.summary.get("recovery", {}).get("truth"),
     )

@@ -1,5 +1,6 @@
 """Scenarios as a figure, and as a table in words."""
 
+from collections import defaultdict
 from itertools import cycle
 from typing import Any
 
@@ -12,6 +13,14 @@ from epifit.analysis.outcomes import Outcomes
 from epifit.report import numbers, style
 
 MOST_COLUMNS = 3
+_HEADINGS = {
+    "peak": "Peak",
+    "peak_time": "Peak on",
+    "final": "At the end",
+    "total": "Total",
+    "averted": "Averted",
+    "averted_share": "Share averted",
+}
 
 
 def scenario_figure(outcomes: Outcomes) -> Figure:
@@ -27,6 +36,7 @@ def scenario_figure(outcomes: Outcomes) -> Figure:
                 curve["time"],
                 curve["value"],
                 color=colour,
+                zorder=2 + (colour is style.OBSERVED),
                 lw=1.4,
                 label=_entry(label) if len(colours) > 1 else None,
             )
@@ -46,48 +56,36 @@ def scenario_figure(outcomes: Outcomes) -> Figure:
     return figure
 
 
-def scenario_table(outcomes: Outcomes) -> pd.DataFrame:
-    """A row for each output and scenario. A cell is a value, then its interval if it has one."""
-    rows = []
-    by_output = outcomes.summary.groupby("output", sort=False)
-    for (output, label), part in pd.concat(dict(list(by_output))).groupby(
-        ["output", "scenario"], sort=False
-    ):
+def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
+    """By output, a row per scenario. A cell is a value, then its interval if it has one."""
+    rows = defaultdict(list)
+    for (label, output), part in outcomes.summary.groupby(["scenario", "output"], sort=False):
         found = part.set_index("measure").to_dict("index")
-        cells = {key: _cell(outcomes, key, each) for key, each in found.items()}
-        rate = f" per {outcomes.time_unit}" * ("total" in found)
-        unfinished = found["still_rising"]["value"] > 0.025
-        rows.append(
-            {
-                "Output": output,
-                "Scenario": label,
-                "Peak": cells["peak"].replace(" (", f"{rate} (")
-                if outcomes.uncertain
-                else cells["peak"] + rate,
-                "Peak on": cells["peak_time"] + ", or after the run" * unfinished,
-                "At the end": cells.get("final", ""),
-                "Total": cells.get("total", ""),
-                "Averted": cells.get("averted", ""),
-                "Share averted": cells.get("averted_share", ""),
-            }
-        )
-    table = pd.DataFrame(rows)
-    return table.loc[:, (table != "").any()]
+        cells = {key: _cell(outcomes, key, each, "total" in found) for key, each in found.items()}
+        if found["still_rising"]["value"] > 0.025:
+            cells["peak_time"] += ", or after the run"
+        named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
+        rows[output].append({"Scenario": label} | named)
+    return {output: pd.DataFrame(each).fillna("") for output, each in rows.items()}
 
 
-def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any]) -> str:
+def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any], is_rate: bool) -> str:
     def worded(value: float) -> str:
         if measure == "averted_share":
             return f"{value:.1%}"
         if measure != "peak_time":
-            return numbers.amount(value, 3 if outcomes.uncertain else 5)
+            # Less than this is within the solver's tolerance.
+            return numbers.amount(value * (abs(value) > 1e-9), 3 if outcomes.uncertain else 5)
         if outcomes.origin:
             return f"{outcomes.origin + pd.Timedelta(days=round(value)):%Y-%m-%d}"
-        return f"{outcomes.time_unit} {value:.4g}"
+        return f"{outcomes.time_unit} {value:.5g}"
 
+    text = worded(estimate["value"]) + f" per {outcomes.time_unit}" * (
+        is_rate and measure == "peak"
+    )
     if not outcomes.uncertain:
-        return worded(estimate["value"])
-    return f"{worded(estimate['value'])} ({worded(estimate['q025'])} to {worded(estimate['q975'])})"
+        return text
+    return f"{text} ({worded(estimate['q025'])} to {worded(estimate['q975'])})"
 
 
 def _colours(outcomes: Outcomes) -> dict[Any, Any]:

@@ -8,14 +8,14 @@ from epifit.analysis.survey import Survey
 from epifit.files import write_images, write_record, write_tables, write_text
 from epifit.report.pages import render
 from epifit.report.plots import as_images
-from epifit.report.scenarios import scenario_table
+from epifit.report.scenarios import scenario_tables
 
 _log = logging.getLogger(__name__)
 
 
 def save_survey(survey: Survey, folder: Path) -> None:
     analysis, diagram = survey.analysis, survey.bifurcation.diagram
-    of_r = f"{analysis.model.name}, {analysis.label}"
+    of_r = analysis.model.name + f", {analysis.label}" * bool(analysis.flows_off)
     drawn = {
         "flows": (analysis.model, analysis.model.title),
         "elasticities": (analysis.elasticities if analysis.elasticities.any() else None, of_r),
@@ -46,6 +46,6 @@ def save_outcomes(outcomes: Outcomes, folder: Path) -> None:
     images = as_images({"scenarios": (outcomes, outcomes.title)})
     write_images(folder, images)
     write_tables(folder, outcomes.tables)
-    page = render("scenarios.html", images, outcomes=outcomes, table=scenario_table(outcomes))
+    page = render("scenarios.html", images, outcomes=outcomes, tables=scenario_tables(outcomes))
     write_text(folder / "scenarios.html", page)
     _log.info("The page, with its figure, is %s", folder / "scenarios.html")

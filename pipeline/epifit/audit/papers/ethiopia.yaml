@@ -2,7 +2,8 @@ format: 1
 reading: Equations (2) with Table 2, in days. Peaks are read once a day.
 gives_initial_state: true
 study: ethiopia-paper
-rounding: {pi: 0.5, p1: 5e-11, beta: 5e-4, tau: 5e-4, rho: 5e-4, e: 5e-5, r_a: 5e-5, delta: 5e-4, d: 5e-4}
+# p1 is printed both as 8.157e-7 and as 8.16e-7.
+rounding: {pi: 0.5, p1: 5e-10, beta: 5e-4, tau: 5e-4, rho: 5e-4, e: 5e-5, r_a: 5e-5, delta: 5e-4, d: 5e-4}
 
 results:
   - claim: Doses given in the window

@@ -1,0 +1,120 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import lambertw
+
+import epifit
+from builders import QUICK_PARAMS, epifit_command, study, write
+from epifit import EpifitError, Scenario, simulate
+
+
+def read(outcomes, scenario, output, measure):
+    table = outcomes.summary.set_index(["scenario", "output", "measure"]).sort_index()
+    return table.loc[scenario, output, measure]
+
+
+def sir_in_pieces(pieces, gamma, population):
+    """Those infected since the start, for each `gamma`. `pieces` are `(duration, beta)`."""
+    state = np.repeat([population - 1.0, 1.0], np.size(gamma))
+    for duration, beta in pieces:
+
+        def rates(_, y, beta=beta):
+            susceptible, infectious = y.reshape(2, -1)
+            infections = beta * susceptible * infectious / population
+            return np.concatenate([-infections, infections - gamma * infectious])
+
+        state = solve_ivp(rates, (0, duration), state, rtol=1e-9, atol=1e-12).y[:, -1]
+    return population - 1 - state.reshape(2, -1)[0]
+
+
+def test_a_sweep_of_sir_has_the_known_peaks_and_final_sizes():
+    outcomes = simulate("sir", Scenario(change={"beta": [0.4, 0.8]}), until=400)
+    for label, r0 in (("Baseline", 2.5), ("beta = 0.4", 2), ("beta = 0.8", 4)):
+        peak, size = 1 - (1 + np.log(r0)) / r0, 1 + lambertw(-r0 * np.exp(-r0)).real / r0
+        assert read(outcomes, label, "Infected", "peak").item() == pytest.approx(1e6 * peak, 2e-5)
+        total = read(outcomes, label, "New infections", "total").item()
+        assert total == pytest.approx(1e6 * size, 1e-5)
+
+
+def test_a_lockdown_holds_between_its_times_only():
+    outcomes = simulate("sir", Scenario("Lockdown", multiply={"beta": 0.5}, start=30.3, end=90))
+    otherwise = sir_in_pieces([(365, 0.5)], 0.2, 1e6)
+    total = sir_in_pieces([(30.3, 0.5), (59.7, 0.25), (275, 0.5)], 0.2, 1e6)
+    averted = read(outcomes, "Lockdown", "New infections", "averted").item()
+    assert averted == pytest.approx((otherwise - total)[0], 1e-5)
+
+
+def test_a_phase_plane_from_another_start_keeps_to_sirs_invariant():
+    plane = simulate("sir", Scenario(change={"I": 3e5}), phase_plane=["S", "I"]).plane
+    path = plane[plane["scenario"] == "I(0) = 300000"]
+    invariant = path["x: S"] + path["y: I"] - 4e5 * np.log(path["x: S"] / 7e5)
+    assert invariant.tolist() == pytest.approx([1e6] * len(path))
+
+
+def test_a_peak_that_the_run_does_not_reach_is_flagged():
+    assert read(simulate("sir", until=20), "Baseline", "Infected", "still_rising").item() == 1
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        (Scenario(), "changes nothing"),
+        (Scenario(change={"bata": 1}), "Did you mean 'beta'"),
+        (Scenario(change={"beta": -1}), "makes a flow negative"),
+        (Scenario(change={"beta": []}), "a list of numbers"),
+        (Scenario(change={"I0": 5}, start=10), "would do nothing"),
+        (Scenario(change={"beta": 1}, start=500), "starts outside the run"),
+        (Scenario(change={"beta": 1}, start=5, end=4), "ends before it starts"),
+        (Scenario(change={"beta": 1}, start="2021-01-01"), "no calendar"),
+    ],
+)
+def test_a_scenario_that_makes_no_sense_is_refused(scenario, message):
+    with pytest.raises(EpifitError, match=message):
+        simulate("sir", scenario)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("{scenarios: [{multiply: {bata: 2}}]}", "line 17.*Did you mean 'beta'"),
+        ("{scenarios: [{from: 2022-01-01, multiply: {beta: 2}}]}", "between 2021-01-01 and"),
+        ("{scenarios: [{from: end, multiply: {beta: 2}}]}", "days_ahead"),
+        ("{phase_plane: [S]}", "two axes"),
+        ("{thresholds: [delta]}", "unknown parameter"),
+    ],
+)
+def test_a_mistake_in_a_studys_scenarios_is_found_as_it_is_read(entry, message):
+    with pytest.raises(EpifitError, match=message):
+        study(("rate=5)}\n", f"rate=5)}}\nwhat_if: {entry}\n"))
+
+
+def test_on_a_posterior_each_draw_is_run_with_and_without_the_change():
+    write("params.yaml", QUICK_PARAMS)
+    posterior = epifit.sample(epifit.fit(epifit.load_study("boarding-school")))
+    halved = Scenario("Halved", multiply={"beta": 0.5}, start="1978-01-25")
+    outcomes = simulate(posterior, halved, until="1978-02-10")
+    beta, gamma, _ = posterior.evenly_spaced().T
+    averted = sir_in_pieces([(20, beta)], gamma, 763)
+    averted -= sir_in_pieces([(3, beta), (17, beta / 2)], gamma, 763)
+    found = read(outcomes, "Halved", "New infections", "averted")
+    assert found.tolist() == pytest.approx(np.quantile(averted, [0.5, 0.025, 0.975]), rel=1e-3)
+    assert "not a forecast" in outcomes.notes[-1]
+    # R is beta/gamma, so the threshold of each is the other.
+    thresholds, estimates = posterior.thresholds(), posterior.summary()
+    for name, same in (("R", "R0"), ("beta", "gamma"), ("gamma", "beta")):
+        ends = thresholds.loc[name, ["q025", "q975"]].tolist()
+        assert ends == pytest.approx(estimates.loc[same, ["q025", "q975"]].tolist(), rel=0.03)
+
+
+def test_a_studys_scenarios_are_in_its_report_and_others_need_no_refit():
+    write("params.yaml", QUICK_PARAMS)
+    assert epifit_command("run", "boarding-school").returncode == 0
+    page = Path("fits/boarding-school/report.html").read_text(encoding="utf-8")
+    assert "Contact halved from 25 January" in page and "<h2>Thresholds</h2>" in page
+    stored = json.loads(Path("fits/boarding-school/summary.json").read_bytes())["scenarios"]
+    flags = ["--multiply", "beta=0.5", "--from", "1978-01-25", "--until", "1978-02-18", "--json"]
+    asked = json.loads(epifit_command("what-if", "boarding-school", *flags).stdout)
+    assert [row["q975"] for row in asked["summary"]] == [row["q975"] for row in stored["summary"]]
