@@ -1,14 +1,17 @@
 """Small models, studies and data files. All the data here are constructed."""
 
+import multiprocessing
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
 from epifit import load_model, load_study
+from epifit.cli import main
 from epifit.settings import FitSettings, SampleSettings
 
 ROOT = Path(__file__).parents[1]
@@ -110,6 +113,15 @@ def write_catalog(folder, seeds=(1, 2)):
 
 
 def epifit_command(*arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "epifit", *arguments], capture_output=True, text=True, check=False
-    )
+    """In a fork of this process, which has the libraries loaded already."""
+
+    def child():
+        sys.argv[1:], (sys.stdout, sys.stderr) = arguments, streams
+        main()
+
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as err:
+        streams, process = (out, err), multiprocessing.get_context("fork").Process(target=child)
+        process.start()
+        process.join()
+        out.seek(0), err.seek(0)
+        return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), err.read())

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from builders import CATALOG, write_catalog
+from epifit import crew
 from epifit.sources import owid
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
@@ -19,6 +20,8 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("EPIFIT_OFFLINE", "1")
     monkeypatch.delenv("EPIFIT_MIRROR", raising=False)
+    # The tests keep the cores busy already, and a fork would take what it compiled with it.
+    monkeypatch.setattr(crew, "_can_fork", lambda: False)
 
 
 @pytest.fixture

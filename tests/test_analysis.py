@@ -161,6 +161,44 @@ def test_the_critical_vaccination_rate_and_efficacy_are_found_only_where_they_ex
         analysis.threshold("beat")
 
 
+def test_the_mosquitoes_carrying_capacity_has_a_threshold():
+    analysis = analyse(textbook.host_vector("2 * g * (X + Y + Z) * (1 - (X + Y + Z) / (2 * M))"))
+    assert analysis.threshold("M").value == pytest.approx(8e3 / analysis.reproduction_number**2)
+
+
+def test_a_reservoir_that_grows_by_itself_makes_r_infinite():
+    flows = [
+        ("S", "I", "a * S * B", INFECTS),
+        ("I", "S", "I"),
+        (None, "B", "I + g * B"),
+        ("B", None, "B"),
+    ]
+    cholera = model({"S": 100, "I": 1, "B": 0}, {"a": 1e-3, "g": 0.5}, flows, "I B")
+    assert analyse(cholera).reproduction_number == pytest.approx(0.101 / 0.5)
+    assert analyse(cholera).threshold("g").value == pytest.approx(0.899)
+    assert "R is infinite" in analyse(cholera, {"g": 1.5}).notes[0]
+
+
+def test_infected_births_keep_the_population_at_its_size():
+    flows = [
+        ("S", "I", "beta * S * I / (S + I)", INFECTS),
+        (None, "I", "p * mu * I", INFECTS),
+        ("I", "S", "g * I"),
+    ]
+    flows += textbook.demography("SI", "mu * (S + I - p * I)")
+    values = {"beta": 0.5, "g": 0.2, "mu": 0.01, "p": 0.3}
+    analysis = analyse(model({"S": 9990, "I": 10}, values, flows, "I"))
+    assert [each.state.tolist() for each in analysis.endemic] == [pytest.approx([4140, 5860])]
+    fork = analysis.bifurcation()
+    assert fork.direction == "forward" and fork.diagram["infected"].max() > 5860
+
+
+def test_an_outbreak_before_vaccination_has_settled_is_warned_of():
+    analysis = analyse("ethiopia", {"p1": 5e-5})
+    assert analysis.reproduction_number < 1 and analysis.at_start == pytest.approx(1.1717, abs=1e-4)
+    assert "an outbreak can come first" in analysis.notes[0]
+
+
 def test_a_jump_past_one_is_no_threshold():
     flows = [("S", "I", "b * S * I", INFECTS), ("I", None, "I"), ("S", "V", "v * S")]
     closed = model({"S": 99, "I": 1, "V": 0}, {"b": 0.1, "v": 0.01}, flows, "I")

@@ -19,7 +19,10 @@ def test_two_clean_runs_give_the_same_bytes_and_no_progress_bars(mirror, monkeyp
     write("outbreak.yaml", STUDY)
     for folder, hash_seed in (("first", "1"), ("second", "2")):
         monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
-        result = epifit_command("run", "outbreak.yaml", "--out", folder, "--until", "diagnose")
+        arguments = ["run", "outbreak.yaml", "--out", folder, "--until", "diagnose"]
+        result = subprocess.run(
+            [sys.executable, "-m", "epifit", *arguments], capture_output=True, text=True
+        )
         assert result.returncode == 0, result.stderr
         assert "\x1b" not in result.stderr and "Fitting" not in result.stderr
     for name in ("summary.json", "fit.json", "posterior.nc"):

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -20,8 +21,15 @@ def test_the_example_study_loads():
     assert [each.name for each in unknowns if not each.smoothed] == ["beta", "I0", "k", "drift"]
 
 
+@pytest.mark.parametrize("page", ["analysis.md", "scenarios.md"])
+def test_the_python_example_runs_and_draws(page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    assert list(Path().glob("*.png"))
+
+
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda p: p.name
 )
 def test_links_between_pages_lead_somewhere(page):
     for path, anchor in re.findall(

@@ -34,7 +34,7 @@ def start_project(monkeypatch):
     for name in ("dvc.yaml", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore"):
         shutil.copy(ROOT / name, name)
     shutil.copytree(ROOT / "studies", "studies")
-    write("params.yaml", f"studies: [north, boarding-school]\npapers: []\nseed: 1\n{QUICK_PARAMS}")
+    write("params.yaml", f"studies: [north]\npapers: []\nseed: 1\n{QUICK_PARAMS}")
     write("params.yaml", Path("params.yaml").read_text() + "require_real_data: false\n")
     write("models/own.yaml", MODEL)
     write(
@@ -67,13 +67,14 @@ def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     mirror = tmp_path_factory.mktemp("mirror")
     builders.write_catalog(mirror)
     monkeypatch.setenv("EPIFIT_MIRROR", str(mirror))
-    assert stages_run(run("dvc", "repro")) == north | {"ingest@boarding-school"}
+    assert stages_run(run("dvc", "repro")) == north
     assert origin() == "owid"
-    commit()
 
     builders.write_catalog(mirror, seeds=(1, 3))  # another country's data
-    assert stages_run(run("dvc", "repro", "diagnose@north")) == {"fetch", "ingest@north"}
-    run("dvc", "repro", "ingest@boarding-school")
+    edit("params.yaml", "[north]", "[north, boarding-school]")
+    rerun = stages_run(run("dvc", "repro", "diagnose@north", "ingest@boarding-school"))
+    assert rerun == {"fetch", "ingest@north", "ingest@boarding-school"}
+    commit()
 
     edit("studies/north.yaml", "2021-03-12", "2021-05-12")
     output = run("dvc", "repro", succeeds=False)
@@ -82,7 +83,8 @@ def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     assert origin() == "owid"
 
     edit("studies/north.yaml", "2021-05-12", "2021-03-02")
-    assert stages_run(run("dvc", "repro")) == north | {"forecast@north"}
+    rerun = stages_run(run("dvc", "repro", "fit@north", "ingest@boarding-school"))
+    assert rerun == {"fetch", "ingest@north", "fit@north"}
 
     assert "fits/north/metrics.json" in run("dvc", "metrics", "show")
     run("dvc", "plots", "show")

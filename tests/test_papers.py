@@ -1,26 +1,29 @@
 """The two papers' fits on real series, against values from an independent SciPy integration."""
 
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from builders import epifit_command, write
 from epifit import load_model
 from epifit.inference.statistics import r_squared
+from epifit.report import figures
 from epifit.solver import Simulator
 from epifit.sources.owid import read_location
 
 
 def run(study, reference_data, tmp_path_factory):
     folder = tmp_path_factory.mktemp(study)
-    environment = os.environ | {"EPIFIT_MIRROR": str(reference_data), "EPIFIT_OFFLINE": "1"}
-    (folder / "params.yaml").write_text("sample: {ensembles: 2}")
-    command = [sys.executable, "-m", "epifit", "run", study, "--out", "."]
-    subprocess.run(command, cwd=folder, env=environment, check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        patch.setenv("EPIFIT_MIRROR", str(reference_data))
+        patch.setenv("EPIFIT_OFFLINE", "1")
+        patch.setattr(figures, "as_png", lambda _: b"")  # slow
+        write("params.yaml", "sample: {ensembles: 2}")
+        result = epifit_command("run", study, "--out", ".")
+    assert result.returncode == 0, result.stderr
     page = (folder / "report.html").read_text(encoding="utf-8")
     return json.loads((folder / "summary.json").read_bytes()), page[: page.index("<h2>The fit")]
 

@@ -17,8 +17,6 @@ from epifit.files import sha256_of
 from epifit.report.figures import FIGURES
 from epifit.stages import report
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-
 ARCHIVE = Path("published/waves")
 SATURDAYS = pd.date_range("2021-04-03", periods=8, freq="7D")
 ROLLING = ("{start: 2021-01-02, end: 2021-05-22}", "{length: 70, end: latest}")

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from threading import Event
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +8,8 @@ from scipy import stats
 import builders
 import epifit
 from builders import FEW_STARTS, FEW_WALKERS, TRUE_BETA, TRUE_GAMMA
-from epifit.inference import noise, sampler
+from epifit import crew
+from epifit.inference import noise
 from epifit.inference.convergence import assess
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.fitting import fit_series
@@ -59,9 +59,9 @@ def draws_of(log_likelihood, hint):
     unknown = Unknown("x", "", "", 0.0, Prior.parse("uniform", -10, 10))
     space = Unbounded([unknown, unknown])
     ensemble = TemperedEnsemble(
-        space, np.array(hint), log_likelihood, 128, np.random.SeedSequence(1), Event()
+        space, np.array(hint), log_likelihood, 128, np.random.SeedSequence(1)
     )
-    ensemble.settle()
+    ensemble.settle(lambda _: None)
     return [ensemble.advance(40, thin, lambda _: None) for thin in (2, 4, 7)][-1].reshape(-1, 2)
 
 
@@ -119,7 +119,7 @@ def test_draws_depend_on_the_seed_alone_and_a_short_run_admits_it(monkeypatch, c
     short = FEW_WALKERS.model_copy(update={"max_steps": 10})
     first = sample_fit(fit, short, seed=1)
     np.random.seed(99)  # noqa: NPY002 - the state that emcee would copy
-    monkeypatch.setattr(sampler.os, "cpu_count", lambda: 1)
+    monkeypatch.setattr(crew, "_can_fork", lambda: True)
     assert sample_fit(fit, short, seed=1).sha256 == first.sha256
     assert sample_fit(fit, short, seed=2).sha256 != first.sha256
     assert (first.converged, first.steps) == (False, 10)

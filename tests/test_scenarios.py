@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 import epifit
+import textbook
 from builders import QUICK_PARAMS, epifit_command, study, write
 from epifit import EpifitError, Scenario, simulate
 
@@ -52,6 +53,12 @@ def test_a_phase_plane_from_another_start_keeps_to_sirs_invariant():
     path = plane[plane["scenario"] == "I(0) = 300000"]
     invariant = path["x: S"] + path["y: I"] - 4e5 * np.log(path["x: S"] / 7e5)
     assert invariant.tolist() == pytest.approx([1e6] * len(path))
+
+
+def test_mosquitoes_are_not_counted_with_people():
+    outcomes = simulate(textbook.host_vector())
+    assert read(outcomes, "Baseline", "Infected in I", "peak").item() < 1000
+    assert read(outcomes, "Baseline", "Infected in Y + Z", "peak").item() > 1000
 
 
 def test_a_peak_that_the_run_does_not_reach_is_flagged():

@@ -62,6 +62,14 @@ def test_over_ranges_stability_changes_hands_at_one():
     assert (draws["endemic"][spreads] < 0).all() and draws["endemic"][~spreads].isna().all()
 
 
+def test_of_two_strains_the_stable_state_is_found_whichever_wins():
+    flows = [("S", "I", "a * S * I", True), ("S", "J", "b * S * J", True)]
+    flows += textbook.demography("SIJ", "100 * mu")
+    strains = model({"S": 98, "I": 1, "J": 1}, {"a": 0.011, "b": 0.01, "mu": 0.1}, flows, "I J")
+    draws = analyse(strains).stability(draws=100).table
+    assert (draws["b"] > draws["a"]).any() and (draws["endemic"] < 0).all()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

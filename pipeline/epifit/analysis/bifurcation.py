@@ -15,6 +15,7 @@ from epifit.arrays import Floats
 from epifit.model import Model
 
 REACH, FURTHEST, NEAREST_ZERO = 2.5, 10, 1e-3  # as multiples of the critical value
+TOO_FEW = 1e-3  # as a share of the most infected: too near R = 1 to see, or to judge stability
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ def bifurcation(model: Model, measure: Measure, parameter: str, critical: float)
     last = max(REACH * critical, 1.2 * present if present < FURTHEST * critical else 0)
     followed = branch.follow(onset.point, onset.along)
     points = np.array(list(takewhile(lambda at: NEAREST_ZERO * critical < at[-1] < last, followed)))
+    levels = points[:, :-1][:, dynamics.infected].sum(axis=1)
+    points = points[(levels == 0) | (levels > TOO_FEW * levels.max())]
     values = np.union1d(np.linspace(NEAREST_ZERO * critical, last, 100), [critical])
 
     def rows(kind: str, states: Floats, values: Floats) -> pd.DataFrame:

@@ -82,7 +82,8 @@ class Branch:
         dynamics, state = self._dynamics, point[:-1]
         sets = self.sets(point[-1] * np.array([1, 1 + DIFFERENCE, 1 - DIFFERENCE]))
         states = np.tile(state, (3, 1))
-        misses = dynamics.field.change(states, sets)
+        rates, incidence = dynamics.field.rates(states, sets), dynamics.field.incidence
+        misses, turnover = rates @ incidence, np.abs(rates[0]) @ np.abs(incidence)
         if len(dynamics.laws):
             misses = np.hstack([misses, (states - dynamics.starts(sets)) @ dynamics.laws.T])
         with np.errstate(all="ignore"):
@@ -90,5 +91,7 @@ class Branch:
             by_parameter = (misses[1] - misses[2]) / (2 * DIFFERENCE * point[-1])
             slopes = np.column_stack([by_state, by_parameter]) * self._scales(point)
             sizes = np.abs(slopes).max(axis=1)
+            # Where large flows cancel, their rounding must not pass for a miss.
+            sizes[: len(state)] = np.maximum(sizes[: len(state)], turnover)
             sizes[sizes == 0] = 1
             return misses[0] / sizes, slopes / sizes[:, None]

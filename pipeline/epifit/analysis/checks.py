@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from epifit.analysis.probes import FlowRates, initial_states, populations, probe_states
+from epifit.analysis.probes import FlowRates, initial_states, probe_states
 from epifit.arrays import Floats
 from epifit.model import Model
 from epifit.model.definition import net_flow
 from epifit.model.expressions import TIME, symbol
+from epifit.model.populations import populations
 
 PROBES = 2000
 ROUNDING = 1e-12

@@ -13,12 +13,12 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 
 from epifit.analysis.infection_free import InfectionFreeState
-from epifit.analysis.probes import populations
 from epifit.model import Model
 from epifit.model.definition import net_flow
 from epifit.model.expressions import symbol
 from epifit.model.generations import next_generation_matrices, transmitting, uninfected_start
 from epifit.model.notation import AT_REST
+from epifit.model.populations import populations
 
 MAX_COUPLED = 4  # unknowns that are solved for together
 MAX_INFECTED = 24

@@ -18,7 +18,8 @@ from epifit.model.expressions import TIME, symbol
 
 Stability = Literal["stable", "unstable", "neutral"]
 
-ZERO_EIGENVALUE = 1e-12  # as a share of the largest
+# An eigenvalue is zero below these shares of the median and of the largest.
+ZERO_EIGENVALUE = 1e-9, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class Dynamics:
         defined = np.isfinite(jacobians).all(axis=(1, 2))
         values = np.full(jacobians.shape[:2], np.nan, dtype=complex)
         values[defined] = np.sort(np.linalg.eigvals(jacobians[defined]), axis=1)[:, ::-1]
-        zero = ZERO_EIGENVALUE * np.abs(values).max(axis=1, keepdims=True)
+        zero = (np.quantile(np.abs(values), [0.5, 1], axis=1).T @ ZERO_EIGENVALUE)[:, None]
         values.real[np.abs(values.real) <= zero] = 0
         return values
 

@@ -8,10 +8,13 @@ import numpy as np
 from epifit.analysis.branch import FIRST_LEVEL, Branch
 from epifit.analysis.dynamics import Dynamics
 from epifit.analysis.onset import find_onset
+from epifit.analysis.reproduction import ReproductionNumbers
+from epifit.analysis.thresholds import critical_values
 from epifit.arrays import Flags, Floats
 from epifit.model import Model
 from epifit.model.expressions import symbol
 from epifit.model.generations import importing_flows, threshold_model
+from epifit.model.populations import populations
 from epifit.model.schema import Parameter
 
 MULTIPLIER = "transmission multiplier"  # with a space, so that no file can have the name
@@ -19,23 +22,27 @@ BEYOND = 20  # a branch is followed this many times further than it need be, in 
 
 
 def with_multiplier(model: Model) -> Model:
-    """With one more parameter, which multiplies every infection, and so R."""
+    """With one more parameter, which multiplies infection by contact.
+
+    Infected births are left alone, since the other births would have to fall to match.
+    """
+    infecting = [flow for flow in model.flows if flow.infection]
+    scaled = [flow for flow in infecting if flow.source] or infecting
     flows = (
-        replace(flow, rate=symbol(MULTIPLIER) * flow.rate) if flow.infection else flow
-        for flow in model.flows
+        replace(f, rate=symbol(MULTIPLIER) * f.rate) if f in scaled else f for f in model.flows
     )
     parameters = {**model.parameters, MULTIPLIER: Parameter(value=1.0)}
     return replace(model, flows=tuple(flows), parameters=parameters)
 
 
-def endemic_states(dynamics: Dynamics, reproduction_number: float) -> list[Floats]:
+def endemic_states(dynamics: Dynamics) -> list[Floats]:
     """Those that outbreaks end in, and those on the branch from R = 1. The most infected first."""
     values = dynamics.model.default_parameters()
     starts = np.vstack([dynamics.starts(values), *outbreaks(dynamics, values)])
     states, found = settle_endemic(dynamics, starts, np.repeat(values, len(starts), axis=0))
     candidates = list(states[found])
-    if 0 < reproduction_number < np.inf and not importing_flows(dynamics.model):
-        candidates += _on_branch(threshold_model(dynamics.model), reproduction_number)
+    if not importing_flows(dynamics.model):
+        candidates += _on_branch(with_multiplier(threshold_model(dynamics.model)))
     distinct: list[Floats] = []
     for state in sorted(candidates, key=lambda state: -state[dynamics.infected].sum()):
         if not any(np.allclose(state, other, 1e-4, 1e-12 * state.sum()) for other in distinct):
@@ -45,14 +52,13 @@ def endemic_states(dynamics: Dynamics, reproduction_number: float) -> list[Float
 
 def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
     """Starts: half of the susceptible infected by all routes, a few by all, and a few by each."""
-    clear, field = dynamics.infection_free(sets)[0], dynamics.field
-    moves = [
-        clear[:, [field.names.index(flow.source)]] * change
-        if flow.source
-        else clear.sum(axis=1, keepdims=True) * change
-        for flow, change in zip(field.flows, field.incidence, strict=True)
-        if flow.infection and flow.source not in dynamics.tallies
-    ]
+    clear, names, moves = dynamics.infection_free(sets)[0], np.array(dynamics.names), []
+    for flow in (flow for flow in dynamics.field.flows if flow.infection):
+        # Infected births take the place of others, so that no conserved total changes.
+        group = next(each for each in populations(dynamics.model) if flow.target in each)
+        taken = clear * np.isin(names, flow.source or group)
+        number = taken.sum(axis=1) if flow.source or taken.any() else clear.sum(axis=1)
+        moves.append(number[:, None] * (names == flow.target) - taken)
     together = np.mean(moves, axis=0) if moves else 0
     return [clear + together / 2, *(clear + move / 1000 for move in (together, *moves))]
 
@@ -71,9 +77,10 @@ def settle_endemic(
     return states, found
 
 
-def _on_branch(model: Model, reproduction_number: float) -> list[Floats]:
-    dynamics, critical = Dynamics(with_multiplier(model)), 1 / reproduction_number
-    if (onset := find_onset(dynamics, MULTIPLIER, critical)) is None:
+def _on_branch(model: Model) -> list[Floats]:
+    dynamics, measure = Dynamics(model), ReproductionNumbers(model).as_given
+    critical = critical_values(model, measure, MULTIPLIER, model.default_parameters()).values[0]
+    if not critical > 0 or (onset := find_onset(dynamics, MULTIPLIER, critical)) is None:
         return []
     branch, states = Branch(dynamics, MULTIPLIER), []
     for before, after in pairwise(branch.follow(onset.point, onset.along)):

@@ -44,9 +44,6 @@ class Field:
         """`[set, flow]`"""
         return self._rates((len(sets),), *states.T, *sets.T).T
 
-    def change(self, states: Floats, sets: Floats) -> Floats:
-        return self.rates(states, sets) @ self.incidence
-
     def jacobian(self, states: Floats, sets: Floats) -> Floats:
         nudged = np.where(states == 0, JUST_ABOVE_ZERO, states)
         slopes = self._slopes((len(sets),), *nudged.T, *sets.T)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.analysis.bifurcation import Bifurcation, bifurcation
+from epifit.analysis.cautions import cautions
 from epifit.analysis.checks import Check, check_populations, check_positivity
 from epifit.analysis.closed_form import ClosedForm, closed_form
 from epifit.analysis.dynamics import Dynamics, Equilibrium
@@ -21,14 +22,13 @@ from epifit.analysis.stability import StabilityDraws, endemic_growth, infection_
 from epifit.analysis.thresholds import Measure, critical_values, elasticities
 from epifit.errors import EpifitError
 from epifit.model import Model
-from epifit.model.expressions import TIME
 from epifit.model.generations import (
     importing_flows,
     scales_transmission,
     switches,
     threshold_model,
 )
-from epifit.model.notation import NUMBER, Equation, as_text, written_equations
+from epifit.model.notation import NUMBER, Equation, written_equations
 
 DRAWS = 2000
 
@@ -43,7 +43,7 @@ class Threshold:
 
 
 class Analysis:
-    """R is the reproduction number at the model's values as they are, vaccination and all."""
+    """R is taken at the model's values as they are, once the uninfected have settled."""
 
     def __init__(self, model: Model) -> None:
         if not any(flow.infection for flow in model.flows):
@@ -63,7 +63,10 @@ class Analysis:
     @property
     def label(self) -> str:
         """What to call the reproduction number."""
-        return f"R with {self._off}" if self._spontaneous else "R"
+        if not self._spontaneous:
+            return "R"
+        switched = ", ".join(f"{name} = 0" for name in switches(self.model))
+        return f"R with {' and '.join(self.flows_off)} off" + f" ({switched})" * bool(switched)
 
     @property
     def flows_off(self) -> list[str]:
@@ -73,6 +76,11 @@ class Analysis:
     @cached_property
     def reproduction_number(self) -> float:
         return float(self._numbers.as_given(self._values)[0])
+
+    @property
+    def at_start(self) -> float:
+        """R in the initial state, which decides whether an outbreak begins there."""
+        return float(self._numbers.at_start(self._values)[0])
 
     @property
     def reproduction_numbers(self) -> dict[str, float]:
@@ -106,7 +114,7 @@ class Analysis:
     @cached_property
     def endemic(self) -> list[Equilibrium]:
         """The stable ones first, and among those the one with the most infected."""
-        states = endemic_states(self._dynamics, self.reproduction_number)
+        states = endemic_states(self._dynamics)
         found = [self._dynamics.equilibrium(state, self._values[0]) for state in states]
         return sorted(found, key=lambda each: each.stability != "stable")
 
@@ -118,32 +126,7 @@ class Analysis:
     @cached_property
     def notes(self) -> list[str]:
         """What must be known to read the rest."""
-        notes, dynamics, free = [], self._dynamics, self.disease_free
-        if self._spontaneous:
-            flows = " and ".join(f"{flow} ({as_text(flow.rate)})" for flow in self._spontaneous)
-            notes.append(
-                f"There is no disease-free state: people are infected by {flows} even when nobody "
-                f"is infectious. R, and all that follows from it, is given with {self._off}. "
-                "With those flows on, infection persists even if R is below 1."
-            )
-        if not dynamics.infection_free(self._values)[1][0]:
-            notes.append(
-                "The uninfected population never settles, so there is no disease-free state. Where "
-                "R depends on what does not settle, it is taken at the initial state."
-            )
-        if free and (free.eigenvalues == 0).any() and abs(self.reproduction_number - 1) > 1e-9:
-            notes.append(
-                "The equilibria are not isolated: other states with nobody infected are at rest "
-                "too. The one given is that of a population in which nobody has been infected."
-            )
-        if dynamics.tallies:
-            notes.append(f"No rate uses {', '.join(dynamics.tallies)}: equilibria leave it out.")
-        if any(flow.rate.has(TIME) for flow in self.model.flows):
-            notes.append(
-                "Some rates depend on t, and are held at t = 0. For a seasonal model, R is then "
-                "not the threshold of the whole year."
-            )
-        return [*notes, *filter(None, [self._closed_form.note])]
+        return [*cautions(self, self._dynamics), *filter(None, [self._closed_form.note])]
 
     def threshold(self, parameter: str) -> Threshold | None:
         """None if no value of it alone brings R to 1."""
@@ -218,11 +201,6 @@ class Analysis:
         }
         drawn = {name: sets[:, model.column(name)] for name in varied.limits}
         return StabilityDraws(varied, pd.DataFrame(drawn | results))
-
-    @property
-    def _off(self) -> str:
-        switched = ", ".join(f"{name} = 0" for name in switches(self.model))
-        return f"{' and '.join(self.flows_off)} off" + f" ({switched})" * bool(switched)
 
     @cached_property
     def _numbers(self) -> ReproductionNumbers:

@@ -1,23 +1,14 @@
 """States that a model could be in, for testing what should hold in all of them."""
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from epifit.arrays import Flags, Floats
 from epifit.model import Model
 from epifit.model.expressions import TIME
 from epifit.model.numeric import Formulas
+from epifit.model.populations import populations
 
 A_YEAR = {"day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
-
-
-def populations(model: Model) -> list[list[str]]:
-    """The groups of compartments that flows join: people and mosquitoes make two."""
-    groups = DisjointSet(model.compartments)
-    for flow in model.flows:
-        if flow.source and flow.target:
-            groups.merge(flow.source, flow.target)
-    return [[name for name in model.compartments if name in group] for group in groups.subsets()]
 
 
 def initial_states(model: Model, sets: Floats) -> Floats:
@@ -39,7 +30,10 @@ def probe_states(model: Model, count: int) -> Floats:
 
 class FlowRates:
     def __init__(self, model: Model) -> None:
-        self._model, self._probes = model, probe_states(model, 16)
+        self._model, self._probes = (
+            model,
+            probe_states(model, 8) * np.geomspace(1, 1e-9, 8)[:, None],
+        )
         arguments = [TIME.name, *model.compartments, *model.parameters]
         self._rates = Formulas([flow.rate for flow in model.flows], arguments)
 
@@ -51,7 +45,13 @@ class FlowRates:
     def keep_direction(self, sets: Floats) -> Flags:
         """Whether no flow is reversed that the model's own values run forwards.
 
-        That is how a share or an efficacy above 1 shows.
+        That is how a share or an efficacy above 1 shows. Logistic growth is reversed only in a
+        crowd, which does not count.
         """
-        forwards = (self(self._probes, self._model.default_parameters()) >= 0).all(axis=(1, 2))
-        return np.asarray(~(self(self._probes, sets)[forwards] < 0).any(axis=(0, 2)))
+
+        def reversed_in(sets: Floats) -> Flags:
+            rates = self(self._probes, sets)
+            return np.asarray((rates < 0).any(axis=2) & ~(rates > 0).any(axis=2))
+
+        newly = reversed_in(sets) & ~reversed_in(self._model.default_parameters())
+        return np.asarray(~newly.any(axis=0))

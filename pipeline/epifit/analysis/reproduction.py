@@ -6,6 +6,7 @@ import numpy as np
 
 from epifit.analysis.infection_free import InfectionFreeState
 from epifit.analysis.linear import solve
+from epifit.analysis.probes import initial_states
 from epifit.arrays import Floats
 from epifit.model import Model
 from epifit.model.generations import next_generation_matrices, transmitting
@@ -40,9 +41,17 @@ class ReproductionNumbers:
 
     def as_given(self, sets: Floats) -> Floats:
         """With no parameter changed: the number that decides whether infection can invade."""
+        return self._at(self._state(sets)[0], sets)
+
+    def at_start(self, sets: Floats) -> Floats:
+        """Among the uninfected as the model starts them: immune or not, and not yet vaccinated."""
+        columns = [self._model.compartments.index(name) for name in self._state.names]
+        return self._at(initial_states(self._model, sets)[:, columns], sets)
+
+    def _at(self, states: Floats, sets: Floats) -> Floats:
         if not self._size:
             return np.zeros(len(sets))
-        return spectral_radius(self._matrices((len(sets),), *self._state(sets)[0].T, *sets.T).T)
+        return spectral_radius(self._matrices((len(sets),), *states.T, *sets.T).T)
 
 
 def spectral_radius(entries: Floats) -> Floats:
@@ -55,8 +64,11 @@ def spectral_radius(entries: Floats) -> Floats:
         entered = np.zeros(1, dtype=int)
     arrivals = np.broadcast_to(np.eye(size)[:, entered], (len(new), size, len(entered)))
     with np.errstate(all="ignore"):
-        generation = new[:, entered] @ solve(transitions, arrivals)
-    solved = np.isfinite(generation).all(axis=(1, 2))
+        stays = solve(transitions, arrivals)
+        generation = new[:, entered] @ stays
+        # A negative stay is that in a compartment which grows by itself, and so never empties.
+        endless = (stays < -1e-9 * np.abs(stays).max(axis=1, keepdims=True)).any(axis=(1, 2))
+    solved = np.isfinite(generation).all(axis=(1, 2)) & ~endless
     radius = np.where(np.isfinite(entries).all(axis=1), np.inf, np.nan)
     if len(entered) == 1:
         radius[solved] = np.abs(generation[solved, 0, 0])

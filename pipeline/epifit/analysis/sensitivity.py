@@ -12,6 +12,7 @@ from epifit.arrays import Floats
 from epifit.errors import EpifitError
 
 REPLICATES = 8  # independently scrambled Sobol sequences, whose spread gives the error
+FULL_EFFORT = 20  # each parameter costs a set of draws, so more than this many share theirs
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,8 @@ def prcc(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd
 
 def sobol(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd.DataFrame:
     """Shares of the variance, by Saltelli et al. (2010): each parameter alone, and in total."""
-    size, indices = 2 ** int(np.ceil(np.log2(draws / REPLICATES))), []
+    affordable = draws * min(1, FULL_EFFORT / len(ranges.limits))
+    size, indices = 2 ** round(np.log2(max(affordable / REPLICATES, 8))), []
     for rng in np.random.default_rng(seed).spawn(REPLICATES):
         result = stats.sobol_indices(
             func=lambda shares: _evaluated(of, measure, ranges, shares.T)[None].repeat(2, axis=0),

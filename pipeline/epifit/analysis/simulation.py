@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from numbers import Real
 
 import numpy as np
@@ -19,7 +20,7 @@ from epifit.analysis.thresholds import Measure
 from epifit.arrays import Floats
 from epifit.errors import EpifitError
 from epifit.model import Model
-from epifit.model.counts import INFECTED, INFECTIONS, with_counts
+from epifit.model.populations import counts, with_counts
 from epifit.solver import Schedule
 
 STEPS, MOST_STEPS = 2000, 200_000  # of a curve, which has at least one a day
@@ -45,7 +46,7 @@ def simulate_model(
     changes = [time for plan in plans for time in (plan.start or 0, plan.end) if 0 < time < end]
     drawn = np.union1d(np.linspace(0, end, steps_for(model, end, STEPS) + 1), changes)
     times = np.union1d(drawn, np.linspace(0, end, PEAK_STEPS + 1))
-    shown = list(dict.fromkeys(outputs or (INFECTIONS, INFECTED)))
+    shown = list(dict.fromkeys(outputs or chain(*counts(model)))) or list(model.compartments)
     formulas = parse_outputs(model, [*shown, *require_plane(plane)])
     nothing = Schedule.steady(np.empty((1, 0)))
     baseline = Baseline(model, model.default_parameters(), (), nothing, times, rtol=1e-8)

@@ -10,6 +10,8 @@ from epifit.analysis.equilibria import outbreaks, settle_endemic
 from epifit.analysis.ranges import Ranges
 from epifit.arrays import Floats
 
+MOST_OUTBREAKS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class StabilityDraws:
@@ -39,10 +41,22 @@ def infection_free_growth(dynamics: Dynamics, sets: Floats) -> Floats:
 
 
 def endemic_growth(dynamics: Dynamics, sets: Floats, known: Floats | None) -> Floats:
-    """`known` is an endemic state at the model's own values, which is the best place to start."""
-    starts = outbreaks(dynamics, sets)[0] if known is None else _rescaled(dynamics, known, sets)
-    states, found = settle_endemic(dynamics, starts, sets, near=known is not None)
-    return np.where(found, dynamics.eigenvalues(states, sets)[:, 0].real, np.nan)
+    """Of the most stable state found. `known` is one at the model's own values, to start from."""
+    growth, pending = np.full(len(sets), np.nan), np.ones(len(sets), dtype=bool)
+
+    def search(starts: Floats, near: bool) -> None:
+        states, found = settle_endemic(dynamics, starts[pending], sets[pending], near)
+        rows = np.flatnonzero(pending)[found]
+        leading = dynamics.eigenvalues(states[found], sets[rows])[:, 0].real
+        growth[rows] = np.fmin(growth[rows], leading)
+
+    if known is not None:
+        search(_rescaled(dynamics, known, sets), near=True)
+        pending = ~(growth < 0)
+    for starts in outbreaks(dynamics, sets)[:MOST_OUTBREAKS]:
+        search(starts, near=False)
+        pending = growth > 0
+    return growth
 
 
 def _rescaled(dynamics: Dynamics, state: Floats, sets: Floats) -> Floats:

@@ -49,6 +49,7 @@ class Survey:
             "parameters": {name: each.value for name, each in model.parameters.items()},
             "reproduction_number": analysis.reproduction_number,
             "reproduction_number_label": analysis.label,
+            "at_start": analysis.at_start,
             "flows_off": analysis.flows_off,
             "reproduction_numbers": analysis.reproduction_numbers,
             "disease_free": free and free.state.to_dict(),

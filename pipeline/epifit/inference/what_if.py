@@ -19,8 +19,8 @@ from epifit.arrays import Floats
 from epifit.errors import EpifitError
 from epifit.inference.posterior import Posterior
 from epifit.inference.problem import SAMPLING
-from epifit.model.counts import INFECTIONS, with_counts
 from epifit.model.generations import scales_transmission, threshold_model
+from epifit.model.populations import counts, with_counts
 from epifit.study import Study
 from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.what_if import first_day, in_reach, last_day
@@ -68,8 +68,8 @@ def simulate_posterior(
         )
     dates = pd.date_range(window.start, end)
     shown = {each.label: each.output for each in study.observations}
-    counted = any(each.cumulative for each in study.observations) or not model.infected
-    shown |= parse_outputs(model, outputs if counted else [INFECTIONS, *outputs])
+    counted = any(each.cumulative for each in study.observations)
+    shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs])
     formulas = shown | parse_outputs(model, require_plane(plane))
     plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
     results = run_plans(_baseline(posterior, window.times_of(dates)), plans, formulas)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy
-from sympy.printing.pretty.pretty_symbology import pretty_symbol
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.mathml import MathMLPresentationPrinter
+from sympy.printing.pretty.pretty_symbology import pretty_symbol
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 

@@ -40,7 +40,7 @@ def draw_figures(results: Results) -> dict[str, bytes]:
 
     with matplotlib.rc_context(SETTINGS):
         images = side_by_side([partial(image, draw) for draw in FIGURES.values()])
-    return {name: each for name, each in zip(FIGURES, images, strict=True) if each}
+    return {name: each for name, each in zip(FIGURES, images, strict=True) if each is not None}
 
 
 def draw_fan_chart(study: Study, outlook: Outlook) -> bytes:

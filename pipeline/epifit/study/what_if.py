@@ -3,8 +3,8 @@
 import pandas as pd
 
 from epifit.document import Mistake
-from epifit.model.counts import with_counts
 from epifit.model.expressions import parse
+from epifit.model.populations import with_counts
 from epifit.study.adaptation import require_known
 from epifit.study.definition import Study
 from epifit.study.schema import ScenarioEntry

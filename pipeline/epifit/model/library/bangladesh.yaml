@@ -1,5 +1,5 @@
 # The paper's equations (2) to (8), with the values of its Table 1. The table says "per year" and
-# the paper gives no initial state: the month and M(0) = 3 are inferred (see docs/studies.md).
+# the paper gives no initial state: the month and M(0) = 3 are inferred (see docs/models/bangladesh.md).
 format: 1
 title: COVID-19 with two vaccine doses, mild and critical cases
 citation: Kuddus, Mohiuddin, Paul and Rahman (2024), PLoS ONE 19(11), e0312780

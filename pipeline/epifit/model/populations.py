@@ -1,0 +1,47 @@
+"""The populations of a model, and the counts of infection that each has without declaring them."""
+
+from dataclasses import replace
+
+import sympy
+
+from epifit.model.definition import Model
+from epifit.model.expressions import symbol
+from epifit.model.generations import spontaneous_flows
+
+
+def populations(model: Model) -> list[list[str]]:
+    """The groups of compartments that flows join: people and mosquitoes make two."""
+    groups = {name: {name} for name in model.compartments}
+    for flow in model.flows:
+        if flow.source and flow.target:
+            joined = groups[flow.source] | groups[flow.target]
+            groups |= dict.fromkeys(joined, joined)
+    ordered = (tuple(name for name in groups if name in group) for group in groups.values())
+    return [list(group) for group in dict.fromkeys(ordered)]
+
+
+def counts(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """The rate of new infections and the number infected, by label.
+
+    They are never added across populations, which may be of people, mosquitoes or bacteria.
+    """
+    groups = [[name for name in group if name in model.infected] for group in populations(model)]
+    spontaneous = spontaneous_flows(model)
+    infecting = [flow for flow in model.flows if flow.infection or flow in spontaneous]
+    rates, levels = {}, {}
+    for infected in (groups := [group for group in groups if group]):
+        where = f" in {' + '.join(infected)}" if len(groups) > 1 else ""
+        if arrivals := [flow.rate for flow in infecting if flow.target in infected]:
+            rates[f"New infections{where}"] = sympy.Add(*arrivals)
+        levels[f"Infected{where}"] = sympy.Add(*map(symbol, infected))
+    return rates, levels
+
+
+def with_counts(model: Model) -> Model:
+    """With one population, formulas call them `infections` and `infected`, if those are free."""
+    rates, levels = counts(model)
+    named = {label: symbol(label) for label in rates} | levels
+    aliases = {"infections": "New infections", "infected": "Infected"}
+    vocabulary = {alias: named[label] for alias, label in aliases.items() if label in named}
+    vocabulary |= {**model.vocabulary, **named}
+    return replace(model, integrals={**model.integrals, **rates}, vocabulary=vocabulary)
