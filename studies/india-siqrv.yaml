@@ -32,7 +32,8 @@ set:
   m: 0
   mu: 1 / (70 * 365)
   A: mu * N0
-  gamma: protected * doses / (N0 - V + doses)
+  # The last factor stops at two doses for everyone.
+  gamma: protected * doses / (N0 - V + doses) * (1 - (V / (2 * protected * N0))^8)
   xi: 0
   psi: 0
 

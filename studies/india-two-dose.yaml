@@ -38,7 +38,8 @@ set:
   rho: 1 / 7
   sigma: 1 / 9
   mu: 1 / (70 * 365)
-  delta: protected * doses / (N - Y - Z + doses)
+  # The last factor stops at two doses for everyone.
+  delta: protected * doses / (N - Y - Z + doses) * (1 - ((Y + Z) / (2 * protected * N))^8)
   zeta: 1 / 84
   epsilon: 0
   theta: 0

@@ -33,7 +33,8 @@ set:
   delta: 0
   mu: 1 / (55 * 365)
   beta: mu * N
-  eta: protected * doses / (N - V1 - V2 + doses)
+  # The last factor stops at two doses for everyone.
+  eta: protected * doses / (N - V1 - V2 + doses) * (1 - ((V1 + V2) / (2 * protected * N))^8)
   sigma: 1 / 84
   omega: 0
   Lambda: 0

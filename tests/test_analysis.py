@@ -145,7 +145,7 @@ def test_a_conserved_total_is_no_instability():
 def test_a_flow_that_rules_out_a_disease_free_state_is_named_and_switched_off(name, flows, off):
     analysis, without = analyse(name), analyse(name, off)
     assert analysis.disease_free is None and analysis.flows_off == flows
-    assert flows[0] in analysis.label and "no disease-free state" in analysis.notes[0]
+    assert flows[0] in analysis.label and "no disease-free state" in " ".join(analysis.notes)
     assert analysis.reproduction_number == pytest.approx(without.reproduction_number)
     assert without.disease_free and without.label == "R"
 
@@ -199,6 +199,10 @@ def test_an_outbreak_before_vaccination_has_settled_is_warned_of():
     assert "an outbreak can come first" in analysis.notes[0]
 
 
+def test_an_impossible_number_is_called_so():
+    assert "no real epidemic" in analyse("nigeria").notes[0] and not analyse("ethiopia").notes
+
+
 def test_a_jump_past_one_is_no_threshold():
     flows = [("S", "I", "b * S * I", INFECTS), ("I", None, "I"), ("S", "V", "v * S")]
     closed = model({"S": 99, "I": 1, "V": 0}, {"b": 0.1, "v": 0.01}, flows, "I")
@@ -244,6 +248,7 @@ def test_the_page_keeps_a_users_text_as_text():
     [
         ({"bet": 1}, "Did you mean 'beta'"),
         ({"beta": "1"}, "a number"),
+        ({"beta": -1}, "a flow is negative"),
         ({"I0": 2e6}, "S would start"),
     ],
 )

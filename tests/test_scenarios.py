@@ -55,6 +55,12 @@ def test_a_phase_plane_from_another_start_keeps_to_sirs_invariant():
     assert invariant.tolist() == pytest.approx([1e6] * len(path))
 
 
+def test_what_is_only_postponed_is_not_passed_off_as_averted():
+    long_lockdown = Scenario(multiply={"beta": 0.3}, start=30, end=330)
+    assert "only postponed" in simulate("sir", long_lockdown).notes[-1]
+    assert "only postponed" not in simulate("sir", long_lockdown, until=2000).notes[-1]
+
+
 def test_mosquitoes_are_not_counted_with_people():
     outcomes = simulate(textbook.host_vector())
     assert read(outcomes, "Baseline", "Infected in I", "peak").item() < 1000
@@ -89,6 +95,8 @@ def test_a_scenario_that_makes_no_sense_is_refused(scenario, message):
         ("{scenarios: [{multiply: {bata: 2}}]}", "line 17.*Did you mean 'beta'"),
         ("{scenarios: [{from: 2022-01-01, multiply: {beta: 2}}]}", "between 2021-01-01 and"),
         ("{scenarios: [{from: end, multiply: {beta: 2}}]}", "days_ahead"),
+        ("{scenarios: [{multiply: {beta: 0,5}}]}", "decimal mark"),
+        ("{scenarios: [{multiply: {beta: -0.2}}]}", "write 0.8"),
         ("{phase_plane: [S]}", "two axes"),
         ("{thresholds: [delta]}", "unknown parameter"),
     ],
@@ -108,7 +116,11 @@ def test_on_a_posterior_each_draw_is_run_with_and_without_the_change():
     averted -= sir_in_pieces([(3, beta), (17, beta / 2)], gamma, 763)
     found = read(outcomes, "Halved", "New infections", "averted")
     assert found.tolist() == pytest.approx(np.quantile(averted, [0.5, 0.025, 0.975]), rel=1e-3)
-    assert "not a forecast" in outcomes.notes[-1]
+    assert "not a forecast" in " ".join(outcomes.notes)
+    burst = simulate(posterior, Scenario("Burst", multiply={"beta": 9}, start="1978-01-25"))
+    assert (
+        read(burst, "Burst", "New infections", "peak")["q025"] > 600
+    )  # all but the first, in a day
     # R is beta/gamma, so the threshold of each is the other.
     thresholds, estimates = posterior.thresholds(), posterior.summary()
     for name, same in (("R", "R0"), ("beta", "gamma"), ("gamma", "beta")):

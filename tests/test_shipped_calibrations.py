@@ -40,6 +40,8 @@ def test_the_calibration_converges_and_follows_the_weekly_cases(name, reference_
     assert summary["fit"]["r2"]["cases"] >= 0.85
     assert summary["posterior"]["coverage95"]["cases"] >= 0.85
     assert posterior.rt().notna().all(axis=None)
+    number, rt = summary["thresholds"]["R"], posterior.rt()["q50"]
+    assert rt[number["date"]] > 1 and number["value"] > 0.3  # no vaccine here protects everyone
     averted = [row for row in summary["scenarios"]["summary"] if row["measure"] == "averted"]
     assert 0 < averted[0]["q025"] < averted[0]["value"] < averted[1]["value"]
     if name == "ethiopia":

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.analysis.outcomes import Outcomes
 from epifit.analysis.overview import Analysis
+from epifit.analysis.revaluing import revalued
 from epifit.analysis.scenario import Moment, Scenario
 from epifit.analysis.simulation import simulate_model
 from epifit.audit.review import findings_table
@@ -18,7 +19,6 @@ from epifit.inference.posterior import Posterior
 from epifit.inference.sampler import sample_fit
 from epifit.inference.what_if import simulate_posterior
 from epifit.model import Model, load_model
-from epifit.model.loading import revalued
 from epifit.settings import Settings, load_settings
 from epifit.stages.acquire import acquire, current_snapshot, read_reports
 from epifit.stages.reproduce import review_papers
@@ -67,7 +67,7 @@ def simulate(
 def reproduce(model: str | None = None) -> pd.DataFrame:
     """Each printed result of the papers, or of one of them, beside ours and with a verdict."""
     return findings_table(
-        review_papers([model] if model else None, load_settings().seed, experiments=False)
+        review_papers([str(model)] if model else None, load_settings().seed, experiments=False)
     )
 
 

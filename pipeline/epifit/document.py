@@ -18,6 +18,7 @@ Place = tuple[str | int, ...]
 SectionT = TypeVar("SectionT", bound="Section")
 
 MAX_ENTRIES = 200_000  # counted with aliases expanded
+_DECIMAL_MARK = "Write numbers with . as the decimal mark, and with no commas."
 _TEXT_TAG = "tag:yaml.org,2002:str"
 _TIMESTAMP_TAG = "tag:yaml.org,2002:timestamp"
 
@@ -44,7 +45,7 @@ class Section(BaseModel):
                 if key not in known:
                     remedy = suggest(str(key), known)
                     if isinstance(key, int | float):
-                        remedy = "Write numbers with . as the decimal mark, and with no commas."
+                        remedy = _DECIMAL_MARK
                     elif value is None:
                         remedy += " Inside { }, put quotes around text that holds a comma."
                     raise Mistake(f"unknown key '{key}'. {remedy}", key)
@@ -142,6 +143,8 @@ def _explain(error: Mapping[str, Any]) -> tuple[Place, str]:
     place, context, given = tuple(error["loc"]), error.get("ctx", {}), error["input"]
     if isinstance(mistake := context.get("error"), Mistake):
         return (*place, *mistake.place), str(mistake)
+    if place[-1:] == ("[key]",) and isinstance(given, int | float):
+        return place, f"found the name {given}. {_DECIMAL_MARK}"
     if error["type"] == "missing":
         return place, f"'{place[-1]}' is missing. Add it."
     if error["type"] == "too_short":

@@ -13,6 +13,8 @@ from epifit.analysis.probes import FlowRates
 from epifit.analysis.thresholds import Measure
 from epifit.arrays import Floats
 from epifit.model import Model
+from epifit.model.expressions import symbol
+from epifit.model.populations import counts
 
 REACH, FURTHEST, NEAREST_ZERO = 2.5, 10, 1e-3  # as multiples of the critical value
 TOO_FEW = 1e-3  # as a share of the most infected: too near R = 1 to see, or to judge stability
@@ -30,6 +32,7 @@ class Bifurcation:
     a: float = np.nan
     b: float = np.nan
     diagram: pd.DataFrame | None = None  # kind, value, R, infected, stable
+    counted: str = ""  # whom `infected` counts: of several populations, the first
 
     @property
     def lowest_endemic(self) -> float:
@@ -56,17 +59,22 @@ def bifurcation(model: Model, measure: Measure, parameter: str, critical: float)
     points = points[(levels == 0) | (levels > TOO_FEW * levels.max())]
     values = np.union1d(np.linspace(NEAREST_ZERO * critical, last, 100), [critical])
 
+    counted, total = next(iter(counts(model)[1].items()))
+    people = [total.has(symbol(name)) for name in dynamics.names]
+
     def rows(kind: str, states: Floats, values: Floats) -> pd.DataFrame:
         sets = branch.sets(values)
         columns = {
             "kind": kind,
             "value": values,
             "R": measure(sets),
-            "infected": states[:, dynamics.infected].sum(axis=1),
+            "infected": states[:, people].sum(axis=1),
             "stable": dynamics.eigenvalues(states, sets)[:, 0].real < 0,
         }
         return pd.DataFrame(columns)[FlowRates(model).keep_direction(sets)]
 
     clear = rows("disease-free", dynamics.infection_free(branch.sets(values))[0], values)
     diagram = pd.concat([clear, rows("endemic", points[:, :-1], points[:, -1])], ignore_index=True)
-    return Bifurcation(parameter, present, onset.direction, "", critical, onset.a, onset.b, diagram)
+    return Bifurcation(
+        parameter, present, onset.direction, "", critical, onset.a, onset.b, diagram, counted
+    )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from epifit.analysis.dynamics import Dynamics
+from epifit.analysis.reproduction import implausibility
 from epifit.model.expressions import TIME
 from epifit.model.generations import importing_flows
 from epifit.model.notation import as_text
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 def cautions(analysis: "Analysis", dynamics: Dynamics) -> Iterator[str]:
     model, number, first = analysis.model, analysis.reproduction_number, analysis.at_start
+    yield from implausibility(first)
     if importing := importing_flows(model):
         flows = " and ".join(f"{flow} ({as_text(flow.rate)})" for flow in importing)
         yield (

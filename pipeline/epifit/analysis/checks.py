@@ -43,6 +43,10 @@ def check_positivity(model: Model) -> Check:
             for flow, gain in zip(model.flows, gains, strict=True)
             if (gain[drained] < 0).any()
         ]
+    rates = rates_in(probe_states(model, PROBES) * np.geomspace(1, 1e-9, PROBES)[:, None], values)
+    faults += [
+        f"{f} runs backwards." for f, r in zip(model.flows, rates, strict=True) if (r < 0).all()
+    ]
     if faults:
         return Check("positivity", "can go negative", False, " ".join(faults))
     detail = f"No compartment loses people when it is empty, in {PROBES:,} trial states each."

@@ -70,8 +70,12 @@ def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -
                 f"no rate uses {name}, so a change after the start would do nothing. "
                 "Change it from the outset, or change another parameter."
             )
-    if not FlowRates(model).keep_direction(_changed_sets(baseline, plan)).all():
-        raise EpifitError(f"'{plan.label}' makes a flow negative. Check its values.")
+    if not (kept := FlowRates(model).keep_direction(_changed_sets(baseline, plan))).all():
+        where = f" in {(~kept).sum():,} of {len(kept):,} draws" * (len(kept) > 1)
+        raise EpifitError(
+            f"'{plan.label}' makes a flow negative{where}. Keep rates at 0 or more, and shares at "
+            "1 or less."
+        )
 
 
 def _changed_sets(baseline: Baseline, plan: Plan) -> Floats:

@@ -112,3 +112,25 @@ def _quantiles(draws: Floats) -> dict[str, Floats]:
         return {"value": draws[0]}
     solved = draws[np.isfinite(draws).reshape(len(draws), -1).all(axis=1)]
     return dict(zip(LEVELS, np.quantile(solved, list(LEVELS.values()), axis=0), strict=True))
+
+
+def period_notes(results: Mapping[str, "Paths"], count: int, period: str) -> list[str]:
+    """On the totals among the first `count` outputs. `period` is worded to follow 'run'."""
+    base, closing = results[BASELINE], {}
+    totals = [index for index in range(count) if base.accumulates[index]]
+    for label, paths in results.items():
+        for index in totals:
+            before, last = np.nanmedian(paths.heights[index, :, -2:], axis=0)
+            otherwise = np.nanmedian(base.heights[index], axis=0)
+            if last > otherwise[-1] and (last > before or last > 1e-3 * otherwise.max()):
+                closing[label] = f"'{label}'"
+    notes = [f"Totals run {period}."] if totals else []
+    if closing:
+        notes.append(
+            f"At the end, {' and '.join(closing.values())} {'is' if len(closing) == 1 else 'are'} "
+            "still gaining on the baseline. Some or all of what is averted is only postponed: run "
+            "for longer to see how much."
+        )
+    elif totals and len(results) > 1:
+        notes[0] += " What is averted within that time may still happen later."
+    return notes

@@ -1,7 +1,7 @@
 """What is read off a solution: the outputs, and the peak and the total of each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
@@ -37,6 +37,14 @@ class Paths:
     heights: Floats
     accumulates: Sequence[bool]
     statuses: Integers
+
+    def averaged(self) -> "Paths":
+        """With each rate as its mean over the step before, so that no burst slips between two."""
+        means = np.diff(self.values) / np.diff(self.times)
+        rates = np.concatenate([self.heights[:, :, :1], means], axis=2)
+        return replace(
+            self, heights=np.where(np.c_[self.accumulates][:, None], rates, self.heights)
+        )
 
     def measure(self, name: str) -> Floats:
         """`[output, set]`. The total of a level is its integral, such as person-days."""

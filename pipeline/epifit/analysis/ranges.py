@@ -34,7 +34,10 @@ class Ranges:
 
         if given:
             model.require_parameters(given)
-            for name, (low, high) in given.items():
+            for name, ends in given.items():
+                if np.shape(ends) != (2,):
+                    raise EpifitError(f"{name} is given {ends!r}. Give its range as (low, high).")
+                low, high = ends
                 if not -np.inf < low < high < np.inf:
                     raise EpifitError(
                         f"{name} runs from {low} to {high}. Give the lower end first."

@@ -75,3 +75,13 @@ def spectral_radius(entries: Floats) -> Floats:
     else:
         radius[solved] = np.abs(np.linalg.eigvals(generation[solved])).max(axis=1)
     return radius
+
+
+def implausibility(number: float) -> list[str]:
+    if not 100 < number < math.inf:
+        return []
+    return [
+        f"With these values the first case infects {number:,.0f} others, far more than in any "
+        "known disease, so the results describe no real epidemic. Check the units of the "
+        "transmission rate, and whether it should be divided by the population."
+    ]

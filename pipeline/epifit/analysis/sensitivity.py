@@ -65,8 +65,8 @@ def _evaluated(of: str, measure: Measure, ranges: Ranges, shares: Floats) -> Flo
     values = measure(ranges.sets(shares))
     if failed := np.count_nonzero(~np.isfinite(values)):
         raise EpifitError(
-            f"{of} is undefined in {failed:,} of {len(values):,} draws, and the rest would give a "
-            "biased answer. Narrow the ranges."
+            f"{of} is infinite or undefined in {failed:,} of {len(values):,} draws. The rest "
+            "would give a biased answer: choose ranges in which it is finite."
         )
     if np.ptp(values) <= 1e-9 * np.abs(values).max():
         raise EpifitError(f"{of} is {values[0]:g} in every draw. Vary other parameters.")

@@ -8,13 +8,14 @@ from numbers import Real
 import numpy as np
 
 from epifit.analysis.experiment import Baseline, run_plans
-from epifit.analysis.outcomes import Outcomes, phase_plane, tabulate
+from epifit.analysis.outcomes import Outcomes, period_notes, phase_plane, tabulate
 from epifit.analysis.outputs import (
     Outputs,
     parse_outputs,
     require_measure,
 )
 from epifit.analysis.probes import A_YEAR
+from epifit.analysis.reproduction import ReproductionNumbers, implausibility
 from epifit.analysis.scenario import Moment, Scenario, plans_of
 from epifit.analysis.thresholds import Measure
 from epifit.arrays import Floats
@@ -57,7 +58,10 @@ def simulate_model(
         table[table["time"].isin(drawn)].reset_index(drop=True)
         for table in (curves, phase_plane(results, axes, times))
     )
-    return Outcomes(model.title, model.time_unit, summary, curves, paths)
+    notes = period_notes(results, len(shown), f"to {model.time_unit} {end:g}")
+    if model.infected:
+        notes += implausibility(ReproductionNumbers(model).at_start(baseline.sets)[0])
+    return Outcomes(model.title, model.time_unit, summary, curves, paths, notes=notes)
 
 
 def output_measure(

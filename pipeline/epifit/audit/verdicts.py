@@ -30,6 +30,10 @@ class Finding:
     why: str
     evidence: dict[str, Value]
 
+    @property
+    def by_formula(self) -> bool:
+        return self.printed is not None and not self.printed_text
+
 
 def examine(subject: Subject, claim: Claim) -> Finding:
     text = claim.printed if isinstance(claim.printed, str) else ""

@@ -48,9 +48,10 @@ def analyse(
 ) -> None:
     """Derive R, equilibria, thresholds, bifurcation and sensitivity from a model file."""
     from epifit.analysis.overview import Analysis
+    from epifit.analysis.revaluing import revalued
     from epifit.analysis.survey import Request, survey
     from epifit.errors import EpifitError
-    from epifit.model.loading import load_model, revalued
+    from epifit.model import load_model
     from epifit.report.pages import render
     from epifit.settings import load_settings
 

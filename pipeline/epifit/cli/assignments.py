@@ -1,5 +1,6 @@
 """Options of the form NAME=VALUE."""
 
+import re
 from collections.abc import Iterable
 
 from epifit.errors import EpifitError
@@ -17,6 +18,10 @@ def number_lists(
         if not (name and values):
             raise EpifitError(
                 f"{flag} {text}: there is no value. Write NAME=VALUE, as in beta=0.4."
+            )
+        if separator == "," and re.fullmatch(r"0,\d+", values):
+            raise EpifitError(
+                f"{flag} {text}: write . as the decimal mark. For a sweep from 0, begin with 0.0."
             )
         if name in given:
             raise EpifitError(f"{flag} {text}: {name} is given twice. Remove one of the two.")

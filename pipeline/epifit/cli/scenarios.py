@@ -47,11 +47,11 @@ def simulate(
     change: Change = None,
     multiply: Multiply = None,
     start: Annotated[
-        float | None, typer.Option("--from", metavar="TIME", help="When the change begins.")
+        str | None, typer.Option("--from", metavar="TIME", help="When the change begins.")
     ] = None,
-    end: Annotated[float | None, typer.Option("--to", metavar="TIME", help="When it ends.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="When it ends.")] = None,
     until: Annotated[
-        float | None, typer.Option(metavar="TIME", help="The end of the run. [default: a year]")
+        str | None, typer.Option(metavar="TIME", help="The end of the run. [default: a year]")
     ] = None,
     outputs: Outputs = None,
     plane: Plane = None,
@@ -60,12 +60,13 @@ def simulate(
     out: Annotated[Path | None, folder_option("analyses/MODEL")] = None,
 ) -> None:
     """Run a model with its own values, and with some changed: peaks, totals and cases averted."""
+    from epifit.analysis.revaluing import revalued
     from epifit.analysis.simulation import simulate_model
-    from epifit.model.loading import load_model, revalued
+    from epifit.model import load_model
 
     loaded = revalued(load_model(model), assignments.numbers("--set", values))
-    scenarios = _scenarios(change, multiply, start, end)
-    outcomes = simulate_model(loaded, scenarios, until, outputs or (), plane or ())
+    scenarios = _scenarios(change, multiply, _as_time(start), _as_time(end))
+    outcomes = simulate_model(loaded, scenarios, _as_time(until), outputs or (), plane or ())
     _present(outcomes, json, out if json else out or ANALYSES / loaded.name)
 
 
@@ -83,7 +84,16 @@ def what_if(
     ] = None,
     outputs: Outputs = None,
     plane: Plane = None,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, and write no files.")] = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, and write files only if --into is given.")
+    ] = False,
+    into: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="For the page and its files. [default: what-if in the study's folder]",
+        ),
+    ] = None,
     out: OutOption = None,
     location: LocationOption = None,
     latest: LatestOption = False,
@@ -97,7 +107,15 @@ def what_if(
     scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
     posterior = stored_posterior(loaded, layout)
     outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())
-    _present(outcomes, json, None if json else layout.folder / "what-if")
+    _present(outcomes, json, into if json else into or layout.folder / "what-if")
+
+
+def _as_time(text: str | None) -> "Moment | None":
+    """What is no number is passed on, for the library to explain."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def _scenarios(

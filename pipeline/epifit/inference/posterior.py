@@ -61,8 +61,8 @@ class Posterior:
         return rt_table(self.fit.study, self.evenly_spaced()).set_index("date")
 
     def thresholds(self, parameters: Sequence[str] | None = None) -> pd.DataFrame:
-        """R on the first date, and the value of each parameter at which it is 1, with intervals."""
-        from epifit.inference.what_if import thresholds
+        """R at the highest transmission, and the value of each parameter at which it is 1."""
+        from epifit.inference.thresholds import thresholds
 
         return thresholds(self, parameters)
 

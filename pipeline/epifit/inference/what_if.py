@@ -1,32 +1,28 @@
-"""Scenarios and thresholds of a fitted study, for draws from its posterior."""
+"""Scenarios of a fitted study, for draws from its posterior."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epifit.analysis.experiment import Baseline, run_plans
-from epifit.analysis.outcomes import LEVELS, Outcomes, phase_plane, tabulate
+from epifit.analysis.outcomes import Outcomes, period_notes, phase_plane, tabulate
 from epifit.analysis.outputs import parse_outputs
-from epifit.analysis.reproduction import ReproductionNumbers
 from epifit.analysis.scenario import Moment, Plan, Scenario, plans_of
 from epifit.analysis.simulation import require_plane
-from epifit.analysis.thresholds import critical_values
 from epifit.arrays import Floats
 from epifit.errors import EpifitError
 from epifit.inference.posterior import Posterior
 from epifit.inference.problem import SAMPLING
-from epifit.model.generations import scales_transmission, threshold_model
+from epifit.model.expressions import symbol
 from epifit.model.populations import counts, with_counts
 from epifit.study import Study
 from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.what_if import first_day, in_reach, last_day
 
 DAY = pd.Timedelta(days=1)
-GRID_POINTS = 16  # in the search for a threshold, which is made for every draw
 
 
 def simulate_declared(posterior: Posterior) -> Outcomes | None:
@@ -73,51 +69,17 @@ def simulate_posterior(
     formulas = shown | parse_outputs(model, require_plane(plane))
     plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
     results = run_plans(_baseline(posterior, window.times_of(dates)), plans, formulas)
+    results = {label: paths.averaged() for label, paths in results.items()}
     days = np.arange(float(len(dates)))
     summary, curves = tabulate(results, list(shown), days, model.time_unit)
     paths = phase_plane(results, {name: list(formulas).index(name) for name in plane}, days)
     curves, paths = (each.assign(time=dates[each["time"].astype(int)]) for each in (curves, paths))
+    notes = _notes(posterior, plans, end)
+    notes += period_notes(results, len(shown), f"from {window.start.date()} to {end.date()}")
     return Outcomes(
-        study.title, model.time_unit, summary, curves, paths, window.start, _notes(posterior, end),
+        study.title, model.time_unit, summary, curves, paths, window.start, notes,
         simulated=posterior.fit.origin == "simulated", converged=posterior.converged,
     )  # fmt: skip
-
-
-def thresholds(posterior: Posterior, names: Sequence[str] | None = None) -> pd.DataFrame:
-    """R at the values of the first date, and where each parameter alone would bring it to 1.
-
-    An interval is over the draws that have a threshold. The shares of those that have none, with
-    R below or above 1 at any value, are `always_below` and `always_above`.
-    """
-    study = posterior.fit.study
-    model = threshold_model(study.model)
-    if not model.infected:
-        return pd.DataFrame()
-    names = study.what_if.thresholds if names is None else names
-    if names is None:
-        names = [u.name for u in study.declared if scales_transmission(model, u.name)]
-        names += list(study.driven)
-    model.require_parameters(names)
-    measure = ReproductionNumbers(model).as_given
-    as_sets = posterior.fit.problem.parameter_sets
-    rows = {"R": _interval(measure(as_sets(posterior.rows())))}
-    sets = as_sets(posterior.evenly_spaced()[::4])
-    for name in names:
-        found = critical_values(model, measure, name, sets, GRID_POINTS)
-        lacking = np.isnan(found.values)
-        sides = ("below" if rising else "above" for rising in set(found.rising[~lacking]))
-        rows[name] = _interval(found.values[~lacking]) | {
-            "present": np.median(sets[:, model.column(name)]),
-            "controlled": " or ".join(sorted(sides)),
-            "always_below": np.mean(lacking & ~found.starts_above),
-            "always_above": np.mean(lacking & found.starts_above),
-        }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
-
-
-def _interval(values: Floats) -> dict[str, Any]:
-    with np.errstate(invalid="ignore"):
-        return {key: np.quantile(values, q) if len(values) else np.nan for key, q in LEVELS.items()}
 
 
 def _baseline(posterior: Posterior, times: Floats) -> Baseline:
@@ -133,7 +95,8 @@ def _plans(study: Study, scenario: Scenario) -> list[Plan]:
     """It holds from the beginning of its first day to the end of its last."""
     window, start, end = study.window, None, None
     if scenario.start is not None:
-        if (first := _as_day(scenario.start)) < window.start:
+        first = window.end + DAY if scenario.start == "end" else _as_day(scenario.start)
+        if first < window.start:
             raise EpifitError(
                 f"a scenario starts on {first.date()}, before the data. Start it on "
                 f"{window.start.date()} or later."
@@ -151,7 +114,7 @@ def _as_day(moment: Moment) -> pd.Timestamp:
     raise EpifitError(f"'{moment}' is not a date. Write year-month-day, as in 2021-05-31.")
 
 
-def _notes(posterior: Posterior, end: pd.Timestamp) -> list[str]:
+def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> list[str]:
     study = posterior.fit.study
     notes = [
         "Intervals hold the uncertainty of the fitted parameters. They take as exact the model, "
@@ -164,6 +127,13 @@ def _notes(posterior: Posterior, end: pd.Timestamp) -> list[str]:
             "cases, and no infection arrives from abroad, so the longer a scenario runs, the less "
             "its figures deserve trust."
         )
+    changed = {symbol(name) for plan in plans for name in plan.names}
+    notes += [
+        f"A scenario changes the share of {each.label.lower()} that is reported. Fewer reports "
+        "are not fewer infections: add the output 'infections' to see those."
+        for each in study.observations
+        if each.reporting.free_symbols & changed
+    ]
     if end > study.window.end:
         notes.append(
             f"After {study.window.end.date()} all rates keep their last values. That is a "

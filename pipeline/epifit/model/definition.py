@@ -67,6 +67,9 @@ class Model:
         for name in names:
             if name not in self.parameters:
                 remedy = suggest(str(name), self.parameters)
+                if name in self.vocabulary and name not in self.compartments:
+                    used = sorted(each.name for each in self.vocabulary[name].free_symbols)
+                    remedy = f"Here it is a formula of {', '.join(used)}. Change one of those."
                 raise EpifitError(f"{self.name} has no parameter '{name}'. {remedy}")
 
     def column(self, parameter: str) -> int:

@@ -1,10 +1,8 @@
 """From a model file to a `Model`, with every mistake traced to its line."""
 
 import logging
-import math
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
-from numbers import Real
 from pathlib import Path
 
 import sympy
@@ -31,20 +29,6 @@ def load_model(model: str | Path) -> Model:
     document = Document.read(path)
     document.require_format("model", MODEL_FORMAT)
     return _build(document, document.parse(ModelFile))
-
-
-def revalued(model: Model, values: Mapping[str, float]) -> Model:
-    """With a user's own values, which are checked as those of a file are."""
-    model.require_parameters(values)
-    for name, value in values.items():
-        if not (isinstance(value, Real) and math.isfinite(value)):
-            raise EpifitError(f"{name} is given {value!r}. Give it a number.")
-    changed = model.with_values({name: float(value) for name, value in values.items()})
-    try:
-        check_initial_state(changed)
-    except Mistake as mistake:
-        raise EpifitError(f"with these values of {', '.join(values)}, {mistake}") from None
-    return changed
 
 
 def redefined(model: Model, definitions: Mapping[str, str]) -> Model:

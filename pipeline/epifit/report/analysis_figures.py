@@ -43,7 +43,9 @@ def bifurcation_diagram(bifurcation: Bifurcation) -> Figure:
                 )  # fmt: skip
     _mark(axes, bifurcation.parameter, bifurcation.critical, bifurcation.present)
     title = f"{bifurcation.direction.capitalize()} bifurcation"
-    axes.set(title=title, xlabel=bifurcation.parameter, ylabel="Infected at equilibrium")
+    axes.set(
+        title=title, xlabel=bifurcation.parameter, ylabel=f"{bifurcation.counted} at equilibrium"
+    )
     style.count_axis(axes)
     return figure
 

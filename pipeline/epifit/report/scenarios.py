@@ -44,6 +44,9 @@ def scenario_figure(outcomes: Outcomes) -> Figure:
                 band = curve["time"], curve["q025"], curve["q975"]
                 axes.fill_between(*band, color=colour, alpha=0.13, lw=0)
         axes.set(title=style.literal(str(output)))
+        if outcomes.uncertain and rows["q975"].max() > (top := 4 * rows["value"].max()) > 0:
+            title = f"{axes.get_title('left')} (the bands go higher)"
+            axes.set(ylim=(min(0, rows["q025"].min()), top), title=title)
         if outcomes.origin:
             style.date_axis(axes)
         else:

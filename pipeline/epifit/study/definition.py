@@ -79,6 +79,7 @@ class Observation:
     falls_are_missing: bool
     output: sympy.Expr
     output_text: str
+    reporting: sympy.Expr  # the share that is reported, which `output` includes
     # A flow is compared period by period. An output is compared with the series as it stands.
     is_flow: bool
     family: Family

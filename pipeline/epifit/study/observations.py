@@ -54,6 +54,7 @@ def load_observation(document: Document, file: StudyFile, name: str, model: Mode
         falls_are_missing=entry.falls == "missing",
         output=output,
         output_text=text if entry.reporting == "1" else f"({entry.reporting}) * ({text})",
+        reporting=_reporting(document, name, entry, model),
         is_flow=entry.flow is not None,
         family=entry.error.family,
         period=1 if entry.error.period == file.window.every else entry.error.period,

@@ -48,6 +48,9 @@ def in_reach(study: Study, scenario: ScenarioEntry) -> bool:
 def _check_scenario(study: Study, scenario: ScenarioEntry) -> None:
     if not (scenario.change or scenario.multiply):
         raise Mistake("this scenario changes nothing. Give it 'change' or 'multiply'.")
+    for name, factors in scenario.multiply.items():
+        if min(factors) < 0:
+            raise Mistake("a factor is negative. For a cut of 20%, write 0.8.", "multiply", name)
     if scenario.start == "end" and not study.what_if.days_ahead:
         raise Mistake("nothing is run after the window. Give 'what_if' its 'days_ahead'.", "from")
     if study.span.start and study.span.end and not in_reach(study, scenario):

@@ -26,7 +26,7 @@ results:
     where: Table 1
     why: >-
       The paper gives no initial state, two values of eta and two descriptions of its data. In the one
-      reading that comes near the data, the published values fit fairly well, and others fit better.
+      reading that comes near the data (months, eta = 1.124, cumulative totals), the published values fit fairly well, and others fit better.
     evidence:
       - {label: "R², cumulative cases", measure: published_r2, of: cases}
       - {label: Published sum of squares, measure: sum_of_squares, of: published}

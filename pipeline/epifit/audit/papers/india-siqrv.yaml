@@ -8,7 +8,7 @@ results:
     where: Numerical simulation
     printed: "0.24"
     ours: {measure: reproduction_number, set: &lockdown {m: 0}}
-    why: We found no reading of Table 2 that gives the printed value. The paper's own formula gives a third.
+    why: We found no reading of Table 2 that gives the printed value. The paper's own formula gives yet another value.
     evidence: [{label: Formula (5.9), measure: formula, of: R_printed}]
   - claim: The formula for R0
     where: Equation (5.9)

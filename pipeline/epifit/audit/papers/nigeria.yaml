@@ -76,9 +76,9 @@ experiments:
     note: The contact rate of Table 1 is divided by the population, which is one way to have R0 < 1.
   - figure: Figure 2
     title: Infection persists
-    outputs: [E, I, Q]
-    until: 150
-    note: With Table 1 as printed, everyone is infected within minutes.
+    outputs: [I, log(I) / log(10)]
+    until: 300
+    note: With Table 1 as printed, everyone is infected within minutes. The logarithm shows what remains.
   - figure: Figure 3
     title: The contact rate
     scenarios: [{alpha: [7.5e-7, 1.5e-6]}]
