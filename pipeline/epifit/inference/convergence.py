@@ -4,7 +4,6 @@ The walkers of an ensemble steer by each other, so agreement among them proves n
 ensemble is one chain. Its walkers are laid end to end, which keeps each one's autocorrelation.
 """
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -60,13 +59,13 @@ def _varies(values: Floats) -> bool:
 
 
 def _rhat_and_ess(values: Floats) -> tuple[float, float]:
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        import arviz  # slow to import, and it announces its next major version once a day
+    from arviz_stats.base import array_stats  # reading stored draws should not wait for SciPy
 
     by_walker = values.reshape(len(values), -1)
     # R-hat splits each chain in half. In this order the halves are early and late, to catch drift.
     by_time = values.swapaxes(1, 2).reshape(len(values), -1)
     with np.errstate(all="ignore"):
-        rhat = np.max([arviz.rhat(by_walker), arviz.rhat(by_time)])
-        ess = np.min([arviz.ess(by_walker, method=method) for method in ("bulk", "tail")])
+        rhat = np.max([array_stats.rhat(by_walker), array_stats.rhat(by_time)])
+        tail = array_stats.ess(by_walker, method="tail", prob=(0.05, 0.95))
+        ess = np.min([array_stats.ess(by_walker, method="bulk"), tail])
     return float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)), float(np.nan_to_num(ess))
