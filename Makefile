@@ -19,6 +19,7 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	.venv/bin/python benchmarks/solver.py
+	.venv/bin/python benchmarks/ingest.py
 	.venv/bin/python benchmarks/intervals.py
 	.venv/bin/python benchmarks/forecasts.py
 

@@ -14,7 +14,7 @@ model: bangladesh
 set: {eta: 1.124}
 published: {source: Table 1 of the paper}
 
-data: {source: owid, location: Bangladesh}
+data: {source: dghs, location: Bangladesh} # or OWID, where DGHS does not cover the window
 window: {start: 2020-03-31, end: 2021-06-30, every: month}
 
 observe:

@@ -54,7 +54,7 @@ initial:
 reproduction_numbers:
   R0: {meaning: "Reproduction number at the start, had nobody been immune", set: {doses: 0}}
 
-data: {source: owid, location: Bangladesh}
+data: {source: dghs, location: Bangladesh} # or OWID, where DGHS does not cover the window
 window: {start: 2020-03-07, end: 2021-06-30} # the first cases were confirmed on 8 March
 
 inputs:

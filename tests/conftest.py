@@ -8,7 +8,8 @@ from hypothesis import settings
 
 from builders import CATALOG, write_catalog
 from epifit import crew
-from epifit.sources import owid
+from epifit.sources import owid, transfer
+from epifit.sources.dghs import collection
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
@@ -43,9 +44,13 @@ def reference_data():
 
 class Publisher(BaseHTTPRequestHandler):
     def do_GET(self):
-        status, body, missing = self.server.answer
+        """`answer` is the status, the body, the bytes that never come, and perhaps headers."""
         self.server.requests.append(self.path)
+        answer = self.server.answer
+        status, body, missing, *headers = answer(self) if callable(answer) else answer
         self.send_response(status)
+        for name, value in dict(*headers).items():
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(body) + missing))
         self.end_headers()
         self.wfile.write(body)
@@ -61,6 +66,9 @@ def publisher(monkeypatch):
         server.url = f"http://127.0.0.1:{server.server_port}"
         Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setattr(owid, "PUBLISHER", f"{server.url}/catalog")
+        monkeypatch.setattr(owid, "FROZEN_PUBLISHER", f"{server.url}/frozen")
+        monkeypatch.setattr(collection, "PUBLISHER", f"{server.url}/dghs")
+        monkeypatch.setattr(transfer, "WAITS", (0, 0))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("EPIFIT_OFFLINE")
         yield server

@@ -2,17 +2,29 @@
 
 import hashlib
 import json
+import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import builders
 from builders import CATALOG
 from epifit import EpifitError
 from epifit.settings import Settings
-from epifit.sources import owid
-from epifit.stages.acquire import OWID_STORE, acquire, current_snapshot, read_reports
+from epifit.sources import owid, transfer
+from epifit.sources.transfer import Unavailable
+from epifit.stages.acquire import STORES, acquire, current_snapshot, read_reports
+
+OWID_STORE = STORES.owid
+
+
+def catalog(*places, days=60, columns="total_cases,total_deaths"):
+    dates = pd.date_range("2021-01-01", periods=days)
+    values = ",1" * len(columns.split(","))
+    rows = (f"{place},{day:%Y-%m-%d}{values}\n" for place in places for day in dates)
+    return f"country,date,{columns}\n{''.join(rows)}".encode()
 
 
 def stored():
@@ -68,6 +80,85 @@ def test_a_failed_download_leaves_the_last_snapshot_and_gives_its_age(publisher,
     assert owid.refresh(OWID_STORE).sha256 == good.sha256
     assert stored() == before
     assert "12 days old" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("body", "reason"),
+    [
+        (catalog("Timor", "Togo", days=30), "has shrunk from 60 values to 30"),
+        (catalog("Timor"), "of TGO has shrunk from 60 values to 0"),
+        (catalog("Timor", "Togo", columns="total_cases"), "lost the column total_deaths"),
+    ],
+    ids=["fewer days", "a country gone", "a column gone"],
+)
+def test_a_series_that_shrinks_is_refused_unless_that_is_accepted(publisher, caplog, body, reason):
+    publisher.answer = (200, catalog("Timor", "Togo"), 0)
+    good, publisher.answer = owid.refresh(OWID_STORE), (200, body, 0)
+    assert owid.refresh(OWID_STORE) == good and reason in caplog.text
+    assert owid.refresh(OWID_STORE, accept_less=True) != good
+
+
+def test_a_country_that_is_renamed_has_not_gone(publisher):
+    for name in ("Timor", "East Timor"):
+        publisher.answer = (200, catalog(name), 0)
+        assert OWID_STORE.verified_path(owid.download(OWID_STORE)).read_bytes() == catalog(name)
+
+
+@pytest.mark.parametrize(("given", "asked"), transfer.VALIDATORS.items())
+def test_an_unchanged_file_is_not_sent_again_unless_our_copy_is_damaged(publisher, given, asked):
+    sent, version = [], "Sat, 02 Jan 2021 00:00:00 GMT"
+
+    def answer(request):
+        sent.append(request.headers.get(asked) != version)
+        assert request.headers["User-Agent"].startswith("epifit/")
+        return (200, CATALOG, 0, {given: version}) if sent[-1] else (304, b"", 0)
+
+    publisher.answer = answer
+    first = owid.download(OWID_STORE)
+    assert owid.download(OWID_STORE) == first
+    Path(OWID_STORE.folder, first.file).write_bytes(b"")
+    assert OWID_STORE.verified_path(owid.download(OWID_STORE)).read_bytes() == CATALOG
+    assert sent == [True, False, True]
+
+
+def test_retries_are_bounded_and_wait_as_long_as_the_server_asks(publisher, monkeypatch):
+    waits, answers = (
+        [],
+        iter([(429, b"", 0, {"Retry-After": "7"}), (200, CATALOG, 9), (200, CATALOG, 0)]),
+    )
+    monkeypatch.setattr(transfer, "WAITS", (1, 2))
+    monkeypatch.setattr(transfer.time, "sleep", waits.append)
+    publisher.answer = lambda _: next(answers)
+    assert owid.download(OWID_STORE) and waits == [7, 2]
+    for answer, tries in [
+        ((503, b"", 0), 3),
+        ((503, b"", 0, {"Retry-After": "9999"}), 1),
+        ((404, b"", 0), 1),
+    ]:
+        publisher.answer, publisher.requests[:] = answer, []
+        with pytest.raises(Unavailable, match=str(answer[0])):
+            owid.download(OWID_STORE)
+        assert len(publisher.requests) == tries
+
+
+def test_a_silent_server_and_an_endless_file_are_given_up_on(publisher, monkeypatch):
+    with pytest.raises(Unavailable, match="over the limit"):
+        transfer.transfer(publisher.url, Path("arrived"), {}, limit=10)
+    monkeypatch.setattr(transfer, "TIMEOUT", 0.05)
+    publisher.answer = lambda _: time.sleep(0.5) or (200, b"", 0)
+    with pytest.raises(Unavailable, match="ReadTimeout"):
+        transfer.transfer(publisher.url, Path("arrived"), {}, limit=10)
+
+
+def test_the_frozen_file_stands_in_only_until_the_catalog_has_been_had(publisher):
+    frozen = b"iso_code,location,date,total_cases\nTGO,Togo,2021-01-01,4\n"
+    outage = lambda request: (200, frozen, 0) if "frozen" in request.path else (500, b"", 0)  # noqa: E731
+    publisher.answer = outage
+    path = OWID_STORE.verified_path(owid.refresh(OWID_STORE))
+    assert owid.read_location(path, "tg", {"total_cases"}).table["total_cases"].tolist() == [4]
+    publisher.answer = (200, CATALOG, 0)
+    current, publisher.answer = owid.refresh(OWID_STORE), outage
+    assert owid.refresh(OWID_STORE) == current and current.address.endswith("compact.csv")
 
 
 def test_a_mistyped_mirror_is_an_error(monkeypatch):

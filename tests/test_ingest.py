@@ -4,15 +4,14 @@ import pytest
 
 import builders
 from builders import write
-from epifit import EpifitError
+from epifit import EpifitError, load_study
 from epifit.series import Reports, Series
 from epifit.settings import Settings
-from epifit.sources.plain_csv import read_plain_csv
 from epifit.stages.acquire import acquire, current_snapshot, read_reports
+from epifit.study.binding import amounts_of, bind
 from epifit.study.periods import Periods
 from epifit.study.selection import select_series
 
-CSV = "date,cases,remark\n2021-01-01,3,first\n2021-01-02,,\n2021-01-03,1250,\n"
 RUNNING_SUM = ("reading: total", "reading: running_sum")
 
 
@@ -96,27 +95,62 @@ def test_month_ends_are_whole_months_of_model_time():
     assert study.window.times.tolist() == [0, 1, 2, 3, 4]
 
 
-def test_a_plain_file_is_read_in_any_order_and_unused_columns_may_hold_text():
-    header, *rows = CSV.splitlines()
-    table = read_plain_csv(write("mine.csv", "\n".join([header, "", *rows[::-1]])), {"cases"})
-    np.testing.assert_array_equal(table["cases"], [3, np.nan, 1250])
-    assert table.index[0] == pd.Timestamp("2021-01-01")
+def test_weekly_reports_padded_with_zeros_are_read_on_their_own_day():
+    study = builders.study(("period: 2", "period: week"))
+    dates = pd.date_range("2021-01-01", periods=71)
+    totals = (100 * np.arange(71.0) ** 1.5).round()
+    padded = pd.Series(totals).where(dates.day_of_week == 6).ffill().fillna(0)
+    series = selected(study, padded.to_numpy())
+    amounts = amounts_of(study.observations[0], series.table, study.window)
+    assert amounts.to_dict() == pd.Series(totals, dates)[2::7].diff().dropna().to_dict()
+    assert "reported once a week" in " ".join(series.source.notes)
+    assert not selected(study, totals).source.notes
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "complaint"),
-    [
-        ("2021-01-03", "03/01/2021", "line 4, column date: '03/01/2021' is not a date"),
-        ("2021-01-03", "2021-01-01", "line 4, column date: '2021-01-01' was given before"),
-        ("1250", "1,250", "line 4: 4 cells"),
-        ("1250", '"1,250"', "line 4, column cases: '1,250' is not a number"),
-        ("1250", "1.250", "line 4, column cases: '1.250' may mean thousands"),
-        ("1250", "inf", "line 4, column cases: 'inf' is not a number"),
-        ("date,cases,remark", "date;cases;remark", "line 1: no column is called 'date'"),
-        ("remark", "cases", "line 1: two columns are 'cases'"),
-    ],
-)
-def test_a_doubtful_cell_is_refused_with_its_place(old, new, complaint):
-    with pytest.raises(EpifitError) as caught:
-        read_plain_csv(write("mine.csv", CSV, (old, new)), {"cases"})
-    assert str(caught.value).startswith(f"mine.csv, {complaint}")
+def test_falls_and_backlogs_are_listed_and_kept():
+    counts = np.full(71, 100.0)
+    counts[[10, 40]] = -30, 5000
+    series = selected(builders.study(), counts.cumsum())
+    falls, jumps = series.source.notes
+    assert "falls on 2021-01-11 (-30)" in falls and "jumps on 2021-02-10 (+5,000)" in jumps
+    assert series.table["cases"].tolist() == counts.cumsum().tolist()
+
+
+def own_data(text, name="outbreak.yaml", **options):
+    study = load_study(name, data=write("mine.csv", text), **options)
+    series = acquire(study, read_reports(study, current_snapshot(study, refresh=True)), Settings())
+    return series, amounts_of(study.observations[0], series.table, bind(study, series).window)
+
+
+def lines(heading, values, start="2021-01-01", step="D"):
+    dates = pd.date_range(start, periods=len(values), freq=step)
+    return pd.DataFrame({"date": dates, heading: values}).to_csv(index=False)
+
+
+def test_counts_and_running_totals_give_the_same_periods_and_a_missing_count_is_no_zero():
+    write("outbreak.yaml", builders.STUDY, ("output: infections", "flow: beta * S * I / N"))
+    counts = np.random.default_rng(0).poisson(50, 71).astype(float)
+    from_counts, from_totals = (own_data(lines("cases", v))[1] for v in (counts, counts.cumsum()))
+    assert from_counts.equals(from_totals) and from_counts.iloc[0] == counts[1:3].sum()
+    counts[5] = np.nan
+    series, amounts = own_data(lines("cases", counts))
+    assert amounts.equals(from_counts.drop(pd.Timestamp("2021-01-07")))
+    assert "missing on 1 dates, the first 2021-01-06" in " ".join(series.source.notes)
+
+
+@pytest.mark.parametrize("step", ["D", "W-SUN", "ME"])
+def test_a_shipped_study_takes_a_plain_file_of_other_dates_and_says_what_it_assumed(step):
+    counts = np.random.default_rng(0).poisson(500, {"D": 90, "W-SUN": 20, "ME": 8}[step])
+    series, amounts = own_data(lines("cases", counts, "2023-03-05", step), "ethiopia")
+    assert series.source.origin == "file" and series.source.window[0] > "2023"
+    assert "N0 keeps its value of 114,963,588" in " ".join(series.source.notes)
+    assert step == "D" or amounts.tolist() == counts.tolist()
+
+
+def test_a_file_gets_the_population_from_owid_but_never_what_is_fitted(reference_data, monkeypatch):
+    monkeypatch.setenv("EPIFIT_MIRROR", str(reference_data))
+    text = lines("New cases", np.full(300, 10), "2021-04-20")
+    series, amounts = own_data(text, "ethiopia", location="KEN")
+    assert set(amounts) == {70} and series.table["input:N0"].max() == 53_771_300
+    with pytest.raises(EpifitError, match="--column total_cases=HEADING"):
+        own_data(text.replace("New cases", "Beds"), "ethiopia")

@@ -1,5 +1,7 @@
 """The shipped calibrations, and their forecasts, on real series."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from epifit.forecast.backtest import Trial
 from epifit.forecast.scores import score, skill, weekly_counts
 from epifit.inference.fitting import fit_series
 from epifit.inference.laplace import Laplace
+from epifit.inference.paths import rt_table
 from epifit.inference.sampler import sample_fit
 from epifit.inference.synthetic import simulate_series
 from epifit.settings import Settings
@@ -49,6 +52,17 @@ def test_the_calibration_converges_and_follows_the_weekly_cases(name, reference_
         # Running out of people would make beta smoother, but the cases do not ask for it.
         (found,) = profile(posterior, ["confirmed"]).intervals.itertuples()
         assert np.isnan(found.upper95) and "upper end set by the smoothing" in found.remark
+
+
+def test_ethiopias_rt_is_much_the_same_when_the_reports_come_weekly(reference_data):
+    study, daily = load("ethiopia", "Ethiopia", reference_data)
+    totals = daily.table["total_cases"]
+    padded = daily.table.assign(total_cases=totals.where(totals.index.day_of_week == 6).ffill())
+    paths = []
+    for reports in (daily, replace(daily, table=padded)):
+        found = fit_series(study, select_series(study, reports), FEW_STARTS, seed=1)
+        paths.append(np.log(rt_table(found.study, found.full_point[None])["q50"]))
+    assert (paths[0] - paths[1]).abs().mean() < 0.05
 
 
 def test_sampling_starts_on_the_plain_beside_a_narrow_mode(reference_data):

@@ -11,13 +11,13 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
+from epifit import limits
 from epifit.errors import EpifitError, suggest
 from epifit.files import read_text
 
 Place = tuple[str | int, ...]
 SectionT = TypeVar("SectionT", bound="Section")
 
-MAX_ENTRIES = 200_000  # counted with aliases expanded
 _DECIMAL_MARK = "Write numbers with . as the decimal mark, and with no commas."
 _TEXT_TAG = "tag:yaml.org,2002:str"
 _TIMESTAMP_TAG = "tag:yaml.org,2002:timestamp"
@@ -63,7 +63,7 @@ class Document:
         yaml = YAML(typ="safe", pure=True)
         lines: dict[Place, int] = {}
         try:
-            root = yaml.compose(read_text(path))
+            root = yaml.compose(read_text(path, limits.YAML_BYTES))
             if not isinstance(root, MappingNode):
                 raise EpifitError(f"{path}, line 1: expected lines of the form 'key: value'.")
             _index(path, root, (), lines)
@@ -77,7 +77,7 @@ class Document:
         try:
             return schema.model_validate(self.content)
         except ValidationError as failure:
-            messages = [str(self.error(*_explain(error))) for error in failure.errors()]
+            messages = [str(self.error(*explain(error))) for error in failure.errors()]
             raise EpifitError("\n".join(messages)) from None
 
     def require_format(self, kind: str, version: int) -> None:
@@ -109,8 +109,8 @@ class Document:
 
 
 def _index(path: Path, node: Node, place: Place, lines: dict[Place, int]) -> None:
-    if len(lines) > MAX_ENTRIES:
-        raise EpifitError(f"{path}: more than {MAX_ENTRIES:,} entries. Use fewer aliases.")
+    if len(lines) > limits.YAML_ENTRIES:
+        raise EpifitError(f"{path}: more than {limits.YAML_ENTRIES:,} entries. Use fewer aliases.")
     if isinstance(node, ScalarNode) and node.tag == _TIMESTAMP_TAG:
         node.tag = _TEXT_TAG  # YAML's own date parser cannot say where an impossible date stands
     elif isinstance(node, SequenceNode):
@@ -139,7 +139,7 @@ def _syntax_error(path: Path, error: YAMLError) -> EpifitError:
     )
 
 
-def _explain(error: Mapping[str, Any]) -> tuple[Place, str]:
+def explain(error: Mapping[str, Any]) -> tuple[Place, str]:
     place, context, given = tuple(error["loc"]), error.get("ctx", {}), error["input"]
     if isinstance(mistake := context.get("error"), Mistake):
         return (*place, *mistake.place), str(mistake)
@@ -149,6 +149,8 @@ def _explain(error: Mapping[str, Any]) -> tuple[Place, str]:
         return place, f"'{place[-1]}' is missing. Add it."
     if error["type"] == "too_short":
         return place, f"too few entries. Give at least {context['min_length']}."
+    if error["type"] == "too_long":
+        return place, f"too many entries. Give at most {context['max_length']:,}."
     found = f"found {'nothing' if given is None else repr(given)}."
     if error["type"] in ("model_type", "dict_type"):
         return place, f"{found} Write a block of 'key: value' entries, or {{}} for none."

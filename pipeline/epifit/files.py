@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from epifit import limits
 from epifit.errors import EpifitError
 
 if TYPE_CHECKING:
@@ -18,12 +19,23 @@ if TYPE_CHECKING:
 RECORD_FORMAT = 1
 
 
-def read_text(path: Path) -> str:
-    """The text of a user's file: UTF-8, or UTF-16 with a byte-order mark."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(limit + 1)
     except OSError as error:
         raise EpifitError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(raw) > limit:
+        raise EpifitError(
+            f"{path} is over the limit of {limit // limits.MEGABYTE} MB for such a file. Check "
+            "that it is the right one, and keep only what is needed."
+        )
+    return raw
+
+
+def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
+    """The text of a user's file: UTF-8, or UTF-16 with a byte-order mark."""
+    raw = read_bytes(path, limit)
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return raw.decode("utf-16" if wide else "utf-8-sig")
@@ -54,11 +66,16 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
+    write_text(path, as_csv(table))
+
+
+def as_csv(table: "pd.DataFrame", digits: int = 10) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe."""
     texts = table.select_dtypes(["object", "string"])
     inert = {name: texts[name].replace(r"^([=+\-@])", r"'\1", regex=True) for name in texts}
-    text = table.assign(**inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
-    write_text(path, text)
+    return table.assign(**inert).to_csv(
+        index=False, float_format=f"%.{digits}g", lineterminator="\n"
+    )
 
 
 def as_json(content: Mapping[str, Any]) -> str:

@@ -1,8 +1,8 @@
 """A study's data: one value per date and series, and where they came from."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -22,6 +22,9 @@ class Reports:
     origin: Origin
     credit: str
     location: str | None = None  # as the source spells it
+    notes: Sequence[str] = ()  # on how it was read
+    # Of a total that was added up from counts: the dates whose count is missing.
+    breaks: Mapping[str, pd.DatetimeIndex] = field(default_factory=dict)
 
     def until(self, day: pd.Timestamp) -> "Reports":
         return replace(self, table=self.table.loc[:day])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epifit.cli.options import (
+    AcceptLessOption,
     LatestOption,
     LocationOption,
     OutOption,
@@ -110,6 +111,7 @@ def recalibrate(
     today: Annotated[
         datetime | None, date_option("--today", "The day from which the data's age is counted.")
     ] = None,
+    accept_less: AcceptLessOption = False,
 ) -> None:
     """Fetch, refit what has changed, and publish what passes the gate. Safe to schedule."""
     import pandas as pd
@@ -125,7 +127,7 @@ def recalibrate(
             "params.yaml, and run this in that file's folder."
         )
     loaded = [load_study(name, location=location, latest=latest) for name in names]
-    outcomes = job.recalibrate(loaded, settings, pd.Timestamp(today or date.today()))
+    outcomes = job.recalibrate(loaded, settings, pd.Timestamp(today or date.today()), accept_less)
     for outcome in outcomes:
         typer.echo(outcome.message)
     raise typer.Exit(max(outcome.exit for outcome in outcomes))

@@ -8,6 +8,9 @@ import typer
 if TYPE_CHECKING:
     import pandas as pd
 
+    from epifit.sources.hints import Hints
+    from epifit.study import Study
+
 StudyArgument = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study's name, or the path of its file.")
 ]
@@ -27,9 +30,31 @@ OutOption = Annotated[
 LocationOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="Another country, with its own population.")
 ]
+DataOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Fit this file in place of the study's data.")
+]
+AcceptLessOption = Annotated[
+    bool, typer.Option("--accept-less", help="Take a download although a series in it has shrunk.")
+]
 LatestOption = Annotated[
     bool, typer.Option("--latest", help="Move the window up to the newest data, at its length.")
 ]
+
+
+def chosen_study(
+    reference: str,
+    location: str | None,
+    latest: bool,
+    data: Path | None = None,
+    hints: "Hints | None" = None,
+) -> "Study":
+    from epifit.errors import EpifitError
+    from epifit.study import load_study
+
+    if hints and data is None:
+        raise EpifitError("these options describe a file. Name one with --data FILE.")
+    given = hints.model_dump(exclude_defaults=True) if hints else None
+    return load_study(reference, location=location, latest=latest, data=data, hints=given)
 
 
 def folder_option(default: str) -> Any:

@@ -1,12 +1,14 @@
 """The commands that ask what if: of a model, and of a fitted study."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from epifit.cli import assignments
+from epifit.cli.hints import with_hints
 from epifit.cli.options import (
+    DataOption,
     JsonOption,
     LatestOption,
     LocationOption,
@@ -14,6 +16,7 @@ from epifit.cli.options import (
     OutOption,
     SetOption,
     StudyArgument,
+    chosen_study,
     folder_option,
     print_record,
 )
@@ -71,6 +74,7 @@ def simulate(
 
 
 @commands.command(epilog="Example: epifit what-if ethiopia --multiply beta=0.8 --from 2021-12-15")
+@with_hints
 def what_if(
     study: StudyArgument,
     change: Change = None,
@@ -97,13 +101,14 @@ def what_if(
     out: OutOption = None,
     location: LocationOption = None,
     latest: LatestOption = False,
+    data: DataOption = None,
+    hints: Any = None,
 ) -> None:
     """Run scenarios on a study that has been run, with posterior intervals."""
     from epifit.inference.what_if import simulate_posterior
     from epifit.stages.on_request import stored_posterior
-    from epifit.study import load_study
 
-    loaded = load_study(study, location=location, latest=latest)
+    loaded = chosen_study(study, location, latest, data, hints)
     scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
     posterior = stored_posterior(loaded, layout)
     outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())

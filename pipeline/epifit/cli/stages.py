@@ -1,28 +1,43 @@
 """The commands of the pipeline: all its stages at once, or one at a time."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifit.cli.options import LatestOption, LocationOption, OutOption, StudyArgument
+from epifit.cli.hints import with_hints
+from epifit.cli.options import (
+    AcceptLessOption,
+    DataOption,
+    LatestOption,
+    LocationOption,
+    OutOption,
+    StudyArgument,
+    chosen_study,
+)
 from epifit.stages.layout import Layout
 from epifit.stages.sequence import Stage, run_stages
+
+if TYPE_CHECKING:
+    from epifit.study import Study
 
 commands = typer.Typer()
 
 
 @commands.command(epilog="Example: epifit run ethiopia --location Kenya")
+@with_hints
 def run(
     study: StudyArgument,
     out: OutOption = None,
     until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.report,
     location: LocationOption = None,
     latest: LatestOption = False,
+    data: DataOption = None,
+    hints: Any = None,
 ) -> None:
     """Run all the stages of one study, without DVC."""
     stages = list(Stage)
-    _run(study, out, location, latest, stages[: stages.index(until) + 1])
+    _run(chosen_study(study, location, latest, data, hints), out, stages[: stages.index(until) + 1])
     if until == Stage.report and out is None:
         index()
 
@@ -33,6 +48,7 @@ def fetch(
         list[str] | None,
         typer.Argument(metavar="[STUDY]...", help="By default, those listed in params.yaml."),
     ] = None,
+    accept_less: AcceptLessOption = False,
 ) -> None:
     """Check the studies, and bring their raw data up to date."""
     from epifit.errors import EpifitError
@@ -43,7 +59,7 @@ def fetch(
     settings = load_settings()
     if not (names := studies or settings.studies):
         raise EpifitError("no study to fetch for. Name one, or list 'studies' in params.yaml.")
-    fetch.run([load_study(name) for name in names], settings)
+    fetch.run([load_study(name) for name in names], settings, accept_less)
 
 
 def _add_stage(stage: Stage, purpose: str) -> None:
@@ -54,7 +70,7 @@ def _add_stage(stage: Stage, purpose: str) -> None:
         location: LocationOption = None,
         latest: LatestOption = False,
     ) -> None:
-        _run(study, out, location, latest, [stage])
+        _run(chosen_study(study, location, latest), out, [stage])
 
 
 _add_stage(Stage.ingest, "Cut the raw data down to the study's series.")
@@ -72,11 +88,7 @@ def index() -> None:
     index.run()
 
 
-def _run(
-    reference: str, out: Path | None, location: str | None, latest: bool, stages: list[Stage]
-) -> None:
+def _run(study: "Study", out: Path | None, stages: list[Stage]) -> None:
     from epifit.settings import load_settings
-    from epifit.study import load_study
 
-    settings, study = load_settings(), load_study(reference, location=location, latest=latest)
-    run_stages(study, Layout.of(study.name, out), settings, stages)
+    run_stages(study, Layout.of(study.name, out), load_settings(), stages)

@@ -4,9 +4,11 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import sympy
 
+from epifit import limits
 from epifit.document import Mistake
 from epifit.errors import suggest
 
@@ -55,6 +57,23 @@ def check_name(name: str) -> str:
 def parse(text: str, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """The formula `text`, with each name replaced by what `names` holds for it."""
     return _Parser(text, names).parse()
+
+
+def require_size(formula: sympy.Expr) -> sympy.Expr:
+    """Definitions that use each other twice over can make a short file a formula without end."""
+    parts, depth = _size(formula)
+    if parts > limits.FORMULA_PARTS or depth > limits.FORMULA_DEPTH:
+        raise Mistake(
+            f"with its definitions written out, this has over {limits.FORMULA_PARTS:,} parts or is "
+            f"nested over {limits.FORMULA_DEPTH} deep. Simplify it."
+        )
+    return formula
+
+
+@lru_cache(1 << 16)
+def _size(formula: sympy.Expr) -> tuple[int, int]:
+    sizes = [_size(part) for part in formula.args]
+    return 1 + sum(parts for parts, _ in sizes), 1 + max((depth for _, depth in sizes), default=0)
 
 
 class _Parser:
@@ -124,6 +143,7 @@ class _Parser:
         return self._checked(_FUNCTIONS[name](*map(self._convert, arguments)))
 
     def _checked(self, formula: sympy.Expr) -> sympy.Expr:
+        require_size(formula)
         constants = [formula] if formula.is_number else formula.atoms(sympy.Number)
         if formula.has(sympy.I, sympy.zoo) or any(
             not value.is_real or abs(value) > MAX_NUMBER for value in constants

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from epifit import limits
 from epifit.document import Section
 from epifit.model.expressions import check_name, parse
 
@@ -59,9 +60,9 @@ class ModelFile(Section):
     title: str = ""
     citation: str = ""
     time_unit: TimeUnit
-    compartments: dict[Name, Compartment] = Field(min_length=1)
-    parameters: dict[Name, Parameter] = Field(min_length=1)
+    compartments: dict[Name, Compartment] = Field(min_length=1, max_length=limits.COMPARTMENTS)
+    parameters: dict[Name, Parameter] = Field(min_length=1, max_length=limits.PARAMETERS)
     definitions: dict[Name, Formula] = Field(default_factory=dict)
-    flows: list[FlowEntry] = Field(min_length=1)
+    flows: list[FlowEntry] = Field(min_length=1, max_length=limits.FLOWS)
     outputs: dict[Name, Output] = Field(default_factory=dict)
     reproduction_numbers: dict[Name, ReproductionNumber] = Field(default_factory=dict)

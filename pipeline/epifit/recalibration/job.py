@@ -22,12 +22,15 @@ from epifit.sources import owid
 from epifit.sources.snapshots import Snapshot, SnapshotStore
 from epifit.sources.transfer import Unavailable
 from epifit.stages import ingest
-from epifit.stages.acquire import require_reports
+from epifit.stages.acquire import Stores, needs_owid, refresh_dghs, require_reports
 from epifit.stages.fetch import code_digest
+from epifit.stages.layout import PUBLISHED
 from epifit.stages.sequence import AFTER_INGEST, run_stages
 from epifit.study import Study
 
-_STORE = SnapshotStore(WORK / "owid")  # its own, so that it never meets a `dvc repro`
+# Its own, so that it never meets a `dvc repro`. What DGHS showed cannot be fetched again, so it is
+# kept with what is published.
+_STORES = Stores(SnapshotStore(WORK / "owid"), PUBLISHED / ".dghs")
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +48,9 @@ class Outcome:
     message: str
 
 
-def recalibrate(studies: Sequence[Study], settings: Settings, today: pd.Timestamp) -> list[Outcome]:
+def recalibrate(
+    studies: Sequence[Study], settings: Settings, today: pd.Timestamp, accept_less: bool = False
+) -> list[Outcome]:
     WORK.mkdir(parents=True, exist_ok=True)
     try:
         # The system frees it when its holder dies, however that happens.
@@ -54,10 +59,11 @@ def recalibrate(studies: Sequence[Study], settings: Settings, today: pd.Timestam
         return [Outcome(Exit.BUSY, "Another run is in progress here, so this one did nothing.")]
     with lock:
         snapshot, outage = None, None
-        if any(study.data.source == "owid" for study in studies):
-            _STORE.clear()
+        refresh_dghs(studies, _STORES, accept_less)
+        if online := [study for study in studies if _needs_owid(study)]:
+            _STORES.owid.prune()
             try:
-                snapshot = owid.download(_STORE)
+                snapshot = owid.download(_STORES.owid, accept_less)
             except Unavailable as reason:
                 outage = f"source unreachable, so nothing was published. {reason}"
         outcomes = []
@@ -65,12 +71,23 @@ def recalibrate(studies: Sequence[Study], settings: Settings, today: pd.Timestam
             archive = Archive(study.name)
             for folder in archive.damaged():
                 _log.warning("%s has lost files, and is passed over. Restore or remove it.", folder)
-            if outage and study.data.source == "owid":
+            if outage and study in online:
                 outcomes.append(Outcome(Exit.UNREACHABLE, f"{study.name}: {outage}"))
             else:
-                outcomes.append(_Attempt(study, archive, settings).run(snapshot, today))
+                outcomes.append(
+                    _Attempt(study, archive, settings).run(
+                        snapshot if study in online else None, today
+                    )
+                )
             archive.write_index()
         return outcomes
+
+
+def _needs_owid(study: Study) -> bool:
+    try:
+        return needs_owid(study)
+    except EpifitError:  # its own attempt will meet this again, and report it
+        return False
 
 
 class _Attempt:
@@ -81,8 +98,7 @@ class _Attempt:
     def run(self, snapshot: Snapshot | None, today: pd.Timestamp) -> Outcome:
         study, layout = self._study, self._draft.layout
         try:
-            snapshot = snapshot if study.data.source == "owid" else None
-            reports = require_reports(study, snapshot, _STORE)
+            reports = require_reports(study, snapshot, _STORES)
             ingest.store(study, layout, self._settings, snapshot, reports)
             series = Series.load(layout.series)
             if failures := list(gate.stale(study, series, today, self._settings.recalibrate)):

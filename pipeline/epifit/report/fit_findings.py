@@ -38,7 +38,11 @@ def _origin(results: Results) -> Iterator[Finding]:
 
 def _gaps(results: Results) -> Iterator[Finding]:
     if notes := results.summary["data"]["notes"]:
-        yield Finding(Weight.CAUTION, "The data have gaps.", " ".join(notes))
+        yield Finding(
+            Weight.CAUTION,
+            "The data needed care.",
+            f"See the {len(notes)} notes under Data quality." if len(notes) > 1 else notes[0],
+        )
 
 
 def _cross_checks(results: Results) -> Iterator[Finding]:

@@ -1,45 +1,58 @@
-"""Our World in Data's COVID-19 catalog file."""
+"""Our World in Data's COVID-19 table: fetched, checked against the last, and read by location."""
 
-import csv
 import logging
 import os
-import unicodedata
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
-import pandas as pd
-
-from epifit.document import Mistake
-from epifit.errors import EpifitError, suggest
+from epifit.errors import EpifitError
 from epifit.series import Reports
-from epifit.sources.cells import table_by_date
+from epifit.sources import headings, places
+from epifit.sources.hints import Hints
+from epifit.sources.layouts import read_grid
+from epifit.sources.long_table import LongTable
 from epifit.sources.snapshots import Snapshot, SnapshotStore, without_credentials
-from epifit.sources.transfer import Unavailable, is_url
+from epifit.sources.transfer import Unavailable, is_offline, is_url
 
-FILE = "compact.csv"
+FILE, FROZEN_FILE = "compact.csv", "owid-covid-data.csv"
 PUBLISHER = "https://catalog.ourworldindata.org/garden/covid/latest/compact"
+FROZEN_PUBLISHER = "https://raw.githubusercontent.com/owid/covid-19-data/master/public/data"
 LICENCE = "CC BY 4.0"
 CREDIT = f"Our World in Data, COVID-19 dataset ({LICENCE})"
-KEYS = ("country", "date")
-ROWS_PER_CHUNK = 50_000
-LONGEST_ROW = 65_536  # bytes
+CASES = "total_cases"
+MOST_LOSS = 0.1  # of a location's values, from one download to the next
 
 _log = logging.getLogger(__name__)
 
 
-def download(store: SnapshotStore) -> Snapshot:
+def download(store: SnapshotStore, accept_less: bool = False) -> Snapshot:
     """From the mirror if one is set, else from the publisher. Raises `Unavailable`."""
-    address = f"{(os.environ.get('EPIFIT_MIRROR') or PUBLISHER).rstrip('/')}/{FILE}"
-    try:
-        return store.add(address, LICENCE, _check_catalog)
-    except Unavailable as reason:
-        raise Unavailable(f"Could not get {without_credentials(address)}: {reason}.") from None
+    mirror, last = os.environ.get("EPIFIT_MIRROR", "").rstrip("/"), store.latest()
+    addresses = [f"{mirror or PUBLISHER}/{FILE}"]
+    # The frozen file ends in August 2024, so it never takes the place of the catalog's.
+    if (not last or last.address.endswith(FROZEN_FILE)) and (mirror or not is_offline()):
+        addresses.append(f"{mirror or FROZEN_PUBLISHER}/{FROZEN_FILE}")
+    failures: list[str] = []
+    for address in addresses:
+        try:
+            snapshot = store.add(address, LICENCE, partial(_check, accept_less=accept_less))
+        except Unavailable as reason:
+            failures.append(f"Could not get {without_credentials(address)}: {reason}.")
+            continue
+        if failures:
+            _log.warning("%s Using OWID's frozen file, which ends in August 2024.", failures[0])
+        return snapshot
+    raise Unavailable(" ".join(failures))
 
 
-def refresh(store: SnapshotStore) -> Snapshot | None:
+def refresh(store: SnapshotStore, accept_less: bool = False) -> Snapshot | None:
     """A new download; failing that, the last snapshot if there is one."""
     try:
-        return download(store)
+        return download(store, accept_less)
     except Unavailable as reason:
         failure = str(reason)
     mirror = os.environ.get("EPIFIT_MIRROR", "")
@@ -58,47 +71,49 @@ def refresh(store: SnapshotStore) -> Snapshot | None:
 
 def read_location(path: Path, location: str, wanted: Collection[str]) -> Reports:
     """Every column of one location by date. Those not `wanted` are left blank, and not parsed."""
-    names = [name for name in _header(path) if name not in KEYS]
-    columns = [*KEYS, *(name for name in names if name in wanted)]
-    known: set[str] = set()
-    parts = []
+    if (table := LongTable.open(path)) is None:
+        raise EpifitError(f"{path} is not OWID's table. Fetch it again.")
+    hints = Hints(location=location, decimal="point")
+    return replace(read_grid(table.grid_of(location), hints, wanted), origin="owid", credit=CREDIT)
+
+
+def _check(path: Path, last: Path | None, accept_less: bool) -> None:
+    table = LongTable.open(path)
+    if table is None or CASES not in table.header:
+        raise Unavailable(f"it is not a table of locations, dates and {CASES}")
+    before = LongTable.open(last) if last and not accept_less else None
+    counted = [n for n in (before or table).header if headings.meaning(n) == n]
+    if gone := [name for name in counted if name not in table.header]:
+        raise _less(f"it has lost the column {gone[0]}")
+    if not (now := _census(table, counted)):
+        raise Unavailable("it has no rows")
+    for (place, name), count in (_census(before, counted) if before else {}).items():
+        if now[place, name] < (1 - MOST_LOSS) * count - 1:
+            raise _less(
+                f"{name} of {place} has shrunk from {count:,} values to {now[place, name]:,}"
+            )
+
+
+def _census(table: LongTable, names: list[str]) -> Counter[tuple[str, str]]:
+    """How many values each location has of each series. It also finds a row that was cut."""
+    columns, patterns = (
+        [table.header.index(name) for name in names],
+        Counter[tuple[str, tuple[bool, ...]]](),
+    )
     try:
-        with pd.read_csv(
-            path, usecols=columns, dtype=str, na_filter=False, skip_blank_lines=False,
-            chunksize=ROWS_PER_CHUNK,
-        ) as chunks:  # fmt: skip
-            for chunk in chunks:
-                countries = chunk.pop("country")
-                known.update(present := countries.unique())
-                matches = [name for name in present if _folded(name) == _folded(location)]
-                parts.append(chunk[countries.isin(matches)])
-    except ValueError as error:
-        raise EpifitError(f"{path}: not a readable CSV file ({error}). Fetch it again.") from None
-    cells = pd.concat(parts)
-    if cells.empty:
-        raise Mistake(f"the data have no location '{location}'. {suggest(location, sorted(known))}")
-    cells.index += 2  # line numbers, counted from 1 and after the header
-    spelling = min(name for name in known if _folded(name) == _folded(location))
-    return Reports(table_by_date(cells, path).reindex(columns=names), "owid", CREDIT, spelling)
+        for number, place, line in table.lines():
+            cells: Sequence[bytes | str] = line.rstrip().split(b",")
+            if len(cells) != len(table.header):
+                cells = table.cells(number, line)
+            if place:
+                patterns[place, tuple([bool(cells[column]) for column in columns])] += 1
+    except EpifitError:
+        raise Unavailable("it stops in the middle of a row") from None
+    census: Counter[tuple[str, str]] = Counter()
+    for (place, filled), count in patterns.items():
+        census.update({(places.identity(place), name): count for name in compress(names, filled)})
+    return census
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).strip().casefold()
-
-
-def _header(path: Path) -> list[str]:
-    return list(pd.read_csv(path, nrows=0))
-
-
-def _check_catalog(path: Path) -> None:
-    try:
-        first_rows = pd.read_csv(path, nrows=1)
-    except ValueError:
-        raise Unavailable("it is not a CSV file") from None
-    if first_rows.empty or not set(KEYS) <= set(first_rows):
-        raise Unavailable(f"it is not a table with the columns {' and '.join(KEYS)}")
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - LONGEST_ROW))
-        last_line = file.read().rstrip().decode(errors="replace").splitlines()[-1]
-    if len(next(csv.reader([last_line]))) < len(first_rows.columns):
-        raise Unavailable("it stops in the middle of a row")
+def _less(problem: str) -> Unavailable:
+    return Unavailable(f"{problem}. If that is right, run again with --accept-less")

@@ -1,29 +1,56 @@
 """A study's series: real where there are any, simulated otherwise, and never silently."""
 
 import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
 
 from epifit.document import Mistake
 from epifit.errors import EpifitError
 from epifit.series import Reports, Series
 from epifit.settings import Settings
 from epifit.sources import owid
-from epifit.sources.plain_csv import read_plain_csv
+from epifit.sources.derived import with_derived
 from epifit.sources.snapshots import Snapshot, SnapshotStore
 from epifit.stages.layout import RAW
 from epifit.study import Study
+from epifit.study.own_data import read_own_file
 from epifit.study.selection import select_series
+from epifit.study.sourcing import lacking, preferring, supplemented
 
-OWID_STORE = SnapshotStore(RAW / "owid")
+
+@dataclass(frozen=True)
+class Stores:
+    owid: SnapshotStore
+    dghs: Path
+
+
+STORES = Stores(SnapshotStore(RAW / "owid"), RAW / "dghs")
 
 _CONNECT = f"Connect to the internet, or set EPIFIT_MIRROR to a folder with OWID's {owid.FILE}."
 _log = logging.getLogger(__name__)
 
 
+def needs_owid(study: Study) -> bool:
+    if study.data.source != "file":
+        return True
+    return bool(study.data.location and study.side_columns and lacking(study, read_own_file(study)))
+
+
+def refresh_dghs(studies: Iterable[Study], stores: Stores, accept_less: bool) -> None:
+    if study := next((each for each in studies if each.data.source == "dghs"), None):
+        from epifit.sources.dghs import collection
+
+        collection.refresh(stores.dghs, study.data.charts, accept_less)
+
+
 def current_snapshot(study: Study, refresh: bool) -> Snapshot | None:
-    """The snapshot for `study`. Without `refresh`, the source is tried only if there is none."""
-    if study.data.source != "owid":
+    """OWID's, if `study` needs it. Without `refresh`, the source is tried only if there is none."""
+    if refresh:
+        refresh_dghs([study], STORES, accept_less=False)
+    if not needs_owid(study):
         return None
-    return (None if refresh else OWID_STORE.latest()) or owid.refresh(OWID_STORE)
+    return (None if refresh else STORES.owid.latest()) or owid.refresh(STORES.owid)
 
 
 def acquire(study: Study, reports: Reports | None, settings: Settings) -> Series:
@@ -36,29 +63,49 @@ def acquire(study: Study, reports: Reports | None, settings: Settings) -> Series
 
 
 def read_reports(
-    study: Study, snapshot: Snapshot | None, store: SnapshotStore = OWID_STORE
+    study: Study, snapshot: Snapshot | None, stores: Stores = STORES
 ) -> Reports | None:
     """None if the study has no real data."""
-    if path := study.data_file:
-        return Reports(read_plain_csv(path, study.columns), "file", study.data.credit or path.name)
-    if snapshot is None:
-        return None
-    try:
-        return owid.read_location(
-            store.verified_path(snapshot), str(study.data.location), study.columns
-        )
-    except Mistake as mistake:
-        if study.data.location != study.document.content["data"]["location"]:
-            raise EpifitError(f"--location: {mistake}") from None
-        raise study.document.error(("data", "location"), str(mistake)) from None
+    if study.data_file:
+        own = read_own_file(study)
+        if not (study.data.location and lacking(study, own)):
+            return own
+        return supplemented(study, own, _from_owid(study, snapshot, stores))
+    reports = _from_owid(study, snapshot, stores)
+    if study.data.source == "dghs" and stores.dghs.exists():
+        from epifit.sources.dghs.collection import collected_reports
+
+        try:
+            dghs = collected_reports(stores.dghs, study.data.charts)
+        except Mistake as mistake:
+            _log.warning("%s cannot use DGHS's dashboard: %s", study.name, mistake)
+            return reports
+        return preferring(study, dghs and with_derived(dghs, study.columns), reports)
+    return reports
 
 
-def require_reports(
-    study: Study, snapshot: Snapshot | None, store: SnapshotStore = OWID_STORE
-) -> Reports:
-    if reports := read_reports(study, snapshot, store):
+def require_reports(study: Study, snapshot: Snapshot | None, stores: Stores = STORES) -> Reports:
+    if reports := read_reports(study, snapshot, stores):
         return reports
     raise EpifitError(f"{study.name} has no real data, and simulated ones will not do. {_CONNECT}")
+
+
+def _from_owid(study: Study, snapshot: Snapshot | None, stores: Stores) -> Reports | None:
+    if snapshot is None:
+        return None
+    path, location = stores.owid.verified_path(snapshot), str(study.data.location)
+    try:
+        return owid.read_location(path, location, study.columns)
+    except Mistake as mistake:
+        problem = str(mistake)
+    if study.data_file:
+        names = " and ".join(lacking(study, read_own_file(study)))
+        raise EpifitError(
+            f"{study.data_file} lacks {names}. Add them to it, since in OWID {problem}"
+        )
+    if location != study.document.content["data"]["location"]:
+        raise EpifitError(f"--location: {problem}")
+    raise study.document.error(("data", "location"), problem)
 
 
 def allow_simulation(study: Study, settings: Settings) -> None:

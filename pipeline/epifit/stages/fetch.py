@@ -14,8 +14,9 @@ from epifit.audit.schema import load_paper, paper_files
 from epifit.files import sha256_of, write_record
 from epifit.model.loading import find_model
 from epifit.settings import Settings
+from epifit.sources import owid
 from epifit.sources.snapshots import Snapshot
-from epifit.stages.acquire import allow_simulation, current_snapshot, read_reports
+from epifit.stages.acquire import STORES, allow_simulation, needs_owid, read_reports, refresh_dghs
 from epifit.stages.layout import AUDIT_FINGERPRINT, FINGERPRINTS, RAW
 from epifit.study import Study
 from epifit.study.loading import shipped_study
@@ -25,11 +26,11 @@ _CODE = (".py", ".html", ".css")
 _log = logging.getLogger(__name__)
 
 
-def run(studies: Sequence[Study], settings: Settings) -> None:
+def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False) -> None:
     RAW.mkdir(parents=True, exist_ok=True)
     FINGERPRINTS.mkdir(parents=True, exist_ok=True)
-    online = next((study for study in studies if study.data.source == "owid"), None)
-    snapshot = current_snapshot(online, refresh=True) if online else None
+    refresh_dghs(studies, STORES, accept_less)
+    snapshot = owid.refresh(STORES.owid, accept_less) if any(map(needs_owid, studies)) else None
     if snapshot:
         _log.info("OWID snapshot %s, retrieved on %s", snapshot.file, snapshot.retrieved[:10])
     for study in studies:

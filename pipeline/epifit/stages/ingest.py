@@ -36,6 +36,8 @@ def store(
     _store_recent(study, series, reports, layout)
     # Apart from the series, so that a new snapshot with the same numbers causes no refit.
     write_record(layout.snapshot, {"snapshot": asdict(snapshot) if snapshot else None})
+    for note in reports.notes if reports else ():
+        _log.info("%s: %s", study.name, note)
     _log.info(
         "%s: data from %s to %s, origin %s, in %s",
         *(study.name, *series.source.window, series.source.origin, layout.series),

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,6 +62,9 @@ def save(reviews: Sequence[Review], folder: Path) -> None:
 
 def _study_and_series(name: str) -> tuple[Study, Series] | None:
     study = load_study(shipped_study(name))
+    study = replace(
+        study, data=study.data.model_copy(update={"source": "owid"})
+    )  # as fingerprinted
     try:
         reports = read_reports(study, current_snapshot(study, refresh=False))
         return (study, select_series(study, reports)) if reports else None

@@ -8,7 +8,7 @@ import sympy
 from epifit.document import Document, Mistake
 from epifit.errors import suggest
 from epifit.model import Model, load_model
-from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.expressions import TIME, parse, require_size, symbol
 from epifit.model.labels import transmits
 from epifit.model.loading import check_initial_state, dependency_order, find_model, parse_initial
 from epifit.study.schema import StudyFile
@@ -100,7 +100,7 @@ def _substituted(model: Model, formulas: Mapping[str, sympy.Expr]) -> Model:
         return model
     values: dict[sympy.Symbol, sympy.Expr] = {}
     for name in dependency_order(formulas):
-        values[symbol(name)] = formulas[name].xreplace(values)
+        values[symbol(name)] = require_size(formulas[name].xreplace(values))
 
     def each(entries: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
         return {name: formula.xreplace(values) for name, formula in entries.items()}

@@ -134,6 +134,7 @@ class Study:
     # What the data make of each driven parameter, in every step of the window.
     driven: Mapping[str, Floats] = field(default_factory=dict)
     origin: pd.Timestamp | None = None  # where t is 0, if a formula uses it
+    as_reported: bool = False  # a forecast is of what is reported by each Saturday, padding and all
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {self.title}>"
@@ -194,6 +195,11 @@ class Study:
         entries = [self.document.content.get(key) for key in _SELECTING]
         entries += [self.data.model_dump(), repr(self.span), self.forecast and self.forecast.weeks]
         return hashlib.sha256(json.dumps(entries).encode()).hexdigest()
+
+    @property
+    def side_columns(self) -> set[str]:
+        """Those of its columns that are not fitted."""
+        return self.columns - {observation.column for observation in self.observations}
 
     @property
     def data_file(self) -> Path | None:

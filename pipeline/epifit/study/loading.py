@@ -1,9 +1,13 @@
 """From a study file to a `Study`, with every mistake traced to its line."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from epifit.document import Document, Mistake
 from epifit.errors import EpifitError, suggest
+from epifit.sources.hints import hints_from
+from epifit.sources.places import is_same
 from epifit.study.adaptation import adapted_model
 from epifit.study.clock import anchored
 from epifit.study.coherence import check_coherence
@@ -20,6 +24,7 @@ from epifit.study.observations import (
     load_observation,
     with_observed_flows,
 )
+from epifit.study.own_data import on_file
 from epifit.study.schema import STUDY_FORMAT, Data, Objective, StudyFile
 from epifit.study.span import Span
 from epifit.study.variants import at_location, up_to_date
@@ -33,13 +38,23 @@ _FOLDERS = (
 )
 
 
-def load_study(study: str | Path, *, location: str | None = None, latest: bool = False) -> Study:
+def load_study(
+    study: str | Path,
+    *,
+    location: str | None = None,
+    latest: bool = False,
+    data: str | Path | None = None,
+    hints: Mapping[str, Any] | None = None,
+) -> Study:
     """Read a study, given by its path, or by its name in `studies/` or among the shipped ones.
 
     `location` moves it to another country, and `latest` moves its window up to the newest data.
+    `data` is a file to fit in place of the study's own source, to be read with the `hints`.
     """
     loaded = _build(Document.read(_find(str(study))))
-    if location is not None:
+    if data is not None:
+        loaded = on_file(loaded, Path(data), hints_from(hints or {}), location)
+    elif location is not None:
         loaded = at_location(loaded, location)
     return up_to_date(loaded) if latest else loaded
 
@@ -124,11 +139,14 @@ def _objective(document: Document, file: StudyFile) -> Objective:
 
 
 def _check_source(data: Data, folder: Path) -> None:
-    needed, unused = ("location", "path") if data.source == "owid" else ("path", "location")
+    needed = "path" if data.source == "file" else "location"
     if not getattr(data, needed):
         raise Mistake(f"source '{data.source}' needs a '{needed}'. Add it.", "source")
-    if getattr(data, unused) is not None:
-        raise Mistake(f"source '{data.source}' takes no '{unused}'. Remove it.", unused)
+    usable = {"source", "location", "credit", *["charts"] * (data.source == "dghs")}
+    if data.source != "file" and (unused := sorted(data.model_fields_set - usable)):
+        raise Mistake(f"source '{data.source}' takes no '{unused[0]}'. Remove it.", unused[0])
+    if data.source == "dghs" and not is_same(str(data.location), "Bangladesh"):
+        raise Mistake("DGHS reports on Bangladesh alone. Write 'source: owid'.", "source")
     if data.path and not (folder / data.path).is_file():
         raise Mistake(
             f"there is no file {folder / data.path}. Give its path from the study's folder.", "path"

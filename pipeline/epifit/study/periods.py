@@ -75,6 +75,9 @@ def _ends_a_period(observation: Observation, dates: pd.DatetimeIndex, reported: 
     if isinstance(observation.period, int):
         return (reported - reported[:1]) % observation.period == 0
     days = dates[reported]
-    return np.asarray(
-        days.day_of_week == SATURDAY if observation.period == "week" else days.is_month_end
-    )
+    if observation.period == "month":
+        return np.asarray(days.is_month_end)
+    # Weeks end on Saturday, unless the reports clearly come on another day.
+    reports = np.bincount(days.day_of_week, minlength=7)
+    clearly = reports.max() > 1.25 * reports[SATURDAY] + 1
+    return np.asarray(days.day_of_week == (reports.argmax() if clearly else SATURDAY))

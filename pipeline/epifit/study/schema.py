@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from epifit.document import Mistake, Section
 from epifit.model.schema import Formula, Name, Number, Parameter, ReproductionNumber, TimeUnit
+from epifit.sources.hints import Hints
 
 STUDY_FORMAT = 1
 MAX_DAYS_AHEAD = 3660
@@ -62,9 +63,8 @@ Method = Literal["trust_region", "constrained"]
 Objective = Literal["sum_of_squares", "posterior"]
 
 
-class Data(Section):
-    source: Literal["owid", "file"]
-    location: str | None = None
+class Data(Hints):
+    source: Literal["owid", "dghs", "file"]
     path: str | None = None
     credit: str = ""
 

@@ -8,6 +8,7 @@ import pandas as pd
 from epifit.document import Mistake
 from epifit.errors import suggest
 from epifit.series import Reports, Series, Source
+from epifit.study import quality
 from epifit.study.binding import amounts_of, blanks_series, input_series
 from epifit.study.definition import Observation, Study
 from epifit.study.inputs import read_input, reporting_dates
@@ -27,7 +28,7 @@ def select_series(study: Study, reports: Reports) -> Series:
         window = _window(study, table[[entry.column for entry in study.observations]])
     table = table.loc[: window.end]  # all that follows is blind to the future
     columns: dict[str, pd.Series] = {}
-    notes = []
+    notes = list(reports.notes)
     if study.span.start is not None and window.start > study.span.start:
         notes.append(f"The data begin late, so the window starts on {window.start.date()}.")
     notes += [
@@ -39,7 +40,9 @@ def select_series(study: Study, reports: Reports) -> Series:
     ]
     for observation in study.observations:
         with document.at("observe", observation.name):
-            observed, remarks = _observed(observation, table[observation.column], window)
+            breaks = reports.breaks.get(observation.column)
+            column = table[observation.column]
+            observed, remarks = _observed(observation, column, window, breaks, study.as_reported)
         columns |= observed
         notes += remarks
     for name, entry in study.inputs.items():
@@ -96,7 +99,11 @@ def _window(study: Study, observed: pd.DataFrame) -> Window:
 
 
 def _observed(
-    observation: Observation, column: pd.Series, window: Window
+    observation: Observation,
+    column: pd.Series,
+    window: Window,
+    breaks: pd.DatetimeIndex | None,
+    as_reported: bool,
 ) -> tuple[dict[str, pd.Series], list[str]]:
     """The series on the window's dates, and what a reader should know about how it was made."""
     summed = observation.reading == "running_sum"
@@ -125,9 +132,33 @@ def _observed(
     if summed or observation.blanks_are_zero:
         values = values.fillna(0)
     series[observation.name] = (values.cumsum() if summed else values).reindex(window.dates)
+    if breaks is not None and len(
+        breaks := breaks[(breaks > window.start) & (breaks <= window.end)]
+    ):
+        ends = window.dates[window.dates.searchsorted(breaks)].unique()
+        series[blanks_series(observation.name)] = pd.Series(1.0, ends)
+        notes.append(
+            f"The counts behind {observation.column} are missing on {len(breaks)} dates, the "
+            f"first {breaks[0].date()}: their periods are left out."
+        )
+    if observation.cumulative:
+        if window.every == "day" and observation.period != "month" and not as_reported:
+            notes += _unpad(observation.column, series[observation.name])
+        notes += quality.remarks(observation.column, series[observation.name])
     table = pd.concat(series, axis=1, sort=True)
     _check_periods(observation, table, window)
     return series, notes + _omissions(observation, table, window)
+
+
+def _unpad(name: str, totals: pd.Series) -> list[str]:
+    """Blanks the padding of a weekly series, in place."""
+    if not len(padded := quality.padding(totals)):
+        return []
+    totals[padded] = np.nan
+    return [
+        f"{name} is reported once a week from {padded[0].date()} to {padded[-1].date()}, with "
+        "zeros between. Those days count as not reported, and weeks end on the day of the report."
+    ]
 
 
 def _check_spacing(

@@ -6,17 +6,22 @@ from dataclasses import replace
 import pandas as pd
 
 from epifit.errors import EpifitError
+from epifit.sources.places import is_same
 from epifit.study.definition import Study
 from epifit.study.span import Span
+
+
+def slug_of(name: str) -> str:
+    return "-".join(re.findall(r"\w+", name.casefold()))
 
 
 def at_location(study: Study, location: str) -> Study:
     own, path = study.data.location, study.document.path
     if own is None:
         raise EpifitError(f"{path} reads a file, which has no locations. Leave the location out.")
-    if location.strip().casefold() == own.casefold():
+    if is_same(location, own):
         return study
-    if not (slug := "-".join(re.findall(r"\w+", location.casefold()))):
+    if not (slug := slug_of(location)):
         raise EpifitError(f"'{location}' is not a location. Give a country's name.")
     if not any(entry.column == "population" for entry in study.inputs.values()):
         raise EpifitError(
@@ -32,7 +37,9 @@ def at_location(study: Study, location: str) -> Study:
         if study.title.startswith(own)
         else f"{shown}: {study.title}",
         notes=(note, *study.notes),
-        data=study.data.model_copy(update={"location": location}),
+        data=study.data.model_copy(
+            update={"location": location, "source": study.data.source.replace("dghs", "owid")}
+        ),
         span=replace(study.span, yields=True),
     )
 
@@ -52,4 +59,4 @@ def for_forecast(study: Study, saturday: pd.Timestamp) -> Study:
     steps = study.forecast.weeks * (7 if every == "day" else 1)
     span = Span(None, saturday, steps, every, yields=True)
     window = span.nominal(study.model.time_unit)
-    return replace(study, span=span, window=window, cross_checks=(), driven={})
+    return replace(study, span=span, window=window, cross_checks=(), driven={}, as_reported=True)

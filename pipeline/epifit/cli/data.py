@@ -1,0 +1,43 @@
+"""The command that shows how a file is understood."""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from epifit.cli.hints import with_hints
+
+commands = typer.Typer()
+
+_log = logging.getLogger(__name__)
+
+
+@commands.command(epilog="Example: epifit read cases.xlsx --date-order dmy")
+@with_hints
+def read(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, or a saved DGHS page.")
+    ],
+    location: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="In a file of several: a name or an ISO code."),
+    ] = None,
+    hints: Any = None,
+) -> None:
+    """Print a data file as it is understood: CSV with date, series and value."""
+    from epifit.document import Mistake
+    from epifit.errors import EpifitError
+    from epifit.files import as_csv
+    from epifit.sources.hints import Hints
+    from epifit.sources.reading import read_file
+
+    try:
+        reports = read_file(file, (hints or Hints()).model_copy(update={"location": location}))
+    except Mistake as mistake:
+        raise EpifitError(f"{file}: {mistake}") from None
+    for note in reports.notes:
+        _log.warning("%s: %s", file, note)
+    tidy = reports.table.set_axis(reports.table.index.strftime("%Y-%m-%d"))
+    rows = tidy.stack().dropna().rename_axis(["date", "series"]).reset_index(name="value")
+    typer.echo(as_csv(rows.sort_values(["date", "series"]), digits=15), nl=False)

@@ -1,0 +1,1 @@
+"""The dashboard of Bangladesh's Directorate General of Health Services."""

@@ -1,0 +1,177 @@
+"""From a page's charts and headlines to series by date. A chart is never chosen by its position."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from epifit import limits
+from epifit.document import Mistake
+from epifit.errors import EpifitError
+from epifit.series import Reports
+from epifit.sources import headings
+from epifit.sources.dates import is_date, read_dates
+from epifit.sources.dghs.page import Page, parse_page
+from epifit.sources.dghs.scripts import ChartSeries
+from epifit.sources.hints import ChartChoice, Hints, setting
+from epifit.sources.numbers import readings
+
+CREDIT = "Directorate General of Health Services, Bangladesh"
+KNOWN_CHARTS = ("confirmed_case", "death_case")
+DAY = pd.Timedelta(days=1)
+
+ByDate = dict[str, float]  # by ISO date
+
+
+@dataclass
+class Figures:
+    """All that is dated, on one page or on all that have been collected."""
+
+    charts: dict[str, dict[str, ByDate]] = field(default_factory=dict)  # by id, then by series
+    headlines: dict[str, ByDate] = field(default_factory=dict)
+    undated: list[str] = field(default_factory=list)  # the other charts, and why they are of no use
+
+    @classmethod
+    def of(cls, page: Page, day: date | None, year: int | None = None) -> "Figures":
+        figures = cls()
+        if day := page.updated or day:
+            figures.headlines = {name: {str(day): value} for name, value in page.headlines.items()}
+        for each in page.series:
+            try:
+                dated = _by_date(each, day, year)
+                if figures.charts.setdefault(each.chart, {}).setdefault(each.name, dated) != dated:
+                    del figures.charts[each.chart][each.name]
+                    raise Mistake("it is there twice, with other values")
+            except Mistake as mistake:
+                figures.undated.append(f"{each.chart}:{each.name} ({mistake})")
+        return figures
+
+    def absorb(self, newer: "Figures") -> None:
+        for name, values in newer.headlines.items():
+            self.headlines.setdefault(name, {}).update(values)
+        for chart, series in newer.charts.items():
+            for name, values in series.items():
+                self.charts.setdefault(chart, {}).setdefault(name, {}).update(values)
+        self.undated = newer.undated or self.undated
+
+    def reports(self, choices: Mapping[str, ChartChoice]) -> Reports:
+        """Raises a `Mistake` if a chart is not found, or adds up to more than the total."""
+        columns = {name: _series(values) for name, values in self.headlines.items()}
+        notes: list[str] = []
+        for name, values in self._chosen(choices).items():
+            total = name.replace("new_", "total_", 1)
+            if name != total and total in columns:
+                values, totals = _reconciled(name, values, columns[total], notes)
+                columns[total] = totals.combine_first(columns[total])
+            elif name != total:
+                notes.append(f"The page has no total to check {name} against.")
+            columns[name] = values.combine_first(columns.get(name, values))
+        if not columns:
+            raise Mistake(f"it has no dated cases, deaths or doses. {self.listing()}")
+        return Reports(pd.concat(columns, axis=1, sort=True), "dghs", CREDIT, "Bangladesh", notes)
+
+    def _chosen(self, choices: Mapping[str, ChartChoice]) -> dict[str, pd.Series]:
+        chosen = {}
+        for name, choice in choices.items():
+            if (values := self.charts.get(choice.id, {}).get(choice.series)) is None:
+                raise Mistake(f"it has no chart {choice.id}:{choice.series}. {self.listing()}")
+            chosen[name] = _series(values)
+        rivals: dict[str, dict[str, pd.Series]] = {}
+        for chart, series in self.charts.items():
+            for label, values in series.items():
+                if meant := headings.meaning(label):
+                    kind = "total" if headings.looks_cumulative(_series(values)) else "new"
+                    name = f"{kind}_{meant}" if headings.is_bare(meant) else meant
+                    rivals.setdefault(name, {})[f"{chart}:{label}"] = _series(values)
+        for name in sorted(rivals.keys() - chosen.keys()):
+            known = {k: v for k, v in rivals[name].items() if k.partition(":")[0] in KNOWN_CHARTS}
+            first, *others = (known or rivals[name]).values()
+            if all(first.equals(other) for other in others):
+                chosen[name] = first
+            elif not choices:
+                raise Mistake(f"several charts could be {name}. {self.listing()}")
+        return chosen
+
+    def listing(self) -> str:
+        dated = [f"{chart}:{name}" for chart, series in self.charts.items() for name in series]
+        if not dated + self.undated:
+            return "It has no charts. Save the dashboard from a browser, once it has loaded."
+        listing = "".join(f"\n  {each}" for each in dated + self.undated)
+        return f"{setting('charts', 'new_cases=ID:SERIES')} Its charts are:{listing}"
+
+
+def read_saved_page(path: Path, html: str, hints: Hints) -> Reports:
+    if len(html) > limits.PAGE_BYTES:
+        raise EpifitError(f"{path} is over the limit for a page. Save it as HTML only.")
+    page = parse_page(html)
+    figures = Figures.of(page, None, hints.year)
+    try:
+        reports = figures.reports(hints.charts)
+    except Mistake as mistake:
+        raise EpifitError(f"{path}: {mistake}") from None
+    notes = list(reports.notes)
+    if page.headlines and not page.updated:
+        notes.append("The page does not say when it was updated, so its headlines are left out.")
+    if "new_cases" not in reports.table and page.series:
+        notes.append(f"No chart is named as daily cases. {figures.listing()}")
+    credit = f"{CREDIT}: {page.title}" if page.title else CREDIT
+    return Reports(reports.table, "dghs", credit, reports.location, notes)
+
+
+def _by_date(series: ChartSeries, day: date | None, year: int | None) -> ByDate:
+    labels = series.labels
+    if len(labels) < 2 or not all(isinstance(label, str) and is_date(label) for label in labels):
+        raise Mistake("not by date")
+    if len(labels) != len(series.values):
+        raise Mistake(f"{len(series.values)} values for {len(labels)} dates")
+    dates = read_dates(labels, "dmy", year, day)
+    if len(set(dates)) < len(dates):
+        raise Mistake("a date is there twice")
+    values = {}
+    for when, value in zip(dates, series.values, strict=True):
+        found = readings(value or "") if value is None or isinstance(value, str) else {}
+        number = value if isinstance(value, float) else found.get("point", math.inf)
+        if math.isinf(number):
+            raise Mistake(f"the value of {when} is no number")
+        if not math.isnan(number):
+            values[str(when)] = number
+    if not values:
+        raise Mistake("empty")
+    return values
+
+
+def _series(values: ByDate) -> pd.Series:
+    return pd.Series(
+        list(values.values()), pd.DatetimeIndex(list(values)).as_unit("us"), float
+    ).sort_index()
+
+
+def _reconciled(
+    name: str, counts: pd.Series, totals: pd.Series, notes: list[str]
+) -> tuple[pd.Series, pd.Series]:
+    """The counts and their running total, once they have been held against the page's own."""
+    day, total = totals.index[-1], totals.iloc[-1]
+    added = counts.loc[:day].sum()
+    if added > total:
+        raise Mistake(
+            f"{name} adds up to {added:,.0f}, more than the page's total of {total:,.0f} on "
+            f"{day.date()}. It may be the wrong chart. {setting('charts', f'{name}=ID:SERIES')}"
+        )
+    days = pd.date_range(counts.index[0], max(counts.index[-1], day), unit="us")
+    if added == total and not (counts.index.to_series().diff().min() > DAY and name == "new_cases"):
+        counts = counts.reindex(days, fill_value=0.0)  # nothing is left for the days not shown
+    if added == total:
+        return counts, counts.cumsum()
+    notes.append(
+        f"{name} adds up to {added:,.0f}, and the page's total is {total:,.0f}. The chart may show "
+        f"only the days from {days[0].date()}, so it could not be checked."
+    )
+    # Back from each headline, as far as the counts have no gap.
+    daily, rebuilt = counts.reindex(days), pd.Series(index=days[:0], dtype=float)
+    for when, headline in totals.items():
+        later = daily.loc[:when][::-1].cumsum(skipna=False).shift(fill_value=0.0)
+        rebuilt = (headline - later).dropna().combine_first(rebuilt)
+    return counts, rebuilt
