@@ -109,6 +109,14 @@ def test_the_pages_of_2020_have_google_charts_and_dates_with_no_year():
     assert table["total_cases"].tolist() == [514_480, 514_500]
 
 
+@pytest.mark.parametrize(
+    ("shown", "total"), [("2 051 800", [2_051_800]), ("20 lakh", []), ("2.05M", [])]
+)
+def test_a_headline_is_read_whole_or_not_at_all(shown, total):
+    table = read(cards(date(2025, 6, 14), Cases=777, Deaths=9).replace("777", shown)).table
+    assert list(table.get("total_cases", [])) == total
+
+
 def serve(publisher, covid, doses=None):
     def answer(request):
         page = {"/dghs/covid19.php": covid, "/dghs/covid19-vaccination-update.php": doses}.get(

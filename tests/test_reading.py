@@ -75,13 +75,17 @@ SAME = {
     "unlabelled total row": table(below=f",{sum(CASES)}\n"),
     "newest first": "date,cases\n" + "".join(table().splitlines(keepends=True)[:0:-1]),
     "a row twice": table(below="2021-03-12,1250\n"),
+    "subtotal": table().replace("2021-03-13", "Subtotal,1253\n2021-03-13"),
+    "its own output": table("{} new_cases".format, head=("date series", "value")).replace(" ", ","),
+    "positive tests": table(head=("Date", "Positive tests")),
     "header again": table(below="date,cases\n"),
     "unknown heading of dates": table(head=("when", "Daily confirmed")),
     **{
         spelling: table(day=lambda day, spelling=spelling: day.strftime(spelling))
         for spelling in ("%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y/%m/%d", "%Y%m%d", "%d-%b-%y",
                          "%B %d, %Y", "%A, %d %B %Y", "%dth %b %Y", "%Y-%m-%dT00:00:00Z",
-                         "%m/%d/%Y 12:00:00 AM", "%d mars %Y")
+                         "%m/%d/%Y 12:00:00 AM", "%d mars %Y",
+                         "%y-%b-%d", "%dই মার্চ %Y", "5-%d %b %Y")
     },
     "day numbers": table(day=lambda day: str((day - date(1899, 12, 30)).days)),
     "xlsx": workbook(Notes=[("From the district",)], Data=[("Title",), (), *TYPED]),
@@ -159,6 +163,15 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, complaint,
         (table().replace("2021-03-12", "2021-02-30"), "line 3, column date"),
         (table().replace("2021-03-11", "2021-13-11"), "line 2, column date"),
         (table().replace("2021-03-12", ""), "line 3, column date"),
+        (table().replace("2021-03-11", "Before March"), "line 2, column date"),
+        (table().replace("2021-03-13", "Mar 2021"), "line 4.*a month among days"),
+        (table(below="date,deaths\n2021-04-01,1\n"), "line 7.*a second table"),
+        (table(head=("date", "cases", "note")).replace("1250", '1250,"late'), "quotation marks"),
+        (table(head=("date", "cases", "")).replace("1250", "1,250"), "line 3: 3 cells"),
+        (
+            "date,total cases\n" + "".join(f"2021-03-{d},{d % 2}\n" for d in range(10, 22)),
+            "no running total",
+        ),
         (table().partition("\n")[2], "no header"),
         ("", "no row has a date"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
@@ -175,18 +188,30 @@ def test_whatever_is_left_out_or_guessed_is_noted():
     assert not read(SAME["clean"]).notes
     rising = "date,cases\n" + "".join(f"2021-03-{day},{day**2}\n" for day in range(10, 25))
     assert "is read as total_cases" in read(rising).notes[0]
+    assert "is read as total_cases" in read(rising.replace(",225", ",0")).notes[0]
+
+
+def test_merged_cells_and_rows_of_totals_do_not_mix_locations():
+    text = "district,date,cases\nA,2021-03-13,5\n,2021-03-14,1\n"
+    text += "B,2021-03-13,7\n,2021-03-14,2\nTotal,2021-03-13,12\n"
+    assert list(values(read(text, location="a")).values()) == [5, 1]
+    assert list(values(read(text, duplicates="sum")).values()) == [12, 3]
 
 
 @pytest.mark.parametrize(
-    ("cells", "ends"),
+    ("heading", "cells", "ends"),
     [
-        (["2021-01", "2021-02"], ["2021-01-31", "2021-02-28"]),
-        (["Dec-20", "Jan-21"], ["2020-12-31", "2021-01-31"]),
-        (["2020-W53", "2021-W01"], ["2021-01-03", "2021-01-10"]),
+        ("period", ["2021-01", "2021-02"], ["2021-01-31", "2021-02-28"]),
+        ("period", ["Dec-20", "Jan-21"], ["2020-12-31", "2021-01-31"]),
+        ("month", ["2021-01-01", "2021-02-01"], ["2021-01-31", "2021-02-28"]),
+        ("period", ["2020-W53", "2021-W01"], ["2021-01-03", "2021-01-10"]),
+        ("year_week", ["2020-53", "2021-01"], ["2021-01-03", "2021-01-10"]),
+        ("week of", ["2020-12-28", "2021-01-04"], ["2021-01-03", "2021-01-10"]),
+        ("end of week", ["2021-01-03", "2021-01-10"], ["2021-01-03", "2021-01-10"]),
     ],
 )
-def test_a_month_or_a_week_stands_for_its_last_day(cells, ends):
-    reports = read(f"period,new cases\n{cells[0]},4\n{cells[1]},5\n")
+def test_a_month_or_a_week_stands_for_its_last_day(heading, cells, ends):
+    reports = read(f"{heading},new cases\n{cells[0]},4\n{cells[1]},5\n")
     assert list(reports.table.index) == list(pd.to_datetime(ends))
 
 

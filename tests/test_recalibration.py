@@ -165,7 +165,7 @@ def test_the_gate_stops_old_implausible_and_revised_data(project):
     serve(project, table)
     refused(today, 4, "is over 20 times")
     project.answer = (200, waves.catalog(Elsewhere=table), 0)
-    refused(today, 4, "no location 'Northland'")
+    refused(today, 3, "has shrunk")
 
     serve(project, waves.table()[:today])
     (ARCHIVE / latest() / "summary.json").unlink()

@@ -1,8 +1,10 @@
 """From the cells of a sheet to numbers by date. Whatever is set aside is noted."""
 
+import calendar
+import re
 from collections.abc import Collection
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -26,19 +28,40 @@ def numbers_by_date(
     sheet: Sheet, columns: Collection[int], counts: Collection[int], hints: Hints
 ) -> tuple[pd.DataFrame, list[str]]:
     """Under each column's position, and the notes. Those of `counts` hold whole numbers."""
-    sheet, notes = _without_asides(sheet, columns)
+    sheet, notes = _without_asides(_with_weeks_spelt(sheet), columns)
     grid, lines, heading = sheet.grid, list(sheet.rows), sheet.names[sheet.dates]
     try:
         dates = read_dates(sheet.cells(sheet.dates), hints.date_order, hints.year)
     except Mistake as mistake:
         raise grid.error(lines[int(mistake.place[0])], str(mistake), heading) from None
-    if headings.names_week_starts(heading):
-        dates = [day + timedelta(6) for day in dates]
-        notes.append(f"'{heading}' gives each week's first day. The week is dated by its last.")
+    dates = _period_ends(heading, dates, notes)
+    if dates not in (sorted(dates), sorted(dates, reverse=True)) and len(set(dates)) == len(dates):
+        notes.append("The rows are in no order of dates. Check that no day and month are swapped.")
     shown = marks_shown(cell for column in columns for cell in sheet.cells(column))
     values = {c: _numbers(sheet, c, hints.decimal, shown, c in counts) for c in columns}
     table = pd.DataFrame(values, pd.DatetimeIndex(dates).as_unit("us"), dtype=float)
     return _once_each(sheet, table, hints, notes).sort_index(), notes
+
+
+def _with_weeks_spelt(sheet: Sheet) -> Sheet:
+    """Under a heading of weeks, 2021-05 is no month."""
+    if not headings.names_period(sheet.names[sheet.dates], "week"):
+        return sheet
+    rows, at = {}, sheet.dates
+    for line, row in sheet.rows.items():
+        week = re.fullmatch(r"(\d{4})[-/]?(\d\d)(?:\.0)?", str(row[at]))
+        rows[line] = [*row[:at], f"{week[1]}-W{week[2]}", *row[at + 1 :]] if week else row
+    return replace(sheet, rows=rows)
+
+
+def _period_ends(heading: str, dates: list[date], notes: list[str]) -> list[date]:
+    if headings.names_starts(heading) and len({day.weekday() for day in dates}) == 1:
+        notes.append(f"'{heading}' gives each week's first day. The week is dated by its last.")
+        return [day + timedelta(6) for day in dates]
+    monthly = headings.names_starts(heading) or headings.names_period(heading, "month")
+    if monthly and {day.day for day in dates} == {1}:
+        return [day.replace(day=calendar.monthrange(day.year, day.month)[1]) for day in dates]
+    return dates
 
 
 def is_numeric(cells: list[Cell]) -> bool:
@@ -52,6 +75,15 @@ def _without_asides(sheet: Sheet, columns: Collection[int]) -> tuple[Sheet, list
         when, texts = row[sheet.dates], [cell for cell in row if isinstance(cell, str)]
         if is_date(when, bare_numbers=True):
             kept[line] = row
+        elif (
+            kept
+            and len(str(when)) < 20
+            and headings.names_dates(str(when))
+            and any(headings.meaning(t) for t in texts)
+        ):
+            raise sheet.grid.error(
+                line, "a second table begins. Give each table a file or a sheet."
+            )
         elif not any(is_number(row[column]) for column in columns):
             remarks.append(line)
         elif any(map(headings.names_total, texts)) or (when == "" and _adds_up(row, kept, columns)):
@@ -82,7 +114,12 @@ def _numbers(
     sheet: Sheet, column: int, given: Decimal | None, in_file: set[Decimal], counts: bool
 ) -> list[float]:
     cells, name = sheet.cells(column), sheet.names[column]
-    shown = {given} if given else marks_shown(cells) or in_file
+    shown = {given} if given else marks_shown(cells)
+    if not shown and len(in_file) == 1:
+        # Counts are whole, whatever another column does.
+        (theirs,) = in_file
+        whole = all(readings(cell)[theirs].is_integer() for cell in cells if is_ambiguous(cell))
+        shown = in_file if whole or not counts else set()
     values = []
     for line, cell in zip(sheet.rows, cells, strict=True):
         found = readings(cell)
@@ -118,6 +155,8 @@ def _once_each(sheet: Sheet, table: pd.DataFrame, hints: Hints, notes: list[str]
             two, f"{day.date()} is also on line {one}, with other values. {remedy}"
         )
     rule = hints.duplicates or "first"
+    if (by_date.count() <= 1).all(axis=None):  # each has other series
+        return by_date.first()
     done = f"the {rule} is taken" if hints.duplicates else "they agree, and count once"
     notes.append(f"{repeated.sum()} rows repeat a date, the first {first}: {done}.")
     return by_date.sum(min_count=1) if rule == "sum" else getattr(by_date, rule)()

@@ -36,11 +36,13 @@ _TIME = re.compile(
     r" ?(?:z|utc|gmt)?(?:[+-]\d\d(?::?\d\d)?)?$"
 )
 _IDLE = re.compile(
-    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|de|of)\b|(?<=\d)(?:st|nd|rd|th|er)\b|^'"
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|de|of)\b|(?<=\d)(?:st|nd|rd|th|er|ই|লা|রা|ঠা|শে)(?![a-z])|^'"
 )
+# The first of the days in "4-10 Jan" or "Jan 4-10".
+_RANGE = re.compile(r"^\d\d? ?- ?(?=\d\d? [a-z])|(?<=[a-z] )\d\d? ?- ?(?=\d\d?\b(?!-))")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _ANY_LEAP_YEAR = 2000
-LONGEST_USUAL_GAP = 45  # days
+LONGEST_USUAL_GAP = 300  # days
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def read_dates(
     if all("month" in each for each in options) and _are_months(options):
         options = [{"any": each["month"]} for each in options]
     orders = [order] if order else ["dmy", "mdy", "ymd"]
-    columns = {o: [each.get("any", each.get(o)) for each in options] for o in orders}
+    columns = {o: [each.get(o, each.get("any")) for each in options] for o in orders}
     whole = {o: [r for r in column if r] for o, column in columns.items() if all(column)}
     if not whole:
         nearest = min(columns, key=lambda o: columns[o].count(None))
@@ -81,6 +83,8 @@ def read_dates(
         )
     found = {o: _dated(column, cells, year, last) for o, column in whole.items()}
     found = {o: dates for o, dates in found.items() if _is_usual(dates)} or found
+    if "dmy" in found and all("any" in each for each in options):
+        return found["dmy"]  # 01-Jan-21 has its year first only where nothing else makes sense
     (first, dates), *others = found.items()
     for other, rival in others:
         for place, (one, two) in enumerate(zip(dates, rival, strict=True)):
@@ -96,6 +100,7 @@ def _readings(cell: Cell, bare_numbers: bool) -> dict[str, _Reading]:
     if len(text := _shown(cell)) > LONGEST:
         return {}
     text = _IDLE.sub(" ", _TIME.sub("", folded(text))).strip(" ,.")
+    text = _RANGE.sub("", text, count=1)
     with suppress(ValueError, OverflowError):
         if week := re.fullmatch(r"(\d{4})[- ]?w(\d\d?)", text):
             return _exactly(date.fromisocalendar(int(week[1]), int(week[2]), 7))
@@ -136,7 +141,10 @@ def _with_named_month(month: int, numbers: list[str], leads: bool) -> dict[str, 
         case [4, 1 | 2]:
             return {"any": _Reading(int(numbers[0]), month, int(numbers[1]))}
         case [1 | 2, 2 | 4]:
-            return {"any": _Reading(_year(numbers[1]), month, int(numbers[0]))}
+            found = {"any": _Reading(_year(numbers[1]), month, int(numbers[0]))}
+            if not leads and len(numbers[0]) == len(numbers[1]):
+                found["ymd"] = _Reading(_year(numbers[0]), month, int(numbers[1]))
+            return found
     return {}
 
 
@@ -151,10 +159,14 @@ def _all_numeric(numbers: list[str], text: str) -> dict[str, _Reading]:
             return found | ({"ymd": _Reading(_year(numbers[0]), b, c)} if digits == 2 else {})
         case [4, 2] if re.search("[-/]", text):
             return {"any": _Reading(values[0], values[1], None)}
-        case [1 | 2, 4] if re.search("[-/]", text):
+        case [1 | 2, 4] if re.search("[-/]|^0\\d\\.20", text):
             return {"any": _Reading(values[1], values[0], None)}
         case [1 | 2, 1 | 2] if "/" in text:
-            return {"dmy": _Reading(None, *values[::-1]), "mdy": _Reading(None, *values)}
+            return {
+                "dmy": _Reading(None, *values[::-1]),
+                "mdy": _Reading(None, *values),
+                "month": _Reading(_year(numbers[1]), values[0], None),
+            }
     return {}
 
 
@@ -171,13 +183,21 @@ def _exists(reading: _Reading) -> bool:
 
 def _are_months(options: list[dict[str, _Reading]]) -> bool:
     """Jan-21, Feb-21 are months. Jan-21, Jan-22 are days."""
-    counts = sorted(12 * (each["month"].year or 0) + each["month"].month for each in options)
-    return {later - earlier for earlier, later in pairwise(counts)} == {1}
+    counts = [12 * (each["month"].year or 0) + each["month"].month for each in options]
+    gaps = [abs(later - earlier) for earlier, later in pairwise(counts)]
+    return bool(gaps) and min(gaps) == 1 and max(gaps) < 11
 
 
 def _dated(
     column: list[_Reading], cells: Sequence[Cell], year: int | None, last: date | None
 ) -> list[date]:
+    whole_months = [each.day is None for each in column]
+    if any(whole_months) and not all(whole_months):
+        place = whole_months.index(True)
+        raise Mistake(
+            f"'{_shown(cells[place])}' is a month among days. Remove it, if it is a subtotal.",
+            place,
+        )
     years = [each.year for each in column]
     if None in years:
         place = years.index(None)

@@ -21,11 +21,14 @@ def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
     for name in sorted(wanted):
         if not has_values(reports, name) and has_values(reports, other := counterpart(name)):
             given = reports.table[other].dropna()
+            if name.startswith("total_") and len(given) > 2 and given.index.is_month_start.all():
+                given.index += pd.offsets.MonthEnd()  # a month's count is complete at its end
             dates, breaks = _expected_dates(given.index), dict(reports.breaks)
             if name.startswith("total_"):
                 column = given.reindex(dates).fillna(0).cumsum()
                 breaks[name] = dates[1:].difference(given.index)
                 note = f"{name} is the running sum of {other}, from 0 on {dates[0].date()}."
+                note += " Whatever came before, and any immunity that it gave, is left out."
             else:
                 column = given.reindex(dates).diff()
                 note = f"{name} is the rise of {other} from one report to the next."

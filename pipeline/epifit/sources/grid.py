@@ -20,6 +20,7 @@ from epifit.sources.hints import Hints, setting
 
 Cell = str | float  # a float is a workbook's own number, which needs no reading
 DELIMITERS = "\t;|,"  # on a tie the comma loses, since it may be a decimal mark
+_SWALLOWED_ROW = re.compile(r"[\r\n](?:[^\r\n]{0,60}[,;\t|])?\d[\w ./-]{5,20}[,;\t|] ?\d")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -65,7 +66,7 @@ def decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, tuple[str
 
 def text_grid(path: Path, text: str, notes: tuple[str, ...] = ()) -> Grid:
     if "\0" in text.rstrip("\0"):
-        raise EpifitError(f"{path} is not a table of text. Save it as CSV or xlsx.")
+        raise EpifitError(f"{path} is not a table of text. Save it as CSV in UTF-8, or as xlsx.")
     text = text.rstrip("\0\x1a")
     declared = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
@@ -149,6 +150,10 @@ def _filled(path: Path, rows: Iterable[tuple[int, Iterable[object]]]) -> dict[in
         if (count := count + len(cells) + 1) > limits.TABLE_CELLS:
             raise EpifitError(
                 f"{path} has over {limits.TABLE_CELLS:,} cells. Keep only what is needed."
+            )
+        if any(isinstance(cell, str) and _SWALLOWED_ROW.search(cell) for cell in cells):
+            raise EpifitError(
+                f"{path}: the quotation marks before line {line} take in rows of data. Close them."
             )
         if any(cell != "" for cell in cells):
             kept[line] = cells

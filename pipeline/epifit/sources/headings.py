@@ -13,32 +13,27 @@ def _words(text: str) -> set[str]:
 
 
 _SUBJECTS = {
-    "deaths": _words("death deaths died dead deces muertes obitos মৃত্যু মৃত"),
+    "deaths": _words("death deaths died dead deces muertes obitos মৃত্যু মৃত মৃতের মৃত্যুর"),
     "tests": _words("test tests tested পরীক্ষা"),
     "recovered": _words("recovered recoveries সুস্থ"),
     "vaccinations": _words("vaccinations doses"),
     "cases": _words("case cases cas casos falle infections রোগী"),
 }
 # Of cases, unless another subject is named: "confirmed deaths".
-_OF_CASES = _words("confirmed confirmes confirmados positive infected affected শনাক্ত আক্রান্ত")
+_OF_CASES = _words(
+    "confirmed confirmes confirmados positive infected affected শনাক্ত শনাক্তের আক্রান্ত আক্রান্তের"
+)
 _TOTAL = _words("total totals cumulative cumul cum cumules acumulados মোট")
 _NEW = _words("new newly daily weekly monthly 24 24h nouveaux nuevos novos neue নতুন দৈনিক")
 _IDLE = _words(
     "number no n count of the in to due by date last hours covid covid19 19 reported admitted "
     "vaccine administered given running de nombre সংখ্যা"
 )
+_OF_ANOTHER_KIND = _words("per rate smoothed biweekly active hospital icu suspected probable")
 _OWN_NAMES = ("population", "people_vaccinated", "people_fully_vaccinated", "total_boosters")
 _DATE = _words("date dates day week month period time datum fecha data jour তারিখ")
-_PLACES = (
-    "country",
-    "location",
-    "entity",
-    "country region",
-    "region",
-    "district",
-    "division",
-    "state",
-)
+_PLACES = ("country", "location", "entity", "country region", "country name", "region", "district",
+           "countriesandterritories", "division", "province", "state", "county")  # fmt: skip
 _CODES = ("code", "iso code", "country code", "iso3")
 
 TOTALS_FROM = 10  # values. Fewer may well rise throughout by chance.
@@ -54,8 +49,8 @@ def meaning(heading: str) -> str | None:
         return joined
     words = _words(heading)
     named = [subject for subject, own in _SUBJECTS.items() if words & own]
-    if not named and words & _OF_CASES:
-        named = ["cases"]
+    if named in ([], ["tests"]) and words & _OF_CASES:  # positive tests are cases
+        words, named = words - _SUBJECTS["tests"], ["cases"]
     if len(named) != 1 or words - _SUBJECTS[named[0]] - _OF_CASES - _TOTAL - _NEW - _IDLE:
         return None
     if words & _TOTAL and words & _NEW:
@@ -67,27 +62,32 @@ def is_bare(name: str) -> bool:
     return name in _SUBJECTS
 
 
-def looks_cumulative(values: pd.Series) -> bool:
-    """It rises throughout, but for rare corrections."""
+def rises_and_falls(values: pd.Series) -> tuple[int, int]:
     steps = np.diff(values.dropna().to_numpy())
-    if len(steps) + 1 < TOTALS_FROM or not (steps > 0).any():
-        return False
-    return bool(
-        (steps < 0).mean() <= 0.05 and -steps[steps < 0].sum() < 0.2 * steps[steps > 0].sum()
-    )
+    return int((steps > 0).sum()), int((steps < 0).sum())
+
+
+def looks_cumulative(values: pd.Series) -> bool:
+    """It rises throughout, but for rare corrections and slips."""
+    rises, falls = rises_and_falls(values)
+    return values.count() >= TOTALS_FROM and rises > 0 and rises >= 8 * falls
 
 
 def names_dates(heading: str) -> bool:
     return bool(_words(heading) & _DATE) and meaning(heading) is None
 
 
-def names_week_starts(heading: str) -> bool:
-    words = _words(heading)
-    return "week" in words and bool(words & {"start", "starting", "beginning", "commencing", "of"})
+def names_period(heading: str, period: str) -> bool:
+    return period in _words(heading)
+
+
+def names_starts(heading: str) -> bool:
+    starts = {"start", "starting", "begin", "beginning", "commencing", "from"}
+    return bool(_words(heading) & starts) or simplified(heading) in ("w c", "week of")
 
 
 def names_total(cell: str) -> bool:
-    return bool(_words(cell) & (_TOTAL | {"sum", "summe", "gesamt", "সর্বমোট"}))
+    return bool(_words(cell) & (_TOTAL | {"sum", "subtotal", "summe", "gesamt", "সর্বমোট"}))
 
 
 def place_columns(headings: list[str]) -> list[int]:
@@ -100,7 +100,7 @@ def place_columns(headings: list[str]) -> list[int]:
 def series_in_file_name(stem: str) -> str | None:
     """As OWID and JHU name their files: total_cases, or time_series_covid19_deaths_global."""
     words = _words(stem)
-    if words & {"per", "smoothed", "biweekly"} or ("weekly" in words and "total" not in words):
+    if words & _OF_ANOTHER_KIND or ("weekly" in words and "total" not in words):
         return None
-    known = set().union(*_SUBJECTS.values(), _OF_CASES, {"total", "new"})
+    known = set().union(*_SUBJECTS.values(), _OF_CASES, _TOTAL, {"new"})
     return meaning(" ".join(words & known))

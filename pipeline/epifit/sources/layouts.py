@@ -1,19 +1,18 @@
 """Tables as publishers and analysts lay them out: series, places or dates across the top."""
 
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 
 import pandas as pd
 
-from epifit.document import Mistake
-from epifit.errors import suggest
 from epifit.series import Reports
 from epifit.sources import headings, places
 from epifit.sources.columns import is_numeric, numbers_by_date
 from epifit.sources.dates import is_date
-from epifit.sources.grid import Grid
+from epifit.sources.grid import Cell, Grid
 from epifit.sources.hints import Hints, setting
+from epifit.sources.locating import at_place, only_place
+from epifit.sources.naming import check_total, column_meanings, counts_or_totals
 from epifit.sources.sheet import Sheet, find_sheet
 
 _JHU = ["province state", "country region"]
@@ -31,14 +30,15 @@ def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Repor
     others = [name for column, name in enumerate(sheet.names) if name and column != sheet.dates]
     named = hints.location and places.identity(hints.location) in map(places.identity, others)
     if not any(map(headings.meaning, others)) and (named or any(map(places.is_country, others))):
-        place = _only_place(hints, others)[0]
+        place = only_place(hints, others)[0]
         return _one_series(sheet, [sheet.column(place)], hints, place)
     return _series_across(sheet, hints, wanted)
 
 
 def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -> Reports:
-    sheet, place = _at_place(sheet, hints)
-    meanings, names = _meanings(sheet, hints), sheet.names
+    sheet, place = at_place(sheet, hints)
+    sheet = _spread(sheet)
+    meanings, names = column_meanings(sheet, hints), sheet.names
     unnamed = {
         c: name for c, name in enumerate(names) if name and c != sheet.dates and c not in meanings
     }
@@ -55,12 +55,23 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
             sheet.column(name) for name in wanted if name in names and name not in meanings.values()
         ]
     table, notes = numbers_by_date(sheet, dict.fromkeys(read), meanings, hints)
+    if hints.location and not place:
+        notes.append(
+            f"The file has no column of locations, and is taken to be of {hints.location}."
+        )
+    notes += [
+        f"'{ways[0]}' is read as {meanings[column]}, by one of its two headings."
+        for column, ways in enumerate(sheet.headings)
+        if column in read and len(ways) > 1 and column in meanings and not headings.meaning(ways[0])
+    ]
     series = {
         name: table.get(column) for column, name in unnamed.items() if wanted or column in read
     }
     for column, name in meanings.items():
         if headings.is_bare(name) and column in table:
-            name = _counts_or_totals(name, names[column], table[column], meanings.values(), notes)
+            name = counts_or_totals(name, names[column], table[column], meanings.values(), notes)
+        elif name.startswith("total_") and column in table and name not in hints.columns:
+            check_total(sheet, name, column, table[column], notes)
         series[name] = table.get(column)
         if wanted and names[column] in wanted:
             series.setdefault(names[column], table[column])
@@ -73,79 +84,20 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
     return _reports(sheet.grid, pd.DataFrame(series, table.index, dtype=float), place, notes)
 
 
+def _spread(sheet: Sheet) -> Sheet:
+    """Rows of date, series and value, as epifit writes them, get a column for each series."""
+    if list(map(headings.simplified, sheet.names)) != ["date", "series", "value"]:
+        return sheet
+    names = list(dict.fromkeys(map(str, sheet.cells(1))))
+    rows: dict[int, list[Cell]] = {
+        line: [day, *(value if name == series else "" for name in names)]
+        for line, (day, series, value) in sheet.rows.items()
+    }
+    return Sheet(sheet.grid, [[name] for name in ("date", *names)], 0, rows)
+
+
 def _mixed(sheet: Sheet, column: int) -> bool:
     return any(is_numeric([cell]) for cell in sheet.cells(column))
-
-
-def _at_place(sheet: Sheet, hints: Hints) -> tuple[Sheet, str | None]:
-    columns = headings.place_columns(sheet.names)
-    dated = [row for row in sheet.rows.values() if is_date(row[sheet.dates], bare_numbers=True)]
-    present = [str(row[column]) for row in dated for column in columns[:1]]
-    if not any(present) or (hints.duplicates == "sum" and not hints.location):
-        return sheet, None
-    wanted = hints.location and places.identity(hints.location)
-    coded = {
-        str(row[columns[0]])
-        for row in dated
-        for c in columns[1:]
-        if places.identity(str(row[c])) == wanted
-    }
-    chosen = sorted(coded) or _only_place(hints, present)
-    others = set(present) - set(chosen) - {""}
-    rows = {line: row for line, row in sheet.rows.items() if str(row[columns[0]]) not in others}
-    return replace(sheet, rows=rows), chosen[0]
-
-
-def _only_place(hints: Hints, present: list[str]) -> list[str]:
-    """Its spellings among those present."""
-    names = sorted(set(filter(None, present)))
-    if not hints.location and len(set(map(places.identity, names))) > 1:
-        raise Mistake(
-            f"there are {len(names)} locations. {setting('location', 'NAME')} {suggest('', names)}"
-        )
-    return places.spellings(hints.location or names[0], names)
-
-
-def _meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
-    """By column, for those that have one."""
-    chosen = {sheet.column(heading): name for name, heading in hints.columns.items()}
-    rivals = defaultdict(list)
-    for column, ways in enumerate(sheet.headings):
-        name = next(filter(None, map(headings.meaning, ways)), None)
-        if name and name not in hints.columns and column not in (*chosen, sheet.dates):
-            rivals[name].append(column)
-    for name, columns in rivals.items():
-        exact = [c for c in columns if sheet.names[c] == name and not headings.is_bare(name)]
-        if len(columns := exact or columns) > 1:
-            both = " and ".join(f"'{sheet.names[column]}'" for column in columns)
-            remedy = setting(
-                "columns",
-                f"{'new_' * headings.is_bare(name)}{name}=HEADING",
-                lead="Rename one, or give",
-            )
-            if not hints.columns:
-                raise sheet.grid.error(None, f"{both} could each be the {name}. {remedy}")
-        else:
-            chosen[columns[0]] = name
-    return dict(sorted(chosen.items()))
-
-
-def _counts_or_totals(
-    subject: str, heading: str, values: pd.Series, taken: Collection[str], notes: list[str]
-) -> str:
-    """A heading such as "cases" does not say, so its values must."""
-    total, new = f"total_{subject}", f"new_{subject}"
-    cumulative = headings.looks_cumulative(values)
-    if total in taken and new in taken:
-        return heading
-    if total in taken or new in taken:
-        return new if total in taken else total
-    if cumulative or values.dropna().is_monotonic_increasing:
-        name, other = (total, new) if cumulative else (new, total)
-        why = "rises throughout" if cumulative else "is too short to tell from a running total"
-        remedy = setting("columns", f"'{other}={heading}'", lead="If that is wrong, give")
-        notes.append(f"'{heading}' {why}, and is read as {name}. {remedy}")
-    return total if cumulative else new
 
 
 def _dates_across(grid: Grid, hints: Hints) -> Reports:
@@ -161,7 +113,7 @@ def _dates_across(grid: Grid, hints: Hints) -> Reports:
     parts = []
     if wanted and wanted not in map(places.identity, countries):  # a territory, or a province
         parts = [row for _, row in rows if places.identity(str(row[0])) == wanted]
-    place = str(parts[0][0]) if parts else _only_place(hints, countries)[0]
+    place = str(parts[0][0]) if parts else only_place(hints, countries)[0]
     parts = parts or [row for _, row in rows if row[1] == place]
     parts = [row for row in parts if not row[0]] or parts
     first = next((column for column, cell in enumerate(header) if is_date(cell)), len(header))

@@ -1,16 +1,17 @@
 """A large table with a row for each place and date, read line by line in constant memory."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 from epifit.errors import EpifitError
 from epifit.sources import headings, places
 from epifit.sources.grid import Cell, Grid
 
-LONGEST_LINE = 65_536  # bytes
+BLOCK, LONGEST_LINE = 1 << 20, 1 << 16  # bytes
 
 
 @dataclass(frozen=True)
@@ -31,17 +32,26 @@ class LongTable:
         columns = headings.place_columns(header)
         return cls(path, header, columns[0]) if dated and columns else None
 
-    def lines(self) -> Iterator[tuple[int, str, bytes]]:
-        """Each with its number and its place."""
-        text = cache(lambda raw: raw.decode(errors="replace").strip())
+    def runs(self) -> Iterator[tuple[int, str, bytes]]:
+        """Adjacent lines of one place, after their first number and that place."""
+        number = 2
         with self.path.open("rb") as file:
             file.readline()
-            for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), b""), start=2):
-                leading = line.split(b",", self.place + 1)
-                if len(leading) <= self.place + 1 or b'"' in line[: -len(leading[-1]) or None]:
-                    yield number, "".join(self.cells(number, line)[self.place :][:1]), line
-                else:
-                    yield number, text(leading[self.place]), line
+            while block := file.read(BLOCK) + file.readline(LONGEST_LINE):
+                start = 0
+                while start < len(block):
+                    end = block.find(b"\n", start) + 1 or len(block)
+                    *leading, rest = block[start:end].split(b",", self.place + 1)
+                    prefix = block[start : end - len(rest)]
+                    if len(leading) <= self.place or b'"' in prefix:
+                        place = "".join(self.cells(number, block[start:end])[self.place :][:1])
+                    else:
+                        place = leading[-1].decode(errors="replace").strip()
+                        if block.startswith(prefix, end):
+                            last = _end_of_run(prefix).search(block, end)
+                            end = last.end() if last else len(block)
+                    yield number, place, block[start:end]
+                    number, start = number + block.count(b"\n", start, end), end
 
     def cells(self, number: int, line: bytes) -> list[str]:
         cells = _cells(line.decode(errors="replace"))
@@ -56,16 +66,21 @@ class LongTable:
         """Raises a `Mistake` if there is no such place."""
         wanted, matches = places.identity(location), {}
         rows: dict[int, list[Cell]] = {1: [*self.header]}
-        for number, place, line in self.lines():
+        for first, place, run in self.runs():
             if place not in matches:
-                cells = self.cells(number, line)
+                cells = self.cells(first, run[: run.find(b"\n") + 1 or None])
                 names = [cells[c] for c in headings.place_columns(self.header)] if place else []
                 matches[place] = wanted in map(places.identity, names)
-            if matches[place]:
+            for number, line in enumerate(run.splitlines() if matches[place] else (), first):
                 rows[number] = [*self.cells(number, line)]
         if len(rows) == 1:
             places.spellings(location, matches)
         return Grid(self.path, rows, ",")
+
+
+@lru_cache(1024)
+def _end_of_run(prefix: bytes) -> re.Pattern[bytes]:
+    return re.compile(b"\n(?!" + re.escape(prefix) + b")")
 
 
 def _cells(line: str) -> list[str]:

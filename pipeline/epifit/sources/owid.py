@@ -101,11 +101,11 @@ def _census(table: LongTable, names: list[str]) -> Counter[tuple[str, str]]:
         Counter[tuple[str, tuple[bool, ...]]](),
     )
     try:
-        for number, place, line in table.lines():
-            cells: Sequence[bytes | str] = line.rstrip().split(b",")
-            if len(cells) != len(table.header):
-                cells = table.cells(number, line)
-            if place:
+        for first, place, run in table.runs():
+            for number, line in enumerate(run.splitlines() if place else (), first):
+                cells: Sequence[bytes | str] = line.split(b",")
+                if len(cells) != len(table.header):
+                    cells = table.cells(number, line)
                 patterns[place, tuple([bool(cells[column]) for column in columns])] += 1
     except EpifitError:
         raise Unavailable("it stops in the middle of a row") from None

@@ -1,6 +1,5 @@
 """The table within a grid: its headings, its column of dates, and its rows."""
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -47,11 +46,16 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
     rows = {
         line: row for line, row in grid.rows.items() if line >= start and row not in above.values()
     }
+    width = max(column + 1 for column, each in enumerate(ways) if each or not column)
     for line, row in rows.items():
-        if grid.delimiter and any(row[len(ways) :]) and any(map(is_date, row)):
+        if (
+            grid.delimiter
+            and (any(row[len(ways) :]) or any(map(is_number, row[width:])))
+            and any(map(is_date, row))
+        ):
             raise grid.error(
                 line,
-                f"{len(row)} cells, but the header has {len(ways)}. Give each column a heading, "
+                f"{len(row)} cells, but the header has {width}. Give each column a heading, "
                 f"and put quotation marks around a number that holds '{grid.delimiter}'.",
             )
         rows[line] = [*row, *[""] * (len(ways) - len(row))][: len(ways)]
@@ -59,14 +63,18 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
 
 
 def _first_data_line(grid: Grid, hints: Hints) -> int:
-    """The first below a heading of dates that has a digit there. Failing that, the first date."""
+    """The first with a date or a number below a heading of dates. Failing that, the first date."""
     top = list(islice(grid.rows.items(), SEARCHED_ROWS))
     announced: set[int] = set()
     first = None
     for line, row in top:
-        if any(column in announced and _has_digit(cell) for column, cell in enumerate(row)):
+        numbered = any(
+            is_number(cell) for column, cell in enumerate(row) if column not in announced
+        )
+        dated = any(is_date(cell, True) for column, cell in enumerate(row) if column in announced)
+        if announced and (numbered or dated):
             first = first or line
-            if any(is_number(cell) for column, cell in enumerate(row) if column not in announced):
+            if numbered and dated:
                 return first
         elif len(_texts(row)) > 1 and not any(is_date(cell) or is_number(cell) for cell in row):
             named = {
@@ -85,10 +93,6 @@ def _first_data_line(grid: Grid, hints: Hints) -> int:
         None,
         "no row has a date and a number. Give it a header such as 'date,cases', then the rows.",
     )
-
-
-def _has_digit(cell: Cell) -> bool:
-    return is_date(cell) or (isinstance(cell, float) or bool(re.match(r"\W*\d", cell)))
 
 
 def _texts(row: list[Cell]) -> list[Cell]:

@@ -16,7 +16,11 @@ from epifit.sources.dghs.scripts import ChartSeries, chart_series
 from epifit.sources.numbers import is_number, readings
 from epifit.sources.spelling import plain
 
-_DATE = r"\d{1,4}[-/ ]\w{1,9},?[-/ ]\d{2,4}|[^\W\d]{3,9} \d\d?, \d{4}"
+_DATE = r"\d{1,4}(?:st|nd|rd|th)?[-/ ]\w{1,9},?[-/ ]\d{2,4}|[^\W\d]{3,9} \d\d?, \d{4}"
+_WHOLE_NUMBER = re.compile(
+    r"\d+(?:[, ]\d{2,3}\b)*+(?![\d.,]|\s?(?:%|[km]\b|mil|lakh|lac|crore|লাখ|কোটি|হাজার))",
+    re.IGNORECASE,
+)
 _DOSES = {"1st": "people_vaccinated", "2nd": "people_fully_vaccinated", "3rd": "total_boosters"}
 # The dengue page labels its totals with pictures alone.
 _PICTURES = {"c_a.png": "total cases", "c_d.png": "total deaths"}
@@ -30,19 +34,21 @@ class Page:
     series: list[ChartSeries]
 
 
-def parse_page(html: str) -> Page:
+def parse_page(html: str, date_order: str = "dmy") -> Page:
     with warnings.catch_warnings(action="ignore"):  # about markup that it reads all the same
         soup = BeautifulSoup(html, "html.parser")
     scripts = [script.extract().get_text() for script in soup.find_all("script")]
     title = _words(soup.title) if soup.title else ""
-    return Page(title, _updated(soup), _headlines(soup), list(chart_series("\n;".join(scripts))))
+    return Page(
+        title, _updated(soup, date_order), _headlines(soup), list(chart_series("\n;".join(scripts)))
+    )
 
 
 def _words(tag: Tag) -> str:
     return " ".join(map(plain, tag.get_text(" ").split()))
 
 
-def _updated(soup: BeautifulSoup) -> date | None:
+def _updated(soup: BeautifulSoup, date_order: str) -> date | None:
     """The date that is called the update, or else the only one that is written day/month/year."""
     text = _words(soup)
     labelled = re.findall(
@@ -51,14 +57,14 @@ def _updated(soup: BeautifulSoup) -> date | None:
     unlabelled = set(re.findall(r"\b\d\d?/\d\d?/\d{4}\b", text))
     for written in [*labelled, *(unlabelled if len(unlabelled) == 1 else ())]:
         with suppress(Mistake):
-            return read_dates([written], "dmy", None)[0]
+            return read_dates([written], date_order, None)[0]
     return None
 
 
 def _headlines(soup: BeautifulSoup) -> dict[str, float]:
     found: dict[str, float] = {}
     for label, text in _labelled_figures(soup):
-        figure = re.match(r"\d[\d,]*(?![\d.,]*\s?[%kKM]\b|[\d,]*\.\d)", text)
+        figure = _WHOLE_NUMBER.match(text)
         dose = re.fullmatch(r"(1st|2nd|3rd) doses? administered", label.strip(" :").casefold())
         name = _DOSES[dose[1]] if dose else headings.meaning(label)
         if name and figure and is_number(figure[0]) and "point" in readings(figure[0]):
@@ -70,14 +76,21 @@ def _headlines(soup: BeautifulSoup) -> dict[str, float]:
     return found
 
 
+def _label(name: Tag) -> str:
+    """A bare label under a heading of the last 24 hours is of those hours."""
+    label, section = _words(name), name.find_previous(["h1", "h2", "h4"])
+    recent = isinstance(section, Tag) and re.search(r"\b24\b", _words(section))
+    return f"new {label}" if recent and headings.is_bare(headings.meaning(label) or "") else label
+
+
 def _labelled_figures(soup: BeautifulSoup) -> Iterator[tuple[str, str]]:
     for box, label, figure in ((".stat-card", "h3", ".value"), (".ttip", "p", "span")):
         for each in soup.select(box):
             if (name := each.select_one(label)) and (value := each.select_one(figure)):
-                yield _words(name), _words(value)
+                yield _label(name), _words(value)
     for value in soup.select(".info-box-number"):
         if name := value.parent and value.parent.select_one(".info-box-text"):
-            yield _words(name), _words(value)
+            yield _label(name), _words(value)
     for picture in soup.select(".item_one img"):
         file = str(picture.get("src")).rpartition("/")[2]
         if file in _PICTURES and picture.parent:

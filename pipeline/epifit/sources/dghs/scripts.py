@@ -36,6 +36,8 @@ def chart_series(script: str) -> Iterator[ChartSeries]:
         if after == "=" and reader.peek(1) in ("[", "{"):
             reader.take()
             reader.variables[token] = reader.value(0, whole=False)
+        elif token in reader.variables and after in ("=", "."):
+            del reader.variables[token]  # it may be changed
         elif after != "(":
             continue
         elif token in ("chart", "Chart", "stockChart") and before == ["Highcharts", "."]:

@@ -18,6 +18,7 @@ from epifit.sources.dghs.page import Page, parse_page
 from epifit.sources.dghs.scripts import ChartSeries
 from epifit.sources.hints import ChartChoice, Hints, setting
 from epifit.sources.numbers import readings
+from epifit.sources.places import is_same
 
 CREDIT = "Directorate General of Health Services, Bangladesh"
 KNOWN_CHARTS = ("confirmed_case", "death_case")
@@ -35,13 +36,15 @@ class Figures:
     undated: list[str] = field(default_factory=list)  # the other charts, and why they are of no use
 
     @classmethod
-    def of(cls, page: Page, day: date | None, year: int | None = None) -> "Figures":
+    def of(
+        cls, page: Page, day: date | None, year: int | None = None, date_order: str = "dmy"
+    ) -> "Figures":
         figures = cls()
         if day := page.updated or day:
             figures.headlines = {name: {str(day): value} for name, value in page.headlines.items()}
         for each in page.series:
             try:
-                dated = _by_date(each, day, year)
+                dated = _by_date(each, day, year, date_order)
                 if figures.charts.setdefault(each.chart, {}).setdefault(each.name, dated) != dated:
                     del figures.charts[each.chart][each.name]
                     raise Mistake("it is there twice, with other values")
@@ -60,7 +63,9 @@ class Figures:
     def reports(self, choices: Mapping[str, ChartChoice]) -> Reports:
         """Raises a `Mistake` if a chart is not found, or adds up to more than the total."""
         columns = {name: _series(values) for name, values in self.headlines.items()}
-        notes: list[str] = []
+        notes = [
+            f"Not used: {each}." for each in self.undated if not each.endswith("(not by date)")
+        ]
         for name, values in self._chosen(choices).items():
             total = name.replace("new_", "total_", 1)
             if name != total and total in columns:
@@ -83,6 +88,11 @@ class Figures:
         for chart, series in self.charts.items():
             for label, values in series.items():
                 if meant := headings.meaning(label):
+                    meant = (
+                        meant.replace("cases", "deaths")
+                        if "death" in chart and "case" not in label.casefold()
+                        else meant
+                    )
                     kind = "total" if headings.looks_cumulative(_series(values)) else "new"
                     name = f"{kind}_{meant}" if headings.is_bare(meant) else meant
                     rivals.setdefault(name, {})[f"{chart}:{label}"] = _series(values)
@@ -106,8 +116,14 @@ class Figures:
 def read_saved_page(path: Path, html: str, hints: Hints) -> Reports:
     if len(html) > limits.PAGE_BYTES:
         raise EpifitError(f"{path} is over the limit for a page. Save it as HTML only.")
-    page = parse_page(html)
-    figures = Figures.of(page, None, hints.year)
+    if hints.location and not is_same(hints.location, "Bangladesh"):
+        raise Mistake(
+            f"DGHS reports on Bangladesh, not on {hints.location}. Give --location Bangladesh."
+        )
+    page = parse_page(html, order := hints.date_order or "dmy")
+    figures = Figures.of(page, None, hints.year, order)
+    if page.headlines and not (page.updated or figures.charts):
+        raise EpifitError(f"{path} does not say when it was updated, so its figures have no date.")
     try:
         reports = figures.reports(hints.charts)
     except Mistake as mistake:
@@ -121,13 +137,13 @@ def read_saved_page(path: Path, html: str, hints: Hints) -> Reports:
     return Reports(reports.table, "dghs", credit, reports.location, notes)
 
 
-def _by_date(series: ChartSeries, day: date | None, year: int | None) -> ByDate:
+def _by_date(series: ChartSeries, day: date | None, year: int | None, date_order: str) -> ByDate:
     labels = series.labels
     if len(labels) < 2 or not all(isinstance(label, str) and is_date(label) for label in labels):
         raise Mistake("not by date")
     if len(labels) != len(series.values):
         raise Mistake(f"{len(series.values)} values for {len(labels)} dates")
-    dates = read_dates(labels, "dmy", year, day)
+    dates = read_dates(labels, date_order, year, day)
     if len(set(dates)) < len(dates):
         raise Mistake("a date is there twice")
     values = {}
@@ -161,7 +177,9 @@ def _reconciled(
             f"{day.date()}. It may be the wrong chart. {setting('charts', f'{name}=ID:SERIES')}"
         )
     days = pd.date_range(counts.index[0], max(counts.index[-1], day), unit="us")
-    if added == total and not (counts.index.to_series().diff().min() > DAY and name == "new_cases"):
+    gaps = counts.index.to_series().diff().dt.days.dropna()
+    coarse = counts.index.is_month_end.all() or (len(gaps) > 1 and (gaps == 7).all())
+    if added == total and not coarse:
         counts = counts.reindex(days, fill_value=0.0)  # nothing is left for the days not shown
     if added == total:
         return counts, counts.cumsum()
