@@ -58,6 +58,13 @@ def meaning(heading: str) -> str | None:
     return f"{'total_' if words & _TOTAL else 'new_' if words & _NEW else ''}{named[0]}"
 
 
+def meaning_of_rows(ways: list[str]) -> str | None:
+    """Of a heading in two rows: of both together, or else of one, unless the other qualifies it."""
+    if ways and _words(ways[0]) & _OF_ANOTHER_KIND:
+        return None
+    return next(filter(None, map(meaning, ways)), None)
+
+
 def is_bare(name: str) -> bool:
     return name in _SUBJECTS
 

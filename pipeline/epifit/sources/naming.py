@@ -17,7 +17,7 @@ def column_meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
     chosen = {sheet.column(heading): name for name, heading in hints.columns.items()}
     rivals = defaultdict(list)
     for column, ways in enumerate(sheet.headings):
-        name = next(filter(None, map(headings.meaning, ways)), None)
+        name = headings.meaning_of_rows(ways)
         if name and name not in hints.columns and column not in (*chosen, sheet.dates):
             rivals[name].append(column)
     for name, columns in rivals.items():

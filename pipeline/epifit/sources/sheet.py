@@ -1,5 +1,6 @@
 """The table within a grid: its headings, its column of dates, and its rows."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -47,6 +48,8 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
         line: row for line, row in grid.rows.items() if line >= start and row not in above.values()
     }
     width = max(column + 1 for column, each in enumerate(ways) if each or not column)
+    if grid.delimiter == ",":
+        _refuse_split_thousands(grid, rows)
     for line, row in rows.items():
         if (
             grid.delimiter
@@ -60,6 +63,21 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
             )
         rows[line] = [*row, *[""] * (len(ways) - len(row))][: len(ways)]
     return Sheet(grid, ways, _date_column(grid, ways, rows.values(), hints), rows)
+
+
+def _refuse_split_thousands(grid: Grid, rows: dict[int, list[Cell]]) -> None:
+    """Where rows leave off their empty cells, a bare 1,234 passes for two numbers."""
+    widths = {len(row) for row in rows.values()}
+    dated = {line: row for line, row in rows.items() if len(widths) > 1 and any(map(is_date, row))}
+    shortest = min(map(len, dated.values()), default=0)
+    for line, row in dated.items():
+        split = re.search(r",([1-9]\d{0,2},\d{3}),", f"{','.join(map(str, row))},")
+        if split and len(row) > shortest:
+            raise grid.error(
+                line,
+                f"{len(row)} cells, where others have {shortest}, so {split[1]} may be one number. "
+                "Put quotation marks around it, or give every row all its cells.",
+            )
 
 
 def _first_data_line(grid: Grid, hints: Hints) -> int:
