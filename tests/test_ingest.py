@@ -152,5 +152,11 @@ def test_a_file_gets_the_population_from_owid_but_never_what_is_fitted(reference
     text = lines("New cases", np.full(300, 10), "2021-04-20")
     series, amounts = own_data(text, "ethiopia", location="KEN")
     assert set(amounts) == {70} and series.table["input:N0"].max() == 53_771_300
+    district = text.replace("\n", ",90000\n").replace("cases,90000", "cases,population")
+    for location in (None, "Adama"):
+        table = own_data(district, "ethiopia", location=location)[0].table
+        assert (table["input:N0"].max(), table["input:doses"].max()) == (90_000, 0)
+    with pytest.raises(EpifitError, match="Add a column 'population'"):
+        own_data(text, "ethiopia", location="Adama")
     with pytest.raises(EpifitError, match="--column total_cases=HEADING"):
         own_data(text.replace("New cases", "Beds"), "ethiopia")

@@ -39,21 +39,11 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
     sheet, place = at_place(sheet, hints)
     sheet = _spread(sheet)
     meanings, names = column_meanings(sheet, hints), sheet.names
-    unnamed = {
-        c: name for c, name in enumerate(names) if name and c != sheet.dates and c not in meanings
-    }
+    unnamed = [c for c, name in enumerate(names) if name and c != sheet.dates and c not in meanings]
     if wanted is None:
         read = [*meanings, *(c for c in unnamed if is_numeric(sheet.cells(c)))]
     else:
-        subjects = {name.partition("_")[2] for name in wanted}
-        read = [
-            c
-            for c, name in meanings.items()
-            if name in wanted or name.rpartition("_")[2] in subjects
-        ]
-        read += [
-            sheet.column(name) for name in wanted if name in names and name not in meanings.values()
-        ]
+        read = _columns_for(wanted, sheet, meanings)
     table, notes = numbers_by_date(sheet, dict.fromkeys(read), meanings, hints)
     if hints.location and not place:
         notes.append(
@@ -64,9 +54,7 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
         for column, ways in enumerate(sheet.headings)
         if column in read and len(ways) > 1 and column in meanings and not headings.meaning(ways[0])
     ]
-    series = {
-        name: table.get(column) for column, name in unnamed.items() if wanted or column in read
-    }
+    series = {names[c]: table.get(c) for c in unnamed if wanted or c in read}
     for column, name in meanings.items():
         if headings.is_bare(name) and column in table:
             name = counts_or_totals(name, names[column], table[column], meanings.values(), notes)
@@ -75,13 +63,24 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
         series[name] = table.get(column)
         if wanted and names[column] in wanted:
             series.setdefault(names[column], table[column])
-    if wanted is None and (
-        skipped := [names[c] for c in unnamed if c not in read and _mixed(sheet, c)]
-    ):
+    skipped = [names[c] for c in unnamed if not wanted and c not in read and _mixed(sheet, c)]
+    if skipped:
         notes.append(f"Not read, for holding text among numbers: {', '.join(skipped)}.")
     if not series:
         raise sheet.grid.error(None, "no column holds numbers. Add one, such as 'cases'.")
     return _reports(sheet.grid, pd.DataFrame(series, table.index, dtype=float), place, notes)
+
+
+def _columns_for(wanted: Collection[str], sheet: Sheet, meanings: dict[int, str]) -> list[int]:
+    """By meaning or by heading. Counts may stand in for a total, and a total for counts."""
+    subjects = {name.partition("_")[2] for name in wanted}
+    meant = [
+        c for c, name in meanings.items() if name in wanted or name.rpartition("_")[2] in subjects
+    ]
+    headed = (
+        name for name in sorted(wanted) if name in sheet.names and name not in meanings.values()
+    )
+    return [*meant, *map(sheet.column, headed)]
 
 
 def _spread(sheet: Sheet) -> Sheet:

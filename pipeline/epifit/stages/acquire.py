@@ -98,11 +98,8 @@ def _from_owid(study: Study, snapshot: Snapshot | None, stores: Stores) -> Repor
         return owid.read_location(path, location, study.columns)
     except Mistake as mistake:
         problem = str(mistake)
-    if study.data_file:
-        names = " and ".join(lacking(study, read_own_file(study)))
-        raise EpifitError(
-            f"{study.data_file} lacks {names}. Add them to it, since in OWID {problem}"
-        )
+    if study.data_file:  # which may well be of a district
+        return None
     if location != study.document.content["data"]["location"]:
         raise EpifitError(f"--location: {problem}")
     raise study.document.error(("data", "location"), problem)

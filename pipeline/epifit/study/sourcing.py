@@ -19,24 +19,39 @@ def lacking(study: Study, reports: Reports) -> list[str]:
 
 def supplemented(study: Study, reports: Reports, owid: Reports | None) -> Reports:
     """What is fitted is never taken from elsewhere. The population and the doses may be."""
-    table, notes = reports.table, list(reports.notes)
-    names = lacking(study, reports)
-    if owid and (found := [name for name in names if name in owid.table]):
-        table = pd.concat(
-            [table.drop(columns=found, errors="ignore"), owid.table[found]], axis=1, sort=True
+    table, notes, names = reports.table, list(reports.notes), lacking(study, reports)
+    if owid and _of_another_population(reports, owid):
+        owid = None
+        notes.append(
+            "Its population is not that of the whole country, so nothing is taken from OWID."
         )
+    if owid and (found := [name for name in names if name in owid.table]):
+        own = table.drop(columns=found, errors="ignore")
+        table = pd.concat([own, owid.table[found]], axis=1, sort=True)
         notes.append(f"{' and '.join(found)}: taken from {owid.credit}, for {owid.location}.")
-    elif not owid and study.data.location == study.document.content["data"].get("location"):
-        for parameter, entry in study.inputs.items():
-            if entry.column in names and entry.reading == "start" and entry.blanks != "zero":
-                value = study.model.parameters[parameter].value
-                table = table.assign(**{entry.column: value})
-                notes.append(
-                    f"There is no {entry.column}, so {parameter} keeps its value of {value:,.10g}."
-                )
-            elif entry.column in names and entry.blanks == "zero":
-                table = table.assign(**{entry.column: float("nan")})
+        names = [name for name in names if name not in found]
+    at_home = study.data.location == study.document.content["data"].get("location")
+    for parameter, entry in study.inputs.items():
+        if entry.column in names and entry.blanks == "zero":
+            table = table.assign(**{entry.column: float("nan")})
+        elif entry.column in names and entry.reading == "start" and at_home:
+            value = study.model.parameters[parameter].value
+            table = table.assign(**{entry.column: value})
+            notes.append(
+                f"There is no {entry.column}, so {parameter} keeps its value of {value:,.10g}."
+            )
+        elif entry.column in names:
+            raise EpifitError(
+                f"{reports.credit} has no {entry.column}, and none was found for "
+                f"{study.data.location} in OWID. Add a column '{entry.column}'."
+            )
     return replace(reports, table=table, notes=notes)
+
+
+def _of_another_population(reports: Reports, owid: Reports) -> bool:
+    if not (has_values(reports, "population") and has_values(owid, "population")):
+        return False
+    return not 0.8 < reports.table["population"].mean() / owid.table["population"].mean() < 1.25
 
 
 def preferring(study: Study, dghs: Reports | None, owid: Reports | None) -> Reports | None:
@@ -60,9 +75,10 @@ def _covers(study: Study, reports: Reports, owid: Reports | None) -> bool:
     except EpifitError:
         return False
     earliest = end - (study.window.end - study.window.start) if study.span.length else start
+    step = study.window.dates[1] - study.window.start
     for each in study.observations:
         dates = reports.table[each.column].loc[start:end].dropna().index.union([earliest, end])
-        silent = study.window.every == "day" and dates.to_series().diff().max() > LONGEST_SILENCE
+        silent = dates.to_series().diff().max() > max(LONGEST_SILENCE, 1.5 * step)
         rival = owid and study.span.end is None and owid.table[each.column].last_valid_index()
         if silent or (rival and rival > end + LONGEST_SILENCE):
             return False
