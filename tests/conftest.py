@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
@@ -13,6 +14,14 @@ from epifit.sources.dghs import collection
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+SLOWEST = ("test_dvc", "test_shipped_calibrations", "test_recalibration", "test_papers")
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +62,8 @@ class Publisher(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.send_header("Content-Length", str(len(body) + missing))
         self.end_headers()
-        self.wfile.write(body)
+        with suppress(ConnectionError):  # some tests hang up
+            self.wfile.write(body)
 
     def log_message(self, *_):
         pass
