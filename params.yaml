@@ -23,7 +23,7 @@ fit:
 
 sample:
   ensembles: 4
-  walkers: 64
+  walkers: 128
   max_steps: 8000
   max_rhat: 1.01
   min_ess: 400

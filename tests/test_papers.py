@@ -21,7 +21,7 @@ def run(study, reference_data, tmp_path_factory):
         patch.setenv("EPIFIT_MIRROR", str(reference_data))
         patch.setenv("EPIFIT_OFFLINE", "1")
         patch.setattr(figures, "as_png", lambda _: b"")  # slow
-        write("params.yaml", "sample: {ensembles: 3}")
+        write("params.yaml", "sample: {ensembles: 3, walkers: 64}")
         result = epifit_command("run", study, "--out", ".")
     assert result.returncode == 0, result.stderr
     page = (folder / "report.html").read_text(encoding="utf-8")

@@ -30,7 +30,7 @@ class FitSettings(Section):
 
 class SampleSettings(Section):
     ensembles: int = Field(default=4, ge=2)
-    walkers: int = Field(default=64, ge=16)
+    walkers: int = Field(default=128, ge=16)
     max_steps: int = Field(default=8000, ge=8)
     max_rhat: float = Field(default=1.01, gt=1, le=1.01)
     min_ess: int = Field(default=400, ge=400)
