@@ -53,7 +53,9 @@ def read(page, **hints):
     return read_file(write("saved.html", page), Hints(**hints))
 
 
-@pytest.mark.parametrize("charts", [CASES + DEATHS + BY_AREA, BY_AREA + DEATHS + CASES])
+@pytest.mark.parametrize(
+    "charts", [CASES + DEATHS + BY_AREA, (BY_AREA + DEATHS + CASES).replace("\n", "\r")]
+)
 def test_charts_are_chosen_by_name_wherever_they_stand_and_checked_against_the_total(charts):
     commented = f"<!-- {highchart('confirmed_case', 'Cases', DAYS, [1, 1, 1])} -->"
     reports = read(DENGUE + commented + charts)
