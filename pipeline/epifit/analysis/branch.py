@@ -22,14 +22,12 @@ class Branch:
     """A point is a state, followed by the parameter's value."""
 
     def __init__(self, dynamics: Dynamics, parameter: str) -> None:
-        self._dynamics, self._column = dynamics, dynamics.model.column(parameter)
-        self._values = dynamics.model.default_parameters()
-        self._population = max(float(dynamics.starts(self._values).sum()), 1.0)
+        self._dynamics, self._parameter = dynamics, parameter
+        start = dynamics.starts(dynamics.model.default_parameters())
+        self._population = max(float(start.sum()), 1.0)
 
     def sets(self, values: Floats) -> Floats:
-        sets = np.repeat(self._values, len(values), axis=0)
-        sets[:, self._column] = values
-        return sets
+        return self._dynamics.model.parameter_sets([self._parameter], values[:, None])
 
     def follow(self, origin: Floats, direction: Floats) -> Iterator[Floats]:
         """From the point where R = 1, whose endemic states set out along `direction`."""

@@ -32,8 +32,9 @@ def check_populations(model: Model) -> list[Check]:
 def check_positivity(model: Model) -> Check:
     """A compartment stays at or above zero if its net change is never negative when it is empty."""
     rates_in, values, faults = FlowRates(model), model.default_parameters(), []
+    probes = probe_states(model, PROBES)
     for index, name in enumerate(model.compartments):
-        states = probe_states(model, PROBES)
+        states = probes.copy()
         states[:, index] = 0
         signs = np.array([(flow.target == name) - (flow.source == name) for flow in model.flows])
         gains = np.nan_to_num(rates_in(states, values)[:, 0]) * signs[:, None]
@@ -43,7 +44,7 @@ def check_positivity(model: Model) -> Check:
             for flow, gain in zip(model.flows, gains, strict=True)
             if (gain[drained] < 0).any()
         ]
-    rates = rates_in(probe_states(model, PROBES) * np.geomspace(1, 1e-9, PROBES)[:, None], values)
+    rates = rates_in(probes * np.geomspace(1, 1e-9, PROBES)[:, None], values)
     faults += [
         f"{f} runs backwards." for f, r in zip(model.flows, rates, strict=True) if (r < 0).all()
     ]

@@ -89,7 +89,7 @@ def switches(model: Model) -> list[str]:
 
 def threshold_model(model: Model) -> Model:
     """The model with its spontaneous flows off, so that it has an infection-free state."""
-    off = {symbol(name): sympy.S.Zero for name in switches(model) if importing_flows(model)}
+    off = {symbol(name): sympy.S.Zero for name in switches(model)} if importing_flows(model) else {}
     flows = (replace(flow, rate=flow.rate.xreplace(off)) for flow in model.flows)
     return replace(model, flows=tuple(threshold_flows(replace(model, flows=tuple(flows)))))
 

@@ -22,7 +22,6 @@ from epifit.sources.places import is_same
 
 CREDIT = "Directorate General of Health Services, Bangladesh"
 KNOWN_CHARTS = ("confirmed_case", "death_case")
-DAY = pd.Timedelta(days=1)
 
 ByDate = dict[str, float]  # by ISO date
 
