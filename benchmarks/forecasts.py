@@ -9,9 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from epifit import load_study
+from epifit.batch.backtest import backtest
+from epifit.batch.sites import gather
+from epifit.batch.workforce import Workforce
 from epifit.forecast.scores import skill
 from epifit.settings import SampleSettings, Settings
-from epifit.stages import backtest
+from epifit.study.loading import Variant
 
 OUT = Path("backtests/benchmark")
 SATURDAYS = pd.date_range("2021-03-01", "2022-02-28", freq="W-SAT")
@@ -26,9 +29,9 @@ FURTHER = ["Senegal", "Tunisia", "Turkey", "Vietnam", "Greece", "France", "Peru"
 def scores(
     name: str, study: str, places: list[str], days: pd.DatetimeIndex, sampled: bool = False
 ) -> pd.DataFrame:
-    studies = [load_study(study, location=place) for place in places]
+    sites = gather(load_study(study), Variant(), places)
     settings = Settings(sample=SampleSettings(ensembles=2, walkers=64))
-    backtest.run(studies, days, OUT / name, settings, sampled)
+    backtest(sites, days, OUT / name, settings, sampled, Workforce())
     return pd.read_csv(OUT / name / "scores.csv")
 
 

@@ -11,7 +11,7 @@ from epifit.settings import Settings, load_settings
 
 # Each may import only those before it.
 LAYERS = ["sources", "model", "solver", "study", "analysis", "inference", "forecast",
-          "diagnostics", "audit", "report", "stages", "recalibration", "cli"]  # fmt: skip
+          "diagnostics", "audit", "report", "stages", "batch", "recalibration", "cli"]  # fmt: skip
 
 
 def test_two_clean_runs_give_the_same_bytes_and_no_progress_bars(mirror, monkeypatch):

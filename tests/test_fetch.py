@@ -155,7 +155,9 @@ def test_the_frozen_file_stands_in_only_until_the_catalog_has_been_had(publisher
     outage = lambda request: (200, frozen, 0) if "frozen" in request.path else (500, b"", 0)  # noqa: E731
     publisher.answer = outage
     path = OWID_STORE.verified_path(owid.refresh(OWID_STORE))
-    assert owid.read_location(path, "tg", {"total_cases"}).table["total_cases"].tolist() == [4]
+    assert owid.read_location(owid.excerpt(path, ["tg"]), "tg", {"total_cases"}).table[
+        "total_cases"
+    ].tolist() == [4]
     publisher.answer = (200, CATALOG, 0)
     current, publisher.answer = owid.refresh(OWID_STORE), outage
     assert owid.refresh(OWID_STORE) == current and current.address.endswith("compact.csv")

@@ -11,7 +11,7 @@ from epifit import load_model
 from epifit.inference.statistics import r_squared
 from epifit.report import figures
 from epifit.solver import Simulator
-from epifit.sources.owid import read_location
+from epifit.sources.owid import excerpt, read_location
 
 
 def run(study, reference_data, tmp_path_factory):
@@ -94,7 +94,8 @@ def test_the_posterior_converges_on_real_data(study, request):
 def test_only_one_reading_of_bangladeshs_fit_comes_near_the_data(
     months_per_unit, eta, monthly, cumulative, reference_data
 ):
-    table = read_location(reference_data / "compact.csv", "Bangladesh", {"total_cases"}).table
+    lines = excerpt(reference_data / "compact.csv", ["Bangladesh"])
+    table = read_location(lines, "Bangladesh", {"total_cases"}).table
     totals = table.loc[pd.date_range("2020-03-31", periods=16, freq="ME"), "total_cases"].to_numpy()
     assert totals[[0, -1]].tolist() == [51, 913_258]
     model = load_model("bangladesh").with_values({"eta": eta})

@@ -18,7 +18,7 @@ from epifit.inference.paths import rt_table
 from epifit.inference.sampler import sample_fit
 from epifit.inference.synthetic import simulate_series
 from epifit.settings import Settings
-from epifit.sources.owid import read_location
+from epifit.sources.owid import excerpt, read_location
 from epifit.study.selection import select_series
 
 CALIBRATIONS = {"ethiopia": "Ethiopia", "bangladesh": "Bangladesh", "india-two-dose": "India",
@@ -27,7 +27,8 @@ CALIBRATIONS = {"ethiopia": "Ethiopia", "bangladesh": "Bangladesh", "india-two-d
 
 def load(name, location, reference_data):
     study = load_study(name, location=location)
-    return study, read_location(reference_data / "compact.csv", location, study.columns)
+    lines = excerpt(reference_data / "compact.csv", [location])
+    return study, read_location(lines, location, study.columns)
 
 
 def fit(name, location, reference_data):

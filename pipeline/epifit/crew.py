@@ -12,6 +12,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from multiprocessing.connection import Connection, wait
 from threading import Event
 from typing import Any, TypeVar
@@ -26,6 +27,8 @@ Tick = Callable[[float], None]
 # Gives each member, and a function to report progress with, to a task that can be pickled.
 Assign = Callable[[Callable[[Member, Tick], Any], Tick], list[Any]]
 
+ALONE = ContextVar("alone", default=False)
+
 
 def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
     """Their results, which must be fit to pickle."""
@@ -37,20 +40,30 @@ def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
 def crew(members: Sequence[Member], thread_safe: bool = False) -> Iterator[Assign[Member]]:
     """Each member stays with one worker, and keeps its state there from one task to the next."""
     with threadpool_limits(1):  # BLAS's own threads would only compete, and vary the rounding
-        if len(members) > 1 and (_can_fork() or thread_safe):
+        if len(members) > 1 and cores() > 1 and not ALONE.get() and (_can_fork() or thread_safe):
             with (_processes if _can_fork() else _threads)(members) as assign:
                 yield assign
         else:
             yield lambda task, tick: [task(member, tick) for member in members]
 
 
-def _cores() -> int:
+@contextmanager
+def alone() -> Iterator[None]:
+    """For one of a batch's workers, which leaves the other cores and the terminal to the rest."""
+    token = ALONE.set(True)
+    try:
+        yield
+    finally:
+        ALONE.reset(token)
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _can_fork() -> bool:
     """A process that is itself a worker leaves the other cores to its fellows."""
-    return sys.platform == "linux" and _cores() > 1 and not multiprocessing.parent_process()
+    return sys.platform == "linux" and not multiprocessing.parent_process()
 
 
 def _call(job: Callable[[], Result], _: Tick) -> Result:
@@ -69,7 +82,7 @@ def _threads(members: Sequence[Member]) -> Iterator[Assign[Member]]:
 
         return list(pool.map(lambda member: task(member, tick), members))
 
-    with ThreadPoolExecutor(_cores()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         try:
             yield assign
         finally:
@@ -78,7 +91,7 @@ def _threads(members: Sequence[Member]) -> Iterator[Assign[Member]]:
 
 @contextmanager
 def _processes(members: Sequence[Member]) -> Iterator[Assign[Member]]:
-    context, count = multiprocessing.get_context("fork"), min(_cores(), len(members))
+    context, count = multiprocessing.get_context("fork"), min(cores(), len(members))
     lines: list[Connection] = []
     workers = []
 

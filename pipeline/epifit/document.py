@@ -55,19 +55,20 @@ class Section(BaseModel):
 @dataclass(frozen=True)
 class Document:
     path: Path
+    text: str
     content: Any
     lines: Mapping[Place, int]
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        yaml = YAML(typ="safe", pure=True)
+        yaml, text = YAML(typ="safe", pure=True), read_text(path, limits.YAML_BYTES)
         lines: dict[Place, int] = {}
         try:
-            root = yaml.compose(read_text(path, limits.YAML_BYTES))
+            root = yaml.compose(text)
             if not isinstance(root, MappingNode):
                 raise EpifitError(f"{path}, line 1: expected lines of the form 'key: value'.")
             _index(path, root, (), lines)
-            return cls(path, yaml.constructor.construct_document(root), lines)
+            return cls(path, text, yaml.constructor.construct_document(root), lines)
         except YAMLError as error:
             raise _syntax_error(path, error) from None
         except RecursionError:

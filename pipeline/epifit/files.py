@@ -7,6 +7,7 @@ import math
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RECORD_FORMAT = 1
+_CODE = (".py", ".html", ".css")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -129,6 +131,13 @@ def require_record_format(path: Path, version: object) -> None:
 def sha256_of(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """Changes with any of epifit's code, so that results of other code can be told apart."""
+    files = sorted(path for path in Path(__file__).parent.rglob("*") if path.suffix in _CODE)
+    return hashlib.sha256("".join(map(sha256_of, files)).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from epifit.crew import ALONE
+
 
 @contextmanager
 def progress_bar(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
@@ -17,7 +19,7 @@ def progress_bar(description: str, total: float | None) -> Iterator[Callable[[fl
         TaskProgressColumn(),
         TimeElapsedColumn(),
         console=Console(stderr=True),
-        disable=not sys.stderr.isatty(),
+        disable=ALONE.get() or not sys.stderr.isatty(),
         transient=True,
     ) as bar:
         task = bar.add_task(description, total=total)

@@ -8,10 +8,15 @@ import typer
 
 from epifit.cli.options import (
     AcceptLessOption,
+    EverywhereOption,
     LatestOption,
     LocationOption,
+    LocationsOption,
     OutOption,
+    SchedulerOption,
     StudyArgument,
+    WorkersOption,
+    chosen_locations,
     date_option,
     show,
 )
@@ -48,7 +53,8 @@ def forecast(
 
     _require_forecast(loaded)
     snapshot = acquire.current_snapshot(loaded, refresh=True)
-    ingest.store(loaded, layout, settings, snapshot, acquire.require_reports(loaded, snapshot))
+    reports = acquire.require_real(loaded, acquire.read_reports(loaded, snapshot))
+    ingest.store(loaded, layout, settings, snapshot, reports)
     run_stages(loaded, layout, settings, [Stage.forecast])
     if not report.forecast_only(loaded, layout):
         raise typer.Exit(1)
@@ -61,10 +67,10 @@ def backtest(
     study: StudyArgument,
     first: Annotated[datetime, date_option("--from", "The first day, as in 2021-03-01.")],
     last: Annotated[datetime, date_option("--to", "The last day.")],
-    locations: Annotated[
-        list[str] | None,
-        typer.Option("--location", metavar="NAME", help="Another country. May be repeated."),
-    ] = None,
+    locations: LocationsOption = None,
+    everywhere: EverywhereOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="[default: backtests/STUDY]")
     ] = None,
@@ -75,11 +81,14 @@ def backtest(
     """Forecast from each past Saturday, with the data up to that day, and score the forecasts."""
     import pandas as pd
 
+    from epifit.batch.backtest import backtest
+    from epifit.batch.sites import gather
+    from epifit.batch.workforce import Workforce
     from epifit.settings import load_settings
-    from epifit.stages import backtest
     from epifit.study import load_study
-    from epifit.study.variants import at_location
+    from epifit.study.loading import Variant
 
+    chosen, workforce = chosen_locations(locations, everywhere), Workforce(workers, scheduler)
     settings, own = load_settings(), load_study(study)
     _require_forecast(own)
     if first > last:
@@ -87,12 +96,14 @@ def backtest(
     saturdays = pd.date_range(first, last, freq="W-SAT")
     if saturdays.empty:
         raise EpifitError(f"there is no Saturday from {first.date()} to {last.date()}. Widen them.")
-    moved = [at_location(own, location) for location in locations or ()] or [own]
-    studies = {each.name: each for each in moved}
-    out = out or BACKTESTS / (moved[0].name if len(studies) == 1 else f"{own.name}-several")
-    skill = backtest.run(list(studies.values()), saturdays, out, settings, sampled)
+    sites = gather(own, Variant(), chosen)
+    single = chosen is not None and len(chosen) <= 1
+    out = out or BACKTESTS / (sites.found[0].study.name if single else f"{own.name}-several")
+    skill, whole = backtest(sites, saturdays, out, settings, sampled, workforce)
     if len(skill):
         show(skill)
+    if not whole:
+        raise typer.Exit(1)
 
 
 @commands.command(

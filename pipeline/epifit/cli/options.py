@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epifit.sources.hints import Hints
-    from epifit.study import Study
+    from epifit.study.loading import Variant
 
 StudyArgument = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study's name, or the path of its file.")
@@ -30,6 +30,22 @@ OutOption = Annotated[
 LocationOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="Another country, with its own population.")
 ]
+LocationsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--location", metavar="NAME", help="Another country, with its own population. Repeatable."
+    ),
+]
+EverywhereOption = Annotated[
+    bool, typer.Option("--all-locations", help="Every country in OWID's table.")
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(metavar="COUNT", min=1, help="Processes that share a batch. [default: the cores]"),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the batch on this Dask scheduler.")
+]
 DataOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Fit this file in place of the study's data.")
 ]
@@ -41,20 +57,21 @@ LatestOption = Annotated[
 ]
 
 
-def chosen_study(
-    reference: str,
-    location: str | None,
-    latest: bool,
-    data: Path | None = None,
-    hints: "Hints | None" = None,
-) -> "Study":
+def variant_of(latest: bool, data: Path | None, hints: "Hints | None") -> "Variant":
     from epifit.errors import EpifitError
-    from epifit.study import load_study
+    from epifit.sources.hints import Hints
+    from epifit.study.loading import Variant
 
     if hints and data is None:
         raise EpifitError("these options describe a file. Name one with --data FILE.")
-    given = hints.model_dump(exclude_defaults=True) if hints else None
-    return load_study(reference, location=location, latest=latest, data=data, hints=given)
+    return Variant(latest, data, hints or Hints())
+
+
+def chosen_locations(named: list[str] | None, everywhere: bool) -> list[str] | None:
+    """None for all."""
+    if named and everywhere:
+        raise typer.BadParameter("give --location or --all-locations, not both.")
+    return None if everywhere else named or []
 
 
 def folder_option(default: str) -> Any:

@@ -16,9 +16,9 @@ from epifit.cli.options import (
     OutOption,
     SetOption,
     StudyArgument,
-    chosen_study,
     folder_option,
     print_record,
+    variant_of,
 )
 from epifit.stages.layout import ANALYSES, Layout
 
@@ -107,8 +107,9 @@ def what_if(
     """Run scenarios on a study that has been run, with posterior intervals."""
     from epifit.inference.what_if import simulate_posterior
     from epifit.stages.on_request import stored_posterior
+    from epifit.study import load_study
 
-    loaded = chosen_study(study, location, latest, data, hints)
+    loaded = variant_of(latest, data, hints).of(load_study(study), location)
     scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
     posterior = stored_posterior(loaded, layout)
     outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())

@@ -9,35 +9,55 @@ from epifit.cli.hints import with_hints
 from epifit.cli.options import (
     AcceptLessOption,
     DataOption,
+    EverywhereOption,
     LatestOption,
     LocationOption,
+    LocationsOption,
     OutOption,
+    SchedulerOption,
     StudyArgument,
-    chosen_study,
+    WorkersOption,
+    chosen_locations,
+    variant_of,
 )
-from epifit.stages.layout import Layout
+from epifit.stages.layout import BATCHES, Layout
 from epifit.stages.sequence import Stage, run_stages
 
 if TYPE_CHECKING:
     from epifit.study import Study
+    from epifit.study.loading import Variant
 
 commands = typer.Typer()
 
 
-@commands.command(epilog="Example: epifit run ethiopia --location Kenya")
+@commands.command(
+    epilog="Several locations make a batch, in batches/STUDY. Run it again to go on after an "
+    "interruption.\n\nExample: epifit run ethiopia --location Kenya"
+)
 @with_hints
 def run(
     study: StudyArgument,
     out: OutOption = None,
     until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.report,
-    location: LocationOption = None,
+    locations: LocationsOption = None,
+    everywhere: EverywhereOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     latest: LatestOption = False,
     data: DataOption = None,
     hints: Any = None,
 ) -> None:
-    """Run all the stages of one study, without DVC."""
-    stages = list(Stage)
-    _run(chosen_study(study, location, latest, data, hints), out, stages[: stages.index(until) + 1])
+    """Run all the stages of a study, at one location or at many, without DVC."""
+    from epifit.study import load_study
+
+    chosen, variant = chosen_locations(locations, everywhere), variant_of(latest, data, hints)
+    if chosen is None or len(chosen) > 1 or workers or scheduler is not None:
+        if until != Stage.report:
+            raise typer.BadParameter("a batch runs every stage. Leave --until out.")
+        _run_batch(load_study(study), variant, chosen, out, workers, scheduler)
+        return
+    stages = list(Stage)[: list(Stage).index(until) + 1]
+    _run(variant.of(load_study(study), chosen[0] if chosen else None), out, stages)
     if until == Stage.report and out is None:
         index()
 
@@ -70,7 +90,9 @@ def _add_stage(stage: Stage, purpose: str) -> None:
         location: LocationOption = None,
         latest: LatestOption = False,
     ) -> None:
-        _run(chosen_study(study, location, latest), out, [stage])
+        from epifit.study import load_study
+
+        _run(load_study(study, location=location, latest=latest), out, [stage])
 
 
 _add_stage(Stage.ingest, "Cut the raw data down to the study's series.")
@@ -92,3 +114,22 @@ def _run(study: "Study", out: Path | None, stages: list[Stage]) -> None:
     from epifit.settings import load_settings
 
     run_stages(study, Layout.of(study.name, out), load_settings(), stages)
+
+
+def _run_batch(
+    study: "Study",
+    variant: "Variant",
+    locations: list[str] | None,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    from epifit.batch.calibration import calibrate
+    from epifit.batch.sites import gather
+    from epifit.batch.workforce import Workforce
+    from epifit.settings import load_settings
+
+    settings, workforce = load_settings(), Workforce(workers, scheduler)
+    out = out or BATCHES / variant.name_for(study)
+    if not calibrate(gather(study, variant, locations), out, settings, workforce):
+        raise typer.Exit(1)

@@ -1,9 +1,5 @@
 """The forecasts that would have been made on past Saturdays."""
 
-import multiprocessing
-import os
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import pandas as pd
@@ -17,9 +13,6 @@ from epifit.study import Study
 from epifit.study.selection import select_series
 from epifit.study.variants import for_forecast
 
-# Fewer than this are done before another process would have loaded its libraries.
-WORTH_PROCESSES = 24
-
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -30,7 +23,7 @@ class Trial:
     sampled: bool
 
     def run(self) -> Forecast | str:
-        """The forecast, or why there is none."""
+        """The forecast, or why there is none. It is seeded by its date alone."""
         reported = self.reports.table[self.study.forecast_observation.column].dropna().index
         if len(reported) and not reported[0] <= self.saturday <= reported[-1]:
             return (
@@ -43,15 +36,3 @@ class Trial:
             return make_forecast(study, series, self.settings, self.sampled)
         except EpifitError as error:
             return str(error)
-
-
-def run_trials(trials: Sequence[Trial]) -> Iterator[Forecast | str]:
-    """In order. Each is seeded by its date, so none depends on the others."""
-    if len(trials) < (2 if trials[0].sampled else WORTH_PROCESSES):
-        yield from map(Trial.run, trials)
-        return
-    pool = ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn"))
-    try:
-        yield from pool.map(Trial.run, trials)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -30,6 +30,7 @@ class Flow:
 class Model:
     name: str
     path: Path
+    text: str  # of its file
     title: str
     citation: str
     time_unit: TimeUnit

@@ -81,6 +81,7 @@ def _build(document: Document, file: ModelFile) -> Model:
     model = Model(
         name=document.path.stem,
         path=document.path,
+        text=document.text,
         title=file.title or document.path.stem,
         citation=file.citation,
         time_unit=file.time_unit,

@@ -11,7 +11,7 @@ import filelock
 import pandas as pd
 
 from epifit.errors import EpifitError
-from epifit.files import read_text
+from epifit.files import code_digest, read_text
 from epifit.recalibration import gate
 from epifit.recalibration.archive import WORK, Archive, Release
 from epifit.recalibration.changes import changes, in_words
@@ -22,8 +22,7 @@ from epifit.sources import owid
 from epifit.sources.snapshots import Snapshot, SnapshotStore
 from epifit.sources.transfer import Unavailable
 from epifit.stages import ingest
-from epifit.stages.acquire import Stores, needs_owid, refresh_dghs, require_reports
-from epifit.stages.fetch import code_digest
+from epifit.stages.acquire import Stores, needs_owid, read_reports, refresh_dghs, require_real
 from epifit.stages.layout import PUBLISHED
 from epifit.stages.sequence import AFTER_INGEST, run_stages
 from epifit.study import Study
@@ -98,7 +97,7 @@ class _Attempt:
     def run(self, snapshot: Snapshot | None, today: pd.Timestamp) -> Outcome:
         study, layout = self._study, self._draft.layout
         try:
-            reports = require_reports(study, snapshot, _STORES)
+            reports = require_real(study, read_reports(study, snapshot, _STORES))
             ingest.store(study, layout, self._settings, snapshot, reports)
             series = Series.load(layout.series)
             if failures := list(gate.stale(study, series, today, self._settings.recalibrate)):
@@ -139,7 +138,7 @@ class _Attempt:
         """A digest of all that the result depends on."""
         study, layout = self._study, self._draft.layout
         data = [path for path in sorted(layout.series.rglob("*.*")) if path != layout.snapshot]
-        texts = [read_text(path) for path in (study.document.path, study.model.path, *data)]
+        texts = [study.document.text, study.model.text, *map(read_text, data)]
         settings = self._settings.model_dump(include={"seed", "fit", "sample"})
         inputs = [texts, settings, code_digest()]
         return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -62,20 +62,35 @@ class LongTable:
             )
         return cells
 
-    def grid_of(self, location: str) -> Grid:
-        """Raises a `Mistake` if there is no such place."""
-        wanted, matches = places.identity(location), {}
-        rows: dict[int, list[Cell]] = {1: [*self.header]}
+    def excerpt(self, locations: Iterable[str]) -> "Excerpt":
+        """The lines of all `locations`, in one pass."""
+        excerpt = Excerpt(self, {places.identity(each): [] for each in locations}, {})
+        columns, matches = headings.place_columns(self.header), {"": set[str]()}
         for first, place, run in self.runs():
             if place not in matches:
                 cells = self.cells(first, run[: run.find(b"\n") + 1 or None])
-                names = [cells[c] for c in headings.place_columns(self.header)] if place else []
-                matches[place] = wanted in map(places.identity, names)
-            for number, line in enumerate(run.splitlines() if matches[place] else (), first):
-                rows[number] = [*self.cells(number, line)]
+                names = excerpt.names[place] = [cells[column] for column in columns]
+                matches[place] = excerpt.runs.keys() & set(map(places.identity, names))
+            for identity in matches[place]:
+                excerpt.runs[identity].append((first, run))
+        return excerpt
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    table: LongTable
+    runs: dict[str, list[tuple[int, bytes]]]  # by identity; each after its first line's number
+    names: dict[str, list[str]]  # of every place in the table
+
+    def grid_of(self, location: str) -> Grid:
+        """Raises a `Mistake` if there is no such place."""
+        rows: dict[int, list[Cell]] = {1: [*self.table.header]}
+        for first, run in self.runs[places.identity(location)]:
+            for number, line in enumerate(run.splitlines(), first):
+                rows[number] = [*self.table.cells(number, line)]
         if len(rows) == 1:
-            places.spellings(location, matches)
-        return Grid(self.path, rows, ",")
+            places.spellings(location, self.names)
+        return Grid(self.table.path, rows, ",")
 
 
 @lru_cache(1024)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -14,7 +14,7 @@ from epifit.series import Reports
 from epifit.sources import headings, places
 from epifit.sources.hints import Hints
 from epifit.sources.layouts import read_grid
-from epifit.sources.long_table import LongTable
+from epifit.sources.long_table import Excerpt, LongTable
 from epifit.sources.snapshots import Snapshot, SnapshotStore, without_credentials
 from epifit.sources.transfer import Unavailable, is_offline, is_url
 
@@ -69,12 +69,25 @@ def refresh(store: SnapshotStore, accept_less: bool = False) -> Snapshot | None:
     return last
 
 
-def read_location(path: Path, location: str, wanted: Collection[str]) -> Reports:
-    """Every column of one location by date. Those not `wanted` are left blank, and not parsed."""
+def excerpt(path: Path, locations: Iterable[str]) -> Excerpt:
     if (table := LongTable.open(path)) is None:
         raise EpifitError(f"{path} is not OWID's table. Fetch it again.")
+    return table.excerpt(locations)
+
+
+def countries(path: Path) -> list[str]:
+    """Without continents and other groups, to which OWID gives a code of its own or none."""
+    return sorted(
+        name
+        for name, *codes in excerpt(path, []).names.values()
+        if places.is_country(name) or any(code and "_" not in code for code in codes)
+    )
+
+
+def read_location(lines: Excerpt, location: str, wanted: Collection[str]) -> Reports:
+    """Every column of one location by date. Those not `wanted` are left blank, and not parsed."""
     hints = Hints(location=location, decimal="point")
-    return replace(read_grid(table.grid_of(location), hints, wanted), origin="owid", credit=CREDIT)
+    return replace(read_grid(lines.grid_of(location), hints, wanted), origin="owid", credit=CREDIT)
 
 
 def _check(path: Path, last: Path | None, accept_less: bool) -> None:

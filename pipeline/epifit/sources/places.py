@@ -30,6 +30,7 @@ _ALSO = {
     "TLS": "East Timor; Timor",
     "TUR": "Turkey",
     "VAT": "Vatican; Holy See",
+    "XKX": "Kosovo",
 }
 
 

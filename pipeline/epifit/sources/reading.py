@@ -22,7 +22,8 @@ def read_file(path: Path, hints: Hints, wanted: Collection[str] | None = None) -
     large = WORTH_STREAMING < path.stat().st_size <= limits.DOWNLOAD_BYTES
     if large and not hints.encoding and (table := LongTable.open(path)):
         if hints.location:
-            return read_grid(table.grid_of(hints.location), hints, wanted)
+            grid = table.excerpt([hints.location]).grid_of(hints.location)
+            return read_grid(grid, hints, wanted)
         if path.stat().st_size > limits.TABLE_BYTES:
             raise EpifitError(f"{path} is too large to read whole. Give --location NAME.")
     if (raw := read_raw(path)).startswith(b"PK\x03\x04"):

@@ -11,6 +11,7 @@ from epifit.series import Reports, Series
 from epifit.settings import Settings
 from epifit.sources import owid
 from epifit.sources.derived import with_derived
+from epifit.sources.long_table import Excerpt
 from epifit.sources.snapshots import Snapshot, SnapshotStore
 from epifit.stages.layout import RAW
 from epifit.study import Study
@@ -62,16 +63,28 @@ def acquire(study: Study, reports: Reports | None, settings: Settings) -> Series
     return simulate_series(study, settings.seed)
 
 
+def excerpt_for(
+    studies: Iterable[Study], snapshot: Snapshot | None, stores: Stores = STORES
+) -> Excerpt | None:
+    """What they need of OWID's table, which is large enough to be worth reading only once."""
+    locations = [study.data.location for study in studies if study.data.location]
+    return owid.excerpt(stores.owid.verified_path(snapshot), locations) if snapshot else None
+
+
 def read_reports(
     study: Study, snapshot: Snapshot | None, stores: Stores = STORES
 ) -> Reports | None:
     """None if the study has no real data."""
+    return reports_from(study, excerpt_for([study], snapshot, stores), stores)
+
+
+def reports_from(study: Study, excerpt: Excerpt | None, stores: Stores = STORES) -> Reports | None:
     if study.data_file:
         own = read_own_file(study)
         if not (study.data.location and lacking(study, own)):
             return own
-        return supplemented(study, own, _from_owid(study, snapshot, stores))
-    reports = _from_owid(study, snapshot, stores)
+        return supplemented(study, own, _from_owid(study, excerpt))
+    reports = _from_owid(study, excerpt)
     if study.data.source == "dghs" and stores.dghs.exists():
         from epifit.sources.dghs.collection import collected_reports
 
@@ -84,18 +97,18 @@ def read_reports(
     return reports
 
 
-def require_reports(study: Study, snapshot: Snapshot | None, stores: Stores = STORES) -> Reports:
-    if reports := read_reports(study, snapshot, stores):
+def require_real(study: Study, reports: Reports | None) -> Reports:
+    if reports:
         return reports
     raise EpifitError(f"{study.name} has no real data, and simulated ones will not do. {_CONNECT}")
 
 
-def _from_owid(study: Study, snapshot: Snapshot | None, stores: Stores) -> Reports | None:
-    if snapshot is None:
+def _from_owid(study: Study, excerpt: Excerpt | None) -> Reports | None:
+    if excerpt is None:
         return None
-    path, location = stores.owid.verified_path(snapshot), str(study.data.location)
+    location = str(study.data.location)
     try:
-        return owid.read_location(path, location, study.columns)
+        return owid.read_location(excerpt, location, study.columns)
     except Mistake as mistake:
         problem = str(mistake)
     if study.data_file:  # which may well be of a district

@@ -3,26 +3,30 @@
 DVC runs this first and every time, so a mistake in any study stops it before anything is redone.
 """
 
-import hashlib
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import epifit
 from epifit.audit.schema import load_paper, paper_files
-from epifit.files import sha256_of, write_record
+from epifit.files import code_digest, sha256_of, write_record
 from epifit.model.loading import find_model
 from epifit.settings import Settings
 from epifit.sources import owid
 from epifit.sources.snapshots import Snapshot
-from epifit.stages.acquire import STORES, allow_simulation, needs_owid, read_reports, refresh_dghs
+from epifit.stages.acquire import (
+    STORES,
+    allow_simulation,
+    excerpt_for,
+    needs_owid,
+    refresh_dghs,
+    reports_from,
+)
 from epifit.stages.layout import AUDIT_FINGERPRINT, FINGERPRINTS, RAW
 from epifit.study import Study
 from epifit.study.loading import shipped_study
 from epifit.study.selection import select_series
 
-_CODE = (".py", ".html", ".css")
 _log = logging.getLogger(__name__)
 
 
@@ -33,8 +37,9 @@ def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False)
     snapshot = owid.refresh(STORES.owid, accept_less) if any(map(needs_owid, studies)) else None
     if snapshot:
         _log.info("OWID snapshot %s, retrieved on %s", snapshot.file, snapshot.retrieved[:10])
+    excerpt = excerpt_for(studies, snapshot)
     for study in studies:
-        if reports := read_reports(study, snapshot):
+        if reports := reports_from(study, excerpt):
             select_series(study, reports)  # a window can only be checked against the data
         else:
             allow_simulation(study, settings)
@@ -59,9 +64,3 @@ def _audit_inputs(models: Sequence[str], snapshot: Snapshot | None) -> dict[str,
     ]
     data = snapshot.sha256 if snapshot and refitted else None
     return {"files": [sha256_of(path) for path in files], "data": data}
-
-
-def code_digest() -> str:
-    package = Path(epifit.__file__).parent
-    files = sorted(path for path in package.rglob("*") if path.suffix in _CODE)
-    return hashlib.sha256("".join(map(sha256_of, files)).encode()).hexdigest()

@@ -14,7 +14,6 @@ from epifit.errors import EpifitError
 from epifit.files import (
     RECORD_FORMAT,
     read_record,
-    read_text,
     replacing,
     require_record_format,
     sha256_of,
@@ -136,8 +135,8 @@ def load_posterior(fit: "Fit", layout: Layout) -> Posterior:
 def inputs_of(study: Study, series: Series) -> dict[str, Any]:
     """The files are kept whole: a fit must be readable after they have moved on."""
     return {
-        "study": read_text(study.document.path),
-        "model": read_text(study.model.path),
+        "study": study.document.text,
+        "model": study.model.text,
         "series_sha256": series.sha256,
         "location": series.source.location,
         "window": list(series.source.window),

@@ -1,12 +1,13 @@
 """From a study file to a `Study`, with every mistake traced to its line."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from epifit.document import Document, Mistake
 from epifit.errors import EpifitError, suggest
-from epifit.sources.hints import hints_from
+from epifit.sources.hints import Hints, hints_from
 from epifit.sources.places import is_same
 from epifit.study.adaptation import adapted_model
 from epifit.study.clock import anchored
@@ -27,7 +28,7 @@ from epifit.study.observations import (
 from epifit.study.own_data import on_file
 from epifit.study.schema import STUDY_FORMAT, Data, Objective, StudyFile
 from epifit.study.span import Span
-from epifit.study.variants import at_location, up_to_date
+from epifit.study.variants import at_location, slug_of, up_to_date
 from epifit.study.what_if import check_what_if
 
 # A wheel carries the shipped studies inside the package; a checkout has them at its root.
@@ -51,12 +52,29 @@ def load_study(
     `location` moves it to another country, and `latest` moves its window up to the newest data.
     `data` is a file to fit in place of the study's own source, to be read with the `hints`.
     """
-    loaded = _build(Document.read(_find(str(study))))
-    if data is not None:
-        loaded = on_file(loaded, Path(data), hints_from(hints or {}), location)
-    elif location is not None:
-        loaded = at_location(loaded, location)
-    return up_to_date(loaded) if latest else loaded
+    variant = Variant(latest, None if data is None else Path(data), hints_from(hints or {}))
+    return variant.of(_build(Document.read(_find(str(study)))), location)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """How a study is to depart from its file."""
+
+    latest: bool = False
+    data: Path | None = None
+    hints: Hints = field(default_factory=Hints)
+
+    def of(self, study: Study, location: str | None) -> Study:
+        if self.data is not None:
+            study = on_file(study, self.data, self.hints, location)
+        elif location is not None:
+            study = at_location(study, location)
+        return up_to_date(study) if self.latest else study
+
+    def name_for(self, study: Study) -> str:
+        """Of a batch, in which the location varies."""
+        parts = study.name, self.data and slug_of(self.data.stem), self.latest and "latest"
+        return "-".join(part for part in parts if part)
 
 
 def shipped_study(name: str) -> Path:

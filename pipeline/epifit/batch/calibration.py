@@ -1,0 +1,114 @@
+"""One study, run in full at each location. What is finished is kept, and not run again."""
+
+import logging
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from epifit.batch.jobs import Crash
+from epifit.batch.overview import State, fitted_row, row_of, write_overview
+from epifit.batch.sites import Site, Sites
+from epifit.batch.workforce import Workforce
+from epifit.errors import EpifitError
+from epifit.files import read_record, write_bytes, write_record
+from epifit.settings import Settings
+from epifit.sources.snapshots import Snapshot
+from epifit.stages import ingest
+from epifit.stages.layout import Layout
+from epifit.stages.sequence import AFTER_INGEST, run_stages
+from epifit.study.variants import slug_of
+
+OUTCOME = "outcome.json"
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    site: Site
+    settings: Settings
+    snapshot: Snapshot | None
+
+    def __call__(self) -> dict[str, bytes] | str:
+        """The files of the study's folder, or why there are none."""
+        study = self.site.study
+        with TemporaryDirectory() as scratch:
+            layout = Layout.of(study.name, folder := Path(scratch))
+            try:
+                ingest.store(study, layout, self.settings, self.snapshot, self.site.reports)
+                run_stages(study, layout, self.settings, AFTER_INGEST)
+            except EpifitError as error:
+                return str(error)
+            files = sorted(path for path in folder.rglob("*") if path.is_file())
+            return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def calibrate(sites: Sites, out: Path, settings: Settings, workforce: Workforce) -> bool:
+    """Whether every location has a result, converged or not."""
+    began = time.monotonic()
+    folders = [_Folder(site, out, settings) for site in sites.found]
+    due = [folder for folder in folders if not folder.is_current()]
+    if len(due) < len(folders):
+        _log.info("%d of %d locations are done already.", len(folders) - len(due), len(folders))
+    rows = {name: row_of(name, State.FAILED, reason) for name, reason in sites.unusable.items()}
+    for folder in folders:
+        name = folder.site.name
+        rows[name] = row_of(name, State.NOT_RUN) if folder in due else folder.row()
+    jobs = [Calibration(folder.site, settings, sites.snapshot) for folder in due]
+    out.mkdir(parents=True, exist_ok=True)  # an unusable folder should be found before the work
+    try:
+        for count, (index, result) in enumerate(workforce.run("Calibrating", jobs), start=1):
+            folder, name = due[index], due[index].site.name
+            if isinstance(result, Crash):
+                rows[name] = row_of(name, State.FAILED, result.reason)
+            else:
+                folder.store(result)
+                rows[name] = folder.row()
+            outcome = ": ".join(filter(None, (rows[name]["state"], rows[name]["reason"])))
+            _log.info("%s (%d of %d): %s", name, count, len(jobs), outcome)
+    finally:
+        write_overview(out, sites, list(rows.values()))
+    states = Counter(row["state"] for row in rows.values())
+    tally = ", ".join(f"{states[state]} {state}" for state in State if states[state])
+    _log.info("In %.0f s: %s. See %s", time.monotonic() - began, tally, out / "index.html")
+    return not states[State.FAILED]
+
+
+class _Folder:
+    """One location's files. Its outcome is written last, so it vouches for the rest."""
+
+    def __init__(self, site: Site, out: Path, settings: Settings) -> None:
+        self.site, self._path = site, out / slug_of(site.name)
+        self._inputs = site.fingerprint(settings)
+
+    def is_current(self) -> bool:
+        outcome = self._outcome()
+        return outcome["inputs"] == self._inputs and all(
+            (self._path / name).is_file() for name in outcome["files"]
+        )
+
+    def store(self, result: dict[str, bytes] | str) -> None:
+        files, failure = ({}, result) if isinstance(result, str) else (result, None)
+        earlier = self._outcome()["files"]
+        (self._path / OUTCOME).unlink(missing_ok=True)
+        for path in list(self._path.rglob("*")):
+            if path.relative_to(self._path).as_posix() in earlier:
+                path.unlink()
+        for name, content in files.items():
+            write_bytes(self._path / name, content)
+        outcome = {"inputs": self._inputs, "failure": failure, "files": list(files)}
+        write_record(self._path / OUTCOME, outcome)
+
+    def row(self) -> dict[str, Any]:
+        if failure := self._outcome()["failure"]:
+            return row_of(self.site.name, State.FAILED, failure)
+        return fitted_row(self.site.name, Layout.of(self.site.study.name, self._path))
+
+    def _outcome(self) -> dict[str, Any]:
+        with suppress(EpifitError):
+            return read_record(self._path / OUTCOME, "")
+        return {"inputs": None, "failure": None, "files": []}
