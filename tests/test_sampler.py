@@ -59,7 +59,7 @@ def draws_of(log_likelihood, hint):
     unknown = Unknown("x", "", "", 0.0, Prior.parse("uniform", -10, 10))
     space = Unbounded([unknown, unknown])
     ensemble = TemperedEnsemble(
-        space, np.array(hint), log_likelihood, 128, np.random.SeedSequence(1)
+        space, np.array(hint), lambda x, _: log_likelihood(x), 128, np.random.SeedSequence(1)
     )
     ensemble.settle(lambda _: None)
     return [ensemble.advance(40, thin, lambda _: None) for thin in (2, 4, 7)][-1].reshape(-1, 2)
@@ -92,7 +92,9 @@ def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
         stats.multivariate_normal([at] * 10, sd**2) for at, sd in ((0.3, 0.05), (0.7, 0.01))
     )
     problem = SimpleNamespace(
-        log_likelihood=lambda x: np.logaddexp(major.logpdf(x), minor.logpdf(x) + np.log(0.05)),
+        log_likelihood_within=lambda x, _: np.logaddexp(
+            major.logpdf(x), minor.logpdf(x) + np.log(0.05)
+        ),
         by_name=lambda rows: dict(zip(names, rows.T, strict=True)),
     )
     study = replace(builders.study(), declared=tuple(unknowns), noise=())

@@ -47,7 +47,7 @@ class Projector(Predictor):
         kept = 0.5 ** (7 / self._entry.half_life)
         # One size for all of a draw's shocks: calm and turbulence each last for weeks.
         sizes = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, len(sets)))
-        states = outset.states
+        states, advance = outset.states, self.simulator.stepper(sets, SAMPLING)
         readings = [self.simulator.read(states, sets, times[0])]
         for start, end in pairwise(times):
             shocks = self._entry.volatility * sizes * rng.standard_normal(len(sets))
@@ -56,8 +56,6 @@ class Projector(Predictor):
                 log_rt = np.log(rt_from(readings[-1][1:]))
                 drawn_back = LASTING * np.tanh(kept * log_rt / LASTING)
                 levels[:, self._rate] *= np.exp(drawn_back + shocks - log_rt)
-            states = self.simulator.advance(
-                states, sets, Schedule.steady(levels), end - start, SAMPLING
-            )
+            states = advance(states, Schedule.steady(levels), end - start)
             readings.append(self.simulator.read(states, sets, end))
         return np.diff([reading[0] for reading in readings], axis=0).T

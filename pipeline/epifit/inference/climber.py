@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 
-import lmfit
 import numpy as np
 from scipy.optimize import minimize
 
@@ -104,6 +103,8 @@ class Climber:
         """The best values of the `free` unknowns of the model, for the rest as they are."""
         if not len(free):
             return point, True
+        import lmfit  # with scipy.stats it takes half a second, which a diagnosis need not wait
+
         best, least = point, np.inf
 
         def placed(parameters: lmfit.Parameters) -> Floats:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Protocol
 
 import emcee
@@ -9,9 +10,14 @@ import numpy as np
 
 from epifit.arrays import Floats
 from epifit.crew import Tick
+from epifit.inference.problem import SAMPLING
 
-LogLikelihood = Callable[[Floats], Floats]
+LogLikelihood = Callable[[Floats, float], Floats]  # of rows of values, solved to a tolerance
 Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
+
+TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+# In any walker's log likelihood. It is far below what a few thousand draws can resolve.
+HARMLESS_ERROR = 0.02
 
 
 class Space(Protocol):
@@ -29,6 +35,7 @@ class Ensemble(ABC):
         self._rng = np.random.default_rng(seed)
         self._points = np.empty((0, 0))
         self._history: Floats | None = None
+        self._rtol = SAMPLING
 
     @abstractmethod
     def settle(self, tick: Tick) -> None:
@@ -36,6 +43,7 @@ class Ensemble(ABC):
 
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Run a round, with proposals learnt from the last. Returns `[walker, draw, parameter]`."""
+        self._rtol = self._adequate_tolerance()
         chain, values = self._run(self._moves(), 1.0, draws, thin, tick)
         self._history = chain.reshape(-1, self._dimensions)
         return values.swapaxes(0, 1)
@@ -50,6 +58,15 @@ class Ensemble(ABC):
     @abstractmethod
     def _moves(self) -> Moves: ...
 
+    def _adequate_tolerance(self) -> float:
+        """The loosest at which the walkers' likelihoods are those of one ten times tighter."""
+        values = self._space.values_and_log_prior(self._points)[0]
+        found = (self._log_likelihood(values, rtol) for rtol in TOLERANCES)
+        for rtol, (loose, tight) in zip(TOLERANCES, pairwise(found), strict=False):
+            if np.allclose(loose, tight, rtol=0, atol=HARMLESS_ERROR):
+                return rtol
+        return TOLERANCES[-1]
+
     def _log_densities(self, points: Floats) -> tuple[Floats, Floats]:
         return self._evaluated(points)[1:]
 
@@ -61,7 +78,7 @@ class Ensemble(ABC):
         values, log_priors = self._space.values_and_log_prior(points)
         log_likelihoods = np.full(len(points), -np.inf)
         if (allowed := np.isfinite(log_priors)).any():
-            log_likelihoods[allowed] = self._log_likelihood(values[allowed])
+            log_likelihoods[allowed] = self._log_likelihood(values[allowed], self._rtol)
         return values, log_priors, log_likelihoods
 
     def _run(

@@ -1,11 +1,12 @@
 """Laplace's approximation to a posterior with knots, and the ridges along which it fails."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from epifit.arrays import Floats
+from epifit.crew import side_by_side
 from epifit.inference.climber import Climber
 from epifit.inference.problem import Problem
 
@@ -26,6 +27,7 @@ class Laplace:
         self.prior = climber.prior
         self.top = climber.prior.coordinates(mode[None])[0]
         self._at_top = self._root(self.top)
+        self._anchors = [(self.top, self._at_top)]
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         return self.top + rng.standard_normal((count, len(self.top))) @ self._at_top
@@ -38,11 +40,15 @@ class Laplace:
         mixed = rng.permutation(np.vstack(points))[:count]
         return np.clip(mixed, self.prior.lower, self.prior.upper)
 
-    @cached_property
-    def _anchors(self) -> list[tuple[Floats, Floats]]:
+    def with_ridges(self) -> "Laplace":
+        """Itself, once it has followed the ridge of each unknown that is not a knot."""
         scalars = np.intersect1d(self._climber.model, self.prior.scalars)
-        points = [at for index in scalars for way in (-1, 1) for at in self._ridge(index, way)]
-        return [(point, self._root(point)) for point in (self.top, *points)]
+        ridges = [partial(self._anchors_along, index, way) for index in scalars for way in (-1, 1)]
+        self._anchors[1:] = [anchor for ridge in side_by_side(ridges) for anchor in ridge]
+        return self
+
+    def _anchors_along(self, index: int, way: int) -> list[tuple[Floats, Floats]]:
+        return [(point, self._root(point)) for point in self._ridge(index, way)]
 
     def _root(self, point: Floats) -> Floats:
         """Turns rows of standard normals into moves from `point`."""

@@ -150,6 +150,9 @@ class Problem(Predictor):
             total = np.hstack(by_period).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def log_likelihood_within(self, values: Floats, rtol: float) -> Floats:
+        return self.log_likelihood(values, self.expected_amounts(values, rtol))
+
     def deviance_residuals(self, values: Floats, expected: list[Floats]) -> Floats:
         """Their squares add up to −2 log likelihood, but for a term in the noise parameters."""
         with np.errstate(all="ignore"):

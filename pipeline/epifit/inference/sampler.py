@@ -62,13 +62,13 @@ def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
     seeds = np.random.SeedSequence(seed).spawn(settings.ensembles)
     if study.knots:
         # If the starts found rival modes, the ensembles begin in different ones, for R-hat to see.
-        pairs = zip(seeds, cycle([Laplace(problem, mode) for mode in fit.rival_modes()]))
+        modes = [Laplace(problem, mode).with_ridges() for mode in fit.rival_modes()]
+        pairs = zip(seeds, cycle(modes))
         return [SteeredEnsemble(problem, mode, walkers, own) for own, mode in pairs]
     # Half go without the fit. If it lures the rest into a minor mode, R-hat shows that.
     space, hinted = _coordinates(study), zip(seeds, cycle([fit.point, None]))
-    return [
-        TemperedEnsemble(space, hint, problem.log_likelihood, walkers, own) for own, hint in hinted
-    ]
+    likelihood = problem.log_likelihood_within
+    return [TemperedEnsemble(space, hint, likelihood, walkers, own) for own, hint in hinted]
 
 
 def _coordinates(study: Study) -> Unbounded:

@@ -27,7 +27,7 @@ class SteeredEnsemble(Ensemble):
         walkers: int,
         seed: np.random.SeedSequence,
     ) -> None:
-        super().__init__(problem.log_likelihood, walkers, seed)
+        super().__init__(problem.log_likelihood_within, walkers, seed)
         self._problem, self._laplace = problem, laplace
         self._drawn: Floats | None = None
 

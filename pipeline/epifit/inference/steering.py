@@ -88,13 +88,17 @@ class Steering:
         sets, scalars = problem.parameter_sets(values), points[:, self.prior.scalars]
         scalars = np.hstack([scalars, np.log(np.abs(values[:, self.prior.scalars]) + 1e-300)])
         states, reached = problem.simulator.start(sets), 0
-        latest = np.log(values[:, [columns[0] for columns in self._walks]])
+        advance, timetable = problem.simulator.stepper(sets, RTOL), problem.timetable
+        first = np.log(values[:, [columns[0] for columns in self._walks]])
+        features = np.hstack([scalars, first, states[:, :size]])
+        latest, people = features[:, scalars.shape[1] : -size], features[:, -size:]
         for piece, column, walk in self._due:
             if piece > reached:
-                schedule = problem.timetable.schedule(values, slice(reached, piece))
-                duration = problem.timetable.cuts[piece] - problem.timetable.cuts[reached]
-                states = problem.simulator.advance(states, sets, schedule, duration, RTOL)
+                duration = timetable.cuts[piece] - timetable.cuts[reached]
+                states = advance(
+                    states, timetable.schedule(values, slice(reached, piece)), duration
+                )
                 reached = piece
-            people = np.log(np.abs(states[:, :size]) + FEW_PEOPLE)
-            yield column, np.hstack([scalars, latest, people])
+            people[:] = np.log(np.abs(states[:, :size]) + FEW_PEOPLE)
+            yield column, features
             latest[:, walk] = points[:, column]

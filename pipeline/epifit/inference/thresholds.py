@@ -36,7 +36,8 @@ def thresholds(posterior: Posterior, names: Sequence[str] | None = None) -> pd.D
     levels = problem.timetable.schedule(draws).levels
     piece = int(np.median(levels[:, :, varying].prod(axis=2), axis=0).argmax())
     day = study.window.dates[np.abs(study.window.times - problem.timetable.cuts[piece]).argmin()]
-    number = measure(_sets_in(problem, posterior.rows(), piece))
+    # Where nothing varies, R is one of the posterior's own numbers, and must agree with it.
+    number = measure(_sets_in(problem, draws if study.variations else posterior.rows(), piece))
     rows = {"R": _interval(number) | {"date": f"{day:%Y-%m-%d}"}}
     sets = _sets_in(problem, draws[::4], piece)
     for name in names:

@@ -1,13 +1,13 @@
 """Batches of parameter sets in, curves out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import sympy
 
-from epifit.arrays import Floats, Integers
+from epifit.arrays import Flags, Floats, Integers
 from epifit.model import Model
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
@@ -27,6 +27,19 @@ MAX_FORCED_STEP = {"day": 0.5, "week": 0.5 / 7, "month": 0.5 / 30, "year": 0.5 /
 class Solution:
     curves: Floats  # [formula, set, time]; NaN throughout for a set that failed
     statuses: Integers
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """What the integrators need to know of each parameter set."""
+
+    parameters: Floats  # in the kernels' order
+    negligible: Floats
+    starts_negative: Flags
+    rtol: float
+
+
+Stepper = Callable[[Floats, Schedule, float], Floats]
 
 
 class Simulator:
@@ -75,8 +88,9 @@ class Simulator:
             raise ValueError("times must be finite, ascending and not negative")
         starts = self.start(sets)
         schedule = schedule or Schedule.steady(self.levels(starts))
+        batch = self._batch(starts, sets, rtol)
         paths, statuses = self._integrate(
-            starts, sets, schedule, times, self._wanted, rtol, first_step=1e-4 * times[-1]
+            starts, batch, schedule, times, self._wanted, first_step=1e-4 * times[-1]
         )
         constants = sets.T[self._constant, :, None]
         curves = self._formulas((len(sets), len(times)), times, *paths, *constants)
@@ -93,46 +107,53 @@ class Simulator:
         """The scheduled parameters in the given states, by `[set, parameter]`."""
         return states[:, self._first_scheduled :].copy()
 
-    def advance(
-        self, states: Floats, sets: Floats, schedule: Schedule, duration: float, rtol: float
-    ) -> Floats:
-        """The states `duration` later, NaN where that fails. The schedule counts time from now."""
-        lost = np.isnan(states.sum(axis=1))
-        if lost.any():
-            states = np.where(lost[:, None], self.start(sets), states)  # NaN is slow to give up on
-        paths, statuses = self._integrate(
-            states, sets, schedule, np.array([duration]), np.arange(states.shape[1]), rtol,
-            first_step=duration / 4,
-        )  # fmt: skip
-        paths[:, lost | (statuses != Status.SOLVED)] = np.nan
-        return np.ascontiguousarray(paths[:, :, 0].T)
+    def stepper(self, sets: Floats, rtol: float) -> Stepper:
+        """Takes states, a schedule that counts from now, and a duration. NaN where that fails."""
+        starts = self.start(sets)
+        batch, everything = self._batch(starts, sets, rtol), np.arange(starts.shape[1])
+
+        def step(states: Floats, schedule: Schedule, duration: float) -> Floats:
+            if (lost := np.isnan(states.sum(axis=1))).any():
+                states = np.where(lost[:, None], starts, states)  # NaN is slow to give up on
+            paths, statuses = self._integrate(
+                states, batch, schedule, np.array([duration]), everything, first_step=duration / 4
+            )
+            reached = paths[:, :, 0].T.copy()
+            reached[lost | (statuses != Status.SOLVED.value)] = np.nan
+            return reached
+
+        return step
 
     def read(self, states: Floats, sets: Floats, time: float) -> Floats:
         """`[formula, set]` in the given states."""
         arguments = np.array(time), *states.T[self._wanted], *sets.T[self._constant]
         return self._formulas((len(sets),), *arguments)
 
+    def _batch(self, starts: Floats, sets: Floats, rtol: float) -> _Batch:
+        people = starts[:, : len(self._infected)]
+        negligible = NEGLIGIBLE * np.min(people, axis=1, where=people > 0, initial=1.0)
+        negative = (people < -negligible[:, None]).any(axis=1)
+        return _Batch(np.ascontiguousarray(sets[:, self._order]), negligible, negative, rtol)
+
     def _integrate(
         self,
         starts: Floats,
-        sets: Floats,
+        batch: _Batch,
         schedule: Schedule,
         times: Floats,
         wanted: Integers,
-        rtol: float,
         first_step: float,
     ) -> tuple[Floats, Integers]:
-        sets, people = np.ascontiguousarray(sets[:, self._order]), starts[:, : len(self._infected)]
+        sets, negligible, rtol = batch.parameters, batch.negligible, batch.rtol
         cuts, levels, growth = map(np.ascontiguousarray, schedule)
-        negligible = NEGLIGIBLE * np.min(people, axis=1, where=people > 0, initial=1.0)
         paths = np.zeros((len(wanted), len(sets), len(times)))
         statuses = np.empty(len(sets), dtype=np.int64)
         solve_explicit(
             self._kernels.wide_derivatives, starts, sets, cuts, levels, growth, times, wanted,
             self._infected, rtol, negligible, first_step, self._max_step, paths, statuses,
         )  # fmt: skip
-        statuses[(people < -negligible[:, None]).any(axis=1)] = Status.NEGATIVE
-        for index in np.flatnonzero(statuses == Status.STIFF):
+        statuses[batch.starts_negative] = Status.NEGATIVE.value
+        for index in (statuses == Status.STIFF.value).nonzero()[0]:
             path = np.zeros((starts.shape[1], len(times)))
             statuses[index] = solve_stiff(
                 self._kernels.derivatives, self._kernels.jacobian, starts[index], sets[index],
