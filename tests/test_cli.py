@@ -1,12 +1,16 @@
 import ast
 import os
 import pty
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import typer
+
 import builders
 from builders import QUICK_PARAMS, ROOT, STUDY, epifit_command, write
+from epifit.cli.app import app
 from epifit.settings import Settings, load_settings
 
 # Each may import only those before it.
@@ -52,6 +56,20 @@ def test_a_folder_that_cannot_be_written_is_named():
     result = epifit_command("ingest", "boarding-school", "--out", "taken")
     assert result.returncode == 1
     assert result.stderr.startswith("error: taken")
+
+
+def test_help_loads_no_scientific_library():
+    command = [sys.executable, "-X", "importtime", "-m", "epifit", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.split()[-1] for line in imports.splitlines()}
+    assert "typer" in loaded and not loaded & {"numpy", "pandas", "pydantic", "sympy", "rich"}
+
+
+def test_every_command_has_an_example_that_it_accepts():
+    for name, command in typer.main.get_command(app).commands.items():
+        example = shlex.split(command.epilog.partition("Example: ")[2])
+        assert example[:2] == ["epifit", name]
+        command.make_context(name, example[2:])
 
 
 def test_params_yaml_states_the_defaults():

@@ -70,7 +70,7 @@ def test_sampling_starts_on_the_plain_beside_a_narrow_mode(reference_data):
     """Kenya's waves fit best by running out of people, but a third of the mass is elsewhere."""
     kenya = fit("ethiopia", "Kenya", reference_data)
     assert kenya.study.model.parameters["N0"].value == 53_771_300
-    laplace = Laplace(kenya.problem, kenya.full_point)
+    laplace = Laplace(kenya.problem, kenya.full_point).with_ridges()
     starts = laplace.prior.values(laplace.along_ridges(500, 1, np.random.default_rng(0)))
     confirmed = starts[:, kenya.names.index("confirmed")]
     assert (confirmed < 0.01).mean() > 0.05 and (confirmed > 0.05).mean() > 0.05

@@ -17,20 +17,24 @@ __all__ = [
     "Scenario",
     "analyse",
     "fit",
+    "list_results",
     "load_model",
+    "load_results",
     "load_study",
     "plot",
     "reproduce",
+    "run",
     "sample",
     "simulate",
 ]
 
 if TYPE_CHECKING:
     from epifit.analysis.scenario import Scenario
-    from epifit.api import analyse, fit, reproduce, sample, simulate
+    from epifit.api import analyse, fit, load_results, reproduce, run, sample, simulate
     from epifit.errors import EpifitError
     from epifit.model import load_model
     from epifit.report.plots import plot
+    from epifit.stages.stored import list_results
     from epifit.study import load_study
 
 _HOMES = {
@@ -38,10 +42,13 @@ _HOMES = {
     "Scenario": "analysis.scenario",
     "analyse": "api",
     "fit": "api",
+    "list_results": "stages.stored",
     "load_model": "model",
+    "load_results": "api",
     "load_study": "study",
     "plot": "report.plots",
     "reproduce": "api",
+    "run": "api",
     "sample": "api",
     "simulate": "api",
 }

@@ -20,9 +20,30 @@ from epifit.inference.sampler import sample_fit
 from epifit.inference.what_if import simulate_posterior
 from epifit.model import Model, load_model
 from epifit.settings import Settings, load_settings
+from epifit.stages import index
 from epifit.stages.acquire import acquire, current_snapshot, read_reports
+from epifit.stages.layout import Layout
 from epifit.stages.reproduce import review_papers
-from epifit.study import Study
+from epifit.stages.sequence import Stage, run_stages
+from epifit.stages.stored import Results, open_results
+from epifit.study import Study, load_study
+
+
+def run(study: Study | str | Path, *, out: str | Path | None = None) -> Results:
+    """All the stages of a study, as `epifit run` does them. `out` is `fits/STUDY` by default."""
+    loaded = study if isinstance(study, Study) else load_study(study)
+    layout = Layout.of(loaded.name, None if out is None else Path(out))
+    run_stages(loaded, layout, load_settings(), list(Stage))
+    if out is None:
+        index.run()
+    return Results(layout, loaded)
+
+
+def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> Results:
+    """What an earlier run stored: of a study, of a name in `fits/`, or in a folder."""
+    if not isinstance(study, Study | str | Path):
+        raise EpifitError(f"load_results() was given {study!r}. Pass it a study, name or folder.")
+    return open_results(study, None if out is None else Path(out))
 
 
 def fit(study: Study, *, seed: int | None = None) -> Fit:

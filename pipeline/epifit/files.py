@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RECORD_FORMAT = 1
+# A wheel carries the studies, notebooks and pipeline files; a checkout has them at its root.
+_PACKAGE = Path(__file__).parent
+SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parents[1]
 _CODE = (".py", ".html", ".css")
 
 
@@ -133,10 +136,14 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
+
+
 @cache
 def code_digest() -> str:
     """Changes with any of epifit's code, so that results of other code can be told apart."""
-    files = sorted(path for path in Path(__file__).parent.rglob("*") if path.suffix in _CODE)
+    files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in _CODE)
     return hashlib.sha256("".join(map(sha256_of, files)).encode()).hexdigest()
 
 

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
@@ -52,6 +52,11 @@ class Settings(Section):
     fit: FitSettings = FitSettings()
     sample: SampleSettings = SampleSettings()
     recalibrate: RecalibrateSettings = RecalibrateSettings()
+
+    @property
+    def of_results(self) -> dict[str, Any]:
+        """Those that can change a study's numbers."""
+        return self.model_dump(include={"seed", "fit", "sample"})
 
 
 def load_settings(path: Path = PARAMS) -> Settings:

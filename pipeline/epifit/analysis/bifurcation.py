@@ -60,6 +60,7 @@ def bifurcation(model: Model, measure: Measure, parameter: str, critical: float)
     values = np.union1d(np.linspace(NEAREST_ZERO * critical, last, 100), [critical])
 
     counted, total = next(iter(counts(model)[1].items()))
+    flows = FlowRates(model)
     people = [total.has(symbol(name)) for name in dynamics.names]
 
     def rows(kind: str, states: Floats, values: Floats) -> pd.DataFrame:
@@ -71,7 +72,7 @@ def bifurcation(model: Model, measure: Measure, parameter: str, critical: float)
             "infected": states[:, people].sum(axis=1),
             "stable": dynamics.eigenvalues(states, sets)[:, 0].real < 0,
         }
-        return pd.DataFrame(columns)[FlowRates(model).keep_direction(sets)]
+        return pd.DataFrame(columns)[flows.keep_direction(sets)]
 
     clear = rows("disease-free", dynamics.infection_free(branch.sets(values))[0], values)
     diagram = pd.concat([clear, rows("endemic", points[:, :-1], points[:, -1])], ignore_index=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from epifit.analysis.probes import FlowRates, initial_states, probe_states
+from epifit.analysis.probes import FlowRates, probe_states
 from epifit.arrays import Floats
 from epifit.model import Model
 from epifit.model.definition import net_flow
@@ -67,7 +67,7 @@ def _fate(model: Model, group: list[str]) -> tuple[str, str]:
     # Those who have only been counted, such as the dead, are no part of a population that lives.
     living = [name for name in group if any(f.rate.has(symbol(name)) for f in model.flows)]
     change = _total_change(model, living)
-    start = initial_states(model, model.default_parameters())[0]
+    start = model.initial_values(model.default_parameters())[0]
     size = start[np.isin(model.compartments, living)].sum()
     slopes = [change.diff(symbol(name)) for name in living]
     inflow = change.xreplace({symbol(name): sympy.S.Zero for name in living})

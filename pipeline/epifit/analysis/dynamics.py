@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 
 from epifit.analysis.field import Field
 from epifit.analysis.infection_free import InfectionFreeState
-from epifit.analysis.probes import initial_states, probe_states
+from epifit.analysis.probes import probe_states
 from epifit.arrays import Flags, Floats
 from epifit.model import Model
 from epifit.model.expressions import TIME, symbol
@@ -49,7 +49,7 @@ class Dynamics:
         self._free = null_space(self.laws) if len(laws) else np.eye(len(self.names))
 
     def starts(self, sets: Floats) -> Floats:
-        return initial_states(self.model, sets)[:, self._kept]
+        return self.model.initial_values(sets)[:, self._kept]
 
     def infection_free(self, sets: Floats) -> tuple[Floats, Flags]:
         """The states, and whether each is steady. Spontaneous flows are taken to be off."""

@@ -43,9 +43,8 @@ def run_plans(
     shared, results = Outputs(baseline.model, formulas, baseline.scheduled), {}
     for plan in distinctly_labelled([Plan(BASELINE), *plans]):
         outputs, model = shared, baseline.model
-        if starts := {n: sympy.Float(v) for n, v in plan.change.items() if n in model.compartments}:
-            model = replace(model, initial={**model.initial, **starts})
-            outputs = Outputs(model, formulas, baseline.scheduled)
+        if starts := {n: v for n, v in plan.change.items() if n in model.compartments}:
+            outputs = Outputs(model.with_starts(starts), formulas, baseline.scheduled)
         sets = baseline.sets if plan.start is not None else _changed_sets(baseline, plan)
         paths = outputs.solve(sets, baseline.times, baseline.rtol, _schedule(baseline, plan))
         if (unsolved := paths.statuses != Status.SOLVED).mean() > MOST_UNSOLVED:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epifit.analysis.scenario import BASELINE
 from epifit.arrays import Floats
+from epifit.display import Displayed
 
 if TYPE_CHECKING:  # a report reads outcomes, and should not wait for the solver
     from epifit.analysis.outputs import Paths
@@ -17,8 +18,8 @@ LEVELS = {"value": 0.5, "q025": 0.025, "q975": 0.975}
 PLANE_DRAWS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Outcomes:
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(Displayed):
     """`value` is the median of the draws. `q025` and `q975` are there if there are several.
 
     summary: scenario, output, measure, value. The measures are peak, peak_time and still_rising,
@@ -38,6 +39,9 @@ class Outcomes:
     notes: Sequence[str] = ()
     simulated: bool = False
     converged: bool = True
+
+    def __repr__(self) -> str:
+        return f"<Outcomes of {self.title}: {', '.join(self.summary['scenario'].unique())}>"
 
     @property
     def uncertain(self) -> bool:

@@ -20,6 +20,7 @@ from epifit.analysis.sensitivity import Sensitivity, sensitivity
 from epifit.analysis.simulation import horizon, output_measure, steps_for
 from epifit.analysis.stability import StabilityDraws, endemic_growth, infection_free_growth
 from epifit.analysis.thresholds import Measure, critical_values, elasticities
+from epifit.display import Displayed
 from epifit.errors import EpifitError
 from epifit.model import Model
 from epifit.model.generations import (
@@ -42,7 +43,7 @@ class Threshold:
     curve: pd.Series = field(repr=False)  # R, by the parameter's value
 
 
-class Analysis:
+class Analysis(Displayed):
     """R is taken at the model's values as they are, once the uninfected have settled."""
 
     def __init__(self, model: Model) -> None:
@@ -200,7 +201,7 @@ class Analysis:
             "endemic": endemic_growth(dynamics, sets, known),
         }
         drawn = {name: sets[:, model.column(name)] for name in varied.limits}
-        return StabilityDraws(varied, pd.DataFrame(drawn | results))
+        return StabilityDraws(pd.DataFrame(drawn | results))
 
     @cached_property
     def _numbers(self) -> ReproductionNumbers:

@@ -11,14 +11,9 @@ from epifit.model.populations import populations
 A_YEAR = {"day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
 
 
-def initial_states(model: Model, sets: Floats) -> Floats:
-    """`[set, compartment]`"""
-    return Formulas(model.initial_state().values(), model.parameters)((len(sets),), *sets.T).T
-
-
 def probe_states(model: Model, count: int) -> Floats:
     """`[probe, compartment]`. Each population has its initial size, very unevenly shared out."""
-    rng, start = np.random.default_rng(0), initial_states(model, model.default_parameters())[0]
+    rng, start = np.random.default_rng(0), model.initial_values(model.default_parameters())[0]
     unevenness = rng.uniform(0, 9, (count, 1))
     states = 10 ** (-unevenness * rng.random((count, len(start))))
     for group in populations(model):

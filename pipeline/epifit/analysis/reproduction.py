@@ -6,7 +6,6 @@ import numpy as np
 
 from epifit.analysis.infection_free import InfectionFreeState
 from epifit.analysis.linear import solve
-from epifit.analysis.probes import initial_states
 from epifit.arrays import Floats
 from epifit.model import Model
 from epifit.model.generations import next_generation_matrices, transmitting
@@ -46,7 +45,7 @@ class ReproductionNumbers:
     def at_start(self, sets: Floats) -> Floats:
         """Among the uninfected as the model starts them: immune or not, and not yet vaccinated."""
         columns = [self._model.compartments.index(name) for name in self._state.names]
-        return self._at(initial_states(self._model, sets)[:, columns], sets)
+        return self._at(self._model.initial_values(sets)[:, columns], sets)
 
     def _at(self, states: Floats, sets: Floats) -> Floats:
         if not self._size:

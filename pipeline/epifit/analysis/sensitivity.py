@@ -20,7 +20,6 @@ class Sensitivity:
     """`table` has a row per parameter. Each `_error` is half the width of a 95% interval."""
 
     of: str
-    draws: int
     table: pd.DataFrame
 
 
@@ -28,7 +27,7 @@ def sensitivity(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int
     limits = pd.DataFrame.from_dict(dict(ranges.limits), "index", columns=["low", "high"])
     table = limits.join(prcc(of, measure, ranges, draws, seed))
     table = table.join(sobol(of, measure, ranges, draws, seed))
-    return Sensitivity(of, draws, table.rename_axis("parameter"))
+    return Sensitivity(of, table.rename_axis("parameter"))
 
 
 def prcc(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd.DataFrame:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from epifit.analysis.dynamics import Dynamics
 from epifit.analysis.equilibria import outbreaks, settle_endemic
-from epifit.analysis.ranges import Ranges
 from epifit.arrays import Floats
 
 MOST_OUTBREAKS = 6
@@ -20,7 +19,6 @@ class StabilityDraws:
     The last two are the largest real part of that state's eigenvalues, or NaN if none was found.
     """
 
-    ranges: Ranges
     table: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:

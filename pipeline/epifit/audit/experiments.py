@@ -1,13 +1,10 @@
 """A paper's simulation experiments, run again."""
 
-from dataclasses import dataclass, replace
-
-import sympy
+from dataclasses import dataclass
 
 from epifit.analysis.bifurcation import Bifurcation
 from epifit.analysis.outcomes import Outcomes
 from epifit.analysis.overview import Threshold
-from epifit.analysis.probes import initial_states
 from epifit.analysis.scenario import Scenario
 from epifit.analysis.sensitivity import Sensitivity
 from epifit.analysis.simulation import simulate_model
@@ -31,13 +28,12 @@ def rerun(subject: Subject, experiment: Experiment) -> Rerun:
     subject = subject.variant(experiment.set, {})
     analysis, start = subject.analysis, {}
     if experiment.kind == "simulation":
-        given = {name: sympy.Float(size) for name, size in experiment.initial.items()}
-        model = replace(subject.model, initial={**subject.model.initial, **given})
+        model = subject.model.with_starts(experiment.initial)
         scenarios = [Scenario(change=change) for change in experiment.scenarios]
         result: Drawable = simulate_model(
             model, scenarios, experiment.until, experiment.outputs, experiment.phase_plane
         )
-        sizes = initial_states(model, model.default_parameters())[0]
+        sizes = model.initial_values(model.default_parameters())[0]
         start = dict(zip(model.compartments, sizes.tolist(), strict=True))
     else:
         result = _analysed(subject, experiment)

@@ -76,9 +76,8 @@ class Subject:
         return {name: (low * value, high * value) for name, value in values.items()}
 
     def formula(self, text: str) -> sympy.Expr:
-        """In the model's names, the paper's own formulas, and `dS` for the derivative of S."""
-        names = {f"d{name}": rate for name, rate in self.model.equations().items()}
-        names |= self.model.vocabulary
+        """In the model's names and the paper's own formulas."""
+        names = dict(self.model.vocabulary)
         for name, written in self.paper.formulas.items():
             names[name] = parse(written, names)
         return parse(text, names)

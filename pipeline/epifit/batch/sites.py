@@ -1,14 +1,12 @@
 """The locations of a batch, each with its data or with the reason why it has none."""
 
-import hashlib
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from epifit.errors import EpifitError
-from epifit.files import code_digest
+from epifit.files import code_digest, digest_of
 from epifit.series import Reports
 from epifit.settings import Settings
 from epifit.sources import owid, places
@@ -31,15 +29,14 @@ class Site:
 
     def fingerprint(self, settings: Settings, *choices: object) -> str:
         """A digest of all that a result here depends on, by which finished work is known again."""
-        chosen = settings.model_dump(include={"seed", "fit", "sample"})
-        return _digest(self._digest, chosen, choices, code_digest())
+        return digest_of(self._digest, settings.of_results, choices, code_digest())
 
     @cached_property
     def _digest(self) -> str:
         study, reports = self.study, self.reports
         breaks = {name: list(dates) for name, dates in reports.breaks.items()}
         data = reports.table.to_csv(), reports.credit, reports.notes, breaks
-        return _digest(study.name, study.selection, study.document.text, study.model.text, data)
+        return digest_of(study.name, study.selection, study.document.text, study.model.text, data)
 
 
 @dataclass(frozen=True)
@@ -81,7 +78,3 @@ def gather(study: Study, variant: Variant, locations: Sequence[str] | None) -> S
     for location, reason in unusable.items():
         _log.warning("%s is left out: %s", location, reason)
     return Sites(study, snapshot, list(found.values()), unusable)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()

@@ -26,16 +26,11 @@ def read(
     hints: Any = None,
 ) -> None:
     """Print a data file as it is understood: CSV with date, series and value."""
-    from epifit.document import Mistake
-    from epifit.errors import EpifitError
     from epifit.files import as_csv
     from epifit.sources.hints import Hints
     from epifit.sources.reading import read_file
 
-    try:
-        reports = read_file(file, (hints or Hints()).model_copy(update={"location": location}))
-    except Mistake as mistake:
-        raise EpifitError(f"{file}: {mistake}") from None
+    reports = read_file(file, (hints or Hints()).model_copy(update={"location": location}))
     for note in reports.notes:
         _log.warning("%s: %s", file, note)
     tidy = reports.table.set_axis(reports.table.index.strftime("%Y-%m-%d"))

@@ -30,6 +30,16 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 
+@commands.command(epilog="Example: epifit init my-project")
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an existing folder.")],
+) -> None:
+    """Start a project for `dvc repro`, with the shipped studies and notebooks."""
+    from epifit.project import start_project
+
+    start_project(folder)
+
+
 @commands.command(
     epilog="Several locations make a batch, in batches/STUDY. Run it again to go on after an "
     "interruption.\n\nExample: epifit run ethiopia --location Kenya"

@@ -10,6 +10,7 @@ import pandas as pd
 from epifit.diagnostics.profiles import likeliest
 from epifit.errors import EpifitError
 from epifit.inference.climber import Climber
+from epifit.inference.exchange import quiet_arviz
 from epifit.inference.posterior import Posterior
 from epifit.inference.problem import Problem, Target
 
@@ -19,9 +20,8 @@ DOUBTFUL_K = 0.7  # of Pareto smoothing: above it, a period's leave-one-out dens
 def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     """A row for each study, the best by LOO first."""
     _require_same_data(posteriors)
+    arviz = quiet_arviz()
     with warnings.catch_warnings(action="ignore"):  # the table counts the doubtful periods
-        import arviz
-
         loos = {
             name: arviz.loo(arviz.from_dict(**_pointwise(posterior)), pointwise=True, reff=1.0)
             for name, posterior in posteriors.items()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.arrays import Floats
+from epifit.display import Displayed
 from epifit.inference.coordinates import Box
 from epifit.inference.problem import Problem
 from epifit.inference.standard_errors import errors_from_curvature, standard_errors
@@ -36,7 +37,7 @@ class Start:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Displayed):
     problem: Problem
     starts: Sequence[Start]
 

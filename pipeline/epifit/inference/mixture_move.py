@@ -13,20 +13,23 @@ from epifit.arrays import Flags, Floats
 
 # Student-t components: a walker out in a tail that the mixture lacked would never leave it.
 DEGREES_OF_FREEDOM = 8
-JUMP_SHARE = 0.6
+JUMP_SHARE, LINKED_JUMP_SHARE = 0.6, 0.85  # of the proposals. The rest are turns
 SMALLEST_TURN = 0.1
 MAX_COMPONENTS = 16
 DRAWS_PER_DIMENSION = 40  # that each component should have to learn from
 LINKED_COMPONENTS = 5
 SHARED = 0.002  # every draw counts a little in every component, so that none closes in on a few
-WIDER = 1.2  # linked dimensions need not have normal tails
+WIDER = 1.1  # linked dimensions need not have normal tails
 
 
 class MixtureMove(emcee.moves.MHMove):
-    def __init__(self, weights: Floats, means: Floats, roots: Floats, freedom: float) -> None:
+    def __init__(
+        self, weights: Floats, means: Floats, roots: Floats, freedom: float, jump_share: float
+    ) -> None:
         """By component. `roots` are the Cholesky factors of their scale matrices."""
         super().__init__(self._propose)
         self._weights, self._means, self._roots, self._freedom = weights, means, roots, freedom
+        self._jump_share = jump_share
         self._inverse_roots = np.linalg.inv(self._roots)
         self._log_heights = np.log(self._weights) - np.linalg.slogdet(self._roots)[1]
 
@@ -39,7 +42,8 @@ class MixtureMove(emcee.moves.MHMove):
         # A component that has closed in on a few draws keeps a trace of the overall spread.
         covariances = mixture.covariances_ + 1e-3 * np.cov(((draws - centre) / scale).T)
         roots = scale[:, None] * np.linalg.cholesky(covariances)
-        return cls(mixture.weights_, centre + scale * mixture.means_, roots, DEGREES_OF_FREEDOM)
+        means = centre + scale * mixture.means_
+        return cls(mixture.weights_, means, roots, DEGREES_OF_FREEDOM, JUMP_SHARE)
 
     @classmethod
     def learn_within(cls, draws: Floats, linked: Flags, seed: int) -> "MixtureMove":
@@ -53,7 +57,7 @@ class MixtureMove(emcee.moves.MHMove):
         roots = np.linalg.cholesky(covariances) * np.where(linked, WIDER, 1.0)[:, None]
         # With fewer degrees of freedom than dimensions, most proposals would miss the typical set.
         freedom = max(DEGREES_OF_FREEDOM, draws.shape[1])
-        return cls(shares.sum(axis=1) / shares.sum(), means, roots, freedom)
+        return cls(shares.sum(axis=1) / shares.sum(), means, roots, freedom, LINKED_JUMP_SHARE)
 
     def _propose(self, points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
         """Jump to a fresh draw, or turn part of the way towards one within the walker's component.
@@ -62,7 +66,7 @@ class MixtureMove(emcee.moves.MHMove):
         """
         count, dimensions = points.shape
         standardised, log_terms = self._by_component(points)
-        jumps = random.rand(count) < JUMP_SHARE
+        jumps = random.rand(count) < self._jump_share
         log_odds = np.where(jumps, np.log(self._weights)[:, None], log_terms)
         component = np.argmax(log_odds + random.gumbel(size=log_odds.shape), axis=0)
         here = np.where(jumps[:, None], 0.0, standardised[component, np.arange(count)])

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from epifit.arrays import Floats
+from epifit.display import Displayed
+from epifit.inference import exchange
 from epifit.inference.convergence import Convergence
 
 if TYPE_CHECKING:  # reading draws should not load the solver
@@ -18,7 +20,7 @@ SPACED_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Displayed):
     fit: "Fit"
     draws: Mapping[str, Floats]  # [ensemble, walker, draw], for unknowns and reproduction numbers
     convergence: Convergence
@@ -65,6 +67,14 @@ class Posterior:
         from epifit.inference.thresholds import thresholds
 
         return thresholds(self, parameters)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A column for each name, and a row for each ensemble, walker and draw."""
+        return exchange.as_table(self.draws)
+
+    def to_arviz(self) -> Any:
+        """ArviZ's `InferenceData`, with the groups of `posterior.nc`."""
+        return exchange.inference_data(exchange.groups(self))
 
     def evenly_spaced(self) -> Floats:
         """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""

@@ -18,7 +18,7 @@ from epifit.inference.problem import Problem
 
 RTOL = 1e-3  # any tolerance gives a valid change of variables
 FEW_PEOPLE = 1e-3
-RIDGE = 3.0  # the compartments of one epidemic move almost as one
+RIDGE = 1.0  # the compartments of one epidemic move almost as one
 
 
 @dataclass(frozen=True)

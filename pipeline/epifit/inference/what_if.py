@@ -20,7 +20,7 @@ from epifit.model.expressions import symbol
 from epifit.model.populations import counts, with_counts
 from epifit.study import Study
 from epifit.study.schema import MAX_DAYS_AHEAD
-from epifit.study.what_if import first_day, in_reach, last_day
+from epifit.study.what_if import in_reach, last_day
 
 DAY = pd.Timedelta(days=1)
 
@@ -32,7 +32,7 @@ def simulate_declared(posterior: Posterior) -> Outcomes | None:
     scenarios = [
         Scenario(
             each.label, change=each.change, multiply=each.multiply,
-            start=first_day(study, each), end=each.end,
+            start=each.start, end=each.end,
         )
         for each in entry.scenarios
         if in_reach(study, each)

@@ -8,8 +8,10 @@ import numpy as np
 import sympy
 
 from epifit.arrays import Floats
+from epifit.display import Displayed
 from epifit.errors import EpifitError, suggest
 from epifit.model.expressions import symbol
+from epifit.model.numeric import Formulas
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
 
 
@@ -27,7 +29,7 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Displayed):
     name: str
     path: Path
     text: str  # of its file
@@ -63,6 +65,14 @@ class Model:
                 break
             state = {name: start.xreplace(by_symbol) for name, start in state.items()}
         return state
+
+    def initial_values(self, sets: Floats) -> Floats:
+        """`[set, compartment]`"""
+        return Formulas(self.initial_state().values(), self.parameters)((len(sets),), *sets.T).T
+
+    def with_starts(self, sizes: Mapping[str, float]) -> "Model":
+        given = {name: sympy.Float(size) for name, size in sizes.items()}
+        return replace(self, initial={**self.initial, **given})
 
     def require_parameters(self, names: Iterable[str]) -> None:
         for name in names:

@@ -12,7 +12,6 @@ from epifit.errors import EpifitError, suggest
 from epifit.model.definition import Flow, Model
 from epifit.model.expressions import TIME, parse, symbol
 from epifit.model.labels import check_labels
-from epifit.model.numeric import Formulas
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
 
 LIBRARY = Path(__file__).parent / "library"
@@ -58,8 +57,7 @@ def parse_initial(text: str, model_names: list[str]) -> sympy.Expr:
 def check_initial_state(model: Model) -> None:
     """Raise a `Mistake`, placed at the compartment, unless the model can start."""
     dependency_order(model.initial)
-    starts = Formulas(model.initial_state().values(), model.parameters)
-    values = starts((1,), *model.default_parameters().T)[:, 0]
+    values = model.initial_values(model.default_parameters())[0]
     for name, value in zip(model.compartments, values, strict=True):
         if not 0 <= value < float("inf"):
             raise Mistake(f"{name} would start at {value:g}. Give it a start of 0 or more.", name)

@@ -1,7 +1,5 @@
 """One run of the scheduled job. Until its last step, nothing that was published is touched."""
 
-import hashlib
-import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +9,7 @@ import filelock
 import pandas as pd
 
 from epifit.errors import EpifitError
-from epifit.files import code_digest, read_text
+from epifit.files import code_digest, digest_of, read_text
 from epifit.recalibration import gate
 from epifit.recalibration.archive import WORK, Archive, Release
 from epifit.recalibration.changes import changes, in_words
@@ -139,9 +137,7 @@ class _Attempt:
         study, layout = self._study, self._draft.layout
         data = [path for path in sorted(layout.series.rglob("*.*")) if path != layout.snapshot]
         texts = [study.document.text, study.model.text, *map(read_text, data)]
-        settings = self._settings.model_dump(include={"seed", "fit", "sample"})
-        inputs = [texts, settings, code_digest()]
-        return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
+        return digest_of(texts, self._settings.of_results, code_digest())
 
     def _earlier_series(self, series: Series) -> Series | None:
         """Those last published, unless the study now selects other data."""

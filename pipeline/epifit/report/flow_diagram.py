@@ -26,7 +26,7 @@ def flow_diagram(model: Model) -> Figure:
     (left, bottom), (right, top) = points.min(axis=0) - MARGIN, points.max(axis=0) + MARGIN
     padding = max(0, style.WIDTH - (right - left)) / 2
     left, right, top = left - padding, right + padding, top + HEADING
-    figure = Figure((right - left, top - bottom))
+    figure = style.NotebookFigure((right - left, top - bottom))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
     axes.set_axis_off()
     for name, (x, y) in boxes.items():

@@ -69,7 +69,7 @@ def forecast_page(study: "Study", outlook: "Outlook", chart: bytes, credit: str)
 
 
 def index_card(results: "Results", findings: "Findings") -> dict[str, Any]:
-    """What the index says of one study."""
+    """What an index, or a notebook, says of one study."""
     estimates = results.summary["posterior"]["parameters"]
     numbers_shown = results.study.model.reproduction_numbers if results.converged else ()
     shows_rt = results.converged and results.has_rt and results.study.variations
@@ -80,6 +80,8 @@ def index_card(results: "Results", findings: "Findings") -> dict[str, Any]:
         "credit": results.summary["data"]["credit"],
         "weight": findings.weight.name.lower(),
         "headline": findings.headline,
+        "doubts": [f"{each.claim} {each.evidence}" for each in findings.doubts],
+        "posterior_sha256": results.summary["posterior"]["sha256"],
         "converged": results.converged,
         "rt": results.summary["rt"] if shows_rt else None,
         "reproduction_numbers": {
@@ -87,6 +89,13 @@ def index_card(results: "Results", findings: "Findings") -> dict[str, Any]:
             for name in numbers_shown
         },
     }
+
+
+def notebook_view(result: object) -> str:
+    from epifit.report.scenarios import scenario_tables
+
+    template = f"notebook/{type(result).__name__.lower()}.html"
+    return render(template, it=result, scenario_tables=scenario_tables)
 
 
 def archive_page(study: str, releases: Mapping[str, Mapping[str, Any]]) -> str:

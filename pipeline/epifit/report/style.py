@@ -28,8 +28,16 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
+class NotebookFigure(Figure):
+    """Shows in a notebook, which a plain figure does only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        with matplotlib.rc_context(SETTINGS):
+            return as_png(self)
+
+
 def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[list[Axes]]]:
-    figure = Figure((WIDTH, rows * row_height + 0.7), layout="constrained")
+    figure = NotebookFigure((WIDTH, rows * row_height + 0.7), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False).tolist()
 
 
@@ -38,7 +46,7 @@ def fixed_grid(
 ) -> tuple[Figure, GridSpec]:
     """For many small panels, whose layout would take seconds to solve."""
     height = rows * row_height + 1.0
-    figure = Figure((WIDTH, height))
+    figure = NotebookFigure((WIDTH, height))
     margins = {"left": 0.08, "right": 0.98, "bottom": 0.7 / height, "top": 1 - 0.8 / height}
     return figure, GridSpec(rows, columns, figure, hspace=gaps[0], wspace=gaps[1], **margins)
 

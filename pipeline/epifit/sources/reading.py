@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from epifit import limits
+from epifit.document import Mistake
 from epifit.errors import EpifitError
 from epifit.series import Reports
 from epifit.sources.grid import decode, read_raw, text_grid, workbook_grid
@@ -16,7 +17,14 @@ WORTH_STREAMING = 2 * limits.MEGABYTE
 
 
 def read_file(path: Path, hints: Hints, wanted: Collection[str] | None = None) -> Reports:
-    """Columns that are not `wanted` are left blank. A `Mistake` is about the location."""
+    """Columns that are not `wanted` are left blank."""
+    try:
+        return _read(path, hints, wanted)
+    except Mistake as mistake:  # about the location, which has no line
+        raise EpifitError(f"{path}: {mistake}") from None
+
+
+def _read(path: Path, hints: Hints, wanted: Collection[str] | None) -> Reports:
     if not path.is_file():
         raise EpifitError(f"there is no file {path}. Check the path.")
     large = WORTH_STREAMING < path.stat().st_size <= limits.DOWNLOAD_BYTES

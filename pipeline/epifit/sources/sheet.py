@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, zip_longest
 
 from epifit.errors import suggest
@@ -24,7 +25,7 @@ class Sheet:
     dates: int
     rows: dict[int, list[Cell]]  # each as wide as the header
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """What to call each column: the lowest of its header cells that no other column shares."""
         lowest = [ways[1] if len(ways) > 1 else "".join(ways) for ways in self.headings]

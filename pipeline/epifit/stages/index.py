@@ -1,6 +1,7 @@
 """From the studies' cards to the page that lists them."""
 
 import logging
+from typing import Any
 
 from epifit.files import read_record, write_text
 from epifit.report.pages import index_page
@@ -9,11 +10,14 @@ from epifit.stages.layout import AUDIT, CARDS, FITS, Layout
 _log = logging.getLogger(__name__)
 
 
-def run() -> None:
-    cards = [
+def index_cards() -> list[dict[str, Any]]:
+    return [
         read_record(path, "Run 'epifit report' for this study.")
         for path in sorted(CARDS.glob("*.json"))
         if Layout.of(path.stem).report.is_file()
     ]
-    write_text(FITS / "index.html", index_page(cards, (AUDIT / "index.html").is_file()))
+
+
+def run() -> None:
+    write_text(FITS / "index.html", index_page(index_cards(), (AUDIT / "index.html").is_file()))
     _log.info("All reports are listed in %s", FITS / "index.html")

@@ -30,6 +30,15 @@ class Layout:
             return cls(out, out / "data", out / "card.json")
         return cls(FITS / study, SERIES / study, CARDS / f"{study}.json")
 
+    @classmethod
+    def found_in(cls, folder: Path) -> "Layout":
+        """Of a folder that holds everything, or else of one in some project's `fits`."""
+        whole, project = cls.of("", folder), folder.resolve().parent.parent
+        if whole.card.exists() or folder.resolve().parent.name != FITS.name:
+            return whole
+        usual = cls.of(folder.resolve().name)
+        return cls(folder, project / usual.series, project / usual.card)
+
     @property
     def snapshot(self) -> Path:
         return self.series / "snapshot.json"

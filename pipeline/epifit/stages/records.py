@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+import h5netcdf
+import pandas as pd
 
 from epifit import __version__
 from epifit.arrays import Floats
@@ -19,14 +21,17 @@ from epifit.files import (
     sha256_of,
     write_record,
 )
+from epifit.inference import exchange
 from epifit.inference.convergence import Convergence
-from epifit.inference.posterior import Posterior
+from epifit.inference.posterior import Posterior, digest
 from epifit.series import Series
 from epifit.stages.layout import Layout
 from epifit.study import Study
 
 if TYPE_CHECKING:
     from epifit.inference.fit import Fit
+
+_DIAGNOSE = "Run 'epifit diagnose' for this study."
 
 
 def load_series(study: Study, layout: Layout) -> Series:
@@ -76,38 +81,12 @@ def load_fit(study: Study, layout: Layout) -> "Fit":
 
 
 def save_posterior(posterior: Posterior, layout: Layout, seed: int) -> None:
-    """In ArviZ's layout. A chain is an ensemble, and its draws are its walkers' end to end."""
-    problem = posterior.fit.problem
-    ensembles, walkers, draws = next(iter(posterior.draws.values())).shape
-    attributes = {
-        "format": RECORD_FORMAT,
-        "inference_library": "emcee",
-        "epifit": __version__,
-        "seed": seed,
-        "data_origin": posterior.fit.origin,
-        "fit_sha256": sha256_of(layout.fit),
-        "converged": int(posterior.converged),
-        "convergence": json.dumps(asdict(posterior.convergence)),
-        "walkers": walkers,
-        "steps": posterior.steps,
-        "thin": posterior.thin,
-    }
-    variables = {
-        name: (("chain", "draw"), values.reshape(ensembles, -1))
-        for name, values in posterior.draws.items()
-    }
-    axes = {"chain": range(ensembles), "draw": range(walkers * draws)}
-    observed = {
-        target.observation.name: xr.DataArray(
-            target.amounts,
-            {f"{target.observation.name}_date": problem.study.window.dates[target.periods.ends]},
-        )
-        for target in problem.targets
-    }
-    groups = {
-        "posterior": xr.Dataset(variables, axes, attributes),
-        "observed_data": xr.Dataset(observed),
-    }
+    import xarray as xr
+
+    groups = exchange.groups(posterior)
+    groups["posterior"].attrs.update(
+        format=RECORD_FORMAT, seed=seed, fit_sha256=sha256_of(layout.fit)
+    )
     with replacing(layout.posterior) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
 
@@ -116,14 +95,36 @@ def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
     """The draws by `[ensemble, walker, draw]`, and the file's attributes."""
     path, remedy = layout.posterior, "Run 'epifit sample' for this study."
     try:
-        stored = xr.load_dataset(path, group="posterior", engine="h5netcdf")
+        with h5netcdf.File(path, "r") as file:
+            group = file["posterior"]
+            attributes = dict(group.attrs)
+            stored = {name: each[...] for name, each in group.variables.items() if each.ndim == 2}
     except (OSError, ValueError, KeyError):
         raise EpifitError(f"{path} is missing or damaged. {remedy}") from None
-    require_record_format(path, stored.attrs.get("format"))
-    if stored.attrs["fit_sha256"] != sha256_of(layout.fit):
+    require_record_format(path, attributes.get("format"))
+    if attributes["fit_sha256"] != sha256_of(layout.fit):
         raise EpifitError(f"{path} belongs to an earlier fit. {remedy}")
-    shape = (stored.sizes["chain"], stored.attrs["walkers"], -1)
-    return {str(name): stored[name].to_numpy().reshape(shape) for name in stored}, stored.attrs
+    shape = attributes["walkers"], -1
+    return {name: each.reshape(len(each), *shape) for name, each in stored.items()}, attributes
+
+
+def read_summary(layout: Layout, draws: Mapping[str, Floats]) -> dict[str, Any]:
+    summary = read_record(layout.summary, _DIAGNOSE)
+    if summary["posterior"]["sha256"] != digest(draws):
+        raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_DIAGNOSE}")
+    return summary
+
+
+def read_table(path: Path, dates: Sequence[str] = (), remedy: str = _DIAGNOSE) -> pd.DataFrame:
+    """The columns named in `dates` are read as such, where the table has them."""
+    try:
+        # A series or a parameter may well be called NA.
+        table = pd.read_csv(path, keep_default_na=False, na_values="")
+        return table.assign(
+            **{name: pd.to_datetime(table[name]) for name in dates if name in table}
+        )
+    except (OSError, ValueError):
+        raise EpifitError(f"{path} is missing or damaged. {remedy}") from None
 
 
 def load_posterior(fit: "Fit", layout: Layout) -> Posterior:

@@ -5,9 +5,7 @@ import logging
 import pandas as pd
 
 from epifit.analysis.outcomes import Outcomes
-from epifit.errors import EpifitError
 from epifit.files import read_record, write_images, write_record, write_text
-from epifit.inference.posterior import digest
 from epifit.report.assessment import assess
 from epifit.report.figures import draw_fan_chart, draw_figures
 from epifit.report.numbers import rounded
@@ -17,11 +15,9 @@ from epifit.settings import Settings
 from epifit.stages.acquire import warn_simulated
 from epifit.stages.forecast import load_outlook
 from epifit.stages.layout import Layout
-from epifit.stages.records import load_series, read_draws, read_fit_record
+from epifit.stages.records import load_series, read_draws, read_fit_record, read_summary, read_table
 from epifit.study import Study
 from epifit.study.binding import bind
-
-_REMEDY = "Run 'epifit diagnose' for this study."
 
 _log = logging.getLogger(__name__)
 
@@ -57,19 +53,10 @@ def _load_results(study: Study, layout: Layout) -> Results:
     series = load_series(study, layout)
     read_fit_record(study, series, layout)
     draws, attributes = read_draws(layout)
-    summary = read_record(layout.summary, _REMEDY)
-    if summary["posterior"]["sha256"] != digest(draws):
-        raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_REMEDY}")
+    summary = read_summary(layout, draws)
 
-    def table(name: str, dates: str | None = None) -> pd.DataFrame:
-        path = layout.tables / f"{name}.csv"
-        try:
-            # A series or a parameter may well be called NA.
-            return pd.read_csv(
-                path, parse_dates=[dates] if dates else None, keep_default_na=False, na_values=""
-            )
-        except (OSError, ValueError):
-            raise EpifitError(f"{path} is missing or damaged. {_REMEDY}") from None
+    def table(name: str, *dates: str) -> pd.DataFrame:
+        return read_table(layout.tables / f"{name}.csv", dates)
 
     scenarios = None
     if record := summary["scenarios"]:

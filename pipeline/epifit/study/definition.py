@@ -1,7 +1,5 @@
 """A study whose every name and number has been checked."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +9,9 @@ import pandas as pd
 import sympy
 
 from epifit.arrays import Floats
+from epifit.display import Displayed
 from epifit.document import Document
+from epifit.files import digest_of
 from epifit.model import Model
 from epifit.model.generations import scales_transmission
 from epifit.study.priors import Prior
@@ -109,7 +109,7 @@ class CrossCheck:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Displayed):
     name: str
     document: Document
     title: str
@@ -194,7 +194,7 @@ class Study:
         """A digest of the entries that decide which data are taken."""
         entries = [self.document.content.get(key) for key in _SELECTING]
         entries += [self.data.model_dump(), repr(self.span), self.forecast and self.forecast.weeks]
-        return hashlib.sha256(json.dumps(entries).encode()).hexdigest()
+        return digest_of(*entries)
 
     @property
     def side_columns(self) -> set[str]:

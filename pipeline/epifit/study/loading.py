@@ -7,6 +7,7 @@ from typing import Any
 
 from epifit.document import Document, Mistake
 from epifit.errors import EpifitError, suggest
+from epifit.files import SHIPPED
 from epifit.sources.hints import Hints, hints_from
 from epifit.sources.places import is_same
 from epifit.study.adaptation import adapted_model
@@ -31,12 +32,7 @@ from epifit.study.span import Span
 from epifit.study.variants import at_location, slug_of, up_to_date
 from epifit.study.what_if import check_what_if
 
-# A wheel carries the shipped studies inside the package; a checkout has them at its root.
-_FOLDERS = (
-    Path("studies"),
-    Path(__file__).parent / "library",
-    Path(__file__).parents[3] / "studies",
-)
+_FOLDERS = (Path("studies"), SHIPPED / "studies")
 
 
 def load_study(
@@ -79,7 +75,7 @@ class Variant:
 
 def shipped_study(name: str) -> Path:
     """Its file as epifit ships it, whatever is in the project's own `studies/`."""
-    return next(path for folder in _FOLDERS[1:] if (path := folder / f"{name}.yaml").is_file())
+    return SHIPPED / "studies" / f"{name}.yaml"
 
 
 def _build(document: Document) -> Study:

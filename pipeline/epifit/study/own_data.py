@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from epifit.document import Mistake
 from epifit.errors import EpifitError, suggest
 from epifit.series import Reports
 from epifit.sources.derived import has_values, usual_gap, with_derived
@@ -20,10 +19,7 @@ SHORTEST_OVERLAP = pd.Timedelta(days=42)
 
 def read_own_file(study: Study) -> Reports:
     assert study.data_file is not None
-    try:
-        reports = read_file(study.data_file, study.data, study.columns)
-    except Mistake as mistake:
-        raise EpifitError(f"{study.data_file}: {mistake}") from None
+    reports = read_file(study.data_file, study.data, study.columns)
     return with_derived(replace(reports, credit=study.data.credit or reports.credit), study.columns)
 
 
