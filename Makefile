@@ -10,7 +10,7 @@ define install
 	.venv/bin/python -W ignore -m compileall -qq -j 0 -x /tests/ pipeline .venv/lib || true
 endef
 
-.PHONY: all install lab test bench bench-accuracy
+.PHONY: all install lab test lint pytest bench bench-accuracy
 
 all: $(INSTALLED)
 	.venv/bin/dvc repro
@@ -21,9 +21,14 @@ lab: .venv/.lab
 	.venv/bin/jupyter lab --LabApp.default_url=/lab/tree/notebooks/1-inspect-a-fit.ipynb
 
 test: $(INSTALLED)
+	$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+lint: $(INSTALLED)
 	.venv/bin/ruff check
 	.venv/bin/ruff format --check
 	.venv/bin/mypy
+
+pytest: $(INSTALLED)
 	.venv/bin/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 bench: .venv/.bench

@@ -16,12 +16,20 @@ settings.register_profile("quick", derandomize=True, max_examples=150, deadline=
 settings.load_profile("quick")
 
 
-SLOWEST = ("test_dvc", "test_shipped_calibrations", "test_recalibration", "test_papers")
+SLOWEST = (
+    "shipped_calibrations",
+    "notebooks",
+    "dvc",
+    "batch",
+    "papers",
+    "recalibration",
+    "installed",
+)
 
 
 def pytest_collection_modifyitems(items):
     """The slowest files go first, so that the workers finish together."""
-    items.sort(key=lambda item: item.path.stem not in SLOWEST)
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOWEST)
 
 
 @pytest.fixture(autouse=True)

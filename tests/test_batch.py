@@ -39,8 +39,10 @@ def project(tmp_path_factory):
         write("waves.yaml", waves.STUDY, ("end: 2021-05-22", "end: 2021-03-27"))
         tables = {"Northland": waves.table(), "South <b>land": waves.table(2)}
         Path("mirror").mkdir()
-        catalog = waves.catalog(**tables, Lateland=waves.table(3).loc["2021-07-01":])
-        Path("mirror/compact.csv").write_bytes(catalog)
+        tables |= {"Lateland": waves.table(3).loc["2021-07-01":], "World": waves.table(4)}
+        codes = dict(zip(tables, ("XNO", "XSO", "XLA", "OWID_WRL"), strict=True))
+        rows = pd.concat(tables, names=["country", "date"]).astype("Int64").reset_index()
+        rows.assign(code=rows["country"].map(codes)).to_csv("mirror/compact.csv", index=False)
         calibration = epifit_command("run", "waves.yaml", "--all-locations", "--workers=1")
         assert epifit_command(*BACKTEST, "--workers=1", "--out=alone").returncode == 0
     return folder, calibration
@@ -83,6 +85,7 @@ def assert_same_backtest(out):
 
 def test_a_location_that_fails_is_listed_and_stops_no_other(calibration):
     assert calibration.returncode == 1 and "Traceback" not in calibration.stderr
+    assert "\x1b" not in calibration.stderr  # no progress bar, away from a terminal
     table = pd.read_csv("batches/waves/locations.csv", index_col="location")
     assert table["state"].to_dict() == {
         "Lateland": "failed", "Northland": "converged", "South <b>land": "converged",
@@ -108,6 +111,8 @@ def test_a_second_run_redoes_only_what_is_missing(calibration):
 
 def test_an_interrupted_backtest_goes_on_and_ends_as_that_of_one_worker(calibration):
     options = {"stderr": subprocess.PIPE, "start_new_session": True}
+    # A suite that was started in the background would pass on its deafness to Ctrl-C.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     run = start("epifit", *BACKTEST, "--workers=2", "--out=resumed", **options)
     wait_for(lambda: finished("resumed") >= 2)
     os.killpg(run.pid, signal.SIGINT)
@@ -135,6 +140,7 @@ def cluster(tmp_path):
         def dask(name, *arguments):
             (folder := tmp_path / name).mkdir()
             environment = {k: v for k, v in os.environ.items() if k != "EPIFIT_MIRROR"}
+            environment["PYTHONHASHSEED"] = str(ord(name[0]))
             log = stack.enter_context((folder / "log").open("w"))
             process = start(
                 "dask", *arguments, *local, f"--scheduler-file={card}",
@@ -158,15 +164,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(
     run = start("epifit", *BACKTEST, f"--scheduler={address}", "--out=dask", stderr=subprocess.PIPE)
     wait_for(lambda: finished("dask") >= 3 or run.poll() is not None)
     workers[0].kill()
-    assert 3 <= finished("dask") < SATURDAYS - 2
-    messages = run.communicate()[1]
+    done, messages = finished("dask"), run.communicate()[1]
     assert run.returncode == 0, messages
+    assert 3 <= done < SATURDAYS - 2
     assert_same_backtest("dask")
 
     one = "run", "waves.yaml", "--location=Northland", f"--scheduler={address}"
     result = epifit_command(*one, "--out=on-dask")
     assert result.returncode == 0, result.stderr
-    for name in ("posterior.nc", "summary.json", "forecasts.csv"):
+    for name in ("fit.json", "posterior.nc", "summary.json", "forecasts.csv", "report.html"):
         theirs, ours = (Path(out, "northland", name) for out in ("on-dask", "batches/waves"))
         assert theirs.read_bytes() == ours.read_bytes()
     assert [path.name for path in (tmp_path / "b").iterdir()] == ["log"]

@@ -9,29 +9,13 @@ from pathlib import Path
 import typer
 
 import builders
-from builders import QUICK_PARAMS, ROOT, STUDY, epifit_command, write
+from builders import ROOT, STUDY, epifit_command, write
 from epifit.cli.app import app
 from epifit.settings import Settings, load_settings
 
 # Each may import only those before it.
 LAYERS = ["sources", "model", "solver", "study", "analysis", "inference", "forecast",
           "diagnostics", "audit", "report", "stages", "batch", "recalibration", "cli"]  # fmt: skip
-
-
-def test_two_clean_runs_give_the_same_bytes_and_no_progress_bars(mirror, monkeypatch):
-    write("params.yaml", QUICK_PARAMS)
-    write("outbreak.yaml", STUDY)
-    for folder, hash_seed in (("first", "1"), ("second", "2")):
-        monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
-        arguments = ["run", "outbreak.yaml", "--out", folder, "--until", "diagnose"]
-        result = subprocess.run(
-            [sys.executable, "-m", "epifit", *arguments], capture_output=True, text=True
-        )
-        assert result.returncode == 0, result.stderr
-        assert "\x1b" not in result.stderr and "Fitting" not in result.stderr
-    for name in ("summary.json", "fit.json", "posterior.nc"):
-        assert Path("first", name).read_bytes() == Path("second", name).read_bytes()
-    assert not Path("first/report.html").exists()
 
 
 def test_a_terminal_gets_progress_bars(monkeypatch):

@@ -3,15 +3,14 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import builders
-from builders import MODEL, QUICK_PARAMS, ROOT, STUDY, write
+from builders import MODEL, QUICK_PARAMS, STUDY, write
 
-STEPS = ("ingest", "fit", "sample", "diagnose", "report")
+STEPS = ("ingest", "fit", "sample", "diagnose", "forecast", "report")
 
 
 def run(*command, succeeds=True):
@@ -25,22 +24,18 @@ def stages_run(output):
 
 
 def origin():
-    return json.loads(Path("fits/north/summary.json").read_bytes())["data"]["origin"]
+    return json.loads(Path("data/series/north/source.json").read_bytes())["origin"]
 
 
 def start_project(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    Path(".dvc").mkdir()
-    for name in ("dvc.yaml", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore"):
-        shutil.copy(ROOT / name, name)
-    shutil.copytree(ROOT / "studies", "studies")
+    assert builders.epifit_command("init", ".").returncode == 0
     write("params.yaml", f"studies: [north]\npapers: []\nseed: 1\n{QUICK_PARAMS}")
     write("params.yaml", Path("params.yaml").read_text() + "require_real_data: false\n")
     write("models/own.yaml", MODEL)
     write(
         "studies/north.yaml", STUDY, ("model: sir", "model: ../models/own.yaml"), (", I0: 10", "")
     )
-    run("git", "init")
     run("git", "config", "user.name", "test")
     run("git", "config", "user.email", "test@example.invalid")
     commit()
@@ -57,18 +52,17 @@ def edit(name, old, new):
 
 def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     start_project(monkeypatch)
-    north = {"fetch", "index", *(f"{step}@north" for step in STEPS)}
+    north = {"fetch", "reproduce", "index", *(f"{step}@north" for step in STEPS)}
 
-    assert "SIMULATED" in run("dvc", "repro")
-    assert Path("audit/index.html").is_file()
+    assert "SIMULATED" in run("dvc", "repro", "fit@north")
     assert origin() == "simulated"
-    assert stages_run(run("dvc", "repro")) == {"fetch"}
 
     mirror = tmp_path_factory.mktemp("mirror")
     builders.write_catalog(mirror)
     monkeypatch.setenv("EPIFIT_MIRROR", str(mirror))
     assert stages_run(run("dvc", "repro")) == north
     assert origin() == "owid"
+    assert stages_run(run("dvc", "repro")) == {"fetch"}
 
     builders.write_catalog(mirror, seeds=(1, 3))  # another country's data
     edit("params.yaml", "[north]", "[north, boarding-school]")

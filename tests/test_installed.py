@@ -45,10 +45,11 @@ def test_the_wheel_runs_a_study_and_starts_a_project_that_dvc_runs(monkeypatch):
     run(home / "bin/epifit", "init", "project")
     run(python, "-m", "dvc", "repro", cwd="project")
     folder = Path("project/fits/boarding-school")
+    assert not Path("fits/boarding-school/posterior.nc").exists()
     assert (folder / "fit.json").read_bytes() == Path("fits/boarding-school/fit.json").read_bytes()
     metrics = json.loads((folder / "metrics.json").read_bytes())
     assert metrics["converged"] and metrics["R0_median"] == pytest.approx(3.2, abs=0.1)
-    assert Path("project/fits/index.html").is_file()
+    assert Path("project/fits/index.html").is_file() and Path("project/audit/index.html").is_file()
     for shipped in ("notebooks/*.ipynb", "studies/*"):
         assert len(list(Path("project").glob(shipped))) == len(list(ROOT.glob(shipped))) > 3
 

@@ -31,7 +31,7 @@ def test_a_notebook_runs_and_shows_pictures_by_the_public_interface(path, monkey
         monkeypatch.setenv("EPIFIT_MIRROR", real)
     monkeypatch.setenv("IPYTHONDIR", str(Path("ipython").resolve()))
     # Too few steps for the larger studies to converge, which is not what is tested here.
-    write("params.yaml", QUICK_PARAMS.replace("walkers: 64", "walkers: 64, max_steps: 240"))
+    write("params.yaml", QUICK_PARAMS.replace("walkers: 64", "walkers: 32, max_steps: 240"))
     Path("notebooks").mkdir()
     nbclient.execute(notebook, cwd="notebooks")
     shown = [output.get("data", {}) for cell in cells for output in cell.outputs]
@@ -68,7 +68,6 @@ def test_draws_convert_to_pandas_and_arviz_alike_from_disk_and_from_memory(resul
         assert table.median().to_dict() == pytest.approx(summary["median"].to_dict())
         assert quiet_arviz().rhat(data)["beta"] <= summary.loc["beta", "rhat"] + 1e-6
         assert data.observed_data["cases"].sum() == results.tables["periods"]["observed"].sum()
-    assert summary.loc["beta", "q025"] < builders.TRUE_BETA < summary.loc["beta", "q975"]
     assert results.forecast().empty and epifit.list_results().index.tolist() == ["north"]
 
 

@@ -25,7 +25,7 @@ def run(study, reference_data, tmp_path_factory):
         result = epifit_command("run", study, "--out", ".")
     assert result.returncode == 0, result.stderr
     page = (folder / "report.html").read_text(encoding="utf-8")
-    return json.loads((folder / "summary.json").read_bytes()), page[: page.index("<h2>The fit")]
+    return json.loads((folder / "summary.json").read_bytes()), page[: page.index("The fit</h2>")]
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,6 @@ import pytest
 
 from builders import epifit_command, write
 from epifit import EpifitError, limits
-from epifit.document import Mistake
 from epifit.sources import reading
 from epifit.sources.hints import Hints
 from epifit.sources.reading import read_file
@@ -232,7 +231,7 @@ def test_a_publishers_layout_is_known_by_its_header(name, streamed, monkeypatch)
     for location in ("czechia", "CZECH REPUBLIC", "cze", "CZ"):
         reports = read(LAYOUTS[name], name, location=location)
         assert values(reports, "total_cases") == {date(2021, 3, 13): 7}
-    with pytest.raises(Mistake, match="Did you mean 'Czech"):
+    with pytest.raises(EpifitError, match="Did you mean 'Czech"):
         read(LAYOUTS[name], name, location="Czech Repia")
 
 

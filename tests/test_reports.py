@@ -44,7 +44,7 @@ def run(*edits, settings=QUICK):
         stage.run(study, LAYOUT, settings)
     index.run()
     page = LAYOUT.report.read_text(encoding="utf-8")
-    return json.loads(LAYOUT.summary.read_bytes()), page[: page.index("<h2>The fit")]
+    return json.loads(LAYOUT.summary.read_bytes()), page[: page.index("The fit</h2>")]
 
 
 def test_a_sound_fit_says_so_and_arviz_reads_its_posterior(mirror, figure_texts):
@@ -112,7 +112,7 @@ def test_users_text_stays_text_and_the_page_needs_no_other_file(mirror):
         html = page.read_text(encoding="utf-8")
         assert "&lt;script&gt;" in html
         assert "<script" not in html and "<b>" not in html
-    sources = re.findall(r'(?:src|href)="(.{22})', LAYOUT.report.read_text(encoding="utf-8"))
+    sources = re.findall(r'(?:src|href)="(?!#)(.{22})', LAYOUT.report.read_text(encoding="utf-8"))
     assert sources == ["data:image/png;base64,"] * 7
 
 

@@ -132,7 +132,7 @@ def test_a_studys_scenarios_are_in_its_report_and_others_need_no_refit():
     write("params.yaml", QUICK_PARAMS)
     assert epifit_command("run", "boarding-school").returncode == 0
     page = Path("fits/boarding-school/report.html").read_text(encoding="utf-8")
-    assert "Contact halved from 25 January" in page and "<h2>Thresholds</h2>" in page
+    assert "Contact halved from 25 January" in page and "Thresholds</h2>" in page
     stored = json.loads(Path("fits/boarding-school/summary.json").read_bytes())["scenarios"]
     flags = ["--multiply", "beta=0.5", "--from", "1978-01-25", "--until", "1978-02-18", "--json"]
     asked = json.loads(epifit_command("what-if", "boarding-school", *flags).stdout)

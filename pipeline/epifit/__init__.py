@@ -1,11 +1,9 @@
 """Calibrate compartmental epidemic models to surveillance data.
 
-    study = epifit.load_study("boarding-school")
-    fit = epifit.fit(study)
-    posterior = epifit.sample(fit, seed=1)
-    posterior.summary()
+    results = epifit.run("boarding-school")
+    results.summary()
 
-The names in `__all__` are the public interface, as docs/pipeline.md describes it.
+The names in `__all__` are the public interface, as docs/python.md describes it.
 """
 
 from importlib import import_module

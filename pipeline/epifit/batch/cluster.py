@@ -54,11 +54,12 @@ def on_cluster(jobs: Sequence[Job[Result]], address: str) -> Results[Result]:
 
 
 def _connected(address: str) -> distributed.Client:
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # it logs whole tracebacks
+    for name in ("distributed", "distributed.client"):  # they log whole tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         if is_offline() and not _is_on_this_machine(address):
             raise EpifitError(f"EPIFIT_OFFLINE forbids the network, and so {address}. Unset it.")
-        return distributed.Client(address, timeout=CONNECTING, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECTING)
     except (OSError, ValueError):
         raise EpifitError(
             f"--scheduler: no Dask scheduler answers at '{address}'. Start one with "

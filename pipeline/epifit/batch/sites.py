@@ -54,7 +54,7 @@ def gather(study: Study, variant: Variant, locations: Sequence[str] | None) -> S
         raise EpifitError("--all-locations takes OWID's countries. For a file, repeat --location.")
     snapshot = None if from_a_file else acquire.current_snapshot(study, refresh=True)
     if locations is None:
-        locations = owid.countries(acquire.STORES.owid.verified_path(snapshot)) if snapshot else []
+        locations = _countries(snapshot) if snapshot else []
 
     moved, unusable = {}, {}
     distinct = {places.identity(location): location for location in locations}
@@ -74,7 +74,13 @@ def gather(study: Study, variant: Variant, locations: Sequence[str] | None) -> S
         except EpifitError as error:
             unusable[location] = str(error)
     if not found:
-        raise EpifitError(next(iter(unusable.values()), "OWID's table names no country."))
+        raise EpifitError(next(iter(unusable.values())))
     for location, reason in unusable.items():
         _log.warning("%s is left out: %s", location, reason)
     return Sites(study, snapshot, list(found.values()), unusable)
+
+
+def _countries(snapshot: Snapshot) -> list[str]:
+    if found := owid.countries(path := acquire.STORES.owid.verified_path(snapshot)):
+        return found
+    raise EpifitError(f"{path} has no country, by name or by code. Name each with --location.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from epifit import __version__
-from epifit.report import numbers
+from epifit.report import markup, numbers
 
 if TYPE_CHECKING:  # the index should not wait for SymPy and pandas
     from epifit.report.findings import Findings
@@ -39,6 +39,7 @@ _templates.filters.update(
     exact=numbers.exact,
     eigenvalue=numbers.eigenvalue,
     wrapped=_wrapped,
+    finished=markup.finished,
 )
 
 
