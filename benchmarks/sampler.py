@@ -52,7 +52,8 @@ class Script:
         values = self.prior.values(point[None])
         if not np.isfinite(log_prior := self.prior.log_density(point[None], values)[0]):
             return -np.inf
-        parameters, log_betas = self.problem.parameter_sets(values)[0].tolist(), point[self.knots]
+        parameters = self.problem.parameter_sets(values)[0].tolist()
+        log_betas = np.log(values[0, self.knots])
 
         def rates(state: Floats, day: float) -> list[float]:
             parameters[self.beta] = float(np.exp(np.interp(day, self.knot_times, log_betas)))

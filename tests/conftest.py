@@ -17,14 +17,8 @@ settings.load_profile("quick")
 
 
 SLOWEST = (
-    "shipped_calibrations",
-    "notebooks",
-    "dvc",
-    "batch",
-    "papers",
-    "recalibration",
-    "installed",
-)
+    "shipped_calibrations", "notebooks", "dvc", "batch", "papers", "recalibration", "installed",
+)  # fmt: skip
 
 
 def pytest_collection_modifyitems(items):

@@ -8,6 +8,7 @@ from epifit import EpifitError, load_study
 from epifit.series import Reports, Series
 from epifit.settings import Settings
 from epifit.stages.acquire import acquire, current_snapshot, read_reports
+from epifit.study import quality
 from epifit.study.binding import amounts_of, bind
 from epifit.study.periods import Periods
 from epifit.study.selection import select_series
@@ -105,6 +106,12 @@ def test_weekly_reports_padded_with_zeros_are_read_on_their_own_day():
     assert amounts.to_dict() == pd.Series(totals, dates)[2::7].diff().dropna().to_dict()
     assert "reported once a week" in " ".join(series.source.notes)
     assert not selected(study, totals).source.notes
+
+
+def test_the_peak_of_a_short_outbreak_is_no_backlog():
+    weekly = [0, 15, 63, 271, 750, 1952, 2124, 1021, 398, 129, 28, 14, 3, 3]
+    totals = pd.Series(weekly, pd.date_range("2024-01-06", periods=14, freq="7D")).cumsum()
+    assert list(quality.remarks("cases", totals)) == []
 
 
 def test_falls_and_backlogs_are_listed_and_kept():

@@ -7,6 +7,7 @@ import pandas as pd
 
 WEEKS_OF_PROOF = 3  # in a row, each with its whole rise on the same weekday
 NEIGHBOURS, DUMP_FACTOR, SMALLEST_DUMP = 7, 10, 50
+SUDDEN = 4  # times the rise on one side. The peak of a short outbreak is high, but is climbed to
 NAMED = 3  # dates in a note
 
 
@@ -40,7 +41,8 @@ def remarks(name: str, totals: pd.Series) -> Iterator[str]:
 def _dumps(rises: pd.Series) -> pd.Series:
     before = rises.rolling(NEIGHBOURS, min_periods=3).median().shift()
     after = rises[::-1].rolling(NEIGHBOURS, min_periods=3).median().shift()[::-1]
-    return rises[(rises > DUMP_FACTOR * np.fmax(before, after)) & (rises >= SMALLEST_DUMP)]
+    sudden = rises > SUDDEN * np.fmin(rises.shift(), rises.shift(-1))
+    return rises[(rises > DUMP_FACTOR * np.fmax(before, after)) & sudden & (rises >= SMALLEST_DUMP)]
 
 
 def _listed(changes: pd.Series) -> str:
