@@ -97,7 +97,7 @@ def test_a_formula_is_a_real_number_or_a_mistake(text):
 )
 def test_no_text_crashes_the_table_reader(text):
     Path("any.csv").write_text(f"date,cases\n{text}")
-    with suppress(EpifitError, Mistake):
+    with suppress(EpifitError):
         assert read_file(Path("any.csv"), Hints()).table.index.is_unique
 
 

@@ -25,21 +25,21 @@ from epifit.stages.acquire import acquire, current_snapshot, read_reports
 from epifit.stages.layout import Layout
 from epifit.stages.reproduce import review_papers
 from epifit.stages.sequence import Stage, run_stages
-from epifit.stages.stored import Results, open_results
+from epifit.stages.stored import StoredResults, open_results
 from epifit.study import Study, load_study
 
 
-def run(study: Study | str | Path, *, out: str | Path | None = None) -> Results:
+def run(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:
     """All the stages of a study, as `epifit run` does them. `out` is `fits/STUDY` by default."""
     loaded = study if isinstance(study, Study) else load_study(study)
     layout = Layout.of(loaded.name, None if out is None else Path(out))
     run_stages(loaded, layout, load_settings(), list(Stage))
     if out is None:
         index.run()
-    return Results(layout, loaded)
+    return StoredResults(layout, loaded)
 
 
-def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> Results:
+def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:
     """What an earlier run stored: of a study, of a name in `fits/`, or in a folder."""
     if not isinstance(study, Study | str | Path):
         raise EpifitError(f"load_results() was given {study!r}. Pass it a study, name or folder.")

@@ -63,7 +63,7 @@ class Outputs:
     def __init__(
         self, model: Model, formulas: Mapping[str, sympy.Expr], scheduled: Sequence[str] = ()
     ) -> None:
-        self.accumulates = [f.has(*map(symbol, model.integrals)) for f in formulas.values()]
+        self.accumulates = [model.accumulates(formula) for formula in formulas.values()]
         changes = {**model.equations(), **model.integrals, TIME.name: sympy.S.One}
         rates = [
             sympy.Add(*(formula.diff(symbol(name)) * rate for name, rate in changes.items()))

@@ -9,11 +9,7 @@ import numpy as np
 
 from epifit.analysis.experiment import Baseline, run_plans
 from epifit.analysis.outcomes import Outcomes, period_notes, phase_plane, tabulate
-from epifit.analysis.outputs import (
-    Outputs,
-    parse_outputs,
-    require_measure,
-)
+from epifit.analysis.outputs import Outputs, parse_outputs, require_measure
 from epifit.analysis.probes import A_YEAR
 from epifit.analysis.reproduction import ReproductionNumbers, implausibility
 from epifit.analysis.scenario import Moment, Scenario, plans_of

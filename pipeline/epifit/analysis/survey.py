@@ -13,6 +13,7 @@ from epifit.analysis.stability import StabilityDraws
 from epifit.errors import EpifitError
 
 Result = TypeVar("Result")
+_OF_A_BIFURCATION = ("parameter", "direction", "reason", "critical", "a", "b", "lowest_endemic")
 
 
 @dataclass(frozen=True)
@@ -72,18 +73,7 @@ class Survey:
                 name: {"value": each.value, "controlled": each.controlled}
                 for name, each in self.thresholds.items()
             },
-            "bifurcation": {
-                key: getattr(fork, key)
-                for key in (
-                    "parameter",
-                    "direction",
-                    "reason",
-                    "critical",
-                    "a",
-                    "b",
-                    "lowest_endemic",
-                )
-            },
+            "bifurcation": {key: getattr(fork, key) for key in _OF_A_BIFURCATION},
             "sensitivity": self.sensitivity
             and {"of": self.sensitivity.of, "parameters": self.sensitivity.table.to_dict("index")},
             "stability": self.stability and self.stability.summary().to_dict("index"),

@@ -46,7 +46,7 @@ def analyse(
         int, typer.Option(metavar="COUNT", min=20, max=1_000_000, help="From the ranges.")
     ] = 2000,
 ) -> None:
-    """Derive R, equilibria, thresholds, bifurcation and sensitivity from a model file."""
+    """Derive a model's R, equilibria, thresholds and sensitivity."""
     from epifit.analysis.overview import Analysis
     from epifit.analysis.revaluing import revalued
     from epifit.analysis.survey import Request, survey
@@ -81,7 +81,7 @@ def reproduce(
         bool, typer.Option("--as-stage", help="Take the papers from params.yaml, as DVC does.")
     ] = False,
 ) -> None:
-    """Recompute what the papers print, and run their experiments again."""
+    """Recompute the papers' results, and rerun their experiments."""
     from epifit.report.pages import render
     from epifit.settings import load_settings
     from epifit.stages import reproduce

@@ -12,6 +12,7 @@ from epifit.cli import analyses, data, forecasts, on_request, scenarios, stages
 
 app = typer.Typer(
     help="Calibrate compartmental epidemic models to surveillance data.",
+    epilog="Example: epifit run boarding-school",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -25,7 +25,10 @@ def read(
     ] = None,
     hints: Any = None,
 ) -> None:
-    """Print a data file as it is understood: CSV with date, series and value."""
+    """Show how a data file is understood.
+
+    It is printed as CSV, with date, series and value.
+    """
     from epifit.files import as_csv
     from epifit.sources.hints import Hints
     from epifit.sources.reading import read_file

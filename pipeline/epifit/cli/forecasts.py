@@ -40,7 +40,7 @@ def forecast(
         bool, typer.Option("--as-stage", help="Use the series already ingested, as DVC does.")
     ] = False,
 ) -> None:
-    """Forecast 1 to 4 weeks on from the last Saturday of the window."""
+    """Forecast 1 to 4 weeks on from the window's last Saturday."""
     from epifit.settings import load_settings
     from epifit.study import load_study
 
@@ -78,7 +78,10 @@ def backtest(
         bool, typer.Option("--sampled", help="Sample each posterior in full. Far slower.")
     ] = False,
 ) -> None:
-    """Forecast from each past Saturday, with the data up to that day, and score the forecasts."""
+    """Forecast from past Saturdays, and score the forecasts.
+
+    Each sees only the data up to its own day.
+    """
     import pandas as pd
 
     from epifit.batch.backtest import backtest
@@ -124,7 +127,7 @@ def recalibrate(
     ] = None,
     accept_less: AcceptLessOption = False,
 ) -> None:
-    """Fetch, refit what has changed, and publish what passes the gate. Safe to schedule."""
+    """Refit on new data, and publish what passes the gate. It is safe to schedule."""
     import pandas as pd
 
     from epifit.recalibration import job

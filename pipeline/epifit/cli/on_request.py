@@ -22,7 +22,7 @@ def profile(
     location: LocationOption = None,
     latest: LatestOption = False,
 ) -> None:
-    """Give 95% profile-likelihood intervals, for a study that has been run."""
+    """Give 95% profile-likelihood intervals. Run the study first."""
     from epifit.stages import on_request
     from epifit.study import load_study
 
@@ -39,7 +39,7 @@ def compare(
     location: LocationOption = None,
     latest: LatestOption = False,
 ) -> None:
-    """Rank studies that have been run on the same data, by LOO and AIC."""
+    """Rank studies of the same data by LOO and AIC. Run them first."""
     from epifit.stages import on_request
     from epifit.study import load_study
 

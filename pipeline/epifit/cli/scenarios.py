@@ -62,7 +62,7 @@ def simulate(
     json: JsonOption = False,
     out: Annotated[Path | None, folder_option("analyses/MODEL")] = None,
 ) -> None:
-    """Run a model with its own values, and with some changed: peaks, totals and cases averted."""
+    """Run scenarios on a model: peaks, totals and cases averted."""
     from epifit.analysis.revaluing import revalued
     from epifit.analysis.simulation import simulate_model
     from epifit.model import load_model
@@ -104,7 +104,7 @@ def what_if(
     data: DataOption = None,
     hints: Any = None,
 ) -> None:
-    """Run scenarios on a study that has been run, with posterior intervals."""
+    """Run scenarios on a fitted study, with posterior intervals."""
     from epifit.inference.what_if import simulate_posterior
     from epifit.stages.on_request import stored_posterior
     from epifit.study import load_study

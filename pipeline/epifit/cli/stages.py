@@ -34,7 +34,7 @@ commands = typer.Typer()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an existing folder.")],
 ) -> None:
-    """Start a project for `dvc repro`, with the shipped studies and notebooks."""
+    """Start a project for `dvc repro`, with studies and notebooks."""
     from epifit.project import start_project
 
     start_project(folder)
@@ -57,7 +57,7 @@ def run(
     data: DataOption = None,
     hints: Any = None,
 ) -> None:
-    """Run all the stages of a study, at one location or at many, without DVC."""
+    """Run a whole study without DVC, at one location or at many."""
     from epifit.study import load_study
 
     chosen, variant = chosen_locations(locations, everywhere), variant_of(latest, data, hints)
@@ -108,7 +108,7 @@ def _add_stage(stage: Stage, purpose: str) -> None:
 _add_stage(Stage.ingest, "Cut the raw data down to the study's series.")
 _add_stage(Stage.fit, "Find the best fit with lmfit, from several starts.")
 _add_stage(Stage.sample, "Sample the posterior until it converges, or up to the cap.")
-_add_stage(Stage.diagnose, "Check the fit and the posterior; write summary.json and tables.")
+_add_stage(Stage.diagnose, "Check the fit and the posterior, and write the summary.")
 _add_stage(Stage.report, "Draw the figures and write report.html.")
 
 

@@ -74,6 +74,9 @@ class Model(Displayed):
         given = {name: sympy.Float(size) for name, size in sizes.items()}
         return replace(self, initial={**self.initial, **given})
 
+    def accumulates(self, formula: sympy.Expr) -> bool:
+        return bool(formula.has(*map(symbol, self.integrals)))
+
     def require_parameters(self, names: Iterable[str]) -> None:
         for name in names:
             if name not in self.parameters:

@@ -12,21 +12,8 @@ from epifit.sources.spelling import LONGEST, plain
 Decimal = Literal["point", "comma"]
 
 MISSING = {
-    "",
-    "-",
-    "--",
-    "..",
-    "...",
-    ".",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "nd",
-}
+    "", "-", "--", "..", "...", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd",
+}  # fmt: skip
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

@@ -20,7 +20,7 @@ def read_file(path: Path, hints: Hints, wanted: Collection[str] | None = None) -
     """Columns that are not `wanted` are left blank."""
     try:
         return _read(path, hints, wanted)
-    except Mistake as mistake:  # about the location, which has no line
+    except Mistake as mistake:  # about a location or a chart, which has no line
         raise EpifitError(f"{path}: {mistake}") from None
 
 

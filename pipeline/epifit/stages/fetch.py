@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epifit.audit.schema import load_paper, paper_files
-from epifit.files import code_digest, sha256_of, write_record
+from epifit.files import code_digest, sha256_of, write_record, write_text
 from epifit.model.loading import find_model
 from epifit.settings import Settings
 from epifit.sources import owid
@@ -31,8 +31,8 @@ _log = logging.getLogger(__name__)
 
 
 def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False) -> None:
-    RAW.mkdir(parents=True, exist_ok=True)
-    FINGERPRINTS.mkdir(parents=True, exist_ok=True)
+    # DVC warns of an empty folder at every stage, and a study of a file downloads nothing.
+    write_text(RAW / "README.txt", "Downloads, kept as they came by 'epifit fetch'.\n")
     refresh_dghs(studies, STORES, accept_less)
     snapshot = owid.refresh(STORES.owid, accept_less) if any(map(needs_owid, studies)) else None
     if snapshot:

@@ -19,5 +19,6 @@ def index_cards() -> list[dict[str, Any]]:
 
 
 def run() -> None:
-    write_text(FITS / "index.html", index_page(index_cards(), (AUDIT / "index.html").is_file()))
+    audited = any((AUDIT / "figures").glob("*.png"))  # with no papers listed, its page is empty
+    write_text(FITS / "index.html", index_page(index_cards(), audited))
     _log.info("All reports are listed in %s", FITS / "index.html")

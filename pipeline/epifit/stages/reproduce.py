@@ -57,14 +57,14 @@ def save(reviews: Sequence[Review], folder: Path) -> None:
     )
     write_record(folder / "results.json", as_record(reviews))
     write_text(folder / "index.html", render("audit.html", images, reviews=reviews))
-    _log.info("The audit, with the papers' experiments, is in %s", folder / "index.html")
+    if reviews:
+        _log.info("The audit, with the papers' experiments, is in %s", folder / "index.html")
 
 
 def _study_and_series(name: str) -> tuple[Study, Series] | None:
     study = load_study(shipped_study(name))
-    study = replace(
-        study, data=study.data.model_copy(update={"source": "owid"})
-    )  # as fingerprinted
+    as_fingerprinted = study.data.model_copy(update={"source": "owid"})
+    study = replace(study, data=as_fingerprinted)
     try:
         reports = read_reports(study, current_snapshot(study, refresh=False))
         return (study, select_series(study, reports)) if reports else None

@@ -31,7 +31,7 @@ class Picture:
         return self.path.read_bytes()
 
 
-class Results(Displayed):
+class StoredResults(Displayed):
     """Only `posterior` needs the study's file, so the rest opens after that has moved on."""
 
     def __init__(self, layout: Layout, study: Study | None = None) -> None:
@@ -100,21 +100,21 @@ class Results(Displayed):
         return [f"{study.document.path} or its model has changed since this run. Run it again."]
 
 
-def open_results(reference: Study | str | Path, out: Path | None) -> Results:
+def open_results(reference: Study | str | Path, out: Path | None) -> StoredResults:
     """Of a study, of a name in `fits/`, or in a folder."""
     if isinstance(reference, Study):
-        return Results(Layout.of(reference.name, out), reference)
+        return StoredResults(Layout.of(reference.name, out), reference)
     if out is None and not (FITS / reference).is_dir() and Path(reference).is_dir():
         out = Path(reference)
     if out is not None:
-        return Results(Layout.found_in(out), _study_or_none(reference))
+        return StoredResults(Layout.found_in(out), _study_or_none(reference))
     study = _study_or_none(reference)
     name = study.name if study else str(reference)
     if not (FITS / name).is_dir():
         known = list(list_results().index)
         remedy = "Run it first." if study or not known else suggest(name, known)
         raise EpifitError(f"{FITS.resolve()} has no results of '{name}'. {remedy}")
-    return Results(Layout.found_in(FITS / name), study)
+    return StoredResults(Layout.found_in(FITS / name), study)
 
 
 def list_results() -> pd.DataFrame:

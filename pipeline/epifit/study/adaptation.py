@@ -81,8 +81,7 @@ def _initial(document: Document, file: StudyFile, model: Model) -> dict[str, sym
 def _set_formulas(document: Document, file: StudyFile, model: Model) -> dict[str, sympy.Expr]:
     with document.at("set"):
         require_known(file.set, model.parameters, "parameter")
-    integrals = [symbol(name) for name in model.integrals]
-    names = {name: value for name, value in model.vocabulary.items() if not value.has(*integrals)}
+    names = {name: each for name, each in model.vocabulary.items() if not model.accumulates(each)}
     formulas = {}
     for name, text in file.set.items():
         with document.at("set", name):

@@ -6,9 +6,7 @@ from epifit.document import Document, Mistake
 from epifit.model import Model
 from epifit.study.adaptation import require_known
 from epifit.study.definition import Unknown
-from epifit.study.observations import (
-    noise_term,
-)
+from epifit.study.observations import noise_term
 from epifit.study.priors import Prior
 from epifit.study.schema import EstimateEntry, StudyFile
 from epifit.study.variation import Knots, Steps, Variation

@@ -19,7 +19,7 @@ def with_observed_flows(document: Document, file: StudyFile, model: Model) -> Mo
         if entry.flow is not None:
             reporting = _reporting(document, name, entry, model)
             with document.at("observe", name, "flow"):
-                if _accumulates(rate := parse(entry.flow, model.vocabulary), model):
+                if model.accumulates(rate := parse(entry.flow, model.vocabulary)):
                     raise Mistake(f"'{entry.flow}' is a total, not a rate. Give it as 'output'.")
             integrals[_integral_of(name)] = reporting * rate
     return replace(model, integrals=integrals)
@@ -29,7 +29,7 @@ def load_observation(document: Document, file: StudyFile, name: str, model: Mode
     entry = file.observe[name]
     output = _output(document, file, name, model)
     with document.at("observe", name):
-        _check_reading(entry, _accumulates(output, model))
+        _check_reading(entry, model.accumulates(output))
     with document.at("observe", name, "error"):
         _check_error(entry, file)
     with document.at("observe", name, "error", "dispersion"):
@@ -86,14 +86,10 @@ def _integral_of(name: str) -> str:
     return f"{name} reported"  # with a space, it can be none of the user's names
 
 
-def _accumulates(formula: sympy.Expr, model: Model) -> bool:
-    return bool(formula.has(*map(symbol, model.integrals)))
-
-
 def _reporting(document: Document, name: str, entry: ObservationEntry, model: Model) -> sympy.Expr:
     with document.at("observe", name, "reporting"):
         share = parse(entry.reporting, model.vocabulary)
-        if _accumulates(share, model) or (share.is_number and not 0 < share <= 1):
+        if model.accumulates(share) or (share.is_number and not 0 < share <= 1):
             raise Mistake(f"found {entry.reporting}. Give a share above 0 and up to 1.")
     return share
 
@@ -115,7 +111,7 @@ def _output(document: Document, file: StudyFile, name: str, model: Model) -> sym
 def _refuse_varying_factor(output: sympy.Expr, file: StudyFile, model: Model) -> None:
     driven = [name for name, entry in file.inputs.items() if entry.reading != "start"]
     for name in (*file.vary, *driven):
-        if output.has(symbol(name)) and _accumulates(output, model):
+        if output.has(symbol(name)) and model.accumulates(output):
             raise Mistake(
                 f"{name} varies in time, and here its latest value would apply to all that came "
                 "before. Give the rate as 'flow' instead."

@@ -28,7 +28,7 @@ def check_what_if(study: Study) -> None:
             _check_scenario(study, scenario)
 
 
-def first_day(study: Study, scenario: ScenarioEntry) -> pd.Timestamp | None:
+def _first_day(study: Study, scenario: ScenarioEntry) -> pd.Timestamp | None:
     if scenario.start == "end":
         return study.window.end + pd.Timedelta(days=1)
     return scenario.start and pd.Timestamp(scenario.start)
@@ -40,7 +40,7 @@ def last_day(study: Study) -> pd.Timestamp:
 
 def in_reach(study: Study, scenario: ScenarioEntry) -> bool:
     """A window that follows the data, or another country's, can leave a scenario's dates behind."""
-    first = first_day(study, scenario) or study.window.start
+    first = _first_day(study, scenario) or study.window.start
     over = scenario.end and pd.Timestamp(scenario.end) < first
     return bool(study.window.start <= first <= last_day(study) and not over)
 

@@ -123,10 +123,7 @@ def read_saved_page(path: Path, html: str, hints: Hints) -> Reports:
     figures = Figures.of(page, None, hints.year, order)
     if page.headlines and not (page.updated or figures.charts):
         raise EpifitError(f"{path} does not say when it was updated, so its figures have no date.")
-    try:
-        reports = figures.reports(hints.charts)
-    except Mistake as mistake:
-        raise EpifitError(f"{path}: {mistake}") from None
+    reports = figures.reports(hints.charts)
     notes = list(reports.notes)
     if page.headlines and not page.updated:
         notes.append("The page does not say when it was updated, so its headlines are left out.")
