@@ -280,3 +280,12 @@ def test_a_real_file_gives_its_known_value(name, hints, series, day, known, refe
     if not (path := reference_data.parent / "samples" / f"{name}.csv").exists():
         pytest.skip("there is no folder of samples beside the reference data")
     assert read_file(path, Hints(**hints)).table.loc[day, series] == known
+
+
+def test_a_dash_for_a_unit_is_no_heading():
+    assert values(read("date,in_bed\n,-\n2021-03-13,3\n"), "in_bed") == {date(2021, 3, 13): 3}
+
+
+def test_text_in_the_only_column_of_numbers_is_pointed_at():
+    with pytest.raises(EpifitError, match=r"line 3, column in_bed: '#REF!' is not a number"):
+        read("date,in_bed\n2021-03-13,3\n2021-03-14,#REF!\n")

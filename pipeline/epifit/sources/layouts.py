@@ -64,6 +64,8 @@ def _series_across(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -
         if wanted and names[column] in wanted:
             series.setdefault(names[column], table[column])
     skipped = [names[c] for c in unnamed if not wanted and c not in read and _mixed(sheet, c)]
+    if skipped and not series:  # then its first cell of text is the mistake to point at
+        numbers_by_date(sheet, [sheet.column(skipped[0])], (), hints)
     if skipped:
         notes.append(f"Not read, for holding text among numbers: {', '.join(skipped)}.")
     if not series:

@@ -120,7 +120,8 @@ def _texts(row: list[Cell]) -> list[Cell]:
 
 def _headings(above: dict[int, list[Cell]]) -> list[list[str]]:
     def named(cell: Cell) -> str:
-        return "" if str(cell).startswith("Unnamed: ") else plain(str(cell))
+        text = plain(str(cell))
+        return "" if text == "-" or text.startswith("Unnamed: ") else text
 
     def announces(row: list[Cell]) -> bool:
         return any(headings.names_dates(str(cell)) for cell in row)
