@@ -48,7 +48,10 @@ def run(*edits, settings=QUICK):
 
 
 def test_a_sound_fit_says_so_and_arviz_reads_its_posterior(mirror, figure_texts):
+    earlier = [builders.write(LAYOUT.figures / "forecast.png", "old")]
+    earlier.append(builders.write(LAYOUT.tables / "scenarios.csv", "old"))
     summary, opening = run()
+    assert not any(path.exists() for path in earlier)
     assert "the data determine beta and gamma" in opening.split("What holds")[1]
     assert "SIMULATED" not in opening + "".join(figure_texts)
     assert summary["posterior"]["coverage95"]["cases"] >= 0.85

@@ -5,7 +5,7 @@ import hashlib
 import json
 import math
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -107,6 +107,12 @@ def write_images(folder: Path, images: Mapping[str, bytes]) -> None:
 def write_tables(folder: Path, tables: Mapping[str, "pd.DataFrame"]) -> None:
     for name, table in tables.items():
         write_table(folder / f"{name}.csv", table)
+
+
+def remove_stale(folder: Path, names: Iterable[str], suffix: str) -> None:
+    """Left in place, the files of an earlier run would pass for this one's."""
+    for name in names:
+        (folder / f"{name}{suffix}").unlink(missing_ok=True)
 
 
 def read_record(path: Path, remedy: str) -> dict[str, Any]:

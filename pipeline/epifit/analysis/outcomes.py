@@ -16,6 +16,7 @@ if TYPE_CHECKING:  # a report reads outcomes, and should not wait for the solver
 
 LEVELS = {"value": 0.5, "q025": 0.025, "q975": 0.975}
 PLANE_DRAWS = 12
+TABLES = ("scenarios", "scenario-curves", "phase-plane")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,11 +50,7 @@ class Outcomes(Displayed):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "scenarios": self.summary,
-            "scenario-curves": self.curves,
-            "phase-plane": self.plane,
-        }
+        return dict(zip(TABLES, (self.summary, self.curves, self.plane), strict=True))
 
     def as_record(self) -> dict[str, Any]:
         origin = self.origin and f"{self.origin:%Y-%m-%d}"

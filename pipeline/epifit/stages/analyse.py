@@ -5,7 +5,7 @@ from pathlib import Path
 
 from epifit.analysis.outcomes import Outcomes
 from epifit.analysis.survey import Survey
-from epifit.files import write_images, write_record, write_tables, write_text
+from epifit.files import remove_stale, write_images, write_record, write_tables, write_text
 from epifit.report.pages import render
 from epifit.report.plots import as_images
 from epifit.report.scenarios import scenario_tables
@@ -30,11 +30,8 @@ def save_survey(survey: Survey, folder: Path) -> None:
         "stability": survey.stability and survey.stability.table,
     }
     kept = {name: table for name, table in tables.items() if table is not None}
-    # Left in place, the files of an earlier run would pass for this one's.
-    for stale in [f"{n}.png" for n in drawn.keys() - images] + [
-        f"{n}.csv" for n in tables.keys() - kept
-    ]:
-        (folder / stale).unlink(missing_ok=True)
+    remove_stale(folder, drawn.keys() - images, ".png")
+    remove_stale(folder, tables.keys() - kept, ".csv")
     write_images(folder, images)
     write_tables(folder, kept)
     write_record(folder / "analysis.json", survey.as_record())

@@ -5,9 +5,9 @@ import logging
 import pandas as pd
 
 from epifit.analysis.outcomes import Outcomes
-from epifit.files import read_record, write_images, write_record, write_text
+from epifit.files import read_record, remove_stale, write_images, write_record, write_text
 from epifit.report.assessment import assess
-from epifit.report.figures import draw_fan_chart, draw_figures
+from epifit.report.figures import FIGURES, draw_fan_chart, draw_figures
 from epifit.report.numbers import rounded
 from epifit.report.pages import forecast_page, index_card, report_page
 from epifit.report.results import Results
@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 def run(study: Study, layout: Layout, _settings: Settings) -> None:
     results = _load_results(study, layout)
     figures, findings = draw_figures(results), assess(results)
+    remove_stale(layout.figures, FIGURES.keys() - figures, ".png")
     write_images(layout.figures, figures)
     write_text(layout.report, report_page(results, findings, figures))
     write_record(layout.card, index_card(results, findings))
