@@ -71,6 +71,11 @@ def agrees(fit, mean, sd):
     ).all()
 
 
+def test_supple_steering_leaves_it_as_it_is_too(small, monkeypatch):
+    monkeypatch.setattr("epifit.inference.steered.SUPPLE_FROM", 1)
+    assert agrees(*small)
+
+
 def test_steering_leaves_the_posterior_as_it_is_and_would_not_without_its_jacobian(
     small, monkeypatch
 ):

@@ -14,6 +14,7 @@ from epifit.inference.steering import Steering
 # So near the mode the model is linear, and the steering learnt there holds much further out.
 SHRINKAGE = 0.05
 DRAWS_PER_DIMENSION = 40
+SUPPLE_FROM = 11  # steps between draws: a round this long is needed only where mixing is slow
 WARM_UP = (10, 15, 20)  # steps, after each of which the steering is learnt anew
 
 
@@ -58,7 +59,8 @@ class SteeredEnsemble(Ensemble):
         """Each round's steering is learnt from the round before."""
         if self._drawn is not None:
             values = self._drawn.reshape(-1, self._dimensions)
-            self._space = Steering(self._problem, self._space.prior.coordinates(values))
+            points = self._space.prior.coordinates(values)
+            self._space = Steering(self._problem, points, supple=thin >= SUPPLE_FROM)
             self._history = self._space.examples
             self._points = self._history.reshape(self._drawn.shape)[:, -1].copy()
         self._drawn = super().advance(draws, thin, tick)

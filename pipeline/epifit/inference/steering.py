@@ -8,45 +8,20 @@ triangular and its Jacobian is known: the regression sets the speed, and not the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from epifit.arrays import Floats
 from epifit.inference.joint_prior import JointPrior
+from epifit.inference.knot_rules import FixedRule, SuppleRule
 from epifit.inference.problem import Problem
 
 RTOL = 1e-3  # any tolerance gives a valid change of variables
 FEW_PEOPLE = 1e-3
-RIDGE = 1.0  # the compartments of one epidemic move almost as one
-
-
-@dataclass(frozen=True)
-class _Rule:
-    """Where a knot is expected, and how far it strays from there."""
-
-    weights: Floats
-    offset: float
-    log_spread: Floats  # a constant, then a slope for each noise parameter
-
-    @classmethod
-    def learn(cls, knots: Floats, features: Floats, noise: Floats) -> "_Rule":
-        mean = features.mean(axis=0)
-        centred = features - mean
-        products, misses = centred.T @ centred, knots - knots.mean()
-        for _ in range(2):  # the ridge goes by the misses, which the first pass finds
-            ridge = RIDGE * np.mean(misses**2) * np.eye(len(mean))
-            weights = np.linalg.lstsq(products + ridge, centred.T @ knots)[0]
-            misses = np.abs(knots - knots.mean() - centred @ weights)
-        log_spread = np.linalg.lstsq(noise, np.log(misses + 0.3 * misses.std() + 1e-12))[0]
-        return cls(weights, knots.mean() - mean @ weights, log_spread)
-
-    def __call__(self, features: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        return features @ self.weights + self.offset, np.exp(noise @ self.log_spread)
 
 
 class Steering:
-    def __init__(self, problem: Problem, points: Floats) -> None:
+    def __init__(self, problem: Problem, points: Floats, supple: bool = False) -> None:
         """Learns from `points`, in the coordinates of `JointPrior`."""
         self._problem, self.prior = problem, JointPrior(problem)
         study, timetable = problem.study, problem.timetable
@@ -57,11 +32,17 @@ class Steering:
             for walk, knots in enumerate(study.knots)
             for time, column in zip(timetable.times(knots), self._walks[walk][1:], strict=False)
         )
-        noise, self._rules = self._noise(points), {}
+        noise, names = self._noise(points), [None, *(each.name for each in study.noise)]
+        volatilities = {column: study.knots[walk].volatility for _, column, walk in self._due}
+        self._rules: dict[int, FixedRule | SuppleRule] = {}
         self.examples = points.copy()  # in the coordinates learnt
         for column, features in self._visit(points, self.prior.values(points)):
             solved, knots = np.isfinite(features).all(axis=1), points[:, column]
-            self._rules[column] = _Rule.learn(knots[solved], features[solved], noise[solved])
+            seen = knots[solved], features[solved], noise[solved]
+            if supple and isinstance(name := volatilities[column], str):
+                self._rules[column] = SuppleRule.learn(*seen, names.index(name))
+            else:
+                self._rules[column] = FixedRule.learn(*seen)
             centre, spread = self._rules[column](features, noise)
             self.examples[:, column] = (knots - centre) / spread
 
