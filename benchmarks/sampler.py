@@ -1,6 +1,6 @@
 """Effective samples per second on `ethiopia`: epifit beside odeint with emcee's defaults.
 
-The script would need days to show its own autocorrelation time. So its cost per step is timed on
+The script would need hours to show its own autocorrelation time. So its cost per step is timed on
 the script itself, and the steps per independent draw are counted on the same emcee run with
 epifit's solver in the place of odeint. A check first shows that the two posteriors are the same.
 
