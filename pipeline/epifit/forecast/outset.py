@@ -51,6 +51,6 @@ def _scaled(rows: Floats, centre: Floats, factor: float) -> Floats:
 def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats]:
     sets, duration = model.parameter_sets(values), model.study.window.times[-1]
     start, schedule = model.simulator.start(sets), model.timetable.schedule(values)
-    states = model.simulator.stepper(sets, RTOL)(start, schedule, duration)
+    states = model.simulator.stepper(start, sets, RTOL)(start, schedule, duration)
     amounts = fit.problem.expected_amounts(values, RTOL)
     return states, np.column_stack([each[:, -1] for each in amounts])

@@ -47,7 +47,8 @@ class Projector(Predictor):
         kept = 0.5 ** (7 / self._entry.half_life)
         # One size for all of a draw's shocks: calm and turbulence each last for weeks.
         sizes = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, len(sets)))
-        states, advance = outset.states, self.simulator.stepper(sets, SAMPLING)
+        advance = self.simulator.stepper(self.simulator.start(sets), sets, SAMPLING)
+        states = outset.states
         readings = [self.simulator.read(states, sets, times[0])]
         for start, end in pairwise(times):
             shocks = self._entry.volatility * sizes * rng.standard_normal(len(sets))

@@ -69,7 +69,7 @@ class Steering:
         sets, scalars = problem.parameter_sets(values), points[:, self.prior.scalars]
         scalars = np.hstack([scalars, np.log(np.abs(values[:, self.prior.scalars]) + 1e-300)])
         states, reached = problem.simulator.start(sets), 0
-        advance, timetable = problem.simulator.stepper(sets, RTOL), problem.timetable
+        advance, timetable = problem.simulator.stepper(states, sets, RTOL), problem.timetable
         first = np.log(values[:, [columns[0] for columns in self._walks]])
         features = np.hstack([scalars, first, states[:, :size]])
         latest, people = features[:, scalars.shape[1] : -size], features[:, -size:]

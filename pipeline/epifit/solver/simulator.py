@@ -107,9 +107,11 @@ class Simulator:
         """The scheduled parameters in the given states, by `[set, parameter]`."""
         return states[:, self._first_scheduled :].copy()
 
-    def stepper(self, sets: Floats, rtol: float) -> Stepper:
-        """Takes states, a schedule that counts from now, and a duration. NaN where that fails."""
-        starts = self.start(sets)
+    def stepper(self, starts: Floats, sets: Floats, rtol: float) -> Stepper:
+        """Takes states, a schedule that counts from now, and a duration. NaN where that fails.
+
+        `starts` are the states at t = 0, as `start` gives them.
+        """
         batch, everything = self._batch(starts, sets, rtol), np.arange(starts.shape[1])
 
         def step(states: Floats, schedule: Schedule, duration: float) -> Floats:

@@ -36,11 +36,11 @@ class StoredResults(Displayed):
 
     def __init__(self, layout: Layout, study: Study | None = None) -> None:
         self._layout, self._study = layout, study
-        self._inputs = read_record(layout.fit, "Run 'epifit run' for this study.")["inputs"]
+        inputs = read_record(layout.fit, "Run 'epifit run' for this study.")["inputs"]
         self._draws = read_draws(layout)[0]
-        self._summary = read_summary(layout, self._draws)
+        summary = read_summary(layout, self._draws)
         self._card = card = read_record(layout.card, _REPORT)
-        if card.get("posterior_sha256") != self._summary["posterior"]["sha256"]:
+        if card.get("posterior_sha256") != summary["posterior"]["sha256"]:
             raise EpifitError(f"{layout.report} belongs to an earlier posterior. {_REPORT}")
         self.folder = layout.folder
         self.name: str = card["study"]
@@ -48,7 +48,7 @@ class StoredResults(Displayed):
         self.origin: str = card["origin"]
         self.converged: bool = card["converged"]
         self.headline: str = card["headline"]
-        self.doubts: list[str] = [*self._outdated(), *card["doubts"]]
+        self.doubts: list[str] = [*_outdated(study, inputs), *card["doubts"]]
         self.figures = {path.stem: Picture(path) for path in sorted(layout.figures.glob("*.png"))}
         self.tables: Mapping[str, pd.DataFrame] = {
             path.stem: read_table(path, _DATES) for path in sorted(layout.tables.glob("*.csv"))
@@ -91,13 +91,11 @@ class StoredResults(Displayed):
             )
         return stored_posterior(self._study, self._layout)
 
-    def _outdated(self) -> list[str]:
-        study = self._study
-        if study is None or (study.document.text, study.model.text) == (
-            self._inputs["study"], self._inputs["model"],
-        ):  # fmt: skip
-            return []
+
+def _outdated(study: Study | None, inputs: Mapping[str, Any]) -> list[str]:
+    if study and (study.document.text, study.model.text) != (inputs["study"], inputs["model"]):
         return [f"{study.document.path} or its model has changed since this run. Run it again."]
+    return []
 
 
 def open_results(reference: Study | str | Path, out: Path | None) -> StoredResults:
