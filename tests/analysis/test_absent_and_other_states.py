@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import builders
 import epifit
@@ -90,3 +91,16 @@ estimate: {R0: {bounds: [0.5, 10], prior: uniform}}
     assert epifit.fit(epifit.load_study("own.yaml")).parameters["R0"] == pytest.approx(1.8, 1e-3)
     medians = outbreaks.run()[0].summary()["median"]
     assert medians.to_dict() == pytest.approx({"R0": 1.8, "R0_ngm": 1.8}, rel=1e-3)
+
+
+@pytest.mark.parametrize("doses", [1e6, 1e9, 1e12, 1e15])
+def test_a_campaign_that_stops_at_a_coverage_settles_however_fast_it_is(doses):
+    def change(v):
+        return doses * (1e8 - v) / (1e8 + doses) * max(0, 1 - (v / 6e7) ** 8) - v / 240
+
+    campaign = "doses * S / (N + doses) * max(0, 1 - ((V1 + V2) / (0.6 * N))^8)"
+    flows = [("S", "I", "0.5 * S * I / N", NEW), ("I", "S", "0.2 * I"), ("S", "V1", campaign)]
+    flows += [("V1", "V2", "V1 / 84"), ("V1", "S", "V1 / 240"), ("V2", "S", "V2 / 240")]
+    start = {"S": "N - 1", "I": 1, "V1": 0, "V2": 0}
+    model = builders.model(start, {"N": 1e8, "doses": doses}, flows, "I")
+    assert r0(model) == pytest.approx(2.5 * (1 - brentq(change, 0, 1e8) / 1e8), rel=1e-6)

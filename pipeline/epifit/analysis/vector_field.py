@@ -11,9 +11,10 @@ from epifit.model.expressions import symbol
 from epifit.model.numeric import Formulas
 
 FIRST_STEP, LONGEST_STEP, MAX_STEPS = 1e-2, 1e15, 250
+BOLD_STEPS, BOLDEST = 30, 1e5  # beyond that number or length, a move must end about as expected
 BALANCED = 1e-11  # a compartment's net change over its turnover
 # As shares of the initial population:
-EMPTY, RUN_AWAY = 1e-14, 1e9
+EMPTY, SMALL_MOVE, RUN_AWAY = 1e-14, 1e-3, 1e9
 JUST_ABOVE_ZERO = 1e-100  # slopes are taken from above, where min, max or a power bend
 
 
@@ -71,7 +72,7 @@ class VectorField:
         at_rest, moving = np.zeros(len(sets), dtype=bool), np.arange(len(sets))
         steps = np.full(len(sets), FIRST_STEP)
         with np.errstate(all="ignore"):
-            for _ in range(MAX_STEPS):
+            for attempt in range(MAX_STEPS):
                 shares = np.abs(states[moving]) / population[moving]
                 here = np.where(shares <= EMPTY, 0, states[moving])
                 rates = self.rates(here, sets[moving])
@@ -86,6 +87,13 @@ class VectorField:
                 )
                 there = here[going] + moves
                 taken = (there >= -EMPTY * population[moving]).all(axis=1)
+                if (wary := (attempt >= BOLD_STEPS) | (tried > BOLDEST)).any():
+                    # Newton's method can leap to and fro across a limit, such as a full coverage.
+                    expected = moves / tried[:, None]
+                    missed = self.rates(there, sets[moving]) @ self.incidence - expected
+                    allowed = np.maximum(_length(change[going]), _length(expected)) / 2
+                    small = _length(moves) < SMALL_MOVE * population[moving, 0]
+                    taken &= ~wary | small | (_length(missed) <= allowed)
                 states[moving[taken]] = there[taken]
                 steps[moving] = np.where(taken, np.minimum(10 * tried, LONGEST_STEP), tried / 4)
         return states, at_rest
@@ -100,6 +108,10 @@ class VectorField:
             steps = np.where(growth > 0, np.minimum(steps, 0.5 / growth), steps)
         implicit = np.eye(len(self.names)) / steps[:, None, None] - jacobian
         return solve(implicit, change[:, :, None])[:, :, 0], steps
+
+
+def _length(rows: Floats) -> Floats:
+    return np.abs(rows).sum(axis=1)
 
 
 def _growth(matrices: Floats, harmless: Floats) -> Floats:

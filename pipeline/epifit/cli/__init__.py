@@ -1,13 +1,17 @@
 """The command line: errors as messages, and logs as plain lines."""
 
 import atexit
+import ctypes
 import gc
 import io
 import logging
+import platform
 import sys
 
 from epifit.cli.app import app
 from epifit.core.errors import EpifitError
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
 
 
 class _Formatter(logging.Formatter):
@@ -15,11 +19,18 @@ class _Formatter(logging.Formatter):
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
-def main() -> None:
+def _spare_the_allocators() -> None:
     # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
     # and again on exit, would take a third of a short stage's time.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
+    if platform.libc_ver()[0] == "glibc":  # or it maps each large array afresh, page by page
+        ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 1 << 24)
+        ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 1 << 26)
+
+
+def main() -> None:
+    _spare_the_allocators()
     for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks β, and most place names
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

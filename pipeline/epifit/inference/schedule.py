@@ -1,7 +1,10 @@
 """From a study's unknowns and inputs to the schedule that the solver follows."""
 
+import math
+
 import numpy as np
 import pandas as pd
+from numba import njit
 
 from epifit.core.arrays import Floats, Integers
 from epifit.solver import Schedule
@@ -20,8 +23,13 @@ class ParameterSchedule:
         changes += [self.times(variation) for variation in study.variations]
         cuts = np.unique(np.concatenate([[0.0], *changes]))
         self.cuts = cuts[cuts < study.window.times[-1]]
-        self._driven = [rates[ends.searchsorted(self.cuts, "right")] for ends, rates in driven]
-        self._varied = [self._interpolation(variation) for variation in study.variations]
+        self._driven = np.reshape(
+            [rates[ends.searchsorted(self.cuts, "right")] for ends, rates in driven],
+            (len(driven), len(self.cuts)),
+        )
+        varied = np.array([self._interpolation(variation) for variation in study.variations])
+        before, after, *self._spans = varied.reshape(-1, 4, len(self.cuts)).swapaxes(0, 1).copy()
+        self._sides = before.astype(int), after.astype(int)
 
     def times(self, variation: Variation) -> Floats:
         """When each of its values applies. A step comes as its day begins, a knot as it ends."""
@@ -37,25 +45,44 @@ class ParameterSchedule:
 
     def __call__(self, values: Floats, pieces: slice = slice(None)) -> Schedule:
         """For `values` by `[row, unknown]`. Time counts from the first of `pieces`."""
-        cuts = self.cuts[pieces]
-        levels = np.empty((len(values), len(cuts), len(self.names)))
-        growth = np.zeros_like(levels)
-        for index, (before, after, gaps, elapsed) in enumerate(self._varied):
-            levels[:, :, index] = left = values[:, before[pieces]]
-            if gaps is not None:
-                growth[:, :, index] = np.log(values[:, after[pieces]] / left) / gaps[pieces]
-                levels[:, :, index] *= np.exp(growth[:, :, index] * elapsed[pieces])
-        for index, rates in enumerate(self._driven, start=len(self._varied)):
-            levels[:, :, index] = rates[pieces]
+        cuts, first = self.cuts[pieces], pieces.start or 0
+        levels, growth = np.zeros((2, len(values), len(cuts), len(self.names)))
+        values = np.ascontiguousarray(values, float)
+        _fill(values, *self._sides, *self._spans, self._driven, first, levels, growth)
         return Schedule(cuts - cuts[0], levels, growth)
 
-    def _interpolation(
-        self, variation: Variation
-    ) -> tuple[Integers, Integers, Floats | None, Floats]:
+    def _interpolation(self, variation: Variation) -> tuple[Integers, Integers, Floats, Floats]:
         """For each piece: the values on either side, the time between them, and that gone by."""
         times, columns = self.times(variation), self.columns(variation)
         last = np.searchsorted(times, self.cuts, side="right") - 1
         elapsed = self.cuts - times[last]
         if isinstance(variation, Knots):
             return columns[last], columns[last + 1], np.diff(times)[last], elapsed
-        return columns[last], columns[last], None, elapsed
+        return columns[last], columns[last], 0 * elapsed, elapsed
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill(
+    values: Floats,
+    before: Integers,
+    after: Integers,
+    gaps: Floats,
+    elapsed: Floats,
+    driven: Floats,
+    first: int,
+    levels: Floats,
+    growth: Floats,
+) -> None:
+    """Fill the last two, from the piece `first` on. The others are by `[parameter, piece]`."""
+    for row in range(len(values)):
+        for place in range(levels.shape[1]):
+            piece = first + place
+            for index in range(len(before)):
+                level = values[row, before[index, piece]]
+                if gaps[index, piece]:
+                    rate = math.log(values[row, after[index, piece]] / level) / gaps[index, piece]
+                    growth[row, place, index] = rate
+                    level *= math.exp(rate * elapsed[index, piece])
+                levels[row, place, index] = level
+            for index in range(len(driven)):
+                levels[row, place, len(before) + index] = driven[index, piece]

@@ -26,7 +26,7 @@ IDLE = -1
 # depth of a trough sets the date of the next wave.
 TROUGH_ATOL = 1e-250
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 
 @_compiled

@@ -35,7 +35,9 @@ from numba import cfunc, types
 pointer = types.CPointer(types.float64)
 
 
-@cfunc(types.void(pointer, pointer, pointer), cache=True, error_model="numpy")
+@cfunc(
+    types.void(pointer, pointer, pointer), cache=True, error_model="numpy", fastmath={{"contract"}}
+)
 def kernel(state, parameters, result):
     for lane in range({lanes}):
 {body}

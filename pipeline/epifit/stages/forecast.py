@@ -3,7 +3,6 @@
 import logging
 
 from epifit.core.settings import Settings
-from epifit.forecasting.making import make_forecast
 from epifit.forecasting.recent import Recent
 from epifit.forecasting.results import SeriesForecast
 from epifit.storage.forecasts import load_recent, save_forecast
@@ -18,6 +17,8 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
     load_dataset(study, layout)  # which refuses the series of another version of the study
     outcomes: dict[str, SeriesForecast | str] = {}
     if isinstance(recent := load_recent(study, layout), Recent):
+        from epifit.forecasting.making import make_forecast  # slow to import
+
         outcomes = make_forecast(study, recent, settings)
     elif recent:
         outcomes = {study.forecast_observation.name: recent}

@@ -63,8 +63,8 @@ def critical_values(
     ends = np.tile([0.0, 1.0], (len(sets), 1))  # of a share
     grid = np.sort(np.hstack([np.where(present == 0, 1, present) * factors, ends]), axis=1)
     flat = grid.ravel(), rows.repeat(grid.shape[1]).astype(float)
-    signs = np.where(flows.keep_direction(at(*flat)), np.sign(excess(*flat)), np.nan)
-    signs = signs.reshape(grid.shape)
+    signs, valid = np.full(grid.shape, np.nan), flows.keep_direction(at(*flat))
+    signs.flat[valid] = np.sign(excess(*(each[valid] for each in flat)))
     crossed = np.abs(np.diff(signs, axis=1)) > 0
     place = np.abs(grid - present).argmin(axis=1)[:, None]
     cell = np.where(crossed, np.abs(np.arange(crossed.shape[1]) + 0.5 - place), np.inf).argmin(1)

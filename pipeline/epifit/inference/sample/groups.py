@@ -1,17 +1,19 @@
 """A posterior as the groups of ArviZ's `InferenceData`."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from epifit.core.arrays import Floats
+from epifit.core.parallel import run_parallel
 from epifit.inference.joint_prior import prior_draws
 from epifit.inference.problem import Problem
 
 MOST_VALUES = 2_000_000  # in a group that has one for each draw and period
-BATCH = 4000  # draws that are solved at a time
+BATCH = 2000  # draws that are solved at a time
 
 
 def arviz_groups(
@@ -28,7 +30,8 @@ def arviz_groups(
     kept = np.arange(0, values.shape[1], -(-size // MOST_VALUES))
     rows, rng = np.vstack(list(values[:, kept])), np.random.default_rng(seed)
     batches = np.array_split(rows, -(-len(rows) // BATCH))
-    expected = list(map(np.vstack, zip(*map(problem.expected_amounts, batches), strict=True)))
+    solved = run_parallel([partial(problem.expected_amounts, batch) for batch in batches])
+    expected = list(map(np.vstack, zip(*solved, strict=True)))
     axes = {"chain": np.arange(len(values)), "draw": kept}
 
     def by_draw(terms: Floats, **last: Any) -> xr.DataArray:

@@ -32,13 +32,14 @@ class KnotRegression:
         scalars, state, scores, u = known
         centre, self._state = scalars.mean(axis=0), state.mean(axis=0)
         state = state - self._state
-        products = (np.hstack([state, u])[:, :, None] * u[:, None]).reshape(len(knots), -1)
-        terms = np.hstack([scores[:, :1], scalars - centre, state, products])
+        terms = np.hstack([scores[:, :1], scalars - centre, state])
         scales = np.full(len(knots), knots.std() + 1e-12)
-        ridge = RIDGE * np.diag(np.arange(terms.shape[1]) > 0)
-        for _ in range(3):  # each draw counts by its scale, which the pass before finds
-            weighted = terms / scales[:, None]
-            slopes = _solved(weighted.T @ weighted + ridge, weighted.T @ (knots / scales))
+        for last in (False, False, True):  # each draw counts by its scale from the pass before
+            if last and u.size:  # they are most of the terms, and hardly change the scales
+                products = np.hstack([state, u])[:, :, None] * u[:, None]
+                terms = np.hstack([terms, products.reshape(len(knots), -1)])
+            weighted, ridge = terms / scales[:, None], RIDGE * (np.arange(terms.shape[1]) > 0)
+            slopes = _solved(weighted.T @ weighted + np.diag(ridge), weighted.T @ (knots / scales))
             misses = np.abs(knots - terms @ slopes)
             floor = 0.3 * scales * (misses / scales).std() + 1e-12
             self._log_scale = _solved(scores.T @ scores, scores.T @ np.log(misses + floor))
