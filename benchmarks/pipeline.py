@@ -18,20 +18,23 @@ RELEASE = "eaf0228"
 
 
 def repro(label: str, project: Path, environment: dict[str, str]) -> float:
-    began, peak = time.perf_counter(), 0
+    began, resident, used = time.perf_counter(), 0, 0
     run = psutil.Popen(
         ["dvc", "repro", "--quiet"], cwd=project, env=environment, stderr=subprocess.DEVNULL
     )
     while True:
         with suppress(psutil.TimeoutExpired):
-            if run.wait(0.5):
+            if run.wait(1):
                 raise SystemExit("dvc repro failed. Run it in the checkout to see why.")
             seconds = time.perf_counter() - began
-            print(f"{label}: {seconds:.0f} s, {peak / 1e9:.2f} GB in all its processes", flush=True)
+            memory = f"{used / 1e9:.2f} GB in all its processes ({resident / 1e9:.2f} GB by RSS)"
+            print(f"{label}: {seconds:.0f} s, {memory}", flush=True)
             return seconds
         with suppress(psutil.Error):
-            family = [run, *run.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
+            family = [each.memory_full_info() for each in (run, *run.children(recursive=True))]
+            # RSS counts a page once for each process that shares it. Linux's PSS counts it once.
+            resident = max(resident, sum(each.rss for each in family))
+            used = max(used, sum(getattr(each, "pss", each.rss) for each in family))
 
 
 def cold(scratch: Path) -> dict[str, str]:

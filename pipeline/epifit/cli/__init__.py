@@ -9,6 +9,7 @@ import platform
 import sys
 
 from epifit.cli.app import app
+from epifit.cli.preloading import preloaded
 from epifit.core.errors import EpifitError
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
@@ -31,6 +32,11 @@ def _spare_the_allocators() -> None:
 
 def main() -> None:
     _spare_the_allocators()
+    with preloaded():
+        _run()
+
+
+def _run() -> None:
     for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks β, and most place names
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -64,7 +64,7 @@ def critical_values(
     grid = np.sort(np.hstack([np.where(present == 0, 1, present) * factors, ends]), axis=1)
     flat = grid.ravel(), rows.repeat(grid.shape[1]).astype(float)
     signs, valid = np.full(grid.shape, np.nan), flows.keep_direction(at(*flat))
-    signs.flat[valid] = np.sign(excess(*(each[valid] for each in flat)))
+    signs.ravel()[valid] = np.sign(excess(*(each[valid] for each in flat)))
     crossed = np.abs(np.diff(signs, axis=1)) > 0
     place = np.abs(grid - present).argmin(axis=1)[:, None]
     cell = np.where(crossed, np.abs(np.arange(crossed.shape[1]) + 0.5 - place), np.inf).argmin(1)
