@@ -20,7 +20,8 @@ def test_names_that_python_or_sympy_claim_are_ordinary_names(name):
 @pytest.mark.parametrize(
     ("text", "value"),
     [("2^3 * 2", 16), ("2**3", 8), ("-2^2", -4), ("1/2", 0.5), ("1e-3", 0.001), ("1.E2", 100),
-     ("max(1, 3, 2) - min(4, 5)", -1), ("exp(log(7))", 7), ("1 +\n 2", 3)],
+     ("max(1, 3, 2) - min(4, 5)", -1), ("exp(log(7))", 7), ("1 +\n 2", 3), ("if(2 > 1, 5, 6)", 5),
+     ("(1 < 1) + 2 * (1 <= 1)", 2), ("1 < 3 < 2", 0), ("mod(-1, 7) + floor(2.5)", 8)],
 )  # fmt: skip
 def test_arithmetic_follows_the_usual_rules(text, value):
     assert float(parse(text, {})) == pytest.approx(value)
@@ -29,7 +30,7 @@ def test_arithmetic_follows_the_usual_rules(text, value):
 @pytest.mark.parametrize(
     "text",
     ["open('made', 'w')", "__import__('os').mkdir('made')", "S.real", "S if I else N", "[S]",
-     "S < I", "S // I", "lambda: 1", "exp(x=S)", "2j", "True", "S(I)", "(S)(I)", "", "0,5"],
+     "S == I", "S // I", "lambda: 1", "exp(x=S)", "2j", "True", "S(I)", "(S)(I)", "", "0,5"],
 )  # fmt: skip
 def test_code_is_refused_and_not_run(text):
     with pytest.raises(ValidationError):

@@ -50,6 +50,8 @@ def cautions(
             "The equilibria are not isolated: other states with nobody infected are at rest too. "
             "The one given is that of a population in which nobody has been infected."
         )
+    if model.events:
+        yield "The model's events are left out of R, the equilibria and their stability."
     if dynamics.tallies:
         yield f"No rate uses {', '.join(dynamics.tallies)}: equilibria leave it out."
     if any(flow.rate.has(TIME) for flow in model.flows):

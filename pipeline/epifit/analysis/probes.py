@@ -8,7 +8,7 @@ from epifit.model.expressions import TIME
 from epifit.model.numeric import Formulas
 from epifit.model.populations import populations
 
-A_YEAR = {"day": 365.0, "week": 52.0, "month": 12.0, "year": 1.0}
+A_YEAR = {"day": 365.0, "week": 52.0, "fortnight": 26.0, "month": 12.0, "year": 1.0}
 
 
 def probe_states(model: Model, count: int) -> Floats:

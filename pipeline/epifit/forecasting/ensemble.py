@@ -27,7 +27,8 @@ INNER, OUTER = 0.8, 0.95  # intervals: the first is left as it is, and the secon
 STRETCH = 1.3, 2.0  # the least and the most: calm weeks are no guide to the tails
 MOST_ADDED = np.log(2)  # to a quantile. Errors of a wild wave would else give absurd tails
 NARROWEST = 0.02  # a half-width, or a score, on the log scale
-FURTHEST = np.log(2)  # that a forecaster may stand from the statistical members
+# How far a forecaster may stand from the statistical members. It is slow to see a wave turn.
+BELOW, ABOVE = np.log(2), np.log(1.4)
 FORECASTER_HANDICAP = 0.07  # in log relative WIS, until its own errors say otherwise
 MEDIAN = len(LEVELS) // 2
 
@@ -93,7 +94,7 @@ class Candidates:
         others = {name: each for name, each in weights.items() if name != self.forecaster}
         if self.forecaster and others:  # a fit that has gone wrong can give anything
             own, rest = quantiles[self.forecaster], average(quantiles, others)
-            near = np.where(np.isnan(rest), own, np.clip(own, rest - FURTHEST, rest + FURTHEST))
+            near = np.where(np.isnan(rest), own, np.clip(own, rest - BELOW, rest + ABOVE))
             quantiles = {**quantiles, self.forecaster: near}
         mean = average(quantiles, weights)
         median = mean[..., MEDIAN, None]

@@ -7,11 +7,12 @@ the number Y of them who have been. Every flow out of X takes the share Y / X of
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
-from epifit.model.definition import Flow, Model
+from epifit.model.definition import Flow, Model, net_flows
+from epifit.model.events import moves
 from epifit.model.expressions import symbol
 from epifit.model.populations import populations
 
@@ -27,6 +28,7 @@ class AttackRate:
     formula: sympy.Expr
     equations: dict[str, sympy.Expr]
     initial: dict[str, sympy.Expr]
+    jumps: dict[str, sympy.Expr]  # what the events add to each
 
 
 def hosts(model: Model) -> list[str]:
@@ -39,7 +41,11 @@ def hosts(model: Model) -> list[str]:
 def attack_rate(model: Model) -> AttackRate:
     """For a model that has `hosts`."""
     people = hosts(model)
-    flows = [flow for flow in model.flows if flow.source in people or flow.target in people]
+    steady, sudden = (
+        [flow for flow in each if flow.source in people or flow.target in people]
+        for each in (model.flows, moves(model))
+    )
+    flows = [*steady, *sudden]
     after = _reached(set(model.infected).intersection(people), flows)
     uninfecting = [flow for flow in flows if flow.target not in model.infected]
     infectable = {flow.source for flow in flows if flow.infection} - set(model.infected)
@@ -52,21 +58,23 @@ def attack_rate(model: Model) -> AttackRate:
             return flow.rate * symbol(mixed[flow.source]) / (symbol(flow.source) + _TINY)
         return flow.rate * int(flow.source in certain)
 
-    equations = {
-        part: sympy.Add(*(carried(f) * ((f.target == name) - (f.source == name)) for f in flows))
-        for name, part in mixed.items()
-    }
+    def changes(flows: list[Flow]) -> dict[str, sympy.Expr]:
+        net = net_flows(mixed, (replace(flow, rate=carried(flow)) for flow in flows))
+        return {mixed[name]: change for name, change in net.items()}
+
     start = model.initial_state()
     everyone, known, either = (sum(start[n] for n in names) for names in (people, certain, mixed))
     given = model.infected_before.xreplace({symbol(name): size for name, size in start.items()})
     share = sympy.Max(0, (given * everyone - known) / (either + _TINY), evaluate=False)
     formula = sum(map(symbol, [*certain, *mixed.values()])) / sum(map(symbol, people))
-    return AttackRate(formula, equations, {mixed[name]: share * start[name] for name in mixed})
+    initial = {mixed[name]: share * start[name] for name in mixed}
+    return AttackRate(formula, changes(steady), initial, changes(sudden))
 
 
 def _reached(start: Iterable[str | None], flows: list[Flow]) -> set[str | None]:
     """None is the outside, from which people are born. Nobody comes back from there."""
     reached = set(start)
-    for _ in flows:
-        reached |= {f.target for f in flows if f.target and f.source in reached and f.rate != 0}
+    links = {(flow.source, flow.target) for flow in flows if flow.target and flow.rate != 0}
+    while further := {target for source, target in links if source in reached} - reached:
+        reached |= further
     return reached

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,16 @@ class Flow:
 
     def __str__(self) -> str:
         return f"{self.source or 'outside'} → {self.target or 'outside'}"
+
+
+@dataclass(frozen=True)
+class Event:
+    """People who move at an instant, or as many of them as their source holds."""
+
+    source: str | None
+    target: str | None
+    size: sympy.Expr
+    occurrences: sympy.Expr  # how often it has happened by the time t
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,13 +67,20 @@ class Model(Displayed):
     definitions: tuple[str, ...]  # the names in it that abbreviate parts of the rates
     reproduction_numbers: Mapping[str, ReproductionNumber]
     infected_before: sympy.Expr = sympy.S.Zero  # the attack rate at t = 0, written as `initial` is
+    events: tuple[Event, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
 
     def equations(self) -> dict[str, sympy.Expr]:
         """The time derivative of each compartment, per unit of the model's time, in SymPy."""
-        return {name: net_flow(name, self.flows) for name in self.compartments}
+        return net_flows(self.compartments, self.flows)
+
+    @property
+    def formulas(self) -> list[sympy.Expr]:
+        """All that is evaluated after the start."""
+        of_events = (each for event in self.events for each in (event.size, event.occurrences))
+        return [*(flow.rate for flow in self.flows), *self.integrals.values(), *of_events]
 
     def initial_state(self) -> dict[str, sympy.Expr]:
         """Each compartment at t = 0, in terms of parameters alone."""
@@ -83,9 +101,14 @@ class Model(Displayed):
         return replace(self, initial={**self.initial, **given})
 
     def rewritten(self, changes: Mapping[sympy.Symbol, sympy.Expr]) -> "Model":
-        """With these symbols replaced in all its rates."""
+        """With these symbols replaced in all its `formulas`."""
+        events = (
+            replace(e, size=e.size.xreplace(changes), occurrences=e.occurrences.xreplace(changes))
+            for e in self.events
+        )
         return replace(
             self,
+            events=tuple(events),
             flows=tuple(replace(flow, rate=flow.rate.xreplace(changes)) for flow in self.flows),
             integrals={name: rate.xreplace(changes) for name, rate in self.integrals.items()},
         )
@@ -104,7 +127,11 @@ class Model(Displayed):
 
     def column(self, parameter: str) -> int:
         """Its place in a parameter set."""
-        return list(self.parameters).index(parameter)
+        return self._columns[parameter]
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.parameters)}
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         self.require_parameters(values)
@@ -126,10 +153,14 @@ class Model(Displayed):
         return self.parameter_sets([], np.empty((1, 0)))
 
 
+def net_flows(compartments: Iterable[str], flows: Iterable[Flow]) -> dict[str, sympy.Expr]:
+    terms: dict[str, list[sympy.Expr]] = {name: [] for name in compartments}
+    for flow in flows:
+        for end, sign in ((flow.source, -1), (flow.target, 1)):
+            if end and end in terms:
+                terms[end].append(sign * flow.rate)
+    return {name: sympy.Add(*own) for name, own in terms.items()}
+
+
 def net_flow(compartment: str, flows: Iterable[Flow]) -> sympy.Expr:
-    return sympy.Add(
-        *(
-            flow.rate * ((flow.target == compartment) - (flow.source == compartment))
-            for flow in flows
-        )
-    )
+    return net_flows([compartment], flows)[compartment]

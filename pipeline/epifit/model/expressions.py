@@ -1,30 +1,48 @@
 """Formulas in model and study files, parsed into SymPy without ever being run as Python."""
 
 import ast
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import sympy
 
 from epifit.core import limits
 from epifit.core.errors import ValidationError, suggest
 from epifit.model.effort import limited_effort, rehearse
+from epifit.model.switches import Floor, Step, choice, remainder
 
 MAX_EXPONENT = 100
 MAX_NUMBER = 1e300
 
-_FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-    "tanh": sympy.tanh,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
+
+class _Function(NamedTuple):
+    call: Callable[..., sympy.Expr]
+    least: int = 1  # arguments
+    most: float = 1
+    wanted: str = "one value"
+
+
+_FUNCTIONS = {
+    "exp": _Function(sympy.exp),
+    "log": _Function(sympy.log),
+    "sqrt": _Function(sympy.sqrt),
+    "sin": _Function(sympy.sin),
+    "cos": _Function(sympy.cos),
+    "tanh": _Function(sympy.tanh),
+    "abs": _Function(sympy.Abs),
+    "min": _Function(sympy.Min, 2, math.inf, "two or more values"),
+    "max": _Function(sympy.Max, 2, math.inf, "two or more values"),
+}
+# Files of release 0.1 may use these as names, so they are not reserved.
+_LATER_FUNCTIONS = {
+    "if": _Function(choice, 3, 3, "a comparison, the value if it holds, and the value if not"),
+    "floor": _Function(Floor),
+    "mod": _Function(remainder, 2, 2, "a value and a period, as in mod(t, 365)"),
+    "sum": _Function(sympy.Add, 1, math.inf, "what to add up"),
 }
 _OPERATORS: dict[type[ast.operator], Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
     ast.Add: operator.add,
@@ -33,13 +51,25 @@ _OPERATORS: dict[type[ast.operator], Callable[[sympy.Expr, sympy.Expr], sympy.Ex
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
-_PLAIN_CHARACTERS = re.compile(r"[\w\s.,+\-*/^()]*")
-_GRAMMAR = f"Use only numbers, declared names, + - * / ^ ( ) and {', '.join(_FUNCTIONS)}."
+_COMPARISONS: dict[type[ast.cmpop], Callable[[sympy.Expr, sympy.Expr], sympy.Expr]] = {
+    ast.Gt: lambda left, right: Step(left - right, 0),
+    ast.GtE: lambda left, right: Step(left - right, 1),
+    ast.Lt: lambda left, right: Step(right - left, 0),
+    ast.LtE: lambda left, right: Step(right - left, 1),
+}
+LABEL = re.compile(r"[^\[\],\"$\\\x00-\x1f]+")  # of a group, as in S[0-4]
+DATE = re.compile(r"(?<![\w.\[])(?:1[7-9]|2[01])\d\d-[01]\d-[0-3]\d(?![\w.])")
+_NAME = re.compile(rf"(?<![\w.])[^\W\d]\w*(?:\[{LABEL.pattern}\])*")
+_PLAIN_CHARACTERS = re.compile(r"[\w\s.,+\-*/^()<>=@]*")
+_GRAMMAR = (
+    "Use only numbers, declared names, + - * / ^ ( ) < <= > >= and "
+    f"{', '.join(_FUNCTIONS | _LATER_FUNCTIONS)}."
+)
+_TOO_DEEP = "the formula is nested too deeply. Split it into definitions."
 
 HOW_TO_WRITE_A_PULSE = (
-    "Write a pulse as a function of t - t0, such as max(0, 1 - abs(t - t0) / w) / w, which adds up "
-    "to 1. The solver stops at t0."
+    "Write a pulse as an entry of 'events', or as a function of t such as if(t0 < t < t1, 5, 0). "
+    "The solver stops for those."
 )
 
 
@@ -95,49 +125,73 @@ def _is_finite(formula: sympy.Expr) -> bool:
     return all(map(_is_finite, formula.args))
 
 
-class _Parser:
-    def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
-        self.text = " ".join(text.split())
-        self.names = names
-        self.spellings: dict[str, str] = {}
+class Syntax:
+    """A formula's tree. Its names are spelt as they were written, with their groups."""
 
-    def parse(self) -> sympy.Expr:
-        if not _PLAIN_CHARACTERS.fullmatch(self.text):
-            raise self._not_a_formula()
-        source = _NAME.sub(self._disguise, self.text).replace("^", "**")
+    def __init__(self, text: str) -> None:
+        self.text, spellings = " ".join(text.split()), dict[str, str]()
+
+        def disguise(match: re.Match[str]) -> str:
+            """Hide a name from Python's grammar, so that `lambda` is a name like any other."""
+            spellings[alias := f"_{len(spellings)}"] = match[0]
+            return alias
+
+        source = _NAME.sub(disguise, self.text).replace("^", "**")
+        if not _PLAIN_CHARACTERS.fullmatch(source):
+            raise self.not_a_formula()
+        if day := DATE.search(source):
+            raise ValidationError(
+                f"{day[0]} is a date, and there is no calendar here. Give a time as a number. Dates "
+                "are for a study's 'set', 'parameters', 'flows', 'events' and 'estimate'."
+            )
         try:
-            return self._convert(ast.parse(source, mode="eval").body)
+            self.tree = ast.parse(source, mode="eval").body
         except SyntaxError:
             raise ValidationError(
                 f"cannot read the formula '{self.text}'. Check its brackets, write * between "
                 "factors, and use . as the decimal mark."
             ) from None
         except (RecursionError, MemoryError):
-            raise ValidationError(
-                "the formula is nested too deeply. Split it into definitions."
-            ) from None
+            raise ValidationError(_TOO_DEEP) from None
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Name):
+                node.id = spellings.get(node.id, node.id)
 
-    def _disguise(self, match: re.Match[str]) -> str:
-        """Hide a name from Python's grammar, so that `lambda` is a name like any other."""
-        alias = f"_{len(self.spellings)}"
-        self.spellings[alias] = match[0]
-        return alias
+    def not_a_formula(self) -> ValidationError:
+        return ValidationError(f"'{self.text}' is not a formula, and code is never run. {_GRAMMAR}")
+
+
+class _Parser(Syntax):
+    def __init__(self, text: str, names: Mapping[str, sympy.Expr]) -> None:
+        super().__init__(text)
+        self.names = names
+
+    def parse(self) -> sympy.Expr:
+        try:
+            return self._convert(self.tree)
+        except (RecursionError, MemoryError):
+            raise ValidationError(_TOO_DEEP) from None
 
     def _convert(self, node: ast.expr) -> sympy.Expr:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return self._checked(sympy.Number(number))
-            case ast.Name(id=alias) if alias in self.spellings:
-                return self._look_up(self.spellings[alias])
+            case ast.Name(id=name):
+                return self._look_up(name)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return -self._convert(operand)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self._convert(operand)
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return self._combine(self._convert(left), op, self._convert(right))
-            case ast.Call(func=ast.Name(id=alias), args=arguments, keywords=[]):
-                return self._call(self.spellings.get(alias, alias), arguments)
-        raise self._not_a_formula()
+            case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
+                sides = [self._convert(side) for side in (left, *others)]
+                return sympy.Mul(
+                    *(_COMPARISONS[type(o)](*sides[i : i + 2]) for i, o in enumerate(ops))
+                )
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name, arguments)
+        raise self.not_a_formula()
 
     def _look_up(self, name: str) -> sympy.Expr:
         if name not in self.names:
@@ -158,13 +212,13 @@ class _Parser:
     def _call(self, name: str, arguments: list[ast.expr]) -> sympy.Expr:
         if name in self.names:
             raise ValidationError(f"'{name}' is not a function. To multiply, write {name} * (...).")
-        if name not in _FUNCTIONS:
+        if not (function := (_FUNCTIONS | _LATER_FUNCTIONS).get(name)):
             raise ValidationError(f"unknown function '{name}' in '{self.text}'. {_GRAMMAR}")
-        takes_several = name in ("min", "max")
-        if not arguments or (len(arguments) > 1) != takes_several:
-            wanted = "two or more values" if takes_several else "one value"
-            raise ValidationError(f"{name}() in '{self.text}' is miscalled. Give it {wanted}.")
-        return self._checked(_FUNCTIONS[name](*map(self._convert, arguments)))
+        if not function.least <= len(arguments) <= function.most:
+            raise ValidationError(
+                f"{name}() in '{self.text}' is miscalled. Give it {function.wanted}."
+            )
+        return self._checked(function.call(*map(self._convert, arguments)))
 
     def _checked(self, formula: sympy.Expr) -> sympy.Expr:
         if not _is_finite(require_size(formula)):
@@ -172,6 +226,3 @@ class _Parser:
                 f"'{self.text}' is not a finite real number. Check its constants."
             )
         return formula
-
-    def _not_a_formula(self) -> ValidationError:
-        return ValidationError(f"'{self.text}' is not a formula, and code is never run. {_GRAMMAR}")

@@ -10,6 +10,7 @@ import sympy
 from epifit.core.document import Document
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.model.definition import Flow, Model
+from epifit.model.events import check_ends, load_events
 from epifit.model.expressions import TIME, parse, symbol
 from epifit.model.labels import check_labels
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
@@ -96,6 +97,7 @@ def _build(document: Document, file: ModelFile) -> Model:
         vocabulary=vocabulary | outputs,
         definitions=tuple(file.definitions),
         reproduction_numbers=_reproduction_numbers(document, file),
+        events=load_events(document, file.events, file.compartments, vocabulary),
     )
     with document.at("compartments"):
         check_initial_state(model)
@@ -176,13 +178,7 @@ def _definitions(
 
 
 def _check_ends(entry: FlowEntry, compartments: Collection[str], infected: Collection[str]) -> None:
-    for key, end in (("from", entry.source), ("to", entry.target)):
-        if end is not None and end not in compartments:
-            raise ValidationError(f"unknown compartment '{end}'. {suggest(end, compartments)}", key)
-    if entry.source == entry.target:
-        raise ValidationError(
-            "this flow leads nowhere. Give 'from', 'to', or two different compartments."
-        )
+    check_ends(entry, compartments)
     if entry.infection and entry.target not in infected:
         raise ValidationError(
             "a new infection must enter an infected compartment. Mark the compartment that it "

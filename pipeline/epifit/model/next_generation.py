@@ -10,6 +10,7 @@ import sympy
 from epifit.model.definition import Flow, Model, net_flow
 from epifit.model.effort import cancels
 from epifit.model.expressions import TIME, symbol
+from epifit.model.switches import Step
 
 _JUST_ABOVE_ZERO = sympy.Float("1e-100")
 _FEW = sympy.Float("1e-7")
@@ -44,7 +45,7 @@ def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Exp
     if any(not power.exp.is_Integer for power in slope.atoms(sympy.Pow)):
         # SymPy writes p·I^p/I, which is 0/0 where p·I^(p−1) is not.
         slope = sympy.powsimp(sympy.expand_power_base(slope, force=True), force=True)
-    steps = slope.atoms(sympy.Heaviside, sympy.sign)
+    steps = slope.atoms(sympy.Heaviside, sympy.sign, Step)
     slope = slope.xreplace({step: _at(model, step, _JUST_ABOVE_ZERO) for step in steps})
     return _at(model, slope, sympy.S.Zero)
 

@@ -12,6 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from epifit.model.definition import Flow, Model
 from epifit.model.expressions import TIME, symbol
+from epifit.model.switches import Step
 
 NUMBER = symbol("ℛ")  # the reproduction number, since R is often a compartment
 AT_REST = "⁰"  # marks a compartment's disease-free value
@@ -118,12 +119,29 @@ class _GainsFirst(Printer):
         return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
 
+def _comparison(step: Step) -> sympy.Rel:
+    gap, closed = step.args
+    left = sympy.Add(*(t for t in sympy.Add.make_args(gap) if not t.could_extract_minus_sign()))
+    return (sympy.Ge if closed else sympy.Gt)(left, left - gap, evaluate=False)
+
+
 class _Latex(_GainsFirst, LatexPrinter):
-    pass
+    def _print_Step(self, step: Step, exp: object = None) -> str:
+        return rf"\left[{self._print(_comparison(step))}\right]"
 
 
 class _MathML(_GainsFirst, MathMLPresentationPrinter):
-    pass
+    def _print_Step(self, step: Step) -> Any:
+        gap = _comparison(step)
+        row = self.dom.createElement("mrow")
+        for part in ("[", gap.lhs, "≥" if step.args[1] else "&gt;", gap.rhs, "]"):
+            if isinstance(part, str):
+                row.appendChild(self.dom.createElement("mo")).appendChild(
+                    self.dom.createTextNode(part)
+                )
+            else:
+                row.appendChild(self._print(part))
+        return row
 
 
 class _Text(_GainsFirst, StrPrinter):
@@ -134,6 +152,9 @@ class _Text(_GainsFirst, StrPrinter):
         return f"{call.func.__name__.lower()}({self.stringify(call.args, ', ')})"
 
     _print_LatticeOp = _print_Function
+
+    def _print_Step(self, step: Step) -> str:
+        return f"({self._print(_comparison(step))})"
 
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import sympy
 
-from epifit.model.definition import Model, net_flow
+from epifit.model.definition import Event, Flow, Model, net_flow
 from epifit.model.effort import cancels
 from epifit.model.expressions import symbol
 from epifit.model.next_generation import spontaneous_flows
@@ -13,12 +13,15 @@ from epifit.model.next_generation import spontaneous_flows
 def populations(model: Model) -> list[list[str]]:
     """The groups of compartments that flows join: people and mosquitoes make two."""
     groups = {name: {name} for name in model.compartments}
-    for flow in model.flows:
-        if flow.source and flow.target:
-            joined = groups[flow.source] | groups[flow.target]
+    links: list[Flow | Event] = [*model.flows, *model.events]
+    for link in links:
+        if link.source and link.target and groups[link.source] is not groups[link.target]:
+            joined = groups[link.source] | groups[link.target]
             groups |= dict.fromkeys(joined, joined)
-    ordered = (tuple(name for name in groups if name in group) for group in groups.values())
-    return [list(group) for group in dict.fromkeys(ordered)]
+    ordered: dict[int, list[str]] = {}
+    for name, group in groups.items():
+        ordered.setdefault(id(group), []).append(name)
+    return list(ordered.values())
 
 
 def drivers(model: Model) -> list[str]:

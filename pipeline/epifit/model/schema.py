@@ -19,11 +19,15 @@ def _as_number(value: Any) -> Any:
     return float(parse(value, {})) if isinstance(value, str) else value
 
 
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 Name = Annotated[str, AfterValidator(check_name)]
 Formula = Annotated[str, BeforeValidator(_as_formula)]
 Number = Annotated[float, BeforeValidator(_as_number)]  # arithmetic such as 1/70 is welcome
-TimeUnit = Literal["day", "week", "month", "year"]
-DAYS_IN = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+TimeUnit = Literal["day", "week", "fortnight", "month", "year"]
+DAYS_IN = {"day": 1.0, "week": 7.0, "fortnight": 14.0, "month": 365.25 / 12, "year": 365.25}
 
 
 class Compartment(Section):
@@ -46,6 +50,16 @@ class FlowEntry(Section):
     infection: bool = False
 
 
+class EventEntry(Section):
+    source: str | None = Field(None, alias="from")
+    target: str | None = Field(None, alias="to")
+    number: Formula | None = None
+    share: Formula | None = None
+    at: Annotated[list[Formula], BeforeValidator(as_list), Field(min_length=1)]
+    every: Formula | None = None
+    times: int | None = Field(None, ge=1)
+
+
 class Output(Section):
     value: Formula | None = None
     integral: Formula | None = None
@@ -66,5 +80,6 @@ class ModelFile(Section):
     parameters: dict[Name, Parameter] = Field(min_length=1, max_length=limits.PARAMETERS)
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     flows: list[FlowEntry] = Field(min_length=1, max_length=limits.FLOWS)
+    events: list[EventEntry] = Field(default_factory=list, max_length=limits.FLOWS)
     outputs: dict[Name, Output] = Field(default_factory=dict)
     reproduction_numbers: dict[Name, ReproductionNumber] = Field(default_factory=dict)

@@ -73,7 +73,7 @@ def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -
     model.require_parameters(name for name in plan.names if name not in starts)
     if plan.start is not None and not 0 <= plan.start < baseline.times[-1]:
         raise EpifitError(f"'{plan.label}' starts outside the run. Move it, or run for longer.")
-    later = [*(flow.rate for flow in model.flows), *model.integrals.values(), *formulas.values()]
+    later = [*model.formulas, *formulas.values()]
     for name in plan.names:
         if plan.dated and not any(formula.has(symbol(name)) for formula in later):
             raise EpifitError(

@@ -22,6 +22,7 @@ STIFF_STEPS = 5_000
 MAX_STEPS = 20_000
 STEPS_AT_A_BREAK = 50  # that a pulse may take without being called stiff
 IDLE = -1
+ROUNDING = 1 + 1e-13  # times within this ratio are the same
 # Once an infected compartment has filled, its error stays relative however far it then falls: the
 # depth of a trough sets the date of the next wave.
 TROUGH_ATOL = 1e-250
@@ -32,6 +33,8 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contrac
 @_compiled
 def solve_explicit(
     derivatives: Kernel,
+    jumps: Kernel,
+    jumping: bool,
     starts: Floats,
     parameter_sets: Floats,
     cuts: Floats,
@@ -45,6 +48,7 @@ def solve_explicit(
     rtol: float,
     negligible: Floats,
     first_step: float,
+    min_step: float,
     max_step: float,
     paths: Floats,
     statuses: Integers,
@@ -52,6 +56,7 @@ def solve_explicit(
     """Fill `paths` and `statuses`, starting from t = 0. Times are in the model's unit.
 
     Args:
+        jumps: The state just after a stop, from that just before. It is used only if `jumping`.
         starts: `[set, variable]`. The variables begin with the compartments, and end with the
             parameters of a `Schedule`.
         parameter_sets: `[set, parameter]`, beginning with room for the schedule's growth rates.
@@ -63,6 +68,7 @@ def solve_explicit(
         infected: `[compartment]`
         rtol: The relative error allowed in one step.
         negligible: `[set]`, the size of a compartment below which errors are absolute.
+        min_step: One so short is taken whatever its error, to pass a switch in the state.
         paths: `[wanted variable, set, time]`
         statuses: `[set]`
     """
@@ -96,6 +102,10 @@ def solve_explicit(
                     t[lane] = reviewed_at[lane] = stop[lane] = 0.0
                     attempts[lane] = recorded[lane] = piece[lane] = 0
                     step[lane] = first_step
+                    while jumping and recorded[lane] < len(times) and times[recorded[lane]] == 0:
+                        for column in range(len(wanted)):
+                            paths[column, waiting, recorded[lane]] = starts[waiting, wanted[column]]
+                        recorded[lane] += 1
                     owner[lane] = waiting
                     waiting += 1
                     busy += 1
@@ -104,21 +114,25 @@ def solve_explicit(
         if at_a_stop:
             for lane in range(LANES):
                 index = owner[lane]
-                if index != IDLE and t[lane] == stop[lane]:
+                if index != IDLE and piece[lane] < len(cuts) and t[lane] == cuts[piece[lane]]:
                     for column in range(levels.shape[2]):
                         cell = (first_scheduled + column) * LANES + lane
                         y[cell], atol[cell] = levels[index, piece[lane], column], TROUGH_ATOL
                         parameters[column * LANES + lane] = growth_rates[index, piece[lane], column]
                     piece[lane] += 1
+            if jumping:
+                jumps(y.ctypes, parameters.ctypes, trial.ctypes)
+            for lane in range(LANES):
+                if owner[lane] != IDLE and t[lane] == stop[lane]:
+                    for row in range(variables * jumping):
+                        y[row * LANES + lane] = trial[row * LANES + lane]
                     stop[lane] = min(cuts[piece[lane]], end) if piece[lane] < len(cuts) else end
+                    if breakpoints.shape[1]:
+                        ahead = next_breakpoint(breakpoints[owner[lane]], t[lane])
+                        stop[lane] = min(stop[lane], ahead)
             derivatives(y.ctypes, parameters.ctypes, k[0].ctypes)
             at_a_stop = False
 
-        if breakpoints.shape[1]:
-            for lane in range(LANES):
-                if owner[lane] != IDLE:
-                    ahead = next_breakpoint(breakpoints[owner[lane]], t[lane])
-                    step[lane] = min(step[lane], ahead - t[lane])
         for lane in range(LANES):
             left, longest = stop[lane] - t[lane], min(step[lane], max_step)
             # Two equal steps to the stop, so that no sliver is left before it.
@@ -131,7 +145,7 @@ def solve_explicit(
             worst = 1e-12
             for row in range(variables):
                 worst = max(worst, ratio[row * LANES + lane])
-            error[lane] = worst
+            error[lane] = min(worst, 0.1) if step[lane] < min_step and worst < 1e30 else worst
 
         for lane in range(LANES):
             index = owner[lane]
@@ -142,7 +156,7 @@ def solve_explicit(
                 lands = step[lane] >= stop[lane] - t[lane]
                 reached = stop[lane] if lands else t[lane] + step[lane]
                 first = last = recorded[lane]
-                while last < len(times) and times[last] <= reached:
+                while last < len(times) and times[last] <= reached * ROUNDING:
                     shares[last] = (times[last] - t[lane]) / step[lane] if step[lane] else 0.0
                     last += 1
                 columns = len(wanted) - end_only * (last < len(times))
@@ -195,7 +209,7 @@ def solve_explicit(
 @_compiled
 def next_breakpoint(breakpoints: Floats, t: float) -> float:
     """One that a step has reached but for rounding counts as passed."""
-    place = np.searchsorted(breakpoints, t * (1 + 1e-13), side="right")
+    place = np.searchsorted(breakpoints, t * ROUNDING, side="right")
     return breakpoints[place] if place < len(breakpoints) else np.inf
 
 

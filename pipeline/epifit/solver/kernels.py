@@ -95,6 +95,15 @@ class _Printer(PythonCodePrinter):
     def _print_Integer(self, number: sympy.Integer) -> str:
         return str(int(number)) if abs(number) < 2**31 else self._print_Float(number)
 
+    def _print_Step(self, step: sympy.Expr) -> str:
+        return f"(1.0 if {self._print(step.args[0])} {'>=' if step.args[1] else '>'} 0 else 0.0)"
+
+    def _print_Floor(self, floor: sympy.Expr) -> str:
+        return f"(({self._print(floor.args[0])}) // 1.0)"
+
+    def _print_If(self, choice: sympy.Expr) -> str:
+        return "({1} if {0} else {2})".format(*map(self._print, choice.args))
+
 
 @cache
 def _compile(source: str) -> Kernel:

@@ -9,20 +9,23 @@ import sympy
 
 from epifit.core.arrays import Flags, Floats, Integers
 from epifit.model import Model
-from epifit.model.attack_rate import ATTACK_RATE, attack_rate
+from epifit.model.events import CLOCK
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import DAYS_IN
-from epifit.solver.breakpoints import Breakpoints
+from epifit.model.switches import Floor, Step
+from epifit.solver.breakpoints import MAX_SWITCHES, Breakpoints
 from epifit.solver.explicit import solve_explicit
 from epifit.solver.kernels import Kernels
 from epifit.solver.schedule import Schedule
 from epifit.solver.status import Status
 from epifit.solver.stiff import solve_stiff
+from epifit.solver.system import System
 
 # Errors are held relative down to this share of a person, or of the smallest start if that is less.
 NEGLIGIBLE = 1e-6
 MAX_FORCED_STEP = 0.5  # days. With rates that depend on t, longer steps could miss a brief change
+SHORTEST_STEP = 1e-10  # of the whole run: how closely a switch in the state is located
 FINE_STEPS = 100_000  # of a solve that looks for a pulse which the usual one has missed
 MISSED = 0.01  # of a curve's height
 
@@ -56,38 +59,31 @@ class Simulator:
     def __init__(
         self, model: Model, formulas: Sequence[sympy.Expr], scheduled: Sequence[str] = ()
     ) -> None:
-        system, initial = model.equations(), model.initial_state()
-        if any(formula.has(ATTACK_RATE) for formula in formulas):
-            traced = attack_rate(model)
-            formulas = [formula.xreplace({ATTACK_RATE: traced.formula}) for formula in formulas]
-            system, initial = system | traced.equations, initial | traced.initial
+        whole = System.of(model, formulas, scheduled)
+        system, formulas, constant = whole.derivatives, whole.formulas, whole.constant
         used = {name.name for formula in formulas for name in formula.free_symbols}
-        system |= {name: rate for name, rate in model.integrals.items() if name in used}
         forced = any(rate.has(TIME) for rate in system.values())
-        # With time and the scheduled parameters as variables, the kernels stay autonomous.
-        if forced:
-            system[TIME.name] = sympy.S.One
-        rates = {f"{name} growth": name for name in scheduled}
-        system |= {name: symbol(name) * symbol(rate) for rate, name in rates.items()}
-        constant = [name for name in model.parameters if name not in scheduled]
-        initial |= {name: symbol(name) for name in scheduled}
         # Formulas that are variables need no second array, whose fresh memory is dear.
         variables = {symbol(name) for name in system} - {TIME}
         self._plain = len(variables.intersection(formulas)) == len(formulas)
         wanted = [name for name in system if name in used - {TIME.name}]
         wanted = [formula.name for formula in formulas] if self._plain else wanted
 
-        self._kernels = _kernels(tuple(system.items()), (*rates, *constant))
-        self._starts = Formulas([initial.get(name, 0) for name in system], model.parameters)
+        self._kernels = _kernels(tuple(system.items()), whole.parameters)
+        self._jumps = _kernels(tuple((whole.jumps or system).items()), whole.parameters)
+        self._jumping = bool(whole.jumps)
+        self._starts = Formulas(whole.initial.values(), model.parameters)
         self._formulas = Formulas(formulas, [TIME.name, *wanted, *constant])
         self._wanted = np.array([list(system).index(name) for name in wanted], dtype=np.int64)
-        self._order = [list(model.parameters).index(name) for name in (*scheduled, *constant)]
+        self._order = [model.column(name) for name in (*scheduled, *constant)]
         self._constant = self._order[len(scheduled) :]
         self._first_scheduled = len(system) - len(scheduled)
         self._infected = np.array([name in model.infected for name in model.compartments])
         self._max_step = MAX_FORCED_STEP / DAYS_IN[model.time_unit] if forced else np.inf
-        self._breakpoints = Breakpoints(system.values(), (*scheduled, *constant))
-        self._time = list(system).index(TIME.name) if forced else None
+        self._breakpoints = Breakpoints(whole.timed, (*scheduled, *constant))
+        self._time = list(system).index(TIME.name) if whole.timed else None
+        switches = {each for rate in system.values() for each in rate.atoms(Step, Floor)}
+        self._min_step = SHORTEST_STEP * any(not each.has(CLOCK) for each in switches)
         bends = sympy.Function, sympy.Min, sympy.Max
         self._may_pulse = forced or any(rate.has(*bends) for rate in system.values())
 
@@ -200,18 +196,21 @@ class Simulator:
             breaks = self._breakpoints(by_piece, starts[:, self._time], times[-1])
         paths = np.zeros((len(wanted), len(sets), len(times)))
         statuses = np.empty(len(sets), dtype=np.int64)
+        kernels, steps = self._kernels, (self._min_step * times[-1], batch.max_step)
         solve_explicit(
-            self._kernels.wide_derivatives, starts, sets, cuts, levels, growth, breaks, times,
-            wanted, end_only, self._infected, rtol, negligible, first_step, batch.max_step, paths,
-            statuses,
+            kernels.wide_derivatives, self._jumps.wide_derivatives, self._jumping, starts, sets,
+            cuts, levels, growth, breaks, times, wanted, end_only, self._infected, rtol, negligible,
+            first_step, *steps, paths, statuses,
         )  # fmt: skip
+        if breaks.shape[1] >= MAX_SWITCHES - 1:
+            statuses[np.isfinite(breaks[:, MAX_SWITCHES - 2])] = Status.STALLED.value
         statuses[batch.starts_negative] = Status.NEGATIVE.value
         for index in (statuses == Status.STIFF.value).nonzero()[0]:
             path = np.zeros((starts.shape[1], len(times)))
             statuses[index] = solve_stiff(
-                self._kernels.derivatives, self._kernels.jacobian, starts[index], sets[index],
-                cuts, levels[index], growth[index], breaks[index], times, self._infected, rtol,
-                negligible[index], batch.max_step, path,
+                kernels.derivatives, kernels.jacobian, self._jumps.derivatives, self._jumping,
+                starts[index], sets[index], cuts, levels[index], growth[index], breaks[index],
+                times, self._infected, rtol, negligible[index], *steps, path,
             )  # fmt: skip
             paths[:, index] = path[wanted]
         return paths, statuses

@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from epifit.core.arrays import Flags, Floats, Integers
-from epifit.solver.explicit import STEPS_AT_A_BREAK, TROUGH_ATOL, next_breakpoint
+from epifit.solver.explicit import ROUNDING, STEPS_AT_A_BREAK, TROUGH_ATOL, next_breakpoint
 from epifit.solver.kernels import Kernel
 from epifit.solver.status import Status
 
@@ -41,6 +41,8 @@ _compiled = njit(cache=True, nogil=True, error_model="numpy")
 def solve_stiff(
     derivatives: Kernel,
     jacobian: Kernel,
+    jumps: Kernel,
+    jumping: bool,
     start: Floats,
     parameters: Floats,
     cuts: Floats,
@@ -51,6 +53,7 @@ def solve_stiff(
     infected: Flags,
     rtol: float,
     negligible: float,
+    min_step: float,
     max_step: float,
     path: Floats,
 ) -> int:
@@ -68,7 +71,7 @@ def solve_stiff(
 
     stops = len(times) + len(cuts) + STEPS_AT_A_BREAK * len(breakpoints)
     for _ in range(MAX_STEPS + stops + int(times[-1] / max_step)):
-        while times[recorded] <= t:
+        while times[recorded] <= t * ROUNDING:
             for i in range(size):
                 path[i, recorded] = y[i]
             recorded += 1
@@ -81,6 +84,9 @@ def solve_stiff(
                 parameters[column] = growth_rates[piece, column]
             piece += 1
             next_cut = cuts[piece] if piece < len(cuts) else np.inf
+        if jumping:  # between two stops, that changes nothing
+            jumps(y.ctypes, parameters.ctypes, trial.ctypes)
+            y, trial = trial, y
         stop = min(times[recorded], next_cut, next_breakpoint(breakpoints, t))
         h = min(proposed, max_step, stop - t)
 
@@ -108,6 +114,7 @@ def solve_stiff(
             trial[i] += k[5, i]  # the last stage is also the error estimate
             relative = abs(k[5, i]) / (atol[i] + rtol * 0.5 * (abs(y[i]) + abs(trial[i])))
             error = max(error, relative if relative < 1e30 else 1e30)  # NaN counts as too large
+        error = min(error, 0.1) if h < min_step and error < 1e30 else error
         growth = min(5.0, max(0.1, 0.85 * error**-0.25))
         if error <= 1.0:
             for i in range(size):

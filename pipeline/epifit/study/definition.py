@@ -188,7 +188,7 @@ class Study(Displayed):
         """All that is evaluated after the start."""
         outputs = [each.output for each in self.observations]
         outputs += [each.output for each in self.cross_checks]
-        return [*(flow.rate for flow in self.model.flows), *self.model.integrals.values(), *outputs]
+        return [*self.model.formulas, *outputs]
 
     @property
     def used_names(self) -> set[str]:

@@ -14,6 +14,7 @@ from epifit.model.expressions import parse
 
 MIN_MASS = 1e-6
 TAIL = 1e-5
+_OF_EITHER_SIGN = ("uniform", "normal", "cauchy", "student_t")
 
 
 class _Family(NamedTuple):
@@ -33,6 +34,18 @@ _FAMILIES = {
         lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
         lambda x, mean, sd: special.ndtr((x - mean) / sd),
         lambda p, mean, sd: mean + sd * special.ndtri(p),
+    ),
+    "cauchy": _Family(
+        ("location", "scale"),
+        lambda x, location, scale: -np.log1p(((x - location) / scale) ** 2),
+        lambda x, location, scale: 0.5 + np.arctan((x - location) / scale) / np.pi,
+        lambda p, location, scale: location + scale * np.tan(np.pi * (p - 0.5)),
+    ),
+    "student_t": _Family(
+        ("df", "location", "scale"),
+        lambda x, df, location, scale: -(df + 1) / 2 * np.log1p(((x - location) / scale) ** 2 / df),
+        lambda x, df, location, scale: special.stdtr(df, (x - location) / scale),
+        lambda p, df, location, scale: location + scale * special.stdtrit(df, p),
     ),
     "log_normal": _Family(
         ("median", "sigma"),
@@ -84,7 +97,7 @@ class Prior:
             )
         given = {name.strip(): float(parse(value, {})) for name, _, value in pairs}
         for name, value in given.items():
-            if value <= 0 and name != "mean":
+            if value <= 0 and name not in ("mean", "location"):
                 raise ValidationError(f"{name} is {value:g} in '{text}'. Make it greater than 0.")
         prior = cls(family, tuple(given[name] for name in names), lower, upper)
         prior._check_bounds()
@@ -96,7 +109,7 @@ class Prior:
         family = text.partition("(")[0].strip()
         if family in ("uniform", "log_uniform"):
             raise ValidationError(f"it needs a range. Write {{prior: {family}, bounds: [1, 2]}}.")
-        widest = {"normal": (-np.inf, np.inf), "beta": (0, 1)}.get(family, (0, np.inf))
+        widest = -np.inf if family in _OF_EITHER_SIGN else 0, 1 if family == "beta" else np.inf
         lower, median, upper = cls.parse(text, *widest).quantile(np.array([TAIL, 0.5, 1 - TAIL]))
         return cls.parse(
             text, float(max(lower, TAIL * median) if median > 0 else lower), float(upper)
@@ -129,7 +142,7 @@ class Prior:
             raise ValidationError(
                 "a log_uniform prior cannot reach 0. Raise the lower bound above 0."
             )
-        if self.family not in ("uniform", "normal") and self.lower < 0:
+        if self.family not in _OF_EITHER_SIGN and self.lower < 0:
             raise ValidationError(
                 f"a {self.family} prior has no negative values. Raise the lower bound."
             )

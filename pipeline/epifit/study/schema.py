@@ -11,6 +11,7 @@ from epifit.core.errors import ValidationError
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.publisher import DataEntry
 from epifit.model.schema import (
+    EventEntry,
     FlowEntry,
     Formula,
     Name,
@@ -18,6 +19,7 @@ from epifit.model.schema import (
     Parameter,
     ReproductionNumber,
     TimeUnit,
+    as_list,
 )
 from epifit.observation.definition import Reading
 from epifit.observation.families import FAMILIES
@@ -80,13 +82,11 @@ def _check_target(name: str) -> str:
 
 Date = Annotated[date, BeforeValidator(_as_date)]
 Start = Annotated[date | Literal["end"] | None, _date_or("end", "the day after the window", "end")]
-Numbers = Annotated[
-    list[Number], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
-]
+Numbers = Annotated[list[Number], BeforeValidator(as_list), Field(min_length=1)]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
 Method = Literal["trust_region", "constrained"]
-Objective = Literal["sum_of_squares", "posterior"]
+Objective = Literal["sum_of_squares", "posterior", "likelihood"]
 
 
 class WindowEntry(Section):
@@ -232,6 +232,7 @@ class StudyFile(Section):
     set: dict[str, Formula] = Field(default_factory=dict)
     initial: dict[str, Formula] = Field(default_factory=dict)
     flows: list[FlowEntry] = Field(default_factory=list, max_length=limits.FLOWS)
+    events: list[EventEntry] = Field(default_factory=list, max_length=limits.FLOWS)
     reproduction_numbers: dict[Name, ReproductionNumber] | None = None
     data: Annotated[DataEntry, chosen_by("source", [*PUBLISHERS, "file"], _entry_of)]
     inputs: dict[str, Input] = Field(default_factory=dict)

@@ -15,6 +15,7 @@ from epifit.study.schema import WindowEntry
 STEPS = {
     "day": pd.offsets.Day(),
     "week": pd.offsets.Day(7),
+    "fortnight": pd.offsets.Day(14),
     "month": pd.offsets.MonthEnd(),
     "year": pd.offsets.MonthEnd(12),
 }
@@ -105,7 +106,7 @@ class Window:
 
 # Where an open window lies until there are data to say: in simulations, and in checks of the file.
 _NOMINAL_END = pd.Timestamp("2021-12-31")
-_NOMINAL_LENGTH = {"day": 182, "week": 26, "month": 12, "year": 12}
+_NOMINAL_LENGTH = {"day": 182, "week": 26, "fortnight": 26, "month": 12, "year": 12}
 
 
 @dataclass(frozen=True)
@@ -149,7 +150,7 @@ class Span:
         if end is None and self.start is not None:
             end = pd.date_range(self.start, max(last, self.start + step), freq=step)[-1]
         elif end is None:
-            end = last if self.every in ("day", "week") else pd.offsets.MonthEnd().rollback(last)
+            end = pd.offsets.MonthEnd().rollback(last) if self.every in _MONTHS_IN else last
         start = self.start or end - step * self.length
         window = Window.between(start, end, self, time_unit)
         if self.yields and first and first <= window.end:

@@ -20,6 +20,7 @@ from epifit.forecasting.statistical.features import (
 
 # An example's weight halves in this many periods, or once there are that many newer ones.
 HALF_LIFE, PLENTY = 52, 1500
+HIGHEST = 10.0  # of a period over the mean, for its weight
 MOST = 12_000  # examples: the newest
 STEEPEST = np.log(3)  # in a period, from the highest level of the last half year
 
@@ -41,6 +42,7 @@ class Examples:
     scales: Floats  # [..., horizon]: that size, at a first guess
     ceilings: Floats  # [..., horizon]: the most that is credible
     trained_to: int  # the last period whose report may be learnt from
+    weeks: float  # in a period
 
     @classmethod
     def of(
@@ -75,6 +77,7 @@ class Examples:
             scales=noise[..., None] * ahead**0.7 + 0.25 * history.trimmed[..., None],
             ceilings=np.log(np.exp(highest) + 10)[..., None] + STEEPEST * ahead,
             trained_to=len(later) - 1,
+            weeks=52 / year,
         )
 
     def as_of(self, period: int) -> "Examples":
@@ -109,11 +112,17 @@ def _stacked(features: dict[str, Floats]) -> Floats:
 
 
 def _weights(history: History) -> Floats:
-    """None for a series that has just begun, or that is at rest."""
-    counted = pd.DataFrame(history.levels > 0)
+    """None for a series that has just begun, or that is at rest.
+
+    An error in a high wave is one of many cases, so a period counts by the root of its height over
+    the mean of those so far.
+    """
+    counted, levels = pd.DataFrame(history.levels > 0), pd.DataFrame(history.levels).fillna(0) + 1
     active = counted.rolling(4, min_periods=1).max().astype(bool) & (counted.cumsum() > 3)
+    heights = (levels / levels.where(counted.cumsum() > 0).expanding().mean()).fillna(1)
     ages = np.arange(len(counted))[::-1, None]
-    return active.to_numpy() * 0.5 ** (ages / max(HALF_LIFE, PLENTY / counted.shape[1]))
+    fading = 0.5 ** (ages / max(HALF_LIFE, PLENTY / counted.shape[1]))
+    return np.sqrt(heights.clip(1 / HIGHEST, HIGHEST).to_numpy()) * active.to_numpy() * fading
 
 
 def _seasonal(levels: Floats, year: int) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from epifit.core.document import Document
 from epifit.core.errors import ValidationError, require_known
 from epifit.model import Model, load_model
 from epifit.model.attack_rate import ATTACK_RATE, NAME, hosts
+from epifit.model.events import load_events
 from epifit.model.expressions import TIME, parse, require_size, symbol
 from epifit.model.labels import transmits
 from epifit.model.loading import (
@@ -105,7 +106,8 @@ def _with_initial(document: Document, file: StudyFile, model: Model) -> Model:
 
 def _with_flows(document: Document, file: StudyFile, model: Model) -> Model:
     flows = load_flows(document, file.flows, model.compartments, model.infected, _of_rates(model))
-    model = replace(model, flows=(*model.flows, *flows))
+    events = load_events(document, file.events, model.compartments, _of_rates(model))
+    model = replace(model, flows=(*model.flows, *flows), events=(*model.events, *events))
     check_flows(document, model, flows)
     return model
 

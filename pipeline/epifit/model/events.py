@@ -1,0 +1,105 @@
+"""Events, from their entries in a file to the numbers of people whom they move."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import sympy
+
+from epifit.core.document import Document
+from epifit.core.errors import ValidationError, suggest
+from epifit.model.definition import Event, Flow, Model
+from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.schema import EventEntry, FlowEntry
+from epifit.model.switches import Floor, Step
+
+# Just after the solver's last stop, and so on the same side of every switch as the present time.
+CLOCK = symbol("t at the last stop")
+JUST_AFTER = TIME + sympy.Float("1e-9")
+_TINY = sympy.Float("1e-100")
+
+
+def load_events(
+    document: Document,
+    entries: Sequence[EventEntry],
+    compartments: Collection[str],
+    vocabulary: Mapping[str, sympy.Expr],
+) -> tuple[Event, ...]:
+    """Those under `events`, in the file of a model or of a study."""
+    changing, events = {TIME, *map(symbol, compartments)}, []
+    constants = {name: f for name, f in vocabulary.items() if changing.isdisjoint(f.free_symbols)}
+    for position, entry in enumerate(entries):
+        with document.at("events", position):
+            check_ends(entry, compartments)
+            if (entry.number is None) == (entry.share is None):
+                raise ValidationError("an event moves a 'number' or a 'share'. Give one of them.")
+        with document.at("events", position, "number" if entry.share is None else "share"):
+            size = _size(entry, vocabulary)
+        with document.at("events", position, "every"):
+            every = _interval(entry, constants)
+        with document.at("events", position, "at"):
+            counts = (_occurrences(parse(at, constants), every, entry.times) for at in entry.at)
+            events.append(Event(entry.source, entry.target, size, sympy.Add(*counts)))
+    return tuple(events)
+
+
+def check_ends(entry: FlowEntry | EventEntry, compartments: Collection[str]) -> None:
+    for key, end in (("from", entry.source), ("to", entry.target)):
+        if end is not None and end not in compartments:
+            raise ValidationError(f"unknown compartment '{end}'. {suggest(end, compartments)}", key)
+    if entry.source == entry.target:
+        raise ValidationError(
+            "this leads nowhere. Give 'from', 'to', or two different compartments."
+        )
+
+
+def _size(entry: EventEntry, vocabulary: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    size = parse(entry.number or entry.share or "", vocabulary)
+    if entry.share is None:
+        if size.is_negative:
+            raise ValidationError("it is negative. Exchange 'from' and 'to' instead.")
+        return size
+    if entry.source is None:
+        raise ValidationError("a share is of a compartment. Give 'from', or a 'number'.")
+    if size.is_number and not 0 <= size <= 1:
+        raise ValidationError(f"found {float(size):g}. Give a share from 0 to 1.")
+    return size * symbol(entry.source)
+
+
+def _interval(entry: EventEntry, constants: Mapping[str, sympy.Expr]) -> sympy.Expr | None:
+    if entry.every is None:
+        if entry.times:
+            raise ValidationError("'times' counts repeats. Give the time between them as 'every'.")
+        return None
+    if (every := parse(entry.every, constants)).is_nonpositive:
+        raise ValidationError(f"found {entry.every}. Give a time above 0.")
+    return every
+
+
+def _occurrences(at: sympy.Expr, every: sympy.Expr | None, times: int | None) -> sympy.Expr:
+    if every is None:
+        if at.is_negative:
+            raise ValidationError("it would happen before the start. Move it, or start earlier.")
+        return Step(TIME - at, 1)
+    count = Step(TIME - at, 1) * (Floor((TIME - at) / every) + 1)
+    return count if times is None else sympy.Min(count, times, evaluate=False)
+
+
+def moves(model: Model) -> list[Flow]:
+    """With the people whom each event moves at a stop of the solver as its `rate`.
+
+    Events of one instant all see the state before it, and share out a source that is too small.
+    """
+    wanted = [
+        e.size
+        * (e.occurrences.xreplace({TIME: JUST_AFTER}) - e.occurrences.xreplace({TIME: CLOCK}))
+        for e in model.events
+    ]
+    asked: dict[str | None, sympy.Expr] = {}
+    for event, number in zip(model.events, wanted, strict=True):
+        asked[event.source] = asked.get(event.source, _TINY) + number
+    met = {
+        s: sympy.Min(1, symbol(s) / all_, evaluate=False) if s else 1 for s, all_ in asked.items()
+    }
+    return [
+        Flow(event.source, event.target, number * met[event.source], False)
+        for event, number in zip(model.events, wanted, strict=True)
+    ]
