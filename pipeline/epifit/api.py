@@ -116,7 +116,9 @@ def simulate(
     outputs = [outputs] if isinstance(outputs, str) else outputs
     if isinstance(subject, Posterior):
         return simulate_posterior(subject, scenarios, until, outputs, phase_plane)
-    return simulate_model(_model("simulate", subject), scenarios, until, outputs, phase_plane)
+    return simulate_model(
+        _model("simulate", subject), scenarios, until, outputs, phase_plane, load_settings().seed
+    )
 
 
 def forecast(study: Study | str | Path, *, seed: int | None = None) -> pd.DataFrame:

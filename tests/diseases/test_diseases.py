@@ -17,7 +17,7 @@ from builders import QUICK_PARAMS, epifit_command, write
 from diseases import DISEASES, outbreak
 from epifit.analysis.reproduction.effective import growth_rate_from, rt_formulas
 from epifit.dataset.selection import select
-from epifit.inference.over_time import rt_table
+from epifit.inference.over_time import rt_tables
 from epifit.solver import Simulator
 
 
@@ -60,7 +60,7 @@ def test_each_study_finds_the_rt_of_a_renewal_process(disease):
     write("params.yaml", QUICK_PARAMS)
     assert new(disease).returncode == 0
     fit = epifit.fit(epifit.load_study(f"{disease}.yaml"))
-    rt = rt_table(fit.study, np.tile(fit.full_point, (50, 1))).set_index("date")["q50"]
+    rt = rt_tables(fit.study, np.tile(fit.full_point, (50, 1)))[0].set_index("date")["q50"]
     assert (rt / truth[rt.index] - 1).abs().mean() < 0.12
 
 

@@ -13,7 +13,7 @@ from builders import MODEL, write
 from epifit import EpifitError
 from epifit.analysis.reproduction.effective import rt_formulas, rt_from
 from epifit.dataset.selection import select
-from epifit.inference.over_time import rt_table, varying_table
+from epifit.inference.over_time import rt_tables, varying_table
 from epifit.inference.problem import Problem
 from epifit.model.expressions import symbol
 from epifit.solver import Schedule, Simulator, Status, simulator
@@ -116,7 +116,7 @@ def test_rt_is_beta_times_the_susceptible_share_over_gamma():
     posed = problem()
     values = np.array([[0.4, 1000, *[0.4] * 7]])
     susceptible = builders.sir_by_scipy(0.4, 0.2, DAYS, 5e6, 1000)[0]
-    rt = rt_table(posed.study, values)
+    rt, _ = rt_tables(posed.study, values)
     assert rt["q50"].to_numpy() == pytest.approx(2 * susceptible / 5e6, rel=1e-3)
     assert rt["above_one"].tolist() == (susceptible > 2.5e6).tolist()
     assert rt["date"].tolist() == list(pd.date_range("2021-01-02", "2021-05-22"))
@@ -169,7 +169,7 @@ def test_t_keeps_its_origin_when_the_window_moves():
     seasonal = ("model: sir", "model: sir\nset: {gamma: 0.2 + t / 1000}")
     study = for_forecast(waves.study(seasonal), pd.Timestamp("2021-05-22"))
     moved = Problem(select(study, waves.reports())).study
-    rt = rt_table(moved, np.array([[0.2, 1e-3, 0.2, 0.2, 0.2]]))["q50"].to_numpy()
+    rt = rt_tables(moved, np.array([[0.2, 1e-3, 0.2, 0.2, 0.2]]))[0]["q50"].to_numpy()
     assert rt == pytest.approx(0.2 / (0.2 + DAYS[-57:] / 1000), rel=1e-6)
     with pytest.raises(EpifitError, match="t counts from"):
         waves.study(seasonal, ("start: 2021-01-02", "length: 70"))

@@ -18,7 +18,7 @@ from epifit.forecasting.scores import score, skill
 from epifit.forecasting.targets import reported_counts
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.optimise.laplace import Laplace
-from epifit.inference.over_time import rt_table
+from epifit.inference.over_time import rt_tables
 from epifit.inference.sample.sampler import sample_fit
 from epifit.inference.synthetic import simulate_dataset
 
@@ -71,7 +71,7 @@ def test_ethiopias_rt_is_much_the_same_when_the_reports_come_weekly(reference_da
     paths = []
     for reports in (daily, replace(daily, table=padded)):
         found = fit_dataset(select(study, reports), FEW_STARTS, seed=1)
-        paths.append(np.log(rt_table(found.study, found.full_point[None])["q50"]))
+        paths.append(np.log(rt_tables(found.study, found.full_point[None])[0]["q50"]))
     assert (paths[0] - paths[1]).abs().mean() < 0.05
 
 

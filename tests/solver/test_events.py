@@ -62,7 +62,7 @@ def test_a_value_at_the_instant_of_an_event_is_that_before_it_however_the_run_is
     assert solved(model, "I", np.array([0, 1e-6]))[0, 0] == pytest.approx([0, 5])
     assert solved(model, "V", np.array([10.0]))[0, 0, 0] == 0
     simulator, sets = Simulator(model, [model.vocabulary["S"]]), model.default_parameters()
-    advance = simulator.stepper(states := simulator.start(sets), sets, 1e-9)
+    advance, states = simulator.stepper(sets, 1e-9), simulator.start(sets)
     for _ in range(60):
         states = advance(states, Schedule.steady(np.empty((1, 0))), 1.0)
     assert states[0, :4] == pytest.approx(by_scipy(0, 0.1, 60), rel=1e-6)
@@ -108,7 +108,7 @@ def test_r0_is_that_before_a_lockdown_and_its_formula_reads_as_it_was_written():
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("number: 5", "share: 5", "line 15 .* from 0 to 1"), ("number: 5, ", "", "line 15 .* Give one"),
+    [("number: 5", "share: 5", "line 15 .* from 0 to 1"), ("number: 5, ", "", "15 .* Give one"),
      ("at: t0", "at: I", "line 15 .* unknown name 'I'"), ("at: t0", "at: -1", "before the start"),
      ("every: 7", "every: 0", "line 16 .* above 0"), ("every: 7, ", "", "line 16 .* 'every'"),
      ("at: 10", "at: 2021-10-11", "line 16 .* no calendar"), ("to: V, s", "to: W, s", "'W'")],

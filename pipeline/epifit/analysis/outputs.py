@@ -14,20 +14,35 @@ from epifit.analysis.reproduction.thresholds import Measure
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.model import Model
-from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.expressions import TIME, parse
 from epifit.model.populations import with_counts
-from epifit.solver import Schedule, Simulator
+from epifit.model.strata.formulas import for_each_cell, written
+from epifit.solver import Chance, Schedule, Simulator
 
 MEASURES = ("peak", "peak_time", "final", "total")
 MOST_STEPS = 200_000  # of a curve, which has at least one a day
 MAX_VALUES = 2_000_000  # of one output, held at a time
 
 
-def parse_outputs(model: Model, texts: Sequence[str]) -> dict[str, sympy.Expr]:
+def parse_outputs(
+    model: Model, texts: Sequence[str], by_group: bool = False
+) -> dict[str, sympy.Expr]:
+    """One that differs by group is refused, unless `by_group`. Then it gives one for each."""
+    formulas = {}
     try:
-        return {text: model.vocabulary.get(text) or parse(text, model.vocabulary) for text in texts}
+        for text in texts:
+            if text in model.vocabulary and not model.strata.free(text):
+                formulas[text] = model.vocabulary[text]
+                continue
+            own = (
+                for_each_cell(model.strata, text)
+                if by_group
+                else {text: written(model.strata, text, {})}
+            )
+            formulas |= {label: parse(each, model.vocabulary) for label, each in own.items()}
     except ValidationError as invalid:
         raise EpifitError(f"in an output of {model.name}: {invalid}") from None
+    return formulas
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +84,21 @@ class Outputs:
         self.accumulates = [model.accumulates(formula) for formula in formulas.values()]
         changes = {**model.equations(), **model.integrals, TIME.name: sympy.S.One}
         rates = [
-            sympy.Add(*(formula.diff(symbol(name)) * rate for name, rate in changes.items()))
+            sympy.Add(*(formula.diff(s) * changes.get(s.name, 0) for s in formula.free_symbols))
             for formula, accumulates in zip(formulas.values(), self.accumulates, strict=True)
             if accumulates
         ]
         self.simulator = Simulator(model, [*formulas.values(), *rates], scheduled)
 
     def solve(
-        self, sets: Floats, times: Floats, rtol: float, schedule: Schedule | None = None
+        self,
+        sets: Floats,
+        times: Floats,
+        rtol: float,
+        schedule: Schedule | None = None,
+        chance: Chance | None = None,
     ) -> Trajectories:
-        solution = self.simulator.solve(sets, times, rtol, schedule)
+        solution = self.simulator.solve(sets, times, rtol, schedule, chance=chance)
         values, rates = np.split(solution.curves, [len(self.accumulates)])
         heights = values.copy()
         heights[self.accumulates] = rates

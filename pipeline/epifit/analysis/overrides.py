@@ -11,7 +11,7 @@ from epifit.model.loading import check_initial_state
 
 
 def with_overrides(model: Model, values: Mapping[str, float]) -> Model:
-    model.require_parameters(values)
+    model.require_parameters(values := model.strata.for_members(values))
     for name, value in values.items():
         if not (isinstance(value, Real) and math.isfinite(value)):
             raise EpifitError(f"{name} is given {value!r}. Give it a number.")

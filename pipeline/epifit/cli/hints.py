@@ -19,6 +19,12 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "calendar": (str, "gregorian|ethiopian", "That of the file's dates."),
     "every": (str, "week|month", "Where a period such as 2023-04 could be either."),
     "dated_by": (str, "first|last", "Which day of its week or month a row is dated by."),
+    "time": (
+        str,
+        "day|week|fortnight|month|year",
+        "What a column of time counts, if it has numbers.",
+    ),
+    "origin": (str, "DATE", "The date on which that number is 0."),
     "date_order": (str, "dmy|mdy|ymd", "Where a date such as 01/02/2021 could be either."),
     "year": (int, "YEAR", "That of the earliest date, where dates have none."),
     "decimal": (str, "point|comma", "Where a number such as 1.234 could be either."),

@@ -1,5 +1,6 @@
 """The commands that ask what if: of a model, and of a fitted study."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,17 +47,22 @@ def simulate(
     outputs: Outputs = None,
     plane: Plane = None,
     values: options.Set = None,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Run it by chance, whatever its file says.")
+    ] = False,
     json: options.Json = False,
     out: Annotated[Path | None, options.folder_option("analyses/MODEL")] = None,
 ) -> None:
     """Run scenarios on a model: peaks, totals and cases averted."""
     from epifit.analysis.overrides import with_overrides
+    from epifit.core.settings import load_settings
     from epifit.model import load_model
     from epifit.scenarios.on_model import simulate_model
 
     loaded = with_overrides(load_model(model), assignments.numbers("--set", values))
     scenarios = _scenarios(change, multiply, _as_time(start), _as_time(end))
-    outcomes = simulate_model(loaded, scenarios, _as_time(until), outputs or (), plane or ())
+    loaded, seed = replace(loaded, stochastic=stochastic or loaded.stochastic), load_settings().seed
+    outcomes = simulate_model(loaded, scenarios, _as_time(until), outputs or (), plane or (), seed)
     _present(outcomes, json, out if json else out or ANALYSES / loaded.name)
 
 

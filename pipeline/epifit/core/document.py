@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -78,6 +78,8 @@ class Document:
     text: str
     content: Any
     lines: Mapping[Place, int]
+    # Of each entry of a section that was written out from another: the place of that one.
+    origins: Mapping[Place, Place] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -104,6 +106,11 @@ class Document:
             messages = [str(self.error(*explain(error))) for error in failure.errors()]
             raise EpifitError("\n".join(messages)) from None
 
+    def parse_part(self, schema: type[SectionT]) -> SectionT:
+        """Only the keys that `schema` has."""
+        own = {key: value for key, value in self.content.items() if key in schema.model_fields}
+        return replace(self, content=own).parse(schema)
+
     def require_format(self, kind: str, version: int) -> None:
         found = self.content.get("format")
         if found is None and (
@@ -123,6 +130,7 @@ class Document:
 
     def error(self, place: Place, message: str) -> EpifitError:
         """An error at `place`, or at the nearest entry above it that the file has."""
+        place = (*self.origins.get(place[:2], place[:2]), *place[2:])
         while place and place not in self.lines:
             place = place[:-1]
         keys = ".".join(key for key in place if isinstance(key, str))
@@ -137,6 +145,15 @@ class Document:
             yield
         except ValidationError as invalid:
             raise self.error((*place, *invalid.place), str(invalid)) from None
+
+
+def validated(schema: type[SectionT], content: Any) -> SectionT:
+    """One block by itself. Its first mistake is raised as a `ValidationError`."""
+    try:
+        return schema.model_validate(content)
+    except pydantic.ValidationError as failure:
+        place, problem = explain(failure.errors()[0])
+        raise ValidationError(problem, *place) from None
 
 
 def _index(path: Path, node: Node, place: Place, lines: dict[Place, int]) -> None:

@@ -18,4 +18,5 @@ YAML_ENTRIES = 200_000  # with aliases expanded
 FORMULA_DEPTH = 100
 FORMULA_PARTS = 50_000  # with definitions written out
 FORMULA_CALLS = 2_000_000  # of Python functions, in the algebra on one formula
-COMPARTMENTS, PARAMETERS, FLOWS = 500, 5000, 5000
+COMPARTMENTS, PARAMETERS, FLOWS = 5000, 20_000, 50_000  # with the strata written out
+STAGES = 50

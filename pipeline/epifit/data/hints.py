@@ -2,12 +2,12 @@
 
 import codecs
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal
 
-import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from epifit.core.document import Section, explain
+from epifit.core.document import Section, validated
 from epifit.core.errors import EpifitError, ValidationError
 
 
@@ -25,6 +25,16 @@ def _as_texts(value: Any) -> Any:
     """YAML takes an age or a year for a number."""
     values = value if isinstance(value, list) else [value]
     return [str(each) if type(each) in (int, float) else each for each in values]
+
+
+def _as_date(value: Any) -> date | None:
+    try:
+        day = None if value is None else date.fromisoformat(str(value))
+    except ValueError:
+        day = date.min
+    if day and not 1700 <= day.year <= 2200:
+        raise ValidationError(f"'{value}' is not a date. Write year-month-day, as in 2021-05-31.")
+    return day
 
 
 class Ambiguous(EpifitError):
@@ -64,14 +74,16 @@ class Hints(Section):
     calendar: Literal["gregorian", "ethiopian"] | None = None
     every: Literal["week", "month"] | None = None  # what 2023-04 is
     dated_by: Literal["first", "last"] | None = None  # which day of its week or month a date is
+    time: Literal["day", "week", "fortnight", "month", "year"] | None = None  # what a number counts
+    origin: Annotated[date | None, BeforeValidator(_as_date)] = None  # on which that number is 0
+    groups: dict[str, str] = Field(default_factory=dict)  # the heading of each stratum
 
 
 def hints_from(given: Mapping[str, Any]) -> Hints:
     try:
-        return Hints.model_validate(dict(given))
-    except pydantic.ValidationError as failure:
-        place, problem = explain(failure.errors()[0])
-        raise EpifitError(f"{place[0]}: {problem}") from None
+        return validated(Hints, dict(given))
+    except ValidationError as invalid:
+        raise EpifitError(f"{invalid.place[0]}: {invalid}") from None
 
 
 def setting(name: str, *choices: str, lead: str = "Give") -> str:

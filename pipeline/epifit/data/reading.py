@@ -1,21 +1,29 @@
 """A user's data file, told apart by what it holds and not by its name."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from epifit.core import limits
-from epifit.core.errors import EpifitError, ValidationError
+from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.data.derived import with_derived
 from epifit.data.hints import Hints
 from epifit.data.publishers import PUBLISHERS
-from epifit.data.series import Reports
+from epifit.data.series import Reports, joined
 from epifit.data.tables.grid import Grid, grid_or_page
-from epifit.data.tables.layouts import MOST_PLACES, of_all_places, read_grid
+from epifit.data.tables.layouts import MOST_PLACES, of_all_places, read_grid, read_groups
 from epifit.data.tables.long_table import LongTable
 
 WORTH_STREAMING = 2 * limits.MEGABYTE
+
+
+class GroupColumn(NamedTuple):
+    """A series in the rows of one group."""
+
+    heading: str
+    labels: Mapping[str, str]  # by stratum
 
 
 class DataFile:
@@ -31,16 +39,45 @@ class DataFile:
 
     def read(self, hints: Hints, wanted: Collection[str] | None = None) -> Reports:
         """The reports of `hints.location`. Columns that are not `wanted` are left blank."""
+        return self._once([hints, wanted and sorted(wanted)], lambda: self._reports(hints, wanted))
+
+    def read_groups(self, hints: Hints, columns: Mapping[str, GroupColumn]) -> Reports:
+        """With a column of each of those names."""
+        return self._once([hints, columns], lambda: self._of_groups(hints, columns))
+
+    def _once(self, asked: object, read: Callable[[], Reports]) -> Reports:
         if not self.path.is_file():
             raise EpifitError(f"there is no file {self.path}. Check the path.")
         stat = self.path.stat()
         if (stamp := (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)) != self._stamp:
             self._stamp, self._parsed = stamp, {}
-        if (key := repr([hints, wanted and sorted(wanted)])) not in self._parsed:
+        if (key := repr(asked)) not in self._parsed:
             try:
-                self._parsed[key] = self._reports(hints, wanted, stat.st_size)
+                self._parsed[key] = read()
             except ValidationError as invalid:  # about a location or a chart, which has no line
                 raise EpifitError(f"{self.path}: {invalid}") from None
+        return self._parsed[key]
+
+    def _of_groups(self, hints: Hints, columns: Mapping[str, GroupColumn]) -> Reports:
+        if not isinstance(grid := self._contents(hints), Grid):
+            raise EpifitError(f"{self.path} is a web page. Save its table as CSV.")
+        parts = []
+        for strata in dict.fromkeys(tuple(each.labels) for each in columns.values()):
+            own = {name: each for name, each in columns.items() if tuple(each.labels) == strata}
+            groups = {s: dict.fromkeys(each.labels[s] for each in own.values()) for s in strata}
+            found = read_groups(grid, hints, groups, {each.heading for each in own.values()})
+            for name, (heading, labels) in own.items():
+                reports = with_derived(found[tuple(labels.values())], [heading])
+                if heading not in reports.table:
+                    raise ValidationError(
+                        f"it has no column '{heading}'. {suggest(heading, reports.table)}"
+                    )
+                parts.append(reports.only(heading, name))
+        return joined(parts)
+
+    def _contents(self, hints: Hints) -> Grid | str:
+        if (key := (hints.sheet, hints.encoding)) not in self._parsed:
+            self._parsed[key] = grid_or_page(self.path, hints)
         return self._parsed[key]
 
     def everywhere(self, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
@@ -51,7 +88,8 @@ class DataFile:
             return table.of_places(list(table.excerpt([]).names)[:MOST_PLACES], wanted)
         return None
 
-    def _reports(self, hints: Hints, wanted: Collection[str] | None, size: int) -> Reports:
+    def _reports(self, hints: Hints, wanted: Collection[str] | None) -> Reports:
+        size = self.path.stat().st_size
         path, large = self.path, WORTH_STREAMING < size <= limits.DOWNLOAD_BYTES
         if large and not hints.encoding and (table := LongTable.open(path)):
             excerpt = table.excerpt([hints.location]) if hints.location else None
@@ -60,9 +98,7 @@ class DataFile:
                 return read_grid(excerpt.grid_of(str(hints.location)), hints, wanted)
             if size > limits.TABLE_BYTES:
                 raise EpifitError(f"{path} is too large to read whole. Give --location NAME.")
-        if (key := (hints.sheet, hints.encoding)) not in self._parsed:
-            self._parsed[key] = grid_or_page(path, hints)
-        if isinstance(contents := self._parsed[key], Grid):
+        if isinstance(contents := self._contents(hints), Grid):
             return read_grid(contents, hints, wanted)
         for publisher in PUBLISHERS.values():
             if reports := publisher.read_saved_page(path, contents, hints):

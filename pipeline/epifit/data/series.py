@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -84,6 +84,22 @@ class Reports:
     cautions: Sequence[Caution] = ()
     # All the source's locations, if a forecast learns from them. Columns are (location, name).
     others: pd.DataFrame | None = None
+
+    def only(self, column: str, name: str) -> "Reports":
+        """With one series, under a new name."""
+        names = {column: name, below_series(column): below_series(name)}
+        breaks = {name: self.breaks[column]} if column in self.breaks else {}
+        return replace(self, table=self.table.filter(names).rename(columns=names), breaks=breaks)
+
+
+def joined(parts: Sequence[Reports]) -> Reports:
+    """Other series of the same file, side by side."""
+    return replace(
+        parts[0],
+        table=pd.concat([each.table for each in parts], axis=1, sort=True),
+        notes=tuple(dict.fromkeys(note for each in parts for note in each.notes)),
+        breaks={name: dates for each in parts for name, dates in each.breaks.items()},
+    )
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ def predict(posterior: Posterior, seed: int) -> Predictions:
         terms = problem.noise_terms(target.observation, draws)
         simulated = target.error.simulate(expected, *terms, rng)
         target = target.nearest_to(np.quantile(simulated, 0.5, axis=0, method="lower"))
-        checks[name] = check_series(target, expected, simulated, *terms)
+        checks[name] = check_series(
+            target, expected, simulated, *terms, problem.study.groups_of(name)
+        )
         lines = {"observed": target.values} | {kind: curve[index] for kind, curve in fitted.items()}
         by_period = pd.DataFrame(
             {"series": name, "date": dates[spans.ends]}

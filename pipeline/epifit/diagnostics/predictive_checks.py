@@ -18,7 +18,12 @@ LEAST_MISSED = 0.1  # of the series' variance
 
 
 def check_series(
-    series: ObservedSeries, expected: Floats, simulated: Floats, dispersion: Floats, rho: Floats
+    series: ObservedSeries,
+    expected: Floats,
+    simulated: Floats,
+    dispersion: Floats,
+    rho: Floats,
+    groups: int = 1,
 ) -> dict[str, Any]:
     """The evidence, and a `verdict`: follows, scatters, misses, wanders or flat.
 
@@ -27,13 +32,14 @@ def check_series(
     Args:
         expected, simulated: `[draw, period]`, the model's amounts and a series of reports.
         dispersion, rho: `[draw, 1]`
+        groups: How many such series there are, of which one may well be unlucky (Bonferroni).
     """
-    observed, error = series.amounts, series.error
-    if len(observed) < FEWEST:
+    observed, error, unlikely = series.amounts, series.error, UNLIKELY / groups
+    if len(observed) < FEWEST or (groups > 1 and not observed.var()):
         beyond = np.minimum(
             (simulated <= observed).mean(axis=0), (simulated >= observed).mean(axis=0)
         )
-        return {"verdict": "within" if 2 * beyond.min() * len(observed) >= UNLIKELY else "outside"}
+        return {"verdict": "within" if 2 * beyond.min() * len(observed) >= unlikely else "outside"}
     if not (variation := observed.var()):
         return {"verdict": "flat"}
     with np.errstate(all="ignore"):
@@ -47,10 +53,10 @@ def check_series(
     typical, room = np.nanmedian(r2), 1 - noise / variation
     p_r2, p_runs = np.mean(replicated <= r2), np.mean(replicated_runs >= runs)
     verdict = "follows"
-    if p_r2 < UNLIKELY:
+    if p_r2 < unlikely:
         verdict = "scatters"
     elif typical < min(LEAST_FOLLOWED * room, room - LEAST_MISSED):
-        verdict = "misses" if p_runs < UNLIKELY else "wanders" if rho.any() else verdict
+        verdict = "misses" if p_runs < unlikely else "wanders" if rho.any() else verdict
     allowed = np.nanquantile(replicated[np.isfinite(replicated)], [0.025, 0.975])
     return {
         "verdict": verdict,

@@ -20,11 +20,13 @@ from epifit.diagnostics.identifiability import (
 from epifit.diagnostics.modes import contradictions, separate_modes
 from epifit.diagnostics.nowcast import nowcast_table
 from epifit.diagnostics.predictive import Predictions, predict
+from epifit.diagnostics.tidy import tidy
 from epifit.inference.joint_prior import prior_draws
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.over_time import attack_rate_table, last_growth_rate, rt_table, varying_table
+from epifit.inference.over_time import attack_rate_table, last_growth_rate, rt_tables, varying_table
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.statistics import autocorrelation, r_squared
+from epifit.model.attack_rate import hosts
 from epifit.scenarios.on_posterior import simulate_declared
 
 MAX_LAG = 20
@@ -40,15 +42,18 @@ class Diagnosis:
 def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     fit, series = posterior.fit, posterior.fit.problem.series
     spaced, prior = posterior.evenly_spaced(), prior_draws(fit.problem, seed)
+    (chance := fit.problem.chance)(
+        spaced
+    )  # before the workers are forked, so that all have the paths
     jobs: list[Callable[[], Any]] = [
         partial(simulate_declared, posterior),  # the longest first
         posterior.thresholds,
         partial(predict, posterior, seed),
-        partial(rt_table, fit.study, spaced),
-        partial(attack_rate_table, fit.study, spaced),
-        partial(varying_table, fit.study, spaced),
+        partial(rt_tables, fit.study, spaced, chance),
+        partial(attack_rate_table, fit.study, spaced, chance),
+        partial(varying_table, fit.study, spaced, chance),
     ]
-    outcomes, thresholds, predictions, rt, attack_rate, varying = run_parallel(jobs)
+    outcomes, thresholds, predictions, (rt, by_group), attack_rate, varying = run_parallel(jobs)
     estimates, intervals = fit.summary(), posterior.summary()
     modes, point = separate_modes(posterior), _fit_section(fit, estimates, predictions)
     identifiability = verdicts(posterior, prior, modes)
@@ -72,8 +77,9 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "posterior": _posterior_section(posterior, intervals, predictions.periods, correlations)
         | {"modes": modes, "checks": predictions.checks},
         "rt": _on_last_date(rt),
-        "growth_rate": last_growth_rate(fit.study, spaced),
+        "growth_rate": last_growth_rate(fit.study, spaced, chance),
         "attack_rate": _on_last_date(attack_rate),
+        "infections": _infections(posterior, attack_rate),
         "nowcast": [] if nowcast is None else nowcast.astype({"date": str}).to_dict("records"),
         "identifiability": identifiability,
         "prior_conflicts": prior_conflicts(posterior, prior),
@@ -96,11 +102,13 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "autocorrelation": correlations,
         "prior": pd.DataFrame(prior).drop(columns=knots),
         "rt": rt,
+        "rt-by-group": by_group,
         "attack-rate": attack_rate,
         "varying": varying,
         "nowcast": nowcast,
     }
-    return Diagnosis(summary, tables | (outcomes.tables if outcomes else {}))
+    tables |= outcomes.tables if outcomes else {}
+    return Diagnosis(summary, {name: tidy(fit.study, name, each) for name, each in tables.items()})
 
 
 def metrics(summary: dict[str, Any]) -> dict[str, Any]:
@@ -136,6 +144,9 @@ def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) ->
         section["equivalent"] = equivalent_fits(fit)
     else:
         section["modes"] = len(fit.modes)
+    if fit.study.objective == "likelihood":
+        section["profile_intervals"] = estimates[["lower95", "upper95"]].to_dict("index")
+        section["log_likelihood"] = -fit.best.loss / 2
     if fit.published_point is not None:
         published = _quality(fit, fit.published_point, "published", predictions)
         section |= {"published_sse": published.pop("sse"), "published": published}
@@ -165,6 +176,18 @@ def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> di
     }
 
 
+def _infections(posterior: Posterior, attack_rate: pd.DataFrame | None) -> float | None:
+    """About how many people the model infects within the window."""
+    if attack_rate is None:
+        return None
+    model, sets = (
+        posterior.fit.study.model,
+        posterior.fit.problem.actual_sets(posterior.fit.point[None]),
+    )
+    people = model.initial_values(sets)[0, np.isin(model.compartments, hosts(model))].sum()
+    return float(people * (attack_rate["q50"].iloc[-1] - attack_rate["q50"].iloc[0]))
+
+
 def _on_last_date(table: pd.DataFrame | None) -> dict[str, Any] | None:
     if table is None or table.empty:
         return None
@@ -189,6 +212,7 @@ def _posterior_section(
         "ensembles": ensembles,
         "walkers": walkers,
         "steps": posterior.steps,
+        **({"particles": posterior.particles} if posterior.particles else {}),
         "periods": by_series.size().to_dict(),
         "coverage95": by_series.mean().to_dict(),
         "residual_autocorrelation": first_lag["posterior"].to_dict(),

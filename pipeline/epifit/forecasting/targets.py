@@ -6,6 +6,7 @@ import pandas as pd
 from epifit.data import quality
 from epifit.data.derived import usual_gap
 from epifit.data.tables import headings
+from epifit.model.strata.groups import bare
 from epifit.observation import Observation
 from epifit.observation.periods import SATURDAY
 from epifit.study import Study
@@ -22,15 +23,21 @@ def targets_of(study: Study) -> dict[str, str]:
     assert study.forecast is not None
     named, *others = study.forecast_observations
     unit = f"{_UNITS[study.forecast_period]} inc"
-    found = {named.name: study.forecast.target or f"{unit} {_subject(named) or 'case'}"}
+
+    def worded(series: Observation, subject: str) -> str:
+        return ", ".join([f"{unit} {subject}", *study.series_strata.cell_of(series.name).values()])
+
+    found = {named.name: worded(named, _subject(named) or "case")}
+    if target := study.forecast.target:
+        found[named.name] = found[named.name].replace(f"{unit} {_subject(named) or 'case'}", target)
     for each in others:
-        usual = f"{unit} {_subject(each) or each.name}"
+        usual = worded(each, _subject(each) or bare(each.name))
         found[each.name] = f"{unit} of {each.name}" if usual in found.values() else usual
     return found
 
 
 def _subject(series: Observation) -> str | None:
-    words = f"{series.name} {headings.subject(series.column) or ''}".casefold()
+    words = f"{bare(series.name)} {headings.subject(bare(series.column)) or ''}".casefold()
     found = [(words.index(stem), word) for stem, word in _SUBJECTS.items() if stem in words]
     return min(found)[1] if found else None
 

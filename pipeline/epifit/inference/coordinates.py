@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from epifit.core.arrays import Floats
 from epifit.study import Unknown
 
+NEAR_BOUND = 1e-3  # of the distance between the bounds
 _EDGE = 1e-12
 
 

@@ -1,44 +1,77 @@
 """All of a study's priors together, in coordinates in which they are close to normal.
 
-A knot's coordinate is its logarithm. Any other unknown's is the normal score of its own prior.
+The coordinate of a knot or of a pooled value is its logarithm. Any other unknown's is the normal
+score of its own prior.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Floats, Integers
 from epifit.inference.problem import Predictor
-from epifit.study.variation import Knots
 
 MAX_SCORE = 6.0  # beyond it lies a billionth of a prior
 PRIOR_DRAWS = 4000
 
 
-class JointPrior:
-    """The priors of the scalar unknowns, and a random walk for the logarithms of knots:
+class _Link(NamedTuple):
+    """Unknowns whose logarithms each lie about that of a parent."""
 
+    columns: Integers
+    parents: Integers
+    spread: float | str
+    spans: Floats | float = 1.0  # a factor on the spread
+    freedom: float | None = None
+    follows: Integers | None = None  # the columns of a walk whose steps are added
+
+    def centres(self, logs: Floats) -> Floats:
+        return logs[:, self.parents] + (
+            0 if self.follows is None else np.diff(logs[:, self.follows])
+        )
+
+
+class JointPrior:
+    """The priors of the scalar unknowns, and for the logarithms of pooled values and of knots:
+
+        log x[group] ~ Normal(log overall, spread²)
         log x[k] ~ Normal(log x[k − 1], volatility² · weeks between them)
 
     or Student-t steps of that scale, which allow a few sudden changes among many small ones.
 
     `values` and `coordinates` are both `[row, unknown]`.
+
+    Attributes:
+        linked: The columns of those, in the order of `linked_residuals`.
     """
 
     def __init__(self, predictor: Predictor) -> None:
         study, schedule = predictor.study, predictor.schedule
         self._predictor, self._unknowns = predictor, study.unknowns
-        self.smoothed = np.array([unknown.smoothed for unknown in self._unknowns])
+        self.smoothed = np.array([each.smoothed or each.pooled for each in self._unknowns])
         self.scalars = np.flatnonzero(~self.smoothed)
         self.lower, self.upper = np.array(
             [
-                np.log([each.lower, each.upper]) if each.smoothed else [-MAX_SCORE, MAX_SCORE]
-                for each in self._unknowns
+                np.log([each.lower, each.upper]) if logged else [-MAX_SCORE, MAX_SCORE]
+                for each, logged in zip(self._unknowns, self.smoothed, strict=True)
             ]
         ).T
-        self._walks = []
-        for knots in study.knots:
-            weeks = np.diff(knots.days(study.window), prepend=0) / 7
-            self._walks.append((schedule.columns(knots), knots, np.sqrt(weeks)))
+        places, self._links = {each.name: at for at, each in enumerate(self._unknowns)}, []
+        for pool in study.pools:
+            members = np.array([places[name] for name in pool.members])
+            self._links.append(_Link(members, 0 * members + places[pool.overall], pool.spread))
+        walks = {knots.name: schedule.columns(knots) for knots in study.knots}
+        for knots in sorted(study.knots, key=lambda knots: knots.follows is not None):
+            own, spans = (
+                walks[knots.name],
+                np.sqrt(np.diff(knots.days(study.window), prepend=0) / 7),
+            )
+            followed = walks.get(knots.follows or "")
+            self._links.append(
+                _Link(own[1:], own[:-1], knots.volatility, spans, knots.freedom, followed)
+            )
+        self.linked = np.array([at for link in self._links for at in link.columns], dtype=int)
 
     def values(self, coordinates: Floats) -> Floats:
         values = np.exp(np.clip(coordinates, self.lower, self.upper))
@@ -54,40 +87,57 @@ class JointPrior:
                 coordinates[:, column] = ndtri(np.clip(shares, 0, 1))
         return np.clip(coordinates, self.lower, self.upper)
 
-    def walk_residuals(self, values: Floats) -> Floats:
-        """Of each step of each random walk. Half its square is the step's loss of log density."""
+    def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        return (values := self.values(coordinates)), self.log_density(coordinates, values)
+
+    def linked_residuals(self, values: Floats) -> Floats:
+        """Of each pooled value and each step. Half its square is its loss of log density."""
         residuals = [values[:, :0]]
         with np.errstate(all="ignore"):
-            for columns, knots, spans in self._walks:
-                steps = np.diff(np.log(values[:, columns])) / self._scales(knots, spans, values)
-                if nu := knots.freedom:
+            logs = np.log(values) if self._links else values
+            for link in self._links:
+                steps = (logs[:, link.columns] - link.centres(logs)) / self._scales(link, values)
+                if nu := link.freedom:
                     steps = np.copysign(np.sqrt((nu + 1) * np.log1p(steps**2 / nu)), steps)
                 residuals.append(steps)
         return np.hstack(residuals)
 
-    def log_density(self, coordinates: Floats, values: Floats) -> Floats:
-        """Of the coordinates, up to a constant."""
-        squares = np.hstack([coordinates[:, self.scalars], self.walk_residuals(values)]) ** 2
+    def residuals(self, coordinates: Floats, values: Floats) -> Floats:
+        """The same of every unknown, in its own column."""
+        residuals = coordinates.copy()
+        residuals[:, self.linked] = self.linked_residuals(values)
+        return residuals
+
+    def log_terms(self, coordinates: Floats, values: Floats) -> Floats:
+        """The log density of each coordinate, given those before it, up to a constant."""
         with np.errstate(all="ignore"):
-            density = -0.5 * squares.sum(axis=1)
-            for _, knots, spans in self._walks:
-                density -= np.log(self._scales(knots, spans, values)).sum(axis=1)
-        inside = ((coordinates >= self.lower) & (coordinates <= self.upper)).all(axis=1)
-        return np.where(inside & np.isfinite(density), density, -np.inf)
+            terms = -0.5 * self.residuals(coordinates, values) ** 2
+            for link in self._links:
+                terms[:, link.columns] -= np.log(self._scales(link, values))
+        inside = (coordinates >= self.lower) & (coordinates <= self.upper)
+        return np.where(inside & np.isfinite(terms), terms, -np.inf)
+
+    def log_density(self, coordinates: Floats, values: Floats) -> Floats:
+        return self.log_terms(coordinates, values).sum(axis=1)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """Uniform `shares` give draws from the prior, but for walks that run into a bound."""
+        """Uniform `shares` give draws from the prior, but for those that run into a bound."""
         coordinates = ndtri(shares)
-        values = self.values(coordinates)
-        for columns, knots, spans in self._walks:
-            own = shares[:, columns[1:]]
-            steps = stdtrit(knots.freedom, own) if knots.freedom else ndtri(own)
-            steps = steps * self._scales(knots, spans, values)
-            coordinates[:, columns[1:]] = np.log(values[:, columns[:1]]) + steps.cumsum(axis=1)
+        with np.errstate(all="ignore"):
+            logs = np.log(values := self.values(coordinates))
+        for link in self._links:
+            own = shares[:, link.columns]
+            steps = (stdtrit(link.freedom, own) if link.freedom else ndtri(own)) * self._scales(
+                link, values
+            )
+            for place, column in enumerate(link.columns):
+                coordinates[:, column] = logs[:, column] = (
+                    link.centres(logs)[:, place] + steps[:, place]
+                )
         return self.values(coordinates)
 
-    def _scales(self, knots: Knots, spans: Floats, values: Floats) -> Floats:
-        return self._predictor.term(knots.volatility, values) * spans
+    def _scales(self, link: _Link, values: Floats) -> Floats:
+        return self._predictor.term(link.spread, values) * link.spans
 
 
 def prior_draws(problem: Predictor, seed: int) -> dict[str, Floats]:

@@ -1,25 +1,31 @@
 """A study joined to its data: the residuals and the likelihood of any batch of parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
+from epifit.analysis.reproduction.by_group import DeclaredNumbers
 from epifit.core.arrays import Floats, Integers
 from epifit.dataset import Dataset
 from epifit.inference.effective_rate import EffectiveRates
 from epifit.inference.schedule import ParameterSchedule
 from epifit.observation import Observation, ObservedSeries
-from epifit.solver import Schedule, Simulator, Solution
+from epifit.solver import Chance, Schedule, Simulator, Solution
 from epifit.study import Study
 
 # Least squares takes finite differences of the curves; a likelihood only reads them.
 PRECISE = 1e-8
 SAMPLING = 1e-5
 DIFFERENCE = 1e-4
+
+PathOf = Callable[[Floats], Chance | None]
+
+
+def no_chance(_: Floats) -> None:
+    return None
 
 
 class Predictor:
@@ -31,10 +37,13 @@ class Predictor:
 
     Args:
         formulas: What to evaluate along each solution. By default, the observations' outputs.
+        chance: Gives the random path of each row of `values`. By default none is random.
     """
 
-    def __init__(self, study: Study, formulas: Sequence[sympy.Expr] | None = None) -> None:
-        self.study, self.dates = study, study.window.dates
+    def __init__(
+        self, study: Study, formulas: Sequence[sympy.Expr] | None = None, chance: PathOf = no_chance
+    ) -> None:
+        self.study, self.dates, self.chance = study, study.window.dates, chance
         self.schedule = ParameterSchedule(study)
         formulas = formulas or [observation.output for observation in study.observations]
         self._effective = effective = EffectiveRates(study)
@@ -73,8 +82,8 @@ class Predictor:
     def solve(self, values: Floats, rtol: float = PRECISE, times: Floats | None = None) -> Solution:
         """The formulas on the window's dates, or at `times` in the model's unit."""
         times = self.study.window.times if times is None else times
-        schedule = self.schedule(values)
-        return self.simulator.solve(self.parameter_sets(values), times, rtol, schedule)
+        sets, schedule = self.parameter_sets(values), self.schedule(values)
+        return self.simulator.solve(sets, times, rtol, schedule, chance=self.chance(values))
 
     def expected_reports(
         self,
@@ -99,7 +108,7 @@ class Predictor:
         stepped = any(each.series_steps for each in study.observations)
         sets, times = self.parameter_sets(values), daily.times if stepped else daily.times[days]
         solution = self.simulator.solve(
-            sets, times, rtol, self.schedule(values), len(self._further)
+            sets, times, rtol, self.schedule(values), len(self._further), self.chance(values)
         )
         curves, further = np.split(solution.curves, [len(study.observations)])
         if stepped:
@@ -128,7 +137,7 @@ class Predictor:
         if not self.study.model.reproduction_numbers:
             return {}
         numbers, sets = self._reproduction_numbers, self.actual_sets(values)
-        first, last = numbers(sets, numbers.before_settling), numbers(sets, numbers.as_given)
+        first, last = numbers(sets, "before_settling"), numbers(sets, "as_given")
         return {
             name: {"at_start": np.median(first[name]), "long_run": np.median(last[name])}
             for name in first
@@ -143,8 +152,8 @@ class Predictor:
         return dict(zip(self._columns, values.T, strict=True)) | self.reproduction_numbers(values)
 
     @cached_property
-    def _reproduction_numbers(self) -> ReproductionNumbers:
-        return ReproductionNumbers(self.study.model)
+    def _reproduction_numbers(self) -> DeclaredNumbers:
+        return DeclaredNumbers(self.study.model)
 
     def term(self, term: float | str, values: Floats) -> Floats:
         """A number, or the unknown of that name, as a column with a row for each of `values`."""
@@ -167,6 +176,7 @@ class Problem(Predictor):
 
     def __init__(self, dataset: Dataset) -> None:
         super().__init__(dataset.study)
+        self.dataset = dataset
         self.series, self.observed = dataset.series, dataset.observed
         self.dates = self.observed[0].dates
         self.fitted_data = [each.as_fitted(each.values) for each in self.observed]

@@ -17,6 +17,7 @@ class ParameterSchedule:
 
     def __init__(self, study: Study) -> None:
         self._study = study
+        self._columns = {unknown.name: column for column, unknown in enumerate(study.unknowns)}
         self.names = [*(variation.name for variation in study.variations), *study.driven]
         driven = [(study.window.times_of(s.index), s.to_numpy()) for s in study.driven.values()]
         changes = [ends[:-1][np.diff(rates) != 0] for ends, rates in driven]
@@ -40,8 +41,7 @@ class ParameterSchedule:
     def columns(self, variation: Variation) -> Integers:
         """Where its values stand among the study's unknowns."""
         later = [dated(variation.name, date) for date in variation.dates(self._study.window)]
-        names = [unknown.name for unknown in self._study.unknowns]
-        return np.array([names.index(name) for name in (variation.name, *later)])
+        return np.array([self._columns[name] for name in (variation.name, *later)])
 
     def __call__(self, values: Floats, pieces: slice = slice(None)) -> Schedule:
         """For `values` by `[row, unknown]`. Time counts from the first of `pieces`."""

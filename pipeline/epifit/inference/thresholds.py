@@ -11,6 +11,7 @@ from epifit.core.arrays import Floats
 from epifit.inference.monte_carlo import quantile_errors
 from epifit.inference.problem import Predictor
 from epifit.inference.statistics import INTERVAL, bands
+from epifit.model.derived.parts import strata_apart
 from epifit.model.next_generation import scales_transmission, threshold_model
 
 GRID_POINTS = 16  # in the search for a threshold, which is made for every draw
@@ -30,7 +31,9 @@ def thresholds(
     """
     study = problem.study
     model = threshold_model(study.model)
-    if not model.infected:
+    if not model.infected or (
+        strata_apart(study.model) and not (names or study.what_if.thresholds)
+    ):
         return pd.DataFrame()
     transmitting = [u.name for u in study.declared if scales_transmission(model, u.name)]
     if names is None and (names := study.what_if.thresholds) is None:

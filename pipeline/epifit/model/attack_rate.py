@@ -34,7 +34,7 @@ class AttackRate:
 def hosts(model: Model) -> list[str]:
     """The compartments of the population that catches it. None if there are several, or none."""
     infectable = {flow.source for flow in model.flows if flow.infection and flow.source}
-    groups = [group for group in populations(model) if infectable.intersection(group)]
+    groups = [group for group in populations(model, True) if infectable.intersection(group)]
     return groups[0] if len(groups) == 1 else []
 
 
@@ -63,10 +63,12 @@ def attack_rate(model: Model) -> AttackRate:
         return {mixed[name]: change for name, change in net.items()}
 
     start = model.initial_state()
-    everyone, known, either = (sum(start[n] for n in names) for names in (people, certain, mixed))
+    everyone, known, either = (
+        sympy.Add(*map(start.get, names)) for names in (people, certain, mixed)
+    )
     given = model.infected_before.xreplace({symbol(name): size for name, size in start.items()})
     share = sympy.Max(0, (given * everyone - known) / (either + _TINY), evaluate=False)
-    formula = sum(map(symbol, [*certain, *mixed.values()])) / sum(map(symbol, people))
+    formula = sympy.Add(*map(symbol, [*certain, *mixed.values()])) / sympy.Add(*map(symbol, people))
     initial = {mixed[name]: share * start[name] for name in mixed}
     return AttackRate(formula, changes(steady), initial, changes(sudden))
 

@@ -1,7 +1,7 @@
 """A compartmental model as SymPy expressions."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from epifit.core.errors import EpifitError, suggest
 from epifit.model.expressions import symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
+from epifit.model.strata.groups import Strata
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Model(Displayed):
 
     name: str
     path: Path
-    text: str  # of its file
+    text: str  # of its file, and the digests of its `files`
     title: str
     citation: str
     time_unit: TimeUnit
@@ -68,6 +69,12 @@ class Model(Displayed):
     reproduction_numbers: Mapping[str, ReproductionNumber]
     infected_before: sympy.Expr = sympy.S.Zero  # the attack rate at t = 0, written as `initial` is
     events: tuple[Event, ...] = ()
+    strata: Strata = field(default_factory=Strata)
+    stages: Mapping[str, int] = field(default_factory=dict)  # of those that are yet to be `staged`
+    stochastic: bool = False
+    # By parameter: the standard deviation of the logarithm of a daily random factor on it.
+    rate_noise: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()  # of groups and matrices
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
@@ -84,10 +91,16 @@ class Model(Displayed):
 
     def initial_state(self) -> dict[str, sympy.Expr]:
         """Each compartment at t = 0, in terms of parameters alone."""
+        return dict(self._initial_state)
+
+    @cached_property
+    def _initial_state(self) -> dict[str, sympy.Expr]:
         state = dict(self.initial)
         for _ in self.compartments:
             by_symbol = {symbol(name): start for name, start in state.items()}
-            if not any(start.free_symbols & by_symbol.keys() for start in state.values()):
+            if not any(
+                name in by_symbol for start in state.values() for name in start.free_symbols
+            ):
                 break
             state = {name: start.xreplace(by_symbol) for name, start in state.items()}
         return state
@@ -114,7 +127,7 @@ class Model(Displayed):
         )
 
     def accumulates(self, formula: sympy.Expr) -> bool:
-        return bool(formula.has(*map(symbol, self.integrals)))
+        return any(each.name in self.integrals for each in formula.free_symbols)
 
     def require_parameters(self, names: Iterable[str]) -> None:
         for name in names:

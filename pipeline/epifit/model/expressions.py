@@ -141,8 +141,8 @@ class Syntax:
             raise self.not_a_formula()
         if day := DATE.search(source):
             raise ValidationError(
-                f"{day[0]} is a date, and there is no calendar here. Give a time as a number. Dates "
-                "are for a study's 'set', 'parameters', 'flows', 'events' and 'estimate'."
+                f"{day[0]} is a date, and there is no calendar here. Give a time as a number. "
+                "Dates are for a study's 'set', 'parameters', 'flows', 'events' and 'estimate'."
             )
         try:
             self.tree = ast.parse(source, mode="eval").body
@@ -156,6 +156,8 @@ class Syntax:
         for node in ast.walk(self.tree):
             if isinstance(node, ast.Name):
                 node.id = spellings.get(node.id, node.id)
+            elif isinstance(node, ast.keyword):
+                node.arg = spellings.get(str(node.arg))
 
     def not_a_formula(self) -> ValidationError:
         return ValidationError(f"'{self.text}' is not a formula, and code is never run. {_GRAMMAR}")

@@ -1,5 +1,7 @@
 """Checks on `infected` and `infection`. A slip in either leaves the curves right and R0 wrong."""
 
+from functools import lru_cache
+
 import sympy
 
 from epifit.core.errors import ValidationError
@@ -30,18 +32,20 @@ def check_labels(model: Model, flow: Flow) -> None:
 
 def _unmarked_carriers(model: Model, flow: Flow) -> list[str]:
     """Compartments fed by the infected that keep `flow` going when all those marked are empty."""
-    susceptible = {each.source for each in model.flows if each.infection}
-    fed = set(model.infected)
-    for _ in model.compartments:
-        fed |= {
-            each.target
-            for each in model.flows
-            if each.target and each.target not in susceptible and each.rate.has(*map(symbol, fed))
-        }
+    fed = _fed(model)
     remaining = sympy.numer(sympy.together(without_infection(model, flow.rate)))
-    carriers = [name for name in model.compartments if name in fed and remaining.has(symbol(name))]
+    carriers = sorted(each.name for each in remaining.free_symbols if each.name in fed)
     without_them = remaining.xreplace({symbol(name): sympy.S.Zero for name in carriers})
     return carriers if without_them == 0 else []
+
+
+@lru_cache(4)
+def _fed(model: Model) -> set[str]:
+    susceptible, fed = {each.source for each in model.flows if each.infection}, set(model.infected)
+    uses = [(f.target, {s.name for s in f.rate.free_symbols}) for f in model.flows if f.target]
+    while further := {end for end, names in uses if end and names & fed} - susceptible - fed:
+        fed |= further
+    return fed
 
 
 def transmits(model: Model, flow: Flow) -> bool:

@@ -1,7 +1,8 @@
 """From a model file to a `Model`, with every mistake traced to its line."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -9,11 +10,15 @@ import sympy
 
 from epifit.core.document import Document
 from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.core.files import sha256_of
 from epifit.model.definition import Flow, Model
+from epifit.model.derived.stages import staged
 from epifit.model.events import check_ends, load_events
 from epifit.model.expressions import TIME, parse, symbol
 from epifit.model.labels import check_labels
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
+from epifit.model.strata.expansion import Expansion, declare_model, write_model
+from epifit.model.strata.groups import Strata, bare
 
 LIBRARY = Path(__file__).parent / "library"
 
@@ -30,17 +35,35 @@ def load_model(model: str | Path) -> Model:
         path = find_model(str(model), Path())
     except ValidationError as invalid:
         raise EpifitError(str(invalid)) from None
+    return staged(build_model(model_expansion(path, Strata())))
+
+
+def model_expansion(path: Path, strata: Strata) -> Expansion:
     document = Document.read(path)
     document.require_format("model", MODEL_FORMAT)
-    return _build(document, document.parse(ModelFile))
+    return Expansion(document, strata)
+
+
+def build_model(expansion: Expansion, declared: bool = False) -> Model:
+    """With its stays yet to be `staged`. If `declared`, a study has added to its strata."""
+    if not declared:
+        declare_model(expansion)
+    write_model(expansion)
+    model = _build(document := expansion.document, document.parse(ModelFile))
+    return with_files(replace(model, strata=expansion.strata), expansion.tables)
+
+
+def with_files(model: Model, files: Collection[Path]) -> Model:
+    """A fit holds its model's text, and is refused once that has changed."""
+    digests = "".join(f"\n# {path.name}: {sha256_of(path)}" for path in files)
+    return replace(model, text=model.text + digests, files=(*model.files, *files))
 
 
 def redefined(model: Model, definitions: Mapping[str, str]) -> Model:
     """The model of the same file, with other formulas for some of its definitions."""
-    document = Document.read(model.path)
-    file = document.parse(ModelFile)
-    changed = file.model_copy(update={"definitions": {**file.definitions, **definitions}})
-    return _build(document, changed)
+    expansion = model_expansion(model.path, Strata())
+    expansion.content["definitions"] = {**expansion.section("definitions"), **definitions}
+    return staged(build_model(expansion))
 
 
 def find_model(reference: str, folder: Path) -> Path:
@@ -55,8 +78,9 @@ def find_model(reference: str, folder: Path) -> Path:
     )
 
 
-def parse_initial(text: str, model_names: list[str]) -> sympy.Expr:
-    return parse(text, {name: symbol(name) for name in model_names})
+def initial_names(compartments: Iterable[str], parameters: Iterable[str]) -> dict[str, sympy.Expr]:
+    """Those that a compartment's start may use."""
+    return {name: symbol(name) for name in (*compartments, *parameters)}
 
 
 def check_initial_state(model: Model) -> None:
@@ -72,14 +96,14 @@ def check_initial_state(model: Model) -> None:
 
 def _build(document: Document, file: ModelFile) -> Model:
     _check_names_are_distinct(document, file)
-    declared = [*file.compartments, *file.parameters]
-    vocabulary = {name: symbol(name) for name in declared} | {TIME.name: TIME}
+    declared = initial_names(file.compartments, file.parameters)
+    vocabulary = declared | {TIME.name: TIME}
     vocabulary |= _definitions(document, file, vocabulary)
     infected = tuple(name for name, entry in file.compartments.items() if entry.infected)
     flows, initial = load_flows(document, file.flows, file.compartments, infected, vocabulary), {}
     for name, compartment in file.compartments.items():
         with document.at("compartments", name, "initial"):
-            initial[name] = parse_initial(compartment.initial, declared)
+            initial[name] = parse(compartment.initial, declared)
     outputs, integrals = _outputs(document, file, vocabulary)
     model = Model(
         name=document.path.stem,
@@ -98,6 +122,8 @@ def _build(document: Document, file: ModelFile) -> Model:
         definitions=tuple(file.definitions),
         reproduction_numbers=_reproduction_numbers(document, file),
         events=load_events(document, file.events, file.compartments, vocabulary),
+        stochastic=file.process == "stochastic",
+        stages={name: each.stages for name, each in file.compartments.items() if each.stages > 1},
     )
     with document.at("compartments"):
         check_initial_state(model)
@@ -223,6 +249,6 @@ def _reproduction_numbers(document: Document, file: ModelFile) -> dict[str, Repr
                 "Mark the flows that infect with 'infection: true'.",
             )
         return {}
-    if file.reproduction_numbers or "R0" in {*file.parameters, *file.compartments}:
+    if file.reproduction_numbers or "R0" in map(bare, (*file.parameters, *file.compartments)):
         return file.reproduction_numbers
     return {"R0": ReproductionNumber(meaning="Reproduction number at the infection-free state")}

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import sympy
 
-from epifit.model.definition import Flow, Model, net_flow
+from epifit.model.definition import Flow, Model, net_flows
 from epifit.model.effort import cancels
 from epifit.model.expressions import TIME, symbol
 from epifit.model.switches import Step
@@ -51,8 +51,8 @@ def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Exp
 
 
 def _at(model: Model, formula: sympy.Expr, infected: sympy.Expr) -> sympy.Expr:
-    point = {symbol(name): infected for name in model.infected} | {TIME: sympy.S.Zero}
-    return formula.xreplace(point).xreplace({sympy.zoo: sympy.nan})
+    point = {each: infected for each in formula.free_symbols if each.name in model.infected}
+    return formula.xreplace(point | {TIME: sympy.S.Zero}).xreplace({sympy.zoo: sympy.nan})
 
 
 def spontaneous_flows(model: Model) -> list[Flow]:
@@ -118,14 +118,13 @@ def threshold_model(model: Model) -> Model:
 def transmitting(model: Model) -> list[str]:
     """The infected compartments that cause infections, now or later. The rest cannot affect R."""
     new, transitions = next_generation_matrices(model, model.infected)
-    relevant = {column for column in range(new.cols) if any(new[:, column])}
-    for _ in model.infected:
-        relevant |= {
-            column for row in relevant for column in range(new.cols) if transitions[row, column]
-        }
+    relevant, links = {column for _, column in new.todok()}, transitions.todok()
+    while further := {column for row, column in links if row in relevant} - relevant:
+        relevant |= further
     return [model.infected[index] for index in sorted(relevant)]
 
 
+@_once_for_its_flows
 def next_generation_matrices(
     model: Model, infected: Sequence[str]
 ) -> tuple[sympy.Matrix, sympy.Matrix]:
@@ -134,15 +133,14 @@ def next_generation_matrices(
     arrivals = [Flow(None, flow.target, flow.rate, True) for flow in flows if flow.infection]
 
     def linearised(counted: list[Flow]) -> sympy.Matrix:
-        return sympy.Matrix(
-            [
-                [slope_at_zero(model, net_flow(row, counted), c) for c in infected]
-                for row in infected
-            ]
-        )
+        matrix, columns = sympy.zeros(len(infected)), {name: at for at, name in enumerate(infected)}
+        for row, change in enumerate(net_flows(infected, counted).values()):
+            for name in (each.name for each in change.free_symbols if each.name in columns):
+                matrix[row, columns[name]] = slope_at_zero(model, change, name)
+        return matrix
 
     new = linearised(arrivals)
-    return new, new - linearised(flows)
+    return new.as_immutable(), (new - linearised(flows)).as_immutable()
 
 
 @_once_for_its_flows
@@ -157,8 +155,9 @@ def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matri
     flows, scales = [], {}
     for flow in threshold_flows(replace(model, flows=timed)):
         touches = flow.source in model.infected or flow.target in model.infected
-        if touches and any(flow.rate.diff(each).has(*infected) for each in infected):
-            linear = sum(slope_at_zero(model, flow.rate, each.name) * each for each in infected)
+        used = [each for each in infected if each in flow.rate.free_symbols]
+        if touches and any(flow.rate.diff(each).has(*used) for each in used):
+            linear = sum(slope_at_zero(model, flow.rate, each.name) * each for each in used)
             if linear != 0:
                 # Nudged, because it is 0/0 with nobody infected, and with nobody to infect.
                 ratio = (flow.rate + _JUST_ABOVE_ZERO) / (linear + _JUST_ABOVE_ZERO)
@@ -176,8 +175,12 @@ def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matri
 def scales_transmission(model: Model, parameter: str) -> bool:
     """Whether `parameter` multiplies every infection, and does nothing else to the infected."""
     rate = symbol(parameter)
+    # As that of one group does not, and its matrices may be large.
+    if model.strata.cell_of(parameter):
+        return False
     new, transitions = next_generation_matrices(model, model.infected)
-    proportional = any(new) and all(map(cancels, new - rate * new.diff(rate)))
+    entries = new.todok().values()
+    proportional = entries and all(cancels(each - rate * each.diff(rate)) for each in entries)
     return bool(proportional and not transitions.has(rate))
 
 

@@ -1,5 +1,6 @@
 """Formulas written out: in a model file's own syntax, in LaTeX, and in MathML."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from sympy.printing.str import StrPrinter
 
 from epifit.model.definition import Flow, Model
 from epifit.model.expressions import TIME, symbol
+from epifit.model.strata.groups import bare
 from epifit.model.switches import Step
 
 NUMBER = symbol("ℛ")  # the reproduction number, since R is often a compartment
@@ -38,7 +40,7 @@ class Equation:
 
     @property
     def mathml(self) -> str:
-        """Safe in a page: names hold only letters, digits and _."""
+        """Safe in a page: no name that is typeset holds markup."""
         markup = "<mo>=</mo>".join(_MathML().doprint(side) for side in self._typeset())
         spaced = markup.replace("<mo>&InvisibleTimes;</mo>", '<mspace width="0.2em"></mspace>')
         return spaced.replace("<mo>-</mo>", "<mo>−</mo>")
@@ -51,11 +53,19 @@ class Equation:
         names = {}
         for each in (self.left.free_symbols | self.right.free_symbols) - {NUMBER}:
             name = each.name.removesuffix(AT_REST)
-            if name != each.name:
+            if "[" in name:
+                names[each] = type(each)(_subscripted(name) + "^0" * (name != each.name), real=True)
+            elif name != each.name:
                 stem = name.rstrip("0123456789")
                 lowered = name if stem == name else f"{stem.rstrip('_')}_{name[len(stem) :]}"
                 names[each] = type(each)(f"{lowered}^0", real=True)
         return [self.left.xreplace(names), self.right.xreplace(names)]
+
+
+def _subscripted(name: str) -> str:
+    """A group's label is the user's own text, of which only what is safe in a page is kept."""
+    labels = name[len(bare(name)) + 1 : -1].replace("][", ",").replace("<", "＜").replace(">", "＞")
+    return f"{bare(name)}_" + re.sub(r"[^\w.,+＜＞-]|_", "", labels)
 
 
 def as_text(formula: sympy.Expr) -> str:

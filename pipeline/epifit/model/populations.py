@@ -8,15 +8,23 @@ from epifit.model.definition import Event, Flow, Model, net_flow
 from epifit.model.effort import cancels
 from epifit.model.expressions import symbol
 from epifit.model.next_generation import spontaneous_flows
+from epifit.model.strata.groups import bare
 
 
-def populations(model: Model) -> list[list[str]]:
-    """The groups of compartments that flows join: people and mosquitoes make two."""
+def populations(model: Model, across_strata: bool = False) -> list[list[str]]:
+    """The groups of compartments that flows join: people and mosquitoes make two.
+
+    Args:
+        across_strata: The young and the old are one, even if nobody ages.
+    """
     groups = {name: {name} for name in model.compartments}
     links: list[Flow | Event] = [*model.flows, *model.events]
-    for link in links:
-        if link.source and link.target and groups[link.source] is not groups[link.target]:
-            joined = groups[link.source] | groups[link.target]
+    pairs, firsts = [(link.source, link.target) for link in links], dict[str, str]()
+    if across_strata:
+        pairs += [(name, firsts.setdefault(bare(name), name)) for name in model.compartments]
+    for one, other in pairs:
+        if one and other and groups[one] is not groups[other]:
+            joined = groups[one] | groups[other]
             groups |= dict.fromkeys(joined, joined)
     ordered: dict[int, list[str]] = {}
     for name, group in groups.items():
@@ -50,12 +58,13 @@ def counts(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
 
     They are never added across populations, which may be of people, mosquitoes or bacteria.
     """
-    groups = [[name for name in group if name in model.infected] for group in populations(model)]
+    whole = populations(model, across_strata=True)
+    groups = [[name for name in group if name in model.infected] for group in whole]
     spontaneous = spontaneous_flows(model)
     infecting = [flow for flow in model.flows if flow.infection or flow in spontaneous]
     rates, levels = {}, {}
     for infected in (groups := [group for group in groups if group]):
-        where = f" in {' + '.join(infected)}" if len(groups) > 1 else ""
+        where = f" in {' + '.join(dict.fromkeys(map(bare, infected)))}" if len(groups) > 1 else ""
         if arrivals := [flow.rate for flow in infecting if flow.target in infected]:
             rates[f"New infections{where}"] = sympy.Add(*arrivals)
         levels[f"Infected{where}"] = sympy.Add(*map(symbol, infected))

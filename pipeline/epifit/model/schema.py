@@ -27,6 +27,7 @@ Name = Annotated[str, AfterValidator(check_name)]
 Formula = Annotated[str, BeforeValidator(_as_formula)]
 Number = Annotated[float, BeforeValidator(_as_number)]  # arithmetic such as 1/70 is welcome
 TimeUnit = Literal["day", "week", "fortnight", "month", "year"]
+Process = Literal["deterministic", "stochastic"]
 DAYS_IN = {"day": 1.0, "week": 7.0, "fortnight": 14.0, "month": 365.25 / 12, "year": 365.25}
 
 
@@ -34,6 +35,7 @@ class Compartment(Section):
     meaning: str = ""
     initial: Formula = "0"
     infected: bool = False
+    stages: int = Field(1, ge=1, le=limits.STAGES)
 
 
 class Parameter(Section):
@@ -76,6 +78,7 @@ class ModelFile(Section):
     title: str = ""
     citation: str = ""
     time_unit: TimeUnit
+    process: Process = "deterministic"
     compartments: dict[Name, Compartment] = Field(min_length=1, max_length=limits.COMPARTMENTS)
     parameters: dict[Name, Parameter] = Field(min_length=1, max_length=limits.PARAMETERS)
     definitions: dict[Name, Formula] = Field(default_factory=dict)

@@ -39,6 +39,7 @@ class Observation:
     autocorrelation: float | str
     left_out: tuple[pd.Timestamp, ...] = ()
     optional: bool = False  # where the data have nothing of it, the study goes without
+    independent: bool = False  # a running total that is fitted as if it were a level
     week_ends: int | None = None  # the weekday, where it is not left to the reports
 
     @property

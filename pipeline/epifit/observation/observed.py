@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,19 @@ class ObservedSeries:
             return self.error.log_likelihood(self.amounts, expected, dispersion, rho)
         ends = self.amounts - self.margins, self.amounts + self.margins
         return self.error.log_probability_between(*ends, expected, dispersion, rho)
+
+    def log_likelihood_of(
+        self, period: int, expected: Floats, before: Floats | None, dispersion: Floats, rho: Floats
+    ) -> Floats:
+        """Of one period, by `[draw, particle]`. `before` is what was expected in the last."""
+        error, margin = self.error.of_period(period), self.margins[period]
+        centres, spreads = error.admissible(expected), dispersion
+        if before is None:
+            spreads = error.stationary(dispersion, rho)
+        elif rho.any():
+            centres = error.centre(centres, error.admissible(before), self.amounts[period - 1], rho)
+        counts = self.amounts[period] - margin + np.arange(2 * margin + 1)
+        return reduce(np.logaddexp, (error.log_density(each, centres, spreads) for each in counts))
 
     def deviance_residuals(self, expected: Floats, dispersion: Floats, rho: Floats) -> Floats:
         residuals = self.error.deviance_residuals(self.amounts, expected, dispersion, rho)

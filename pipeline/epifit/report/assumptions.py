@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from epifit.core.formatting import exact
 from epifit.model.loading import LIBRARY
+from epifit.model.strata.groups import bare
 from epifit.study import Study
 
 
@@ -26,7 +27,7 @@ def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
     unknowns = {each.name: each for each in study.declared}
     shipped = study.model.path.is_relative_to(LIBRARY)
     for name, each in study.model.parameters.items():
-        if name not in used or not name.isidentifier():
+        if name not in used or not bare(name).isidentifier():
             continue
         value, meaning = exact(each.value), each.meaning + f" ({each.unit})" * bool(each.unit)
         if name in uncertain:

@@ -12,6 +12,8 @@ from epifit.observation import Observation, ObservedSeries
 from epifit.scenarios.outcomes import Outcomes
 from epifit.study import Study, Unknown
 
+FEW_INFECTIONS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -27,6 +29,7 @@ class Results:
     starts: pd.DataFrame
     prior: pd.DataFrame
     rt: pd.DataFrame
+    rt_by_group: pd.DataFrame | None
     varying: pd.DataFrame
     attack_rate: pd.DataFrame | None
     forecast_result: ForecastResult
@@ -49,7 +52,25 @@ class Results:
 
     @property
     def fit_name(self) -> str:
-        return "refit" if self.study.by_least_squares else "mode"
+        if self.study.model.stochastic:
+            return "fitted path"
+        return {"posterior": "mode", "likelihood": "fit"}.get(self.study.objective, "refit")
+
+    @property
+    def few_infections(self) -> float | None:
+        """Their number, if it is so small that the study should have allowed for chance."""
+        study, counted = self.study, [e for e in self.by_series.values() if e.error.of_counts]
+        if study.model.stochastic or study.transmission or not (counted and study.model.infected):
+            return None  # knots leave some room for it
+        reported = max(
+            each.amounts.sum() * study.groups_of(name)
+            if each.observation.cumulative
+            else each.amounts.max()
+            for name, each in self.by_series.items()
+            if each.error.of_counts
+        )
+        infections = max(self.summary.get("infections") or 0, reported, 1)
+        return infections if infections < FEW_INFECTIONS else None
 
     @property
     def listed(self) -> list[Unknown]:

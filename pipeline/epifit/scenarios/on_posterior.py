@@ -1,6 +1,7 @@
 """Scenarios of a fitted study, for draws from its posterior."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ from epifit.core.errors import EpifitError
 from epifit.inference.problem import SAMPLING
 from epifit.inference.sample.posterior import Posterior
 from epifit.model.populations import counts, with_counts
+from epifit.scenarios.extinction import final_sizes, outbreak_formulas
 from epifit.scenarios.measures import period_notes, phase_plane, tabulate
 from epifit.scenarios.outcomes import Outcomes
 from epifit.scenarios.runs import Baseline, run_plans
@@ -64,8 +66,8 @@ def simulate_posterior(
     dates = pd.date_range(window.start, end)
     shown = {each.label: each.output for each in study.observations}
     counted = any(each.cumulative for each in study.observations)
-    shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs])
-    formulas = shown | parse_outputs(model, require_plane(plane))
+    shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs], True)
+    formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
     plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
     results, notes = run_plans(_baseline(posterior, window.times_of(dates)), plans, formulas)
     for paths, each in product(results.values(), study.observations):
@@ -85,6 +87,7 @@ def simulate_posterior(
     return Outcomes(
         study.title, model.time_unit, summary, curves, paths, window.start, notes,
         simulated=posterior.fit.origin == "simulated", converged=posterior.converged,
+        final_sizes=final_sizes(results, list(formulas)),
     )  # fmt: skip
 
 
@@ -94,7 +97,8 @@ def _baseline(posterior: Posterior, times: Floats) -> Baseline:
     schedule = problem.actual_schedule(draws).cut_at([problem.study.window.times[-1]])
     schedule.growth[:, -1] = 0
     model, sets = with_counts(problem.study.model), problem.actual_sets(draws)
-    return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING)
+    chance = (fitted := problem.chance(draws)) and replace(fitted, edges=times)
+    return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING, chance)
 
 
 def _plans(study: Study, scenario: Scenario) -> list[Plan]:
@@ -119,6 +123,11 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
         "Intervals hold the uncertainty of the fitted parameters. They take as exact the model, "
         "its fixed values and the size of each change, and leave out reporting error."
     ]
+    if study.model.stochastic:
+        notes.append(
+            "They hold chance too. The baseline follows paths that fit the data, and each scenario "
+            "has the random numbers of those paths."
+        )
     if study.variations:
         notes.append(
             "Apart from the change, every scenario keeps the fitted course of "

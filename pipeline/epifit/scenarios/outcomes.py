@@ -1,15 +1,16 @@
 """What scenarios come to, as tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from epifit.core.display import Displayed
+from epifit.scenarios.extinction import COLUMNS, extinction_table
 
-TABLES = ("scenarios", "scenario-curves", "phase-plane")
+TABLES = ("scenarios", "scenario-curves", "phase-plane", "final-sizes")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +25,8 @@ class Outcomes(Displayed):
         origin: On a posterior, the window's first date. The curves' times are then dates, and
             peak_time is in days since this.
         notes: What must be known to read the figures.
+        final_sizes: Of a stochastic model, by scenario and run: final_size, which counts the new
+            infections; extinct, if nobody is infected at the end; and minor, if it died out early.
     """
 
     title: str
@@ -35,6 +38,7 @@ class Outcomes(Displayed):
     notes: Sequence[str] = ()
     simulated: bool = False
     converged: bool = True
+    final_sizes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
 
     def __repr__(self) -> str:
         return f"<Outcomes of {self.title}: {', '.join(self.summary['scenario'].unique())}>"
@@ -43,14 +47,27 @@ class Outcomes(Displayed):
     def summary(self) -> pd.DataFrame:
         return self._measures.drop(columns=self._measures.filter(like="mcse_").columns)
 
+    @cached_property
+    def extinction(self) -> pd.DataFrame:
+        """By scenario: the runs, the shares that are minor and extinct, and the others' sizes."""
+        return extinction_table(self.final_sizes)
+
     @property
     def uncertain(self) -> bool:
         return "q025" in self.summary
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return dict(zip(TABLES, (self.summary, self.curves, self.plane), strict=True))
+    def tables(self) -> dict[str, pd.DataFrame | None]:
+        sizes = self.final_sizes if len(self.final_sizes) else None
+        return dict(zip(TABLES, (self.summary, self.curves, self.plane, sizes), strict=True))
 
     def as_record(self) -> dict[str, Any]:
         origin = self.origin and f"{self.origin:%Y-%m-%d}"
-        return {"origin": origin, "notes": self.notes, "summary": self._measures.to_dict("records")}
+        record = {
+            "origin": origin,
+            "notes": self.notes,
+            "summary": self._measures.to_dict("records"),
+        }
+        if len(self.final_sizes):
+            record["extinction"] = self.extinction.to_dict("records")
+        return record

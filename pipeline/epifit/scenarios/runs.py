@@ -11,9 +11,9 @@ from epifit.analysis.probes import FlowRates
 from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
 from epifit.model import Model
-from epifit.model.expressions import HOW_TO_WRITE_A_PULSE, symbol
+from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
 from epifit.scenarios.scenario import BASELINE, Plan, distinctly_labelled
-from epifit.solver import Schedule, Status
+from epifit.solver import Chance, Schedule, Status
 
 MOST_UNSOLVED = 0.01  # of the draws. More would bias the intervals.
 _MISSED = (
@@ -32,6 +32,7 @@ class Baseline:
     schedule: Schedule
     times: Floats
     rtol: float
+    chance: Chance | None = None  # of a stochastic model. Every scenario has the same
 
 
 def run_plans(
@@ -41,6 +42,8 @@ def run_plans(
 
     All use the same draws, so their differences are paired.
     """
+    members = baseline.model.strata.for_members
+    plans = [replace(p, change=members(p.change), multiply=members(p.multiply)) for p in plans]
     for plan in plans:
         _check(baseline, plan, formulas)
     timed = (name for plan in plans if plan.dated for name in plan.names)
@@ -55,7 +58,7 @@ def run_plans(
             outputs = Outputs(model.with_starts(starts), formulas, baseline.scheduled)
         sets = baseline.sets if plan.start is not None else _changed_sets(baseline, plan)
         schedule, end = _schedule(baseline, plan), baseline.times[-1]
-        paths = outputs.solve(sets, baseline.times, baseline.rtol, schedule)
+        paths = outputs.solve(sets, baseline.times, baseline.rtol, schedule, baseline.chance)
         first = Schedule(schedule.cuts, schedule.levels[:1], schedule.growth[:1])
         missed = missed or outputs.simulator.misses_a_pulse(sets[:1], end, first)
         if (unsolved := paths.statuses != Status.SOLVED).mean() > MOST_UNSOLVED:
@@ -73,9 +76,9 @@ def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -
     model.require_parameters(name for name in plan.names if name not in starts)
     if plan.start is not None and not 0 <= plan.start < baseline.times[-1]:
         raise EpifitError(f"'{plan.label}' starts outside the run. Move it, or run for longer.")
-    later = [*model.formulas, *formulas.values()]
+    later = {each.name for f in (*model.formulas, *formulas.values()) for each in f.free_symbols}
     for name in plan.names:
-        if plan.dated and not any(formula.has(symbol(name)) for formula in later):
+        if plan.dated and name not in later:
             raise EpifitError(
                 f"no rate uses {name}, so a change after the start would do nothing. "
                 "Change it from the start, or change another parameter."

@@ -1,11 +1,12 @@
 """Scenarios as tables in words."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 
-from epifit.core.formatting import amount, significant
+from epifit.core.formatting import amount, chance, significant
 from epifit.scenarios.outcomes import Outcomes
 
 _HEADINGS = {
@@ -28,7 +29,20 @@ def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
             cells["peak_time"] += ", or after the run"
         named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
         rows[output].append({"Scenario": label} | named)
-    return {output: pd.DataFrame(each).fillna("") for output, each in rows.items()}
+    tables = {output: pd.DataFrame(each).fillna("") for output, each in rows.items()}
+    if len(outcomes.final_sizes):
+        tables["Chance"] = pd.DataFrame(map(_of_chance, outcomes.extinction.to_dict("records")))
+    return tables
+
+
+def _of_chance(row: dict[Hashable, Any]) -> dict[str, str]:
+    sizes = [amount(row[f"major_{key}"], 3) for key in ("size", "q025", "q975")]
+    return {
+        "Scenario": row["scenario"],
+        "Dies out early": chance(row["minor"]),
+        "Over by then": chance(row["extinct"]),
+        "Size otherwise": "{} ({} to {})".format(*sizes) * (row["minor"] < 1),
+    }
 
 
 def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any], is_rate: bool) -> str:

@@ -3,5 +3,6 @@
 from epifit.solver.schedule import Schedule
 from epifit.solver.simulator import Simulator, Solution
 from epifit.solver.status import Status
+from epifit.solver.stochastic.process import Chance
 
-__all__ = ["Schedule", "Simulator", "Solution", "Status"]
+__all__ = ["Chance", "Schedule", "Simulator", "Solution", "Status"]

@@ -37,15 +37,17 @@ class Breakpoints:
         self._most = [turn.most for turn in found]
         self._formulas = Formulas([part for turn in found for part in turn[:2]], parameters)
 
-    def __bool__(self) -> bool:
-        return bool(self._most)
-
-    def __call__(self, sets: Floats, now: Floats, duration: float) -> Floats:
+    def __call__(self, sets: Floats, levels: Floats, now: Floats, duration: float) -> Floats:
         """`[set, breakpoint]`, counted from `now[set]`. Those beyond the `duration` are infinite.
 
         Args:
-            sets: `[set, piece, parameter]`, for each piece of a schedule.
+            sets: `[set, parameter]`
+            levels: `[set, piece, parameter]` of the first ones, for each piece of a schedule.
         """
+        if not self._most:
+            return np.empty((len(sets), 0))
+        sets = sets[:, None].repeat(levels.shape[1], axis=1)
+        sets[:, :, : levels.shape[2]] = levels
         pairs = self._formulas(sets.shape[:2], *np.moveaxis(sets, 2, 0))
         columns = []
         with np.errstate(all="ignore"):
@@ -64,9 +66,8 @@ class Breakpoints:
         return np.ascontiguousarray(times[:, np.isfinite(times).any(axis=0)])
 
 
-def on_the_clock(rate: sympy.Expr, parameters: Sequence[str]) -> sympy.Expr:
+def on_the_clock(rate: sympy.Expr, known: Collection[sympy.Symbol]) -> sympy.Expr:
     """With `CLOCK` for t in each switch whose times are among the breakpoints."""
-    known = {TIME, *map(symbol, parameters)}
     timed = (each for each in rate.atoms(Step, Floor) if _switch(each, known))
     guards = {each: each for each in rate.atoms(If)}  # they must see the t that they guard
     return rate.xreplace(guards | {each: each.xreplace({TIME: CLOCK}) for each in timed})
@@ -78,8 +79,11 @@ def _switch(formula: sympy.Expr, known: Collection[sympy.Symbol]) -> _Turn | Non
     if (zero := _zero(inner, known)) is not None:
         gap = abs(1 / inner.diff(TIME)) if isinstance(formula, Floor) else sympy.S.Zero
         return _Turn(zero, gap, MAX_SWITCHES)
-    if isinstance(formula, Step) and len(floors) == 1 and (period := _switch(*floors, known)):
-        (floor,) = floors
+    if (
+        isinstance(formula, Step)
+        and len(floors) == 1
+        and (period := _switch(floor := floors.pop(), known))
+    ):
         repeats = inner.xreplace({floor: floor.args[0]}).diff(TIME).expand() == 0
         if repeats and (zero := _zero(inner.xreplace({floor: sympy.S.Zero}), known)) is not None:
             return period._replace(time=zero)

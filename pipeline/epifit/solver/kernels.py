@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,25 +46,28 @@ _compiling = threading.Lock()
 
 
 class Kernels:
-    """The derivatives of a system, and their Jacobian. Each is built when first asked for."""
+    """Formulas of a state, and their Jacobian. Each kernel is built when first asked for."""
 
-    def __init__(self, derivatives: dict[str, sympy.Expr], parameters: Iterable[str]) -> None:
-        states = {symbol(name): symbol(f"y{index}") for index, name in enumerate(derivatives)}
+    def __init__(
+        self, formulas: Iterable[sympy.Expr], variables: Iterable[str], parameters: Iterable[str]
+    ) -> None:
+        states = {symbol(name): symbol(f"y{index}") for index, name in enumerate(variables)}
         constants = {symbol(name): symbol(f"p{index}") for index, name in enumerate(parameters)}
         self._states, self._parameters = list(states.values()), list(constants.values())
-        self._derivatives = [rate.xreplace(states | constants) for rate in derivatives.values()]
+        renamed = states | constants
+        self._formulas = [formula.xreplace(renamed) for formula in formulas]
 
     @cached_property
-    def wide_derivatives(self) -> Kernel:
-        return self._build(self._derivatives, LANES)
+    def wide(self) -> Kernel:
+        return self._build(self._formulas, LANES)
 
     @cached_property
-    def derivatives(self) -> Kernel:
-        return self._build(self._derivatives, 1)
+    def single(self) -> Kernel:
+        return self._build(self._formulas, 1)
 
     @cached_property
     def jacobian(self) -> Kernel:
-        entries = [rate.diff(state) for rate in self._derivatives for state in self._states]
+        entries = [rate.diff(state) for rate in self._formulas for state in self._states]
         return self._build(entries, 1)
 
     def _build(self, formulas: Sequence[sympy.Expr], lanes: int) -> Kernel:
@@ -82,6 +85,9 @@ class Kernels:
         body = "\n".join(" " * 8 + line for line in lines)
         with _compiling:
             return _compile(_SOURCE.format(lanes=lanes, body=body))
+
+
+kernels_of = lru_cache(128)(Kernels)
 
 
 class _Printer(PythonCodePrinter):

@@ -1,7 +1,7 @@
 """All the variables that are solved for: a model's compartments, and what is traced beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy
 
@@ -10,6 +10,7 @@ from epifit.model.attack_rate import ATTACK_RATE, attack_rate
 from epifit.model.definition import net_flows
 from epifit.model.events import CLOCK, JUST_AFTER, moves
 from epifit.model.expressions import TIME, symbol
+from epifit.model.switches import Floor, Step
 from epifit.solver.breakpoints import on_the_clock
 
 
@@ -19,11 +20,11 @@ class System:
 
     derivatives: dict[str, sympy.Expr]
     jumps: dict[str, sympy.Expr]  # the values just after a stop. Empty if none ever changes
-    initial: dict[str, sympy.Expr]
-    formulas: list[sympy.Expr]  # those that were asked for, in its variables
-    timed: list[sympy.Expr]  # those whose breakpoints the solver must stop at
+    infected: tuple[bool, ...]  # by compartment
     scheduled: tuple[str, ...]
     constant: tuple[str, ...]  # the other parameters
+    initial: dict[str, sympy.Expr] = field(default_factory=dict)
+    formulas: Sequence[sympy.Expr] = ()  # those that were asked for, in its variables
 
     @classmethod
     def of(cls, model: Model, formulas: Sequence[sympy.Expr], scheduled: Sequence[str]) -> "System":
@@ -36,11 +37,10 @@ class System:
             added |= traced.jumps
         used = {name.name for formula in formulas for name in formula.free_symbols}
         rates |= {name: rate for name, rate in model.integrals.items() if name in used}
-        timed = [rate for rate in rates.values() if rate.has(TIME)]
-        timed += [event.occurrences for event in model.events]
         # With time and the scheduled parameters as variables, the kernels stay autonomous.
-        if timed:
-            rates = {name: on_the_clock(rate, [*model.parameters]) for name, rate in rates.items()}
+        if model.events or any(rate.has(TIME) for rate in rates.values()):
+            known = {TIME, *map(symbol, model.parameters)}
+            rates = {name: on_the_clock(rate, known) for name, rate in rates.items()}
             rates[TIME.name] = sympy.S.One
         if jumping := bool(model.events) or any(rate.has(CLOCK) for rate in rates.values()):
             rates[CLOCK.name], added[CLOCK.name] = sympy.S.Zero, JUST_AFTER - CLOCK
@@ -50,12 +50,19 @@ class System:
         return cls(
             rates,
             {name: symbol(name) + added.get(name, 0) for name in rates if jumping},
-            {name: initial.get(name, sympy.S.Zero) for name in rates},
-            list(formulas),
-            timed,
+            tuple(name in model.infected for name in model.compartments),
             tuple(scheduled),
             tuple(name for name in model.parameters if name not in scheduled),
+            {name: initial.get(name, sympy.S.Zero) for name in rates},
+            formulas,
         )
+
+    @property
+    def timed(self) -> list[sympy.Expr]:
+        """The formulas at whose breakpoints the solver must stop."""
+        switches = (each for jump in self.jumps.values() for each in jump.atoms(Step, Floor))
+        formulas = [*self.derivatives.values(), *(each for each in switches if each.has(CLOCK))]
+        return [formula.xreplace({CLOCK: TIME}) for formula in formulas]
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -55,6 +55,8 @@ def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False)
 def _write_fingerprints(study: Study) -> None:
     """DVC sees the code, and the files that only a study's own file names, through these."""
     model, folder = {"model": sha256_of(study.model.path)}, FINGERPRINTS / study.name
+    if study.model.files:
+        model["groups"] = digest_of(*map(sha256_of, study.model.files))
     files = model | {"data_file": study.data_file and sha256_of(study.data_file.path)}
     if further := [*study.snapshot_files, *([study.surveys.path] if study.surveys else [])]:
         files["further_files"] = digest_of(*map(sha256_of, further))

@@ -18,4 +18,4 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
     if fit.study.by_least_squares:
         _log.info("%s: the least sum of squares is %.5g", study.name, fit.sse)
     else:
-        _log.info("%s: the posterior's mode is in %s", study.name, layout.final.fit)
+        _log.info("%s: the %s is in %s", study.name, study.point_estimate, layout.final.fit)

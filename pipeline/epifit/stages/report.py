@@ -1,6 +1,7 @@
 """From the summary and the tables to the figures, the report and the brief."""
 
 import logging
+from dataclasses import replace
 
 import pandas as pd
 
@@ -55,6 +56,8 @@ def _load_results(study: Study, layout: Layout) -> Results:
             table("scenario-curves"), table("phase-plane"),
             pd.Timestamp(record["origin"]), record["notes"],
         )  # fmt: skip
+        if "extinction" in record:
+            scenarios = replace(scenarios, final_sizes=table("final-sizes"))
     return Results(
         study=dataset.study,
         summary=summary,
@@ -65,6 +68,7 @@ def _load_results(study: Study, layout: Layout) -> Results:
         thin=int(attributes["thin"]),
         outdated="starts_from_draws" not in attributes,
         **{name: table(name) for name in _TABLES},
+        rt_by_group=table("rt-by-group") if (layout.tables / "rt-by-group.csv").exists() else None,
         attack_rate=table("attack-rate") if summary.get("attack_rate") else None,
         forecast_result=load_forecast(study, layout),
         scenarios=scenarios,

@@ -1,5 +1,6 @@
 """`posterior.nc`, the summary and the tables, read without loading the solver."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,9 @@ from epifit.storage.layout import Layout
 _DIAGNOSE = "Run 'epifit diagnose' for this study."
 # By table, since in others a column called date or time is a parameter.
 _DATES = {
-    **dict.fromkeys(["curves", "periods", "rt", "attack-rate", "varying", "nowcast"], ("date",)),
+    **dict.fromkeys(
+        ["curves", "periods", "rt", "rt-by-group", "attack-rate", "varying", "nowcast"], ("date",)
+    ),
     **dict.fromkeys(["scenario-curves", "phase-plane"], ("time",)),
     "forecasts": ("reference_date", "target_end_date"),
 }
@@ -24,7 +27,9 @@ _DATES = {
 _TEXTS = {
     **dict.fromkeys(["curves", "periods", "autocorrelation", "nowcast"], ("series",)),
     **dict.fromkeys(["parameters", "varying"], ("parameter",)),
-    **dict.fromkeys(["scenarios", "scenario-curves", "phase-plane"], ("scenario", "output")),
+    **dict.fromkeys(
+        ["scenarios", "scenario-curves", "phase-plane", "final-sizes"], ("scenario", "output")
+    ),
     "forecasts": ("location", "target"),
 }
 
@@ -36,12 +41,14 @@ def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
         with h5netcdf.File(path, "r") as file:
             group = file["posterior"]
             attributes = dict(group.attrs)
-            stored = {name: each[...] for name, each in group.variables.items() if each.ndim == 2}
+            stored = {name: each[...] for name, each in group.variables.items() if each.ndim >= 2}
     except (OSError, ValueError, KeyError):
         raise EpifitError(f"{path} is missing or damaged. {remedy}") from None
     require_record_format(path, attributes.get("format"))
     if attributes["fit_sha256"] != sha256_of(layout.fit):
         raise EpifitError(f"{path} belongs to an earlier fit. {remedy}")
+    if places := json.loads(attributes.get("places", "{}")):  # of each name, in the arrays by group
+        stored = {name: stored[array][:, :, *index] for name, (array, *index) in places.items()}
     shape = attributes["walkers"], -1
     return {name: each.reshape(len(each), *shape) for name, each in stored.items()}, attributes
 

@@ -9,6 +9,7 @@ from epifit.dataset.dataset import warn_simulated
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.posterior import Posterior
+from epifit.inference.sample.pseudo_marginal import at_the_median
 from epifit.storage.draws import read_draws
 from epifit.storage.fits import as_starts, load_fit
 from epifit.storage.layout import Layout
@@ -35,6 +36,8 @@ def load_posterior(study: Study, layout: Layout) -> Posterior:
     fit = Fit(fit.problem, [*fit.starts, *again])
     convergence = Convergence(**json.loads(attributes["convergence"]))
     steps, thin, seed = (int(attributes[key]) for key in ("steps", "thin", "seed"))
+    if "particles" in attributes:
+        fit = at_the_median(fit, draws, int(attributes["particles"]), seed)
     return Posterior(fit, draws, convergence, steps, thin, seed)
 
 

@@ -1,5 +1,6 @@
 """A study whose every name and number has been checked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,10 +15,11 @@ from epifit.core.files import digest_of
 from epifit.data.derived import with_derived, with_rates
 from epifit.data.hints import Ambiguous
 from epifit.data.publishers.publisher import DataEntry
-from epifit.data.reading import DataFile
-from epifit.data.series import Reports
+from epifit.data.reading import DataFile, GroupColumn
+from epifit.data.series import Reports, joined
 from epifit.model import Model
 from epifit.model.next_generation import scales_transmission
+from epifit.model.strata.groups import Strata
 from epifit.observation import Observation
 from epifit.study.priors import Prior
 from epifit.study.schema import (
@@ -29,12 +31,14 @@ from epifit.study.schema import (
     SurveysEntry,
     WhatIf,
 )
-from epifit.study.variation import Knots, Variation, dated
+from epifit.study.variation import Knots, Pool, Variation, dated
 from epifit.study.window import Span, Window
 
 SURVEYS = "surveys"
 _SELECTING = ("time_unit", "observe", "inputs", "cross_checks")
-_ADDED_TO_DATA = ("where", "count_rows", "weeks", "calendar", "every", "dated_by")  # since 0.1
+_ADDED_TO_DATA = (  # since 0.1
+    "where", "count_rows", "weeks", "calendar", "every", "dated_by", "time", "origin", "groups",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Unknown:
     # A knot after the first. Its prior is the random walk, within the bounds of `prior`.
     smoothed: bool = False
     assumed: bool = False  # it is `uncertain`: it keeps its prior, whatever the data say
+    pooled: bool = False  # its prior is its `Pool`, within the bounds of `prior`
+    is_a_date: bool = False  # as a time of the model
 
     @property
     def lower(self) -> float:
@@ -127,6 +133,9 @@ class Study(Displayed):
     origin: pd.Timestamp | None = None  # where t is 0, if a formula uses it
     # A forecast is of what is reported by each week's end, padding and all.
     as_reported: bool = False
+    pools: tuple[Pool, ...] = ()
+    series_strata: Strata = field(default_factory=Strata)  # by which the observations differ
+    group_columns: Mapping[str, GroupColumn] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Study {self.name}: {self.title}>"
@@ -140,6 +149,7 @@ class Study(Displayed):
             if isinstance(variation, Knots):
                 bounds = Prior("log_uniform", (), unknown.lower, unknown.upper)
                 unknown = replace(unknown, prior=bounds, smoothed=True)
+            unknown = replace(unknown, pooled=False)
             dates = variation.dates(self.window)
             later += [replace(unknown, name=dated(unknown.name, date)) for date in dates]
         return (*self.declared, *later)
@@ -147,6 +157,25 @@ class Study(Displayed):
     @property
     def by_least_squares(self) -> bool:
         return self.objective == "sum_of_squares"
+
+    @property
+    def point_estimate(self) -> str:
+        """What its fit is, in words."""
+        if self.model.stochastic:
+            return "deterministic start"
+        return {"posterior": "posterior's mode", "likelihood": "maximum likelihood"}.get(
+            self.objective, "least-squares fit"
+        )
+
+    def groups_of(self, series: str) -> int:
+        """How many groups have such a series."""
+        strata = self.series_strata
+        return math.prod(len(strata.groups[each]) for each in strata.cell_of(series))
+
+    @property
+    def numbered_in(self) -> str | None:
+        """The unit of its data's time, if that is a number and the dates are made up."""
+        return None if self.data.origin else self.data.time
 
     @property
     def knots(self) -> list[Knots]:
@@ -197,6 +226,8 @@ class Study(Displayed):
         formulas += [each.susceptible for each in self.knots if each.susceptible is not None]
         terms = [term for o in self.observations for term in (o.dispersion, o.autocorrelation)]
         terms += [each.volatility for each in self.knots]
+        terms += [term for pool in self.pools for term in (pool.overall, pool.spread)]
+        formulas += self.model.rate_noise.values()
         return {
             *(each.name for formula in formulas for each in formula.free_symbols),
             *(name for o in self.observations for s in o.steps.values() for name in s.parameters),
@@ -219,7 +250,7 @@ class Study(Displayed):
         found = (self.document.path.parent / each for each in patterns)
         return sorted({p for each in found for p in each.parent.glob(each.name) if p.is_file()})
 
-    @property
+    @cached_property
     def columns(self) -> set[str]:
         """Those that it reads from its data source."""
         inputs = {entry.column for entry in self.inputs.values()}
@@ -260,7 +291,12 @@ class Study(Displayed):
     def _read(self, file: DataFile, hints: DataEntry) -> Reports:
         """A study that was written for the file settles what the file leaves open."""
         try:
-            return file.read(hints, with_rates(self.columns))
+            grouped = {n: each for n, each in self.group_columns.items() if n in self.columns}
+            if not grouped:
+                return file.read(hints, with_rates(self.columns))
+            others = self.columns - grouped.keys()
+            parts = [file.read_groups(hints, grouped)]
+            return joined([*parts, file.read(hints, others)] if others else parts)
         except Ambiguous as doubt:
             dated = ["gregorian"] * bool(self.span.start or self.span.end)
             said = doubt.readings.keys() & {*self.columns, self.span.every, *dated, "whole_file"}

@@ -1,6 +1,7 @@
 """From a study file to a `Study`, with every mistake traced to its line."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from epifit.data.hints import hints_from
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.publisher import DataEntry
 from epifit.data.reading import DataFile
+from epifit.model.derived.parts import with_numbers_by_group
+from epifit.model.derived.stages import staged, totals
+from epifit.model.strata.groups import bare
 from epifit.observation.families.surveys import Binomial
 from epifit.study.clock import anchored
 from epifit.study.definition import Study
@@ -22,12 +26,15 @@ from epifit.study.entries.estimates import (
     load_published,
     load_variation,
 )
+from epifit.study.entries.groups import written_out
 from epifit.study.entries.observations import load_cross_checks, load_observations
+from epifit.study.entries.pooling import load_pools
 from epifit.study.entries.uncertain import as_unknowns, check_all_matter, uncertain_priors
 from epifit.study.schema import STUDY_FORMAT, Objective, StudyFile
 from epifit.study.surveys import with_surveys
 from epifit.study.validation import validate
 from epifit.study.variants import Variant
+from epifit.study.variation import Knots
 from epifit.study.what_if import check_what_if
 from epifit.study.window import Span
 
@@ -69,10 +76,11 @@ def shipped_study(name: str) -> Path:
 
 def _build(document: Document) -> Study:
     document.require_format("study", STUDY_FORMAT)
-    file = document.parse(StudyFile)
+    whole = written_out(document)
+    file = (document := whole.document).parse(StudyFile)
     uncertain = uncertain_priors(document, file)
     observations, model = load_observations(
-        document, file, adapted_model(document, file, uncertain)
+        document, file, adapted_model(document, file, whole.model, uncertain)
     )
     cross_checks, model = load_cross_checks(document, file, model)
     with document.at("data"):
@@ -97,19 +105,26 @@ def _build(document: Document) -> Study:
         observations=observations,
         cross_checks=cross_checks,
         declared=(
-            *(load_estimated(document, file, name, model, published) for name in file.estimate),
+            *(
+                load_estimated(document, file, name, model, published, bare(name) in whole.dated)
+                for name in file.estimate
+            ),
             *as_unknowns(uncertain, model),
         ),
         variations=variations,
         noise=tuple(load_noise(document, file, name, model) for name in file.noise),
         published=published,
         published_source=file.published.source if file.published else "",
-        objective=_objective(document, file),
+        objective=_objective(document, file, model.stochastic),
         method=file.fit.method,
         growth_rate_for=file.sample.growth_rate_for,
         forecast=file.forecast,
         what_if=file.what_if,
+        pools=load_pools(document, file),
+        series_strata=whole.series,
+        group_columns=whole.columns,
     )
+    study = _in_stages(study)
     if file.surveys:
         with document.at("surveys"):
             study = with_surveys(study, document.path.parent / file.surveys.path, file.surveys)
@@ -118,6 +133,23 @@ def _build(document: Document) -> Study:
     check_what_if(study)
     with document.at("window"):
         return anchored(study)
+
+
+def _in_stages(study: Study) -> Study:
+    """Last, so that all the study's formulas can speak of whole compartments."""
+    whole = totals(study.model)
+    return replace(
+        study,
+        model=with_numbers_by_group(staged(study.model)),
+        observations=tuple(replace(o, output=o.output.xreplace(whole)) for o in study.observations),
+        cross_checks=tuple(replace(c, output=c.output.xreplace(whole)) for c in study.cross_checks),
+        variations=tuple(
+            replace(each, susceptible=each.susceptible.xreplace(whole))
+            if isinstance(each, Knots) and each.susceptible is not None
+            else each
+            for each in study.variations
+        ),
+    )
 
 
 def _find(reference: str) -> Path:
@@ -131,23 +163,25 @@ def _find(reference: str) -> Path:
     return known[reference]
 
 
-def _objective(document: Document, file: StudyFile) -> Objective:
+def _objective(document: Document, file: StudyFile, stochastic: bool) -> Objective:
     smoothed = any(entry.knots_every for entry in file.vary.values())
     counted = any(e.flow or isinstance(e.error, Binomial) for e in file.observe.values())
-    default: Objective = "posterior" if smoothed or counted or file.uncertain else "sum_of_squares"
+    pooled = any(entry.pooled for entry in file.estimate.values())
+    bayesian = smoothed or counted or file.uncertain or pooled or stochastic
+    default: Objective = "posterior" if bayesian else "sum_of_squares"
     objective = file.fit.objective or default
     with document.at("fit"):
-        if file.uncertain and objective != "posterior":
-            raise ValidationError(
-                "a sum of squares would fit what is uncertain. Remove it.", "objective"
-            )
-        if smoothed and objective != "posterior":
-            raise ValidationError(
-                "a sum of squares ignores the knots' prior. Remove it.", "objective"
-            )
-        if objective == "posterior" and file.fit.method != "trust_region":
+        kind = {"sum_of_squares": "a sum of squares", "likelihood": "a likelihood"}.get(objective)
+        if kind and file.uncertain:
+            raise ValidationError(f"{kind} would fit what is uncertain. Remove it.", "objective")
+        if kind and (pooled or stochastic):
+            ignored = "the pooling" if pooled else "chance"
+            raise ValidationError(f"this fit would ignore {ignored}. Remove it.", "objective")
+        if kind and smoothed:
+            raise ValidationError(f"{kind} ignores the knots' prior. Remove it.", "objective")
+        if objective != "sum_of_squares" and file.fit.method != "trust_region":
             raise ValidationError("this method is for a sum of squares only. Remove it.", "method")
-    if file.published and (objective == "posterior" or file.vary):
+    if file.published and (objective != "sum_of_squares" or file.vary):
         raise document.error(
             ("published",),
             "published values are constants, compared by their sum of squares. Remove them, or "

@@ -25,5 +25,6 @@ def without(study: Study, names: Collection[str]) -> Study:
     return replace(
         less,
         declared=tuple(each for each in study.declared if each.name not in idle),
+        pools=tuple(each for each in study.pools if idle.isdisjoint(each.members)),
         noise=tuple(each for each in study.noise if each.name not in idle),
     )

@@ -17,6 +17,7 @@ from epifit.model.schema import (
     Name,
     Number,
     Parameter,
+    Process,
     ReproductionNumber,
     TimeUnit,
     as_list,
@@ -31,7 +32,7 @@ MAX_DAYS_AHEAD = 3660
 ENSEMBLE, MECHANISTIC = "ensemble", "mechanistic"
 
 
-def _as_date(value: Any) -> date:
+def as_date(value: Any) -> date:
     try:
         return date.fromisoformat(str(value))
     except ValueError:
@@ -42,7 +43,7 @@ def _as_date(value: Any) -> date:
 
 def _as_dates(value: Any) -> list[date]:
     """One date, or all from the first to the last of '2023-04-01 to 2023-04-14'."""
-    ends = [_as_date(part.strip()) for part in str(value).split(" to ", 1)]
+    ends = [as_date(part.strip()) for part in str(value).split(" to ", 1)]
     if not 0 <= (days := (ends[-1] - ends[0]).days) <= MAX_DAYS_AHEAD:
         raise ValidationError(f"found {value}. Give the earlier date first, within ten years.")
     return [ends[0] + timedelta(day) for day in range(days + 1)]
@@ -51,7 +52,7 @@ def _as_dates(value: Any) -> list[date]:
 def _date_or(word: str, meaning: str, stands_for: str | None) -> BeforeValidator:
     def parse(value: Any) -> date | str | None:
         try:
-            return stands_for if value == word else _as_date(value)
+            return stands_for if value == word else as_date(value)
         except ValidationError as invalid:
             raise ValidationError(f"{invalid} For {meaning}, write {word}.") from None
 
@@ -80,7 +81,7 @@ def _check_target(name: str) -> str:
     return name
 
 
-Date = Annotated[date, BeforeValidator(_as_date)]
+Date = Annotated[date, BeforeValidator(as_date)]
 Start = Annotated[date | Literal["end"] | None, _date_or("end", "the day after the window", "end")]
 Numbers = Annotated[list[Number], BeforeValidator(as_list), Field(min_length=1)]
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -106,6 +107,7 @@ class ObservationEntry(Section):
     falls: Literal["refused", "missing"] = "refused"
     leave_out: list[Annotated[list[date], BeforeValidator(_as_dates)]] = Field(default_factory=list)
     optional: bool = False
+    independent: bool = False
     output: Formula | None = None
     flow: Formula | None = None
     error: Annotated[ErrorFamily, chosen_by("family", FAMILIES, FAMILIES.__getitem__)]
@@ -142,15 +144,20 @@ class VaryEntry(Section):
     susceptible: Formula | None = None
     least_susceptible: Number = Field(0.1, gt=0, lt=1)
     steps: list[Date] = Field(default_factory=list)
+    pooled: Formula | None = None
 
 
-class EstimateEntry(Section):
+class PriorEntry(Section):
     bounds: list[Number]
     prior: str
     start: Number | None = None
 
 
-class NoiseEntry(EstimateEntry):
+class EstimateEntry(PriorEntry):
+    pooled: Formula | None = None
+
+
+class NoiseEntry(PriorEntry):
     start: Number
     meaning: str = ""
 
@@ -228,6 +235,8 @@ class StudyFile(Section):
     notes: list[str] = Field(default_factory=list)
     model: str
     time_unit: TimeUnit | None = None
+    process: Process | None = None
+    rate_noise: dict[str, Formula] = Field(default_factory=dict)
     parameters: dict[Name, Parameter] = Field(default_factory=dict)
     set: dict[str, Formula] = Field(default_factory=dict)
     initial: dict[str, Formula] = Field(default_factory=dict)

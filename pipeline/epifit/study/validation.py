@@ -49,8 +49,9 @@ def _check_growth_rate_parameter(study: Study) -> None:
 def _check_changes_matter(study: Study) -> None:
     changing = [("vary", variation.name) for variation in study.variations]
     changing += [("inputs", name) for name, each in study.inputs.items() if each.reading != "start"]
+    used = {each.name for formula in study.formulas for each in formula.free_symbols}
     for section, name in changing:
-        if not any(formula.has(symbol(name)) for formula in study.formulas):
+        if name not in used and name not in (pool.overall for pool in study.pools):
             raise study.document.error(
                 (section, name),
                 f"no rate or observation uses {name}, so its later values would change nothing. "

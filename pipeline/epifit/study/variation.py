@@ -1,4 +1,4 @@
-"""Parameters that vary in time: smoothly between knots, or in steps at given dates."""
+"""Parameters that vary in time: smoothly between knots, or in steps. And between groups."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import pandas as pd
 import sympy
 
 from epifit.core.arrays import Integers
+from epifit.model.strata.groups import bare
 from epifit.study.window import Window
 
 
@@ -20,6 +21,7 @@ class Knots:
     # With this share, the knots are of the effective rate: the parameter times the share.
     susceptible: sympy.Expr | None = None
     least_susceptible: float = 0.0
+    follows: str | None = None  # other knots, whose steps are added to its own
 
     def dates(self, window: Window) -> pd.DatetimeIndex:
         """Those after the start. They count back from the end, where a short stretch would hurt."""
@@ -46,6 +48,19 @@ class Steps:
 
 
 Variation = Knots | Steps
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The logarithms of its `members` are normal about that of the parameter `overall`."""
+
+    overall: str
+    spread: float | str  # their standard deviation, or a noise parameter
+    members: tuple[str, ...]
+
+
+def overall(name: str) -> str:
+    return f"{bare(name)}_overall"
 
 
 def dated(name: str, date: pd.Timestamp) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from epifit.core.errors import EpifitError, ValidationError, require_known
 from epifit.model.expressions import parse
 from epifit.model.populations import with_counts
+from epifit.model.strata.formulas import for_each_cell
 from epifit.study.definition import Study
 from epifit.study.schema import ScenarioEntry
 
@@ -17,7 +18,9 @@ def check_what_if(study: Study) -> None:
     for key in ("outputs", "phase_plane"):
         for position, text in enumerate(getattr(entry, key)):
             with document.at("what_if", key, position):
-                parse(text, with_counts(study.model).vocabulary)
+                model = with_counts(study.model)
+                for each in for_each_cell(model.strata, text).values():
+                    parse(each, model.vocabulary)
     if len(entry.phase_plane) not in (0, 2) or len({*entry.phase_plane}) == 1:
         raise document.error(("what_if", "phase_plane"), "a plane has two axes. Give two outputs.")
     with document.at("what_if", "thresholds"):
@@ -25,7 +28,8 @@ def check_what_if(study: Study) -> None:
     for position, scenario in enumerate(entry.scenarios):
         for key in ("change", "multiply"):
             with document.at("what_if", "scenarios", position, key):
-                require_known(getattr(scenario, key), study.model.parameters, "parameter")
+                named = study.model.strata.for_members(getattr(scenario, key))
+                require_known(named, study.model.parameters, "parameter")
         with document.at("what_if", "scenarios", position):
             _check_scenario(study, scenario)
 

@@ -1,7 +1,7 @@
 """Tables as publishers and analysts lay them out: series, places or dates across the top."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -29,7 +29,8 @@ from epifit.data.tables.naming import (
 )
 from epifit.data.tables.numbers import is_missing, upper_limit
 from epifit.data.tables.rows.line_list import counted
-from epifit.data.tables.rows.locating import at_place, by_place, matching, only_place
+from epifit.data.tables.rows.locating import at_place, by_group, by_place, matching, only_place
+from epifit.data.tables.rows.numbered import with_numbered_time
 from epifit.data.tables.rows.repeats import (
     labels_and_values,
     refuse_line_list,
@@ -79,8 +80,22 @@ def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataF
     return pd.concat(tables, axis=1, sort=True) if len(tables) > 1 else None
 
 
+def read_groups(
+    grid: Grid, hints: Hints, groups: Mapping[str, Collection[str]], wanted: Collection[str]
+) -> dict[tuple[str, ...], Reports]:
+    """From a long table, by the labels of the `groups` of each stratum."""
+    whole = _dated_sheet(grid, hints)
+    refuse_line_list(whole, hints)
+    headings = {hints.groups.get(stratum, stratum): labels for stratum, labels in groups.items()}
+    sheets = by_group(matching(whole, hints), headings)
+    picked = hints.model_copy(update={"where": hints.where | {name: [] for name in headings}})
+    return {labels: _of_one_place(whole, own, picked, wanted) for labels, own in sheets.items()}
+
+
 def _dated_sheet(grid: Grid, hints: Hints) -> Sheet:
-    return with_dates(melted(grid, hints) or find_sheet(grid, hints), hints)
+    return with_dates(
+        melted(grid, hints) or find_sheet(with_numbered_time(grid, hints), hints), hints
+    )
 
 
 def _of_one_place(

@@ -91,7 +91,7 @@ def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, F
     sets, days = model.parameter_sets(values), model.study.window.daily
     daily = days.times[days.dates <= last_seen(model.study)]
     start, schedule = model.simulator.start(sets), model.schedule(values)
-    states = model.simulator.stepper(start, sets, RTOL)(start, schedule, daily[-1])
+    states = model.simulator.stepper(sets, RTOL)(start, schedule, daily[-1])
     amounts = fit.problem.expected_amounts(values, RTOL)
     totals = model.solve(values, RTOL, daily).curves[: len(projected(model.study))]
     last = np.column_stack([each[:, -1] for each in amounts])

@@ -73,7 +73,7 @@ class Projector(Predictor):
         kept, most = 0.5 ** (7 / self._entry.half_life), self._entry.max_log_rt
         # One size for all of a draw's shocks: calm and turbulence each last for weeks.
         sizes = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, len(sets)))
-        advance = self.simulator.stepper(self.simulator.start(sets), sets, SAMPLING)
+        advance = self.simulator.stepper(sets, SAMPLING)
         states, count = origin.states, len(self._series)
         readings = [self.simulator.read(states, sets, times[0])]
         for day, (start, end) in enumerate(pairwise(times)):

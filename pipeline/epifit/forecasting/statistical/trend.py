@@ -14,7 +14,9 @@ STEEP = 0.4  # in a week: the most growth that is carried on, since steep waves 
 def damped_growth(examples: Examples) -> Floats:
     """The recent growth, fading (Gardner and McKenzie 1985). A rough series shows less of it."""
     growth, most = examples.growth, STEEP * examples.weeks
-    return np.minimum(growth, np.maximum(most * np.tanh(growth / most), 0))[..., None] * np.cumsum(DAMPING ** np.array(HORIZONS))
+    return np.minimum(growth, np.maximum(most * np.tanh(growth / most), 0))[..., None] * np.cumsum(
+        DAMPING ** np.array(HORIZONS)
+    )
 
 
 def as_in_earlier_years(examples: Examples) -> Floats:

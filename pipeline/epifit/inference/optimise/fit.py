@@ -10,15 +10,15 @@ import pandas as pd
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.data.series import Origin
-from epifit.inference.coordinates import Box
+from epifit.inference.coordinates import NEAR_BOUND, Box
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.inference.optimise.profiles import profiles_about
 from epifit.inference.optimise.standard_errors import errors_from_curvature, standard_errors
 from epifit.inference.problem import Problem
 from epifit.study import Study
 
 # Fits this close in their sum of squares draw curves that no reader could tell apart.
 EQUIVALENT_SSE = 2e-4
-NEAR_BOUND = 1e-3  # of the distance between the bounds
 SAME_SSE = 1e-6
 # In −2 log posterior mass. A rival has at least a hundredth of the best mode's.
 SAME_MASS, RIVAL_MODE = 0.2, 9.0
@@ -41,7 +41,7 @@ class Start:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Displayed):
-    """A point estimate: the least sum of squares, or the posterior's mode."""
+    """A point estimate: least squares, the maximum likelihood, or the posterior's mode."""
 
     problem: Problem
     starts: Sequence[Start]
@@ -103,22 +103,38 @@ class Fit(Displayed):
 
     def has_valley(self, one: Start, other: Start) -> bool:
         """Whether the posterior dips on the straight way between their ends."""
-        optimiser = ModeOptimiser(self.problem)
+        optimiser = ModeOptimiser(self.problem, priors=self.study.objective != "likelihood")
         first, last = optimiser.prior.coordinates(np.array([one.final, other.final]))
         densities = optimiser.log_density(np.linspace(first, last, 16))
         return bool(densities.min() < densities[[0, -1]].min() - VALLEY)
 
     def summary(self) -> pd.DataFrame:
-        """By parameter: published (if any), refit, standard_error and on_bound."""
+        """By parameter: published (if any), refit, standard_error and on_bound.
+
+        A maximum likelihood has lower95 and upper95 too, its profile interval. NaN is an open end.
+        """
         table = pd.DataFrame(index=pd.Index(self.names, name="parameter"))
         if self.published_point is not None:
             table["published"] = self.published_point
         table["refit"] = self.point
         estimate_errors = standard_errors if self.study.by_least_squares else errors_from_curvature
-        errors = estimate_errors(self.problem, np.array(self.best.final))
+        errors = np.full(len(table), np.nan)  # with chance left out, they would be too small
+        if not self.study.model.stochastic:
+            errors = estimate_errors(self.problem, np.array(self.best.final))
         table["standard_error"] = np.where([not side for side in self.bounds_met], errors, np.nan)
         table["on_bound"] = self.bounds_met
-        return table
+        return (
+            table.join(self._profile_intervals) if self.study.objective == "likelihood" else table
+        )
+
+    @cached_property
+    def _profile_intervals(self) -> pd.DataFrame:
+        optimiser = ModeOptimiser(self.problem, priors=False)
+        best = optimiser.prior.coordinates(self.full_point[None])[0]
+        slopes = optimiser.jacobian(best)
+        strides = np.minimum(np.diag(np.linalg.pinv(slopes.T @ slopes)) ** 0.5, 1) / 2
+        found = profiles_about(optimiser, best, np.maximum(strides, 1e-6), self.names)
+        return found.intervals.set_index("parameter")[["lower95", "upper95"]]
 
     @cached_property
     def bounds_met(self) -> list[str]:
@@ -137,7 +153,8 @@ class Fit(Displayed):
         met = np.minimum(positions, 1 - positions) < NEAR_BOUND
         if self.study.by_least_squares:
             met &= self.problem.sum_of_squares(moved) <= self.sse * (1 + SAME_SSE)
-        else:  # priors keep a mode off the bounds, and the posterior shows where one presses
+        elif self.study.objective == "posterior":
+            # Priors keep a mode off the bounds, and the posterior shows where one presses.
             met &= [unknown.smoothed for unknown in unknowns]
         return np.where(met, np.where(positions < 0.5, "lower", "upper"), "").tolist()
 

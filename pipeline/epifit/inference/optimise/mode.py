@@ -20,7 +20,7 @@ MOST_MIRRORED, IMAGES = 8, 3  # modes; starts from each
 
 
 def find_modes(problem: Problem, starts: int, seed: int) -> list[Start]:
-    """Maximise the posterior from several starts.
+    """Maximise the posterior, or the likelihood if that is the objective, from several starts.
 
     Unless there is only one, as many again follow until two have reached the best end. The last
     starts are the mirror images of each mode that has been found.
@@ -29,7 +29,7 @@ def find_modes(problem: Problem, starts: int, seed: int) -> list[Start]:
         starts: How many at a time. Each is the best of its own Latin hypercube draws from the
             priors, among which the first has the declared start too.
     """
-    optimiser = ModeOptimiser(problem)
+    optimiser = ModeOptimiser(problem, priors=problem.study.objective == "posterior")
     cube, ends = qmc.LatinHypercube(len(problem.study.unknowns), rng=seed), list[Start]()
     for batch in range(MOST_BATCHES):
         ends += search_from(optimiser, _promising(optimiser, cube, starts, declared=not batch))
@@ -81,8 +81,11 @@ def _mirror_images(optimiser: ModeOptimiser, mode: Sequence[float]) -> Floats:
 
 def _symmetries(study: Study, mode: Sequence[float]) -> Iterator[dict[int, float]]:
     """New values, by position: a sign or a share turned about, or two stages exchanged."""
-    varying = {variation.name for variation in study.variations}
-    constants = [i for i, u in enumerate(study.declared) if not (u.name in varying or u.assumed)]
+    passed_over = {variation.name for variation in study.variations}
+    passed_over |= {each.name for each in study.declared if study.model.strata.cell_of(each.name)}
+    constants = [
+        i for i, u in enumerate(study.declared) if not (u.name in passed_over or u.assumed)
+    ]
     for i in constants:
         yield from ({i: -mode[i]}, {i: study.declared[i].lower + study.declared[i].upper - mode[i]})
     for i, j in combinations(constants, 2):
@@ -96,9 +99,8 @@ def _from_start(optimiser: ModeOptimiser, initial: Floats) -> Start:
     if np.isfinite(optimiser.log_density(initial[None])[0]):
         point, converged = optimiser.maximise(initial)
         message = "converged" if converged else "stopped before converging"
-    slopes = optimiser.jacobian(point)
     # By the mass about it, not its density: each start ends with noise parameters of its own.
-    loss = np.linalg.slogdet(slopes.T @ slopes)[1] - 2 * optimiser.log_density(point[None])[0]
+    loss = optimiser.mass_about(point)
     first, last = optimiser.prior.values(np.array([initial, point])).tolist()
     return Start(
         tuple(first),

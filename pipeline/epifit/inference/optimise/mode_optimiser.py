@@ -7,11 +7,13 @@ coordinate descent).
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 
 from epifit.core.arrays import Floats, Integers
+from epifit.inference.grouping import SHARED, Grouping
 from epifit.inference.joint_prior import JointPrior
 from epifit.inference.optimise.minimiser import Minimiser
 from epifit.inference.problem import DIFFERENCE, Expected, Problem
@@ -34,7 +36,7 @@ class ModeOptimiser:
     def __init__(self, problem: Problem, priors: bool = True) -> None:
         study = problem.study
         self.problem, self.prior = problem, JointPrior(problem)
-        self._priors = priors
+        self._priors, self.grouping = priors, Grouping.of(study)
         self._assumed = np.array([unknown.assumed for unknown in study.unknowns])
         self.model = np.arange(len(study.estimated))
         tuned = study.noise if priors or not study.knots else ()
@@ -48,7 +50,7 @@ class ModeOptimiser:
         )
         if self._priors:
             return likelihood + self.prior.log_density(points, values)
-        return likelihood - 0.5 * (self.prior.walk_residuals(values) ** 2).sum(axis=1)
+        return likelihood - 0.5 * (self.prior.linked_residuals(values) ** 2).sum(axis=1)
 
     def maximise(self, point: Floats, held: int | None = None) -> tuple[Floats, bool]:
         """The maximum, and whether it was reached. The unknown at the index `held` stays put.
@@ -64,6 +66,12 @@ class ModeOptimiser:
                 return tuned, converged
             point = tuned
         return point, False
+
+    def mass_about(self, point: Floats) -> float:
+        """−2 log of it, by Laplace's method. Without the priors, of the likelihood alone."""
+        slopes = self.jacobian(point)
+        volume = np.linalg.slogdet(slopes.T @ slopes)[1] if self._priors else 0.0
+        return float(volume - 2 * self.log_density(point[None])[0])
 
     def jacobian(self, point: Floats) -> Floats:
         """`[residual, model unknown]`. The data's residuals come first."""
@@ -87,22 +95,36 @@ class ModeOptimiser:
             [
                 self.problem.deviance_residuals(values, amounts),
                 shortages,
-                self.prior.walk_residuals(values),
+                self.prior.linked_residuals(values),
                 scores if self._priors else WEAK_PRIOR * scores,
             ]
         )
 
     def _linearised(self, point: Floats, free: Integers) -> Callable[[Floats], Floats]:
         """The Jacobian at `point` as a function of its noise parameters, with no further solve."""
-        moves = DIFFERENCE * np.eye(len(point))[free]
+        colours, groups = self.grouping.colours(free), self.grouping.of_unknowns[free]
+        moves = np.zeros((colours.max() + 1, len(point)))
+        moves[colours, free] = DIFFERENCE
         moves = np.vstack([moves, -moves])
         expected = self.problem.expected(self.prior.values(point + moves), RTOL)
 
         def jacobian(at: Floats) -> Floats:
             raised, lowered = np.split(self._residuals(at + moves, expected), 2)
-            return np.nan_to_num((raised - lowered).T / (2 * DIFFERENCE), posinf=0, neginf=0)
+            slopes = np.nan_to_num((raised - lowered).T / (2 * DIFFERENCE), posinf=0, neginf=0)
+            if len(self.grouping.own) == 1:
+                return slopes
+            return slopes[:, colours] * (
+                (groups == SHARED) | (groups == self.of_residuals[:, None])
+            )
 
         return jacobian
+
+    @cached_property
+    def of_residuals(self) -> Integers:
+        """The group of each, where there are several."""
+        grouping, sizes = self.grouping, [len(each.amounts) for each in self.problem.observed]
+        unknowns = [*self.prior.linked, *self.model[~self.prior.smoothed[self.model]]]
+        return np.append(grouping.of_series.repeat(sizes), grouping.of_unknowns[unknowns])
 
     def maximise_over(
         self, point: Floats, free: Integers, tolerance: float = 1e-5

@@ -51,7 +51,7 @@ def standard_errors(problem: Problem, point: Floats) -> Floats:
 
 def errors_from_curvature(problem: Problem, mode: Floats) -> Floats:
     """`[parameter]`, by Laplace's method at the `mode[unknown]`, for the noise as it is there."""
-    optimiser = ModeOptimiser(problem)
+    optimiser = ModeOptimiser(problem, priors=problem.study.objective != "likelihood")
     point = optimiser.prior.coordinates(mode[None])[0]
     slopes = optimiser.jacobian(point)
     sds = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes, hermitian=True)))

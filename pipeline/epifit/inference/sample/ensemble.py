@@ -38,6 +38,7 @@ class Draws(NamedTuple):
 
 class Ensemble(ABC):
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
+    first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
     tilt_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
     _space: Space
 

@@ -42,10 +42,10 @@ class MixtureMove(emcee.moves.MHMove):
         self._sds = np.diagonal(roots, axis1=1, axis2=2)[:, ~linked]
 
     @classmethod
-    def learn(cls, draws: Floats, seed: int) -> "MixtureMove":
+    def learn(cls, draws: Floats, seed: int, most: int = MAX_COMPONENTS) -> "MixtureMove":
         count, dimensions = draws.shape
         centre, scale = draws.mean(axis=0), draws.std(axis=0) + np.finfo(float).eps
-        components = int(np.clip(count / dimensions / DRAWS_PER_DIMENSION, 1, MAX_COMPONENTS))
+        components = int(np.clip(count / dimensions / DRAWS_PER_DIMENSION, 1, most))
         mixture = _fitted((draws - centre) / scale, components, seed)
         # A component that has closed in on a few draws keeps a trace of the overall spread.
         covariances = mixture.covariances_ + 1e-3 * np.cov(((draws - centre) / scale).T)
@@ -81,6 +81,13 @@ class MixtureMove(emcee.moves.MHMove):
         # With fewer degrees of freedom than dimensions, most proposals would miss the typical set.
         freedom = max(DEGREES_OF_FREEDOM, draws.shape[1])
         return cls(shares.sum(axis=1) / shares.sum(), means, roots, freedom, LINKED_JUMP_SHARE)
+
+    @classmethod
+    def about(cls, draws: Floats, jump_share: float) -> "MixtureMove":
+        """One component, for draws that are too few or too much alike for more."""
+        covariance = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(draws.shape[1])
+        root, mean = np.linalg.cholesky(covariance).astype(float), draws.mean(axis=0)
+        return cls(np.ones(1), mean[None], root[None], DEGREES_OF_FREEDOM, jump_share)
 
     def reweighted(self, draws: Floats, log_posteriors: Floats) -> "MixtureMove":
         """Itself, with the weights that minimise the draws' mean of posterior / mixture.

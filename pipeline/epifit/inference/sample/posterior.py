@@ -13,10 +13,11 @@ from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.inference.monte_carlo import PRINTED, quantile_errors
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.over_time import rt_table
+from epifit.inference.over_time import rt_tables
 from epifit.inference.sample import export
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.statistics import bands
+from epifit.inference.stochastic.smoothing import PATHS, SmoothedProblem
 from epifit.inference.thresholds import thresholds
 
 if TYPE_CHECKING:
@@ -51,6 +52,11 @@ class Posterior(Displayed):
         return self.convergence.converged
 
     @property
+    def particles(self) -> int:
+        """Those of the filter, or 0 if the model is deterministic."""
+        return self.fit.problem.particles if isinstance(self.fit.problem, SmoothedProblem) else 0
+
+    @property
     def sha256(self) -> str:
         return export.digest(self.draws)
 
@@ -74,7 +80,9 @@ class Posterior(Displayed):
 
     def rt(self) -> pd.DataFrame:
         """Quantiles of the effective reproduction number by date, and its chance of exceeding 1."""
-        return rt_table(self.fit.study, self.evenly_spaced()).set_index("date")
+        return rt_tables(self.fit.study, self.evenly_spaced(), self.fit.problem.chance)[
+            0
+        ].set_index("date")
 
     def thresholds(self, parameters: Sequence[str] | None = None) -> pd.DataFrame:
         """R at the highest transmission, and the value of each parameter at which it is 1.
@@ -107,17 +115,17 @@ class Posterior(Displayed):
             "steps": self.steps,
             "thin": self.thin,
             "seed": self.seed,
-        }
+        } | ({"particles": self.particles} if self.particles else {})
         return arviz_groups(self.fit.problem, self.draws, attributes, self.seed)
 
     def evenly_spaced(self) -> Floats:
         """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""
-        rows = self.rows()
-        return rows[np.linspace(0, len(rows) - 1, min(SPACED_DRAWS, len(rows))).astype(int)]
+        rows, most = self.rows(), PATHS if self.particles else SPACED_DRAWS
+        return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
 
     def subsample(self, count: int, rng: np.random.Generator) -> Floats:
         """`[draw, unknown]`, for up to `count` draws picked at random."""
-        rows = self.rows()
+        rows = self.evenly_spaced() if self.particles else self.rows()  # those that have paths
         return rng.choice(rows, min(count, len(rows)), replace=False)
 
     def rows(self) -> Floats:

@@ -14,8 +14,10 @@ from epifit.core.parallel import MapStates, Tick, worker_pool
 from epifit.core.progress import progress_bar
 from epifit.core.settings import SampleSettings
 from epifit.inference.coordinates import Unbounded
+from epifit.inference.grouping import Grouping
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.sample.blockwise import BlockwiseEnsemble
 from epifit.inference.sample.convergence import MIN_ESS_PER_WALKER, Convergence, assess
 from epifit.inference.sample.cut import Tilt
 from epifit.inference.sample.ensemble import Draws, Ensemble
@@ -23,11 +25,14 @@ from epifit.inference.sample.growth_rate import GrowthRateCoordinates
 from epifit.inference.sample.knots.transport import TransportEnsemble
 from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior
+from epifit.inference.sample.pseudo_marginal import PseudoMarginalEnsemble, at_the_median
 from epifit.inference.sample.tempered import TemperedEnsemble
+from epifit.inference.stochastic.pilot import Pilot, pilot_run
 from epifit.study import Study
 
 DRAWS_PER_ROUND = 40  # kept from each walker, however long the round
 WALKERS_PER_DIMENSION = 4
+BLOCK_WALKERS = 48  # at most, since each has many groups to solve
 TILTING_ROUNDS, TILTING_STEPS = 60, 15
 
 _log = logging.getLogger(__name__)
@@ -41,13 +46,15 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     """
     study, names = fit.study, [unknown.name for unknown in fit.study.unknowns]
     with threadpool_limits(1), study.document.at("estimate"):
-        ensembles = _ensembles(fit, settings, seed)
+        stochastic, rng = study.model.stochastic, np.random.default_rng(seed)
+        pilot = pilot_run(fit.problem, fit.full_point, rng) if stochastic else None
+        ensembles = _ensembles(fit, pilot, settings, seed)
     with worker_pool(ensembles, thread_safe=True) as map_states:
         run = _Run(map_states, Tilt.of(study))
         with progress_bar(f"Starting {study.name}", None) as tick, study.document.at("estimate"):
             map_states(_initialise, tick)
             run.warm_up(ensembles[0].warm_up, ensembles[0].tilt_strictness, tick)
-        rounds, steps, before = list(_rounds(settings.max_steps)), 0, None
+        rounds, steps, before = list(_rounds(settings.max_steps, ensembles[0].first_thin)), 0, None
         for number, (kept, thin) in enumerate(rounds, start=1):
             label, total = f"Sampling {study.name}, round {number}", kept * thin * len(ensembles)
             with progress_bar(label, total) as tick:
@@ -60,8 +67,9 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
                     break
             run.improve_tilt()
             before = dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
+    fit = at_the_median(fit, draws, pilot.particles, seed) if pilot else fit
     posterior = Posterior(fit, draws, convergence, steps, thin, seed)
-    if not study.by_least_squares:
+    if study.objective == "posterior" and not pilot:
         posterior = _held_to_its_modes(posterior)
     if not posterior.converged:
         _log.warning(
@@ -124,10 +132,20 @@ def _held_to_its_modes(posterior: Posterior) -> Posterior:
     return replace(posterior, fit=fit, convergence=convergence)
 
 
-def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
+def _ensembles(
+    fit: Fit, pilot: Pilot | None, settings: SampleSettings, seed: int
+) -> list[Ensemble]:
     study, problem = fit.study, fit.problem
     walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(study.unknowns))
     seeds = np.random.SeedSequence(seed).spawn(settings.ensembles)
+    if pilot:
+        return [PseudoMarginalEnsemble(problem, pilot, settings.walkers, own) for own in seeds]
+    if _by_blocks(study):
+        near = Laplace(problem, fit.full_point)
+        return [
+            BlockwiseEnsemble(problem, near, min(settings.walkers, BLOCK_WALKERS), own)
+            for own in seeds
+        ]
     if study.knots:
         best, *rivals = (Laplace(problem, np.array(m.final)).with_ridges() for m in fit.modes)
         laplace = best.joined_by(rivals)
@@ -136,6 +154,13 @@ def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
     space, hinted = _coordinates(study), zip(seeds, cycle([fit.point, None]))
     likelihood = problem.log_likelihood_within
     return [TemperedEnsemble(space, hint, likelihood, walkers, own) for own, hint in hinted]
+
+
+def _by_blocks(study: Study) -> bool:
+    """Shared knots are better served by the transport map, which knows nothing of pooling."""
+    grouping = Grouping.of(study)
+    apart = len(grouping.own) > 1 and not any(study.unknowns[at].smoothed for at in grouping.shared)
+    return bool(grouping.own.size and (study.pools or apart)) and study.objective == "posterior"
 
 
 def _coordinates(study: Study) -> Unbounded:
@@ -164,9 +189,9 @@ def _advance(
     return ensemble.advance(earlier, draws, thin, tick, tilt)
 
 
-def _rounds(max_steps: int) -> Iterator[tuple[int, int]]:
+def _rounds(max_steps: int, thin: int) -> Iterator[tuple[int, int]]:
     """Draws kept and steps between them. The last round takes all the steps that remain."""
-    thin, remaining = 2, max_steps
+    remaining = max_steps
     while remaining >= DRAWS_PER_ROUND * (thin + (longer := thin * 3 // 2 + 1)):
         yield DRAWS_PER_ROUND, thin
         thin, remaining = longer, remaining - DRAWS_PER_ROUND * thin

@@ -6,7 +6,7 @@ first-order autoregression: a share ρ of each period's error moves the centre o
 """
 
 from abc import ABC, abstractmethod
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -115,6 +115,10 @@ class ErrorFamily(Section, ABC):
         spreads = np.repeat(dispersion, expected.shape[1], axis=1)
         spreads[:, :1] = self.stationary(dispersion, rho)
         return centres, spreads
+
+    def of_period(self, period: int) -> Self:
+        """Itself, for arrays that are all of that one period."""
+        return self
 
     def admissible(self, expected: Floats) -> Floats:
         """The model's amounts, brought into the range in which a centre may lie."""

@@ -43,6 +43,9 @@ class Binomial(ErrorFamily):
             sized._sizes = float(self.trials)
         return sized
 
+    def of_period(self, period: int) -> Self:
+        return self.of_sizes(self._sizes[period]) if isinstance(self._sizes, np.ndarray) else self
+
     def testing_positive(self, prevalence: sympy.Expr, model: Model) -> sympy.Expr:
         found = []
         for key in ("sensitivity", "specificity"):

@@ -24,6 +24,7 @@ class Delay(SeriesStep):
         super().__init__(given, model)
         self._wait = Wait(given, model)
         self.parameters, self.lag = self._wait.parameters, self._wait.mean
+        self._most_earlier = 0.0 if model.stochastic else MOST_EARLIER  # a random path has no trend
         self._constant = None if self.parameters else self._wait.over_within({})
 
     def apply(
@@ -42,11 +43,11 @@ class Delay(SeriesStep):
         days: Integers,
     ) -> Floats:
         over = self._wait.over_within(parameters) if self._constant is None else self._constant
-        return _convolved(np.ascontiguousarray(totals), over, days)
+        return _convolved(np.ascontiguousarray(totals), over, days, self._most_earlier)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
-def _convolved(totals: Floats, over: Floats, days: Integers) -> Floats:
+def _convolved(totals: Floats, over: Floats, days: Integers, most_earlier: float) -> Floats:
     """The total reported since the eve, by `[draw, one of the days]`.
 
     A convolution of totals is the total of the convolution, so only the `days` need be computed.
@@ -60,7 +61,7 @@ def _convolved(totals: Floats, over: Floats, days: Integers) -> Floats:
             skipped = _reversed_weights(over[row], weights)
         for day in range(seen):
             flows[reach + day] = totals[row, day + 1] - totals[row, day]
-        _extend_back(flows[skipped:], reach - skipped)
+        _extend_back(flows[skipped:], reach - skipped, most_earlier)
         for day in range(totals.shape[1]):
             extended[reach - 1 + day] = totals[row, day]
         for day in range(reach - 1, skipped, -1):
@@ -91,7 +92,7 @@ def _reversed_weights(over: Floats, weights: Floats) -> int:
 
 
 @numba.njit(cache=True, nogil=True)
-def _extend_back(flows: Floats, first: int) -> None:
+def _extend_back(flows: Floats, first: int, most_earlier: float) -> None:
     """Fills the days before `first` with the exponential course of the two weeks from it.
 
     Where the weeks disagree, it follows the one that grows faster. The other may show an initial
@@ -103,7 +104,7 @@ def _extend_back(flows: Floats, first: int) -> None:
         weight = 1 / (1 + np.exp(min((growth - later_growth) / DISAGREEMENT, 50.0)))
         level += weight * (later_level - level)
         growth += weight * (later_growth - growth)
-    flow, ratio, most = np.exp(level), np.exp(-growth), MOST_EARLIER * max(flows[first], 0.0)
+    flow, ratio, most = np.exp(level), np.exp(-growth), most_earlier * max(flows[first], 0.0)
     for day in range(first - 1, -1, -1):
         flows[day] = flow = min(flow * ratio, most)
 

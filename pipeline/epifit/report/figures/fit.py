@@ -18,7 +18,15 @@ HEADROOM = 3.0
 def curves(results: Results) -> Figure:
     """Each series as it was fitted, and a running total also per period."""
     observations = results.study.observations
-    line = "Least-squares refit" if results.study.by_least_squares else "Posterior mode"
+    names = {"refit": "Least-squares refit", "mode": "Posterior mode", "fit": "Maximum likelihood"}
+    line = names.get(results.fit_name, "One fitted path")
+    if len(observations) > style.MOST_ROWS:
+        shown = _worst(results, style.MOST_PANELS)
+        figure, cells = style.small_multiples(len(shown))
+        for observation, axes in zip(shown, cells, strict=True):
+            _draw_series(axes, _of(results.periods, observation), literal(observation.label), line)
+            axes.set_title(literal(observation.label), fontsize=9)
+        return figure
     columns = 2 if any(each.fitted_as_total for each in observations) else 1
     figure, rows = panels(len(observations), columns, 3.2)
     for observation, row in zip(observations, rows, strict=True):
@@ -41,7 +49,7 @@ def curves(results: Results) -> Figure:
 
 
 def residuals(results: Results) -> Figure:
-    observations = results.study.observations
+    observations = _worst(results, style.MOST_ROWS)
     figure, rows = panels(len(observations), 3, 2.6)
     for observation, (plain, scored, correlation) in zip(observations, rows, strict=True):
         whole, periods = _of(results.curves, observation), _of(results.periods, observation)
@@ -122,6 +130,16 @@ def starts(results: Results) -> Figure | None:
         axes.set_yscale("log")
         axes.set_ylim(bottom=floor / 3)
     return figure
+
+
+def _worst(results: Results, count: int) -> list[Observation]:
+    """So many series, in their order. Of more, those with the largest residuals."""
+    sizes = (results.periods["residual"] ** 2).groupby(results.periods["series"]).mean()
+    return [
+        each
+        for each in results.study.observations
+        if each.name in sizes.nlargest(count).index or len(sizes) <= count
+    ]
 
 
 def _of(table: pd.DataFrame, observation: Observation) -> pd.DataFrame:

@@ -12,6 +12,9 @@ from epifit.report.results import Results
 
 def rt_and_varying(results: Results) -> Figure | None:
     paths = [(str(name), rows) for name, rows in results.varying.groupby("parameter", sort=False)]
+    if len(paths) > style.MOST_ROWS:  # those of the groups show in their Rt
+        shared = [each for each in paths if not results.study.model.strata.cell_of(each[0])]
+        paths = shared or paths[: style.MOST_ROWS * (results.rt_by_group is None)]
     if results.has_rt:
         paths.insert(0, ("Effective reproduction number, Rt", results.rt))
     if not paths:
@@ -21,6 +24,20 @@ def rt_and_varying(results: Results) -> Figure | None:
         _draw_path(axes, path, title)
     if results.has_rt:
         rows[0][0].axhline(1, color=style.OBSERVED, lw=0.8, ls="--")
+    return figure
+
+
+def rt_by_group(results: Results) -> Figure | None:
+    """Of too many groups, those in which it ends highest."""
+    if results.rt_by_group is None:
+        return None
+    by_name = results.rt_by_group.groupby("parameter", sort=False)
+    highest = by_name["q50"].last().nlargest(style.MOST_PANELS).index
+    paths = [(str(name), rows) for name, rows in by_name if name in highest]
+    figure, cells = style.small_multiples(len(paths))
+    for (title, path), axes in zip(paths, cells, strict=True):
+        _draw_path(axes, path, title)
+        axes.axhline(1, color=style.OBSERVED, lw=0.8, ls="--")
     return figure
 
 

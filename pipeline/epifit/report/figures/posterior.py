@@ -1,6 +1,7 @@
 """Figures of the posterior's draws."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from epifit.core.arrays import Floats
+from epifit.inference.statistics import QUANTILES
 from epifit.report.figures import style
 from epifit.report.results import Results
 
@@ -18,6 +20,7 @@ COLUMNS = 4
 BINS = 36
 CORNER_SIZE = 6
 TRACED_WALKERS = 2
+MOST_LABELS = 60
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,42 @@ def prior_against_posterior(results: Results) -> Figure:
     return figure
 
 
+def by_group(results: Results) -> Figure | None:
+    """A forest plot of each quantity that differs by group."""
+    strata, variables = results.study.model.strata, dict[str, dict[str, Floats]]()
+    for quantity in _quantities(results, every_group=True):
+        if labels := ", ".join(strata.cell_of(quantity.name).values()):
+            own = variables.setdefault(strata.without(quantity.name, strata.groups), {})
+            own[labels] = np.quantile(quantity.raw, list(QUANTILES.values()))
+    if not variables:
+        return None
+    columns, longest = min(len(variables), 3), max(map(len, variables.values()))
+    figure, grid = style.panels(
+        -(-len(variables) // columns), columns, 0.7 + 0.16 * min(longest, MOST_LABELS)
+    )
+    cells = [axes for row in grid for axes in row]
+    for axes, (name, own) in zip(cells, variables.items(), strict=False):
+        (low, lower, median, upper, high), places = (
+            np.transpose(list(own.values())),
+            np.arange(len(own)),
+        )
+        axes.hlines(places, low, high, color=style.POSTERIOR, lw=1, label="95% interval")
+        axes.hlines(places, lower, upper, color=style.POSTERIOR, lw=3, label="50% interval")
+        axes.plot(median, places, "o", color=style.OBSERVED, ms=3, label="Median")
+        labelled = places[:: -(-len(own) // MOST_LABELS)]
+        axes.set(
+            title=name,
+            ylim=(len(own) - 0.5, -0.5),
+            yticks=labelled,
+            yticklabels=np.array(list(own))[labelled],
+        )
+        if low.min() > 0 and high.max() > 20 * low.min():
+            axes.set_xscale("log")
+    for axes in cells[len(variables) :]:
+        axes.remove()
+    return figure
+
+
 def trace(results: Results) -> Figure:
     figure, cells = _grid(results, 1.4)
     for quantity, axes in cells:
@@ -119,13 +158,22 @@ def corner(results: Results) -> Figure:
     return figure
 
 
-def _quantities(results: Results) -> list[_Quantity]:
-    """Those that can be drawn: a derived number may be constant, or undefined."""
+def _quantities(results: Results, every_group: bool = False) -> list[_Quantity]:
+    """Those that can be drawn: a derived number may be constant, or undefined.
+
+    The first few groups stand for the rest.
+    """
+    strata, seen = results.study.model.strata, Counter[str]()
     searched_by_decade = {u.name: u.logarithmic for u in results.study.unknowns}
     knots = {unknown.name for unknown in results.study.unknowns if unknown.smoothed}
     quantities = []
     for name, draws in results.draws.items():
-        if name in knots or not np.isfinite(draws).all():
+        seen[variable := strata.without(name, strata.groups)] += 1
+        if (
+            name in knots
+            or not np.isfinite(draws).all()
+            or (seen[variable] > COLUMNS and not every_group)
+        ):
             continue
         low, high = np.quantile(draws, [0.002, 0.99])
         if high - low > 1e-9 * abs(high):

@@ -4,6 +4,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,8 +16,8 @@ MOST_COLUMNS = 3
 
 
 def scenario_figure(outcomes: Outcomes) -> Figure:
-    outputs = list(outcomes.curves.groupby("output", sort=False))
-    count = len(outputs) + (not outcomes.plane.empty)
+    outputs = list(outcomes.curves.groupby("output", sort=False))[: style.MOST_PANELS]
+    count = len(outputs) + (not outcomes.plane.empty) + (not outcomes.final_sizes.empty)
     columns = 2 if count == 4 else min(count, MOST_COLUMNS)
     figure, grid = style.panels(-(-count // columns), columns, 2.7)
     panels, colours = [axes for row in grid for axes in row], _colours(outcomes)
@@ -45,6 +46,8 @@ def scenario_figure(outcomes: Outcomes) -> Figure:
         style.count_axis(axes, both=not outcomes.origin)
     if not outcomes.plane.empty:
         _draw_plane(panels[len(outputs)], outcomes.plane, colours)
+    if not outcomes.final_sizes.empty:
+        _draw_sizes(panels[count - 1], outcomes.final_sizes, colours)
     for axes in panels[count:]:
         axes.remove()
     return figure
@@ -60,6 +63,14 @@ def _colours(outcomes: Outcomes) -> dict[Any, Any]:
 
 def _entry(label: object) -> str:
     return style.literal(str(label)).lstrip("_")  # matplotlib would leave it out of the legend
+
+
+def _draw_sizes(axes: Axes, sizes: pd.DataFrame, colours: dict[Any, Any]) -> None:
+    edges = np.linspace(0, max(sizes["final_size"].max(), 1), 41)
+    for label, own in sizes.groupby("scenario", sort=False)["final_size"]:
+        axes.stairs(np.histogram(own, edges)[0] / len(own), edges, color=colours[label], lw=1.4)
+    axes.set(title="Share of the runs, by final size", xlabel="New infections")
+    style.count_axis(axes, both=True)
 
 
 def _draw_plane(axes: Axes, plane: pd.DataFrame, colours: dict[Any, Any]) -> None:

@@ -9,7 +9,7 @@ from epifit.forecasting.results import ForecastResult
 from epifit.report.figures import fit, forecasts, over_time, posterior
 from epifit.report.figures.fonts import families_for
 from epifit.report.figures.scenarios import scenario_figure
-from epifit.report.figures.style import finish, images_of
+from epifit.report.figures.style import finish, images_of, numbered_axes
 from epifit.report.results import Results
 from epifit.study import Study
 
@@ -19,9 +19,11 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
     "residuals": fit.residuals,
     "starts": fit.starts,
     "rt": over_time.rt_and_varying,
+    "rt-by-group": over_time.rt_by_group,
     "attack-rate": over_time.attack_rate,
     "forecast": lambda results: forecasts.fan_chart(results.study, results.forecast_result),
     "scenarios": lambda results: scenario_figure(results.scenarios) if results.scenarios else None,
+    "groups": posterior.by_group,
     "prior-posterior": posterior.prior_against_posterior,
     "corner": posterior.corner,
     "trace": posterior.trace,
@@ -35,7 +37,8 @@ def draw_figures(results: Results) -> dict[str, bytes]:
     families_for([study.title, *labels])  # before the work is shared out, to warn only once
 
     def finished(draw: Callable[[Results], Figure | None]) -> Figure | None:
-        figure = draw(results)
+        if (figure := draw(results)) and study.numbered_in:
+            numbered_axes(figure, study.numbered_in)
         return figure and finish(figure, study.title, results.simulated, results.converged)
 
     return images_of({name: partial(finished, draw) for name, draw in FIGURES.items()})

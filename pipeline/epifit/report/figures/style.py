@@ -14,9 +14,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from epifit.core.parallel import run_parallel
+from epifit.data.calendars.elapsed import NOMINAL_ORIGIN
+from epifit.model.schema import DAYS_IN
 from epifit.report.figures.fonts import use_fonts
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
@@ -27,6 +29,7 @@ ENSEMBLES = (POSTERIOR, "#e69f00", PUBLISHED, TRUTH, "#56b4e9", REFIT)
 WIDTH = 10.0  # inches
 NARROW_WIDTH = 4.2  # on a phone, where 9 points then come to 11 pixels
 LETTERS_PER_INCH = 17
+MOST_ROWS, MOST_PANELS = 4, 24  # as wide as the page, and small
 MISSING_GLYPH = "Glyph .* missing from|Matplotlib currently does not support"  # `fonts` warns of it
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -72,6 +75,12 @@ def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[lis
     return figure, figure.subplots(*shape, squeeze=False).reshape(rows, columns).tolist()
 
 
+def small_multiples(count: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if is_narrow() else 3 if count < 10 else 4
+    figure, grid = fixed_grid(-(-count // columns), columns, 1.7, gaps=(0.65, 0.3))
+    return figure, [figure.add_subplot(grid[place]) for place in range(count)]
+
+
 def fixed_grid(
     rows: int, columns: int, row_height: float, gaps: tuple[float, float]
 ) -> tuple[Figure, GridSpec]:
@@ -89,9 +98,24 @@ def literal(text: str) -> str:
 
 
 def date_axis(axes: Axes) -> None:
-    locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=5 if is_narrow() else 7)
+    small = axes.get_position().width * axes.figure.bbox.width < 2.2 * axes.figure.dpi
+    ticks = (2, 4) if small else (3, 5 if is_narrow() else 7)
+    locator = matplotlib.dates.AutoDateLocator(minticks=ticks[0], maxticks=ticks[1])
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+
+
+def numbered_axes(figure: Figure, unit: str) -> None:
+    """In place of made-up dates, the numbers that the data have."""
+    zero, days = matplotlib.dates.date2num(NOMINAL_ORIGIN), DAYS_IN[unit]
+    for axes in figure.axes:
+        if isinstance(axes.xaxis.get_major_formatter(), matplotlib.dates.ConciseDateFormatter):
+            low, high = ((end - zero) / days for end in axes.get_xlim())
+            ticks = [
+                t for t in MaxNLocator(5, integer=True).tick_values(low, high) if low <= t <= high
+            ]
+            axes.set_xticks([zero + days * t for t in ticks], [f"{t:g}" for t in ticks])
+            axes.set_xlabel(unit.title())
 
 
 def count_axis(axes: Axes, both: bool = False) -> None:

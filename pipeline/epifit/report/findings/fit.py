@@ -1,11 +1,13 @@
 """What the data and the fit give reason to trust or to doubt."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epifit.core.formatting import count, decimals, listed
 from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
+from epifit.model.strata.groups import bare
 from epifit.report.findings.finding import Finding, Severity
 from epifit.report.results import Results
 
@@ -65,6 +67,7 @@ def agreement(results: Results) -> Iterator[Finding]:
     curves = {f"the {results.fit_name}": fit}
     if "published" in fit:
         curves = {"the published curve": fit["published"]} | curves
+    followed = Counter[str]()
     for observation in results.study.observations:
         totals, periods = (
             listed(f"{_r2(of[kind][observation.name])} for {name}" for name, of in curves.items())
@@ -86,7 +89,13 @@ def agreement(results: Results) -> Iterator[Finding]:
             and (fit["r2"][observation.name] or 0) > FLATTERING
         ):
             verdict = f"the cumulative R² flatters, and the curve misses the counts per {period}"
+        if severity == Severity.SOUND and results.study.groups_of(observation.name) > 1:
+            followed[bare(observation.name)] += 1
+            continue
         yield Finding(severity, f"{observation.label}: {verdict}.", f"{evidence} {reason}".strip())
+    for name, groups in followed.items():
+        claim = f"{name}: the curves follow the data in {groups} of its groups."
+        yield Finding(Severity.SOUND, claim, "Each scatters no more than its errors allow.")
 
 
 def _r2(value: float | None) -> str:

@@ -37,9 +37,8 @@ def contradiction(results: Results) -> Iterator[Finding]:
         for name in names[:SHOWN]
     )
     more = f"; and {len(names) - SHOWN} more" * (len(names) > SHOWN)
-    kind, remedy = "posterior's mode", "A narrow peak can hold little of the probability."
+    kind, remedy = results.study.point_estimate, "A narrow peak can hold little of the probability."
     if results.study.by_least_squares:
-        kind = "least-squares fit"
         remedy = "Least squares ignores the error model. To fit by that, " + (
             "remove 'published' and " * bool(results.study.published)
             + "write 'fit: {objective: posterior}'."

@@ -1,11 +1,13 @@
 """What the posterior gives reason to trust or to doubt."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 
-from scipy.special import bdtr
+import pandas as pd
+from scipy.special import bdtr, ndtr, ndtri
 
 from epifit.analysis.reproduction.numbers import FOR_THE_START
 from epifit.core.formatting import (
@@ -19,6 +21,7 @@ from epifit.core.formatting import (
     quantile,
 )
 from epifit.model.next_generation import spontaneous_flows
+from epifit.model.schema import DAYS_IN
 from epifit.report.findings.finding import Finding, Severity, only_if
 from epifit.report.results import Results
 
@@ -113,6 +116,8 @@ def _determined(results: Results, names: str, evidence: str) -> Finding:
             f"The narrow intervals of {names} lean on the smoothing.",
             f"{evidence} A less regular course of {listed(drifting)} would allow other values.",
         )
+    if results.few_infections or any(each.independent for each in results.study.observations):
+        return Finding(Severity.CAUTION, f"The narrow intervals of {names} are in doubt.", evidence)
     claim = f"Given the model, the data determine {names}."
     return Finding(Severity.SOUND, claim, evidence, assumes_the_model=True)
 
@@ -122,22 +127,47 @@ def verdicts(results: Results) -> Iterator[Finding]:
     verdicts = results.summary["identifiability"]
     estimates = results.summary["posterior"]["parameters"]
     names = [unknown.name for unknown in results.study.declared if not unknown.assumed]
+    strata = results.study.model.strata
+
+    def briefly(own: list[str]) -> str:
+        counts = Counter(strata.without(name, strata.groups) for name in own)
+        return listed(n if n in own else f"{n} in {k} of its groups" for n, k in counts.items())
+
     determined, weak, unseen = (
         [name for name in names if verdicts[name] == verdict]
         for verdict in ("determined", "weakly determined", "not determined")
     )
     if determined:
-        intervals = "; ".join(f"{name} {interval(estimates[name])}" for name in determined)
-        yield _determined(results, listed(determined), f"95% intervals: {intervals}.")
+        shown = [f"{n} {interval(estimates[n])}" for n in determined if not strata.cell_of(n)]
+        shown += ["those by group are under Posterior estimates"] * (len(shown) < len(determined))
+        yield _determined(results, briefly(determined), f"95% intervals: {'; '.join(shown)}.")
     if weak or unseen:
-        evidence = [f"The data narrow {listed(weak)} only loosely."] if weak else []
-        evidence += [f"They add little to the prior for {listed(unseen)}."] if unseen else []
+        evidence = [f"The data narrow {briefly(weak)} only loosely."] if weak else []
+        evidence += [f"They add little to the prior for {briefly(unseen)}."] if unseen else []
         yield Finding(
             Severity.CAUTION,
             f"The posterior determines {len(determined) or 'none'} of the "
             f"{len(names)} estimated parameters.",
             " ".join(evidence),
         )
+
+
+@if_converged
+def dates(results: Results) -> Iterator[Finding]:
+    study = results.study
+    for name in (unknown.name for unknown in study.declared if unknown.is_a_date):
+        estimate, start = (
+            results.summary["posterior"]["parameters"][name],
+            pd.Timestamp(study.span.start),
+        )
+        low, median, high = (
+            (
+                start + timedelta(math.floor(estimate[key] * DAYS_IN[study.model.time_unit]) + 1)
+            ).date()
+            for key in ("q025", "median", "q975")
+        )
+        claim = f"Given the model, {name} falls on about {median}."
+        yield Finding(Severity.SOUND, claim, f"The 95% interval is {low} to {high}.", True)
 
 
 def steady_state(results: Results) -> Iterator[Finding]:
@@ -162,6 +192,8 @@ def steady_state(results: Results) -> Iterator[Finding]:
 @if_converged
 def reproduction_numbers(results: Results) -> Iterator[Finding]:
     for name in results.study.model.reproduction_numbers:
+        if results.study.model.strata.cell_of(name):
+            continue  # they have a table and a figure
         estimate = results.summary["posterior"]["parameters"][name]
         verdict = results.summary["identifiability"][name]
         if verdict == "unknown":
@@ -207,7 +239,8 @@ def error_model(results: Results) -> Iterator[Finding]:
             posterior[key][observation.name]
             for key in ("periods", "coverage95", "residual_autocorrelation")
         )
-        by_chance = bdtr(round(coverage * periods), periods, 0.95) > UNLIKELY_COVERAGE
+        groups = results.study.groups_of(observation.name)  # among many, some are unlucky
+        by_chance = bdtr(round(coverage * periods), periods, 0.95) > UNLIKELY_COVERAGE / groups
         if coverage < GOOD_COVERAGE and not by_chance:
             yield Finding(
                 Severity.SERIOUS,
@@ -215,7 +248,7 @@ def error_model(results: Results) -> Iterator[Finding]:
                 f"The 95% band holds {percent(coverage)} of the {periods} periods.",
             )
         varies = results.summary["fit"]["r2_per_period"][observation.name] is not None
-        if varies and correlation > 2 / math.sqrt(periods):
+        if varies and correlation > -ndtri(ndtr(-2) / groups) / math.sqrt(periods):
             yield Finding(
                 Severity.CAUTION,
                 f"{observation.label}: the intervals may be too narrow.",

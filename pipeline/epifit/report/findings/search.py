@@ -24,10 +24,13 @@ def modes(results: Results) -> Iterator[Finding]:
     if not fit["converged"]:
         yield Finding(
             Severity.CAUTION,
-            "The search for the posterior's mode stopped before it converged.",
+            f"The search for the {results.study.point_estimate} stopped before it converged.",
             "The curve shown is the best that it reached. The intervals do not depend on it.",
         )
-    if fit["on_bound"]:
+    if fit["on_bound"] and results.study.objective == "likelihood":
+        evidence = f"The bound, not the data, sets {listed(fit['on_bound'])}."
+        yield Finding(Severity.CAUTION, "The maximum likelihood lies on a bound.", evidence)
+    elif fit["on_bound"]:
         yield Finding(
             Severity.SERIOUS,
             "A parameter that varies has run into a bound.",

@@ -7,7 +7,7 @@ import sympy
 
 from epifit.core.document import Document
 from epifit.core.errors import ValidationError, require_known
-from epifit.model import Model, load_model
+from epifit.model import Model
 from epifit.model.attack_rate import ATTACK_RATE, NAME, hosts
 from epifit.model.events import load_events
 from epifit.model.expressions import TIME, parse, require_size, symbol
@@ -16,18 +16,18 @@ from epifit.model.loading import (
     check_flows,
     check_initial_state,
     dependency_order,
-    find_model,
+    initial_names,
     load_flows,
-    parse_initial,
 )
+from epifit.model.strata.groups import bare
 from epifit.study.entries.uncertain import as_parameters, median_of
 from epifit.study.priors import Prior
 from epifit.study.schema import StudyFile
 
 
-def adapted_model(document: Document, file: StudyFile, uncertain: dict[str, Prior]) -> Model:
-    with document.at("model"):
-        model = load_model(find_model(file.model, document.path.parent))
+def adapted_model(
+    document: Document, file: StudyFile, model: Model, uncertain: dict[str, Prior]
+) -> Model:
     with document.at("time_unit"):
         model = _in_time_unit(model, file)
     with document.at("parameters"):
@@ -41,7 +41,7 @@ def adapted_model(document: Document, file: StudyFile, uncertain: dict[str, Prio
     added = file.parameters | as_parameters(uncertain, {*model.parameters, *file.parameters})
     # A parameter may be called R0. The model's own number then stands beside it, as a check.
     numbers = {
-        f"{name}_ngm" if name in added else name: number
+        f"{name}_ngm" if name in map(bare, added) else name: number
         for name, number in model.reproduction_numbers.items()
     }
     own = {name: symbol(name) for name in added}
@@ -57,7 +57,7 @@ def adapted_model(document: Document, file: StudyFile, uncertain: dict[str, Prio
     model = model.with_values({name: float(f) for name, f in formulas.items() if f.is_number})
     with document.at("set"):
         model = _substituted(model, {name: f for name, f in formulas.items() if not f.is_number})
-    model = _with_reproduction_numbers(document, file, model)
+    model = _with_process(document, file, _with_reproduction_numbers(document, file, model))
     with document.at("initial" if file.initial else "set"):
         check_initial_state(model)
     if hosts(model):
@@ -92,10 +92,10 @@ def _with_initial(document: Document, file: StudyFile, model: Model) -> Model:
     derived = [NAME] if hosts(model) and NAME not in model.vocabulary else []
     with document.at("initial"):
         require_known(file.initial, [*model.compartments, *derived], "compartment")
-    initial = dict(model.initial)
+    initial, names = dict(model.initial), initial_names(model.compartments, model.parameters)
     for name, text in file.initial.items():
         with document.at("initial", name):
-            initial[name] = parse_initial(text, [*model.compartments, *model.parameters])
+            initial[name] = parse(text, names)
     before = initial.pop(NAME, sympy.S.Zero) if derived else sympy.S.Zero
     if before.is_number and not 0 <= before <= 1:
         raise document.error(
@@ -152,6 +152,24 @@ def _substituted(model: Model, formulas: Mapping[str, sympy.Expr]) -> Model:
     # A constant rate into an infected compartment may have become a force of infection.
     flows = (replace(f, infection=f.infection or transmits(model, f)) for f in model.flows)
     return replace(model, flows=tuple(flows))
+
+
+def _with_process(document: Document, file: StudyFile, model: Model) -> Model:
+    stochastic, sds = file.process == "stochastic" if file.process else model.stochastic, {}
+    changing = {*file.vary, *(name for name, e in file.inputs.items() if e.reading != "start")}
+    constants = {name: symbol(name) for name in model.parameters if name not in changing}
+    with document.at("rate_noise"):
+        if file.rate_noise and not stochastic:
+            raise ValidationError("this is for a random process. Add 'process: stochastic'.")
+        require_known(file.rate_noise, model.parameters, "parameter")
+    for name, text in file.rate_noise.items():
+        with document.at("rate_noise", name):
+            if not any(flow.rate.has(symbol(name)) for flow in model.flows):
+                raise ValidationError(f"no flow uses {name}. Name a rate.")
+            if text in file.noise:
+                raise ValidationError(f"declare {text} under 'parameters' and 'estimate' instead.")
+            sds[name] = parse(text, constants)
+    return replace(model, stochastic=stochastic, rate_noise=sds)
 
 
 def _with_reproduction_numbers(document: Document, file: StudyFile, model: Model) -> Model:

@@ -12,10 +12,10 @@ from epifit.model.expressions import parse, symbol
 from epifit.model.next_generation import scales_transmission
 from epifit.model.numeric import Formulas
 from epifit.study.definition import Unknown
-from epifit.study.entries.observations import noise_term
+from epifit.study.entries.pooling import spread_term
 from epifit.study.priors import Prior
-from epifit.study.schema import EstimateEntry, StudyFile
-from epifit.study.variation import Knots, Steps, Variation
+from epifit.study.schema import PriorEntry, StudyFile
+from epifit.study.variation import Knots, Steps, Variation, overall
 from epifit.study.window import Window
 
 # A delay blurs a sudden change, and normal steps would blur it further, with narrow intervals.
@@ -55,13 +55,12 @@ def load_variation(
             raise ValidationError(
                 "knots are on a log scale. Raise the lower bound above 0.", "bounds"
             )
-    with document.at("vary", name, "volatility"):
-        volatility = noise_term(entry.volatility, file)
-        if isinstance(volatility, float) and volatility <= 0:
-            raise ValidationError(f"found {volatility:g}. Give a number above 0.")
+    with document.at("vary", name, "pooled" if entry.pooled else "volatility"):
+        volatility = spread_term(entry.pooled or entry.volatility, file)
     delayed = any("delay" in each.model_fields_set for each in file.observe.values())
     sudden = delayed and "df" not in entry.model_fields_set and scales_transmission(model, name)
     knots = Knots(name, entry.knots_every, volatility, DF_BEHIND_A_DELAY if sudden else entry.df)
+    knots = replace(knots, follows=overall(name) if entry.pooled else None)
     if entry.susceptible is None:
         if "least_susceptible" in entry.model_fields_set:
             place = "vary", name, "least_susceptible"
@@ -75,6 +74,8 @@ def load_variation(
 
 
 def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
+    if model.stochastic:
+        raise ValidationError("this is for a deterministic process. Remove it.")
     if not scales_transmission(model, rate) or any(
         start.has(symbol(rate)) for start in model.initial.values()
     ):
@@ -117,7 +118,12 @@ def load_published(document: Document, file: StudyFile, model: Model) -> dict[st
 
 
 def load_estimated(
-    document: Document, file: StudyFile, name: str, model: Model, published: dict[str, float] | None
+    document: Document,
+    file: StudyFile,
+    name: str,
+    model: Model,
+    published: dict[str, float] | None,
+    is_a_date: bool,
 ) -> Unknown:
     parameter, entry = model.parameters[name], file.estimate[name]
     default = published[name] if published else parameter.value
@@ -127,7 +133,12 @@ def load_estimated(
     meaning = parameter.meaning
     if name in file.vary and file.vary[name].susceptible:
         meaning = f"{meaning or name}, times the share who are susceptible"
-    return Unknown(name, meaning, parameter.unit, start, prior)
+    unit = f"{model.time_unit}s since {file.window.start}" if is_a_date else parameter.unit
+    if entry.pooled:
+        prior = Prior("log_uniform", (), prior.lower, prior.upper)
+    return Unknown(
+        name, meaning, unit, start, prior, is_a_date=is_a_date, pooled=bool(entry.pooled)
+    )
 
 
 def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> Unknown:
@@ -137,7 +148,8 @@ def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> 
         if name in model.vocabulary or name in model.reproduction_numbers:
             raise ValidationError(f"the model already has a '{name}'. Choose another name.")
         uses = [term for error in errors for term in (error.dispersion, error.autocorrelation)]
-        if name not in (*uses, *(each.volatility for each in file.vary.values())):
+        uses += [term for each in file.vary.values() for term in (each.volatility, each.pooled)]
+        if name not in (*uses, *(each.pooled for each in file.estimate.values())):
             raise ValidationError(f"no error or volatility uses '{name}'. Use it or remove it.")
         prior = _prior(document, ("noise", name), entry, entry.start)
         if prior.lower < 0:
@@ -151,7 +163,7 @@ def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> 
     return Unknown(name, entry.meaning, "", entry.start, prior)
 
 
-def _prior(document: Document, place: tuple[str, str], entry: EstimateEntry, start: float) -> Prior:
+def _prior(document: Document, place: tuple[str, str], entry: PriorEntry, start: float) -> Prior:
     if len(entry.bounds) != 2 or entry.bounds[0] >= entry.bounds[1]:
         raise ValidationError(
             "write the bounds as [lower, upper], with lower below upper.", "bounds"

@@ -11,6 +11,7 @@ from epifit.core.errors import ValidationError, suggest
 from epifit.model import Model
 from epifit.model.attack_rate import ATTACK_RATE
 from epifit.model.expressions import parse, symbol
+from epifit.model.strata.groups import bare
 from epifit.observation import Observation
 from epifit.observation.families.surveys import Binomial
 from epifit.observation.steps import STEPS
@@ -50,7 +51,7 @@ def load_observations(
             name=name,
             label=entry.label or name,
             column=entry.column,
-            reading=entry.reading,
+            reading="level" if entry.independent else entry.reading,
             blanks_are_zero=entry.blanks == "zero",
             zeros_are_missing=entry.zeros == "missing",
             falls_are_missing=entry.falls == "missing",
@@ -63,6 +64,7 @@ def load_observations(
             dispersion=dispersion,
             autocorrelation=autocorrelation,
             optional=entry.optional,
+            independent=entry.independent,
             left_out=tuple(pd.Timestamp(day) for days in entry.leave_out for day in days),
         )
         observations.append(observation)
@@ -95,7 +97,7 @@ def _require_one_quantity(entry: ObservationEntry | CrossCheckEntry) -> None:
 
 
 def noise_term(text: str, file: StudyFile) -> float | str:
-    if text.isidentifier():
+    if bare(text).isidentifier() and text.endswith(("]", bare(text))):
         if text not in file.noise:
             raise ValidationError(
                 f"'{text}' is not declared under 'noise'. {suggest(text, file.noise)}"
@@ -115,6 +117,11 @@ def _refuse_varying_factor(output: sympy.Expr, file: StudyFile, model: Model) ->
 
 
 def _check_reading(entry: ObservationEntry, accumulates: bool) -> None:
+    if entry.independent and (entry.reading != "total" or entry.flow or entry.error.period != 1):
+        raise ValidationError(
+            "this is for a 'total' that is held against an 'output' on each date. Remove it.",
+            "independent",
+        )
     if entry.reading == "total" and entry.blanks == "zero":
         raise ValidationError(
             "a blank in a total is not a total of zero. Remove this line.", "blanks"

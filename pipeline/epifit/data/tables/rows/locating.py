@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 from epifit.core.errors import ValidationError, suggest
 from epifit.data import places
@@ -65,6 +65,32 @@ def by_place(sheet: Sheet, location: str) -> Iterator[tuple[str, Sheet]]:
         for line, row in sheet.dated_rows.items():
             rows[shown(row[found[0]])][line] = row
         yield from ((name, replace(sheet, rows=own)) for name, own in rows.items() if name)
+
+
+def by_group(sheet: Sheet, groups: Mapping[str, Collection[str]]) -> dict[tuple[str, ...], Sheet]:
+    """The rows of each combination of the labels that `groups` has for some headings."""
+    columns = [sheet.column(heading) for heading in groups]
+    for column in columns:
+        sheet = unmerged(sheet, column)
+    rows = defaultdict[tuple[str, ...], dict[int, list[Cell]]](dict)
+    for line, row in sheet.rows.items():
+        rows[tuple(folded(shown(row[column])) for column in columns)][line] = row
+    found = {each: rows.pop(tuple(map(folded, each)), {}) for each in product(*groups.values())}
+    others = [
+        ", ".join(shown(row[column]) for column in columns)
+        for own in rows.values()
+        for row in [row for line, row in own.items() if line in sheet.dated_rows][:1]
+    ]
+    lacking = [", ".join(labels) for labels, own in found.items() if not own]
+    if lacking and not (sheet.of_people and len(lacking) < len(found)):
+        remedy = suggest(lacking[0], others) if others else "Add its rows, or remove the group."
+        raise sheet.grid.error(None, f"no row has '{lacking[0]}'. {remedy}", " and ".join(groups))
+    if unused := [f"'{each}'" for each in others if not names_total(each)]:
+        more = f" and {len(unused) - 5} more" * (len(unused) > 5)
+        sheet = sheet.noted(
+            f"Rows of no declared group are left out: {', '.join(unused[:5])}{more}."
+        )
+    return {labels: replace(sheet, rows=own) for labels, own in found.items()}
 
 
 def only_place(hints: Hints, present: Collection[str], advice: str = "") -> list[str]:

@@ -92,7 +92,7 @@ class TransportMap:
         problem, size = self._problem, len(self._problem.study.model.compartments)
         sets, schedule = problem.parameter_sets(values), problem.schedule
         states, reached = problem.simulator.start(sets), 0
-        advance = problem.simulator.stepper(states, sets, RTOL)
+        advance = problem.simulator.stepper(sets, RTOL)
         known = self._at_start(points, values, states[:, :size])
         latest, before, people = np.split(known.state, np.array([1, 2]) * len(self._walks), axis=1)
         for piece, column, walk in self._due:

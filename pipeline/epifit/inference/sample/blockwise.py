@@ -1,0 +1,223 @@
+"""An ensemble for unknowns that differ by group, and may be pooled: Metropolis within Gibbs.
+
+Given the shared unknowns θ, each group's own φ is close to normal: its prior, times a Gauss-Newton
+approximation of its likelihood. With that mean m(θ) and precision L(θ)·L(θ)ᵀ, the sampler moves
+
+    z = L(θ)ᵀ · (φ − m(θ))
+
+which is centred where the data are strong, and non-centred where they are weak (Papaspiliopoulos
+et al. 2007). Each group accepts its own move, so one solve serves them all. Then θ moves with every
+z held. All moves are corrected exactly, so the approximation sets the speed alone.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from epifit.core.arrays import Flags, Floats
+from epifit.core.errors import ValidationError
+from epifit.core.parallel import Tick
+from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.inference.problem import DIFFERENCE, Problem
+from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
+from epifit.inference.sample.mixture_move import MixtureMove
+
+GUESSES = 2000
+JUMP_SHARE, SMALLEST_TURN = 0.5, 0.1
+
+
+@dataclass
+class _Walkers:
+    """By walker, and then by unknown or by group."""
+
+    points: Floats
+    values: Floats
+    likelihoods: Floats  # in logarithms, by group
+    priors: Floats  # likewise, by unknown
+    rest: Floats  # of the log likelihood
+    means: Floats
+    roots: Floats
+
+    @property
+    def log_posteriors(self) -> Floats:
+        return self.likelihoods.sum(axis=1) + self.priors.sum(axis=1) + self.rest
+
+    def take(self, other: "_Walkers", accepted: Flags) -> None:
+        for each in fields(self):
+            getattr(self, each.name)[accepted] = getattr(other, each.name)[accepted]
+
+
+class BlockwiseEnsemble(Ensemble):
+    warm_up = (10, 15, 20)
+
+    def __init__(
+        self, problem: Problem, laplace: Laplace, walkers: int, seed: np.random.SeedSequence
+    ) -> None:
+        super().__init__(problem.log_likelihood_within, walkers, seed)
+        self._problem, self._laplace, self._optimiser = problem, laplace, ModeOptimiser(problem)
+        self._space = self._prior = self._optimiser.prior
+        grouping, study = self._optimiser.grouping, problem.study
+        self._own, self._shared = grouping.own, grouping.shared
+        self._series = grouping.of_series == np.arange(len(self._own))[:, None]
+        hyper = {term for pool in study.pools for term in (pool.overall, pool.spread)}
+        hyper |= {knots.volatility for knots in study.knots}
+        hyper -= {term for o in study.observations for term in (o.dispersion, o.autocorrelation)}
+        hyper -= {each.name for formula in study.formulas for each in formula.free_symbols}
+        self._hyper = [at for at in self._shared if study.unknowns[at].name in hyper]
+
+    def initialise(self, tick: Tick) -> None:
+        prior = self._prior
+        guesses = np.clip(self._laplace.draws(GUESSES, self._rng), prior.lower, prior.upper)
+        self._learn(guesses, self._laplace.mode)
+        offered = guesses[: 2 * self._walkers]
+        scores = self._rng.standard_normal((len(offered), *self._own.shape)) / 2
+        offered = np.clip(self._placed(offered, scores)[0], prior.lower, prior.upper)
+        densities = self._log_posterior(offered, 1.0)
+        if not (solved := np.isfinite(densities).sum()):
+            raise ValidationError("the model cannot be solved near its mode. Narrow the bounds.")
+        self._points = offered[
+            np.resize(np.argsort(-densities, kind="stable")[:solved], self._walkers)
+        ]
+
+    def _adapted(self, earlier: Draws | None, thin: int) -> Moves:
+        if earlier is not None:
+            self._learn(points := self._prior.coordinates(earlier.values), points.mean(axis=0))
+        return []
+
+    def _learn(self, points: Floats, centre: Floats) -> None:
+        optimiser, problem, own = self._optimiser, self._problem, self._own
+        values = self._prior.values(centre[None])
+        residuals = problem.deviance_residuals(values, problem.expected_amounts(values))[0]
+        slopes = np.zeros((len(residuals), len(centre)))
+        slopes[:, optimiser.model] = optimiser.jacobian(centre)[: len(residuals)]
+        curvature, gradient = slopes.T @ slopes, slopes.T @ np.nan_to_num(residuals)
+        # Residuals say nothing of the noise parameters, so their draws stand in.
+        noise, self._sds = optimiser.noise, points.std(axis=0) + 1e-9
+        curvature[noise, noise], gradient[noise] = (
+            np.maximum(self._sds[noise] ** -2 - 1, 0),
+            -centre[noise],
+        )
+        self._centre, self._gradient = centre, gradient[own]
+        self._curvature = curvature[own[:, :, None], own[:, None]]
+        self._coupling = curvature[own[:, :, None], self._shared]
+        if len(self._shared):
+            self._move = MixtureMove.learn(points[:, self._shared], self._next_seed(), most=4)
+
+    def _placed(self, points: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
+        """The points with their groups at those z; and m and L, by `[walker, group]`."""
+        own, points = self._own, points.copy()
+        points[:, own] = self._centre[own]
+        moved = np.tile(points, (own.shape[1] + 1, 1, 1))
+        for place, columns in enumerate(own.T, start=1):
+            moved[place][:, columns] += DIFFERENCE
+        moved = moved.reshape(-1, points.shape[1])
+        residuals = np.nan_to_num(
+            self._prior.residuals(moved, self._prior.values(moved)), posinf=0, neginf=0
+        )
+        here, *beside = residuals[:, own].reshape(-1, len(points), *own.shape)
+        slopes = np.stack([(each - here) / DIFFERENCE for each in beside], axis=-1)
+        precision = self._curvature + slopes.mT @ slopes
+        precision += (1e-9 + 1e-12 * np.abs(precision).max(axis=(2, 3), keepdims=True)) * np.eye(
+            own.shape[1]
+        )
+        shifts = (points - self._centre)[:, self._shared]
+        pull = self._gradient + np.einsum("gds,ws->wgd", self._coupling, shifts)
+        pull += np.einsum("wgrd,wgr->wgd", slopes, here)
+        means = self._centre[own] - np.linalg.solve(precision, pull[..., None])[..., 0]
+        roots = np.linalg.cholesky(precision)
+        points[:, own] = means + np.linalg.solve(roots.mT, scores[..., None])[..., 0]
+        return points, means, roots
+
+    def _scores(self, walkers: _Walkers) -> Floats:
+        return np.einsum(
+            "wgrd,wgr->wgd", walkers.roots, walkers.points[:, self._own] - walkers.means
+        )
+
+    def _at(self, points: Floats, means: Floats, roots: Floats) -> _Walkers:
+        values = self._prior.values(points)
+        amounts, shortages = self._problem.expected(values, self._rtol)
+        terms = np.column_stack(
+            [t.sum(axis=1) for t in self._problem.log_likelihoods(values, amounts)]
+        )
+        likelihoods = np.where(np.isfinite(terms), terms, -1e300) @ self._series.T
+        rest = self._tilt(values) - np.nan_to_num(shortages**2).sum(axis=1) / 2
+        return _Walkers(
+            points, values, likelihoods, self._prior.log_terms(points, values), rest, means, roots
+        )
+
+    def _run(self, moves: Moves, power: float, draws: int, thin: int, tick: Tick) -> Draws:
+        random, kept = np.random.RandomState(self._next_seed()), []
+        walkers = self._at(self._points, *self._conditional(self._points))
+        with np.errstate(all="ignore"):
+            for _ in range(draws):
+                for _ in range(thin):
+                    self._move_groups(walkers)
+                    if len(self._shared):
+                        self._move_shared(walkers, random)
+                    self._move_hyperparameters(walkers)
+                kept.append((walkers.values.copy(), walkers.likelihoods.sum(axis=1) + walkers.rest))
+                tick(thin)
+        self._points, self._values = walkers.points, walkers.values
+        return Draws(*(np.stack(each, axis=1) for each in zip(*kept, strict=True)))
+
+    def _conditional(self, points: Floats) -> tuple[Floats, Floats]:
+        return self._placed(points, np.zeros((len(points), *self._own.shape)))[1:]
+
+    def _accepted(self, log_ratios: Floats) -> Flags:
+        return np.log(self._rng.random(log_ratios.shape)) < log_ratios
+
+    def _move_groups(self, walkers: _Walkers) -> None:
+        """A preconditioned Crank-Nicolson step (Cotter et al. 2013) in each z, or a fresh one."""
+        own, scores, rng = self._own, self._scores(walkers), self._rng
+        shape = (*scores.shape[:2], 1)
+        turn = np.where(rng.random(shape) < JUMP_SHARE, 1.0, SMALLEST_TURN ** rng.random(shape))
+        turned = np.sqrt(1 - turn**2) * scores + turn * rng.standard_normal(scores.shape)
+        points = walkers.points.copy()
+        points[:, own] = (
+            walkers.means + np.linalg.solve(walkers.roots.mT, turned[..., None])[..., 0]
+        )
+        offered = self._at(points, walkers.means, walkers.roots)
+        gains = (offered.priors[:, own] - walkers.priors[:, own] + (turned**2 - scores**2) / 2).sum(
+            axis=2
+        )
+        alone = len(own) == 1  # only then does the rest depend on a group
+        gains += (
+            offered.likelihoods
+            - walkers.likelihoods
+            + alone * (offered.rest - walkers.rest)[:, None]
+        )
+        accepted = self._accepted(gains)
+        for name in ("points", "values", "priors"):
+            old, new = getattr(walkers, name), getattr(offered, name)
+            old[:, own] = np.where(accepted[..., None], new[:, own], old[:, own])
+        walkers.likelihoods[accepted] = offered.likelihoods[accepted]
+        walkers.rest = np.where(alone & accepted[:, 0], offered.rest, walkers.rest)
+
+    def _move_shared(self, walkers: _Walkers, random: np.random.RandomState) -> None:
+        points = walkers.points.copy()
+        points[:, self._shared], hastings = self._move.get_proposal(points[:, self._shared], random)
+        offered = self._at(*self._placed(points, self._scores(walkers)))
+        volumes = np.log(
+            np.einsum("wgdd->wgd", walkers.roots) / np.einsum("wgdd->wgd", offered.roots)
+        )
+        gains = (
+            offered.log_posteriors - walkers.log_posteriors + hastings + volumes.sum(axis=(1, 2))
+        )
+        walkers.take(offered, self._accepted(gains))
+
+    def _move_hyperparameters(self, walkers: _Walkers) -> None:
+        """With every φ held, which needs no solve."""
+        for column in self._hyper:
+            points = walkers.points.copy()
+            points[:, column] += 2 * self._sds[column] * self._rng.standard_normal(len(points))
+            priors = self._prior.log_terms(points, values := self._prior.values(points))
+            accepted = self._accepted(priors.sum(axis=1) - walkers.priors.sum(axis=1))
+            for old, new in (
+                (walkers.points, points),
+                (walkers.values, values),
+                (walkers.priors, priors),
+            ):
+                old[accepted] = new[accepted]
+        if self._hyper:
+            walkers.means, walkers.roots = self._conditional(walkers.points)

@@ -1,0 +1,1 @@
+"""Models that follow from another: with its stays in stages, or of one of its groups."""

@@ -1,0 +1,73 @@
+"""One system in the hands of the explicit method, and of the implicit one where that gives up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifit.core.arrays import Floats, Integers
+from epifit.model.events import CLOCK
+from epifit.model.expressions import TIME
+from epifit.model.switches import Floor, Step
+from epifit.solver.breakpoints import MAX_SWITCHES, Breakpoints
+from epifit.solver.explicit import solve_explicit
+from epifit.solver.kernels import kernels_of
+from epifit.solver.schedule import Schedule
+from epifit.solver.status import Status
+from epifit.solver.stiff import solve_stiff
+from epifit.solver.system import System
+
+SHORTEST_STEP = 1e-10  # of the whole run: how closely a switch in the state is located
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that an integrator is asked. The first three are by set."""
+
+    starts: Floats  # [set, variable]
+    parameters: Floats  # in the kernels' order
+    negligible: Floats
+    schedule: Schedule
+    times: Floats
+    wanted: Integers  # the places of the variables to record
+    rtol: float
+    first_step: float
+    max_step: float
+    end_only: int = 0
+
+
+class Integrator:
+    def __init__(self, system: System) -> None:
+        variables, rates = [*system.derivatives], tuple(system.derivatives.values())
+        self._kernels = kernels_of(rates, tuple(variables), system.parameters)
+        jumps = tuple(system.jumps.values()) or rates
+        self._jumps = kernels_of(jumps, tuple(variables), system.parameters)
+        self._jumping, self._infected = bool(system.jumps), np.array(system.infected)
+        self._breakpoints = Breakpoints(system.timed, (*system.scheduled, *system.constant))
+        self._time = variables.index(TIME.name) if TIME.name in variables else 0
+        switches = {each for rate in rates for each in rate.atoms(Step, Floor)}
+        self._min_step = SHORTEST_STEP * any(not each.has(CLOCK) for each in switches)
+
+    def __call__(self, run: Run) -> tuple[Floats, Integers]:
+        """`[wanted variable, set, time]`, and each set's status."""
+        starts, sets, times, negligible = run.starts, run.parameters, run.times, run.negligible
+        cuts, levels, growth = map(np.ascontiguousarray, run.schedule)
+        breaks = self._breakpoints(sets, levels, starts[:, self._time], times[-1])
+        paths = np.zeros((len(run.wanted), len(sets), len(times)))
+        statuses = np.empty(len(sets), dtype=np.int64)
+        kernels, steps = self._kernels, (self._min_step * times[-1], run.max_step)
+        solve_explicit(
+            kernels.wide, self._jumps.wide, self._jumping, starts, sets, cuts, levels, growth,
+            breaks, times, run.wanted, run.end_only, self._infected, run.rtol, negligible,
+            run.first_step, *steps, paths, statuses,
+        )  # fmt: skip
+        if breaks.shape[1] >= MAX_SWITCHES - 1:
+            statuses[np.isfinite(breaks[:, MAX_SWITCHES - 2])] = Status.STALLED.value
+        for index in (statuses == Status.STIFF.value).nonzero()[0]:
+            path = np.zeros((starts.shape[1], len(times)))
+            statuses[index] = solve_stiff(
+                kernels.single, kernels.jacobian, self._jumps.single, self._jumping, starts[index],
+                sets[index], cuts, levels[index], growth[index], breaks[index], times,
+                self._infected, run.rtol, negligible[index], *steps, path,
+            )  # fmt: skip
+            paths[:, index] = path[run.wanted]
+        return paths, statuses

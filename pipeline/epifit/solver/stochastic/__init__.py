@@ -1,0 +1,1 @@
+"""A model as a Markov jump process, in which each flow moves one person at a time."""
