@@ -124,6 +124,6 @@ def test_a_model_beyond_the_limits_is_refused(addition, complaint):
 
 
 def test_a_model_with_too_many_compartments_is_refused():
-    many = "".join(f"  C{n}: {{}}\n" for n in range(500))
-    with pytest.raises(EpifitError, match="at most 500"):
+    many = "".join(f"  C{n}: {{}}\n" for n in range(5000))
+    with pytest.raises(EpifitError, match="at most 5,000"):
         load_model(write("huge.yaml", MODEL, ("  R: {}\n", many)))

@@ -35,7 +35,8 @@ from epifit.model.next_generation import (
 )
 from epifit.model.notation import NUMBER, Equation, written_equations
 
-DRAWS = 2000
+DRAWS, FEWEST_DRAWS = 2000, 50
+SMALL = 30  # compartments
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,11 +233,14 @@ class Analysis(Displayed):
         Args:
             ranges: The parameters to vary, each uniform between two ends: `{"beta": (0.4, 0.6)}`.
             spread: Without `ranges`, all parameters vary by this share of their values.
-            draws: The size of the Latin hypercube.
+            draws: The size of the Latin hypercube. Of the default, a model of over 30 compartments
+                takes only a part, since each draw costs more.
             seed: Of the draws.
         """
         model, varied = self.model, Ranges.of(self.model, spread, ranges)
         sets = varied.sets(varied.latin_hypercube(draws, seed))
+        if draws == DRAWS:
+            sets = sets[: max(int(DRAWS * (SMALL / len(model.compartments)) ** 3), FEWEST_DRAWS)]
         # Two rates that are equal now, and so conserve a total, may differ in the draws.
         typical = dict(zip(model.parameters, sets[0].tolist(), strict=True))
         dynamics = Dynamics(model.with_values(typical))

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from epifit.analysis.linear import solve
 from epifit.core.arrays import Flags, Floats
 from epifit.model import Flow
 from epifit.model.expressions import symbol
-from epifit.model.numeric import Formulas
+from epifit.model.numeric import Formulas, derivative
 
 FIRST_STEP, LONGEST_STEP, MAX_STEPS = 1e-2, 1e15, 250
 BOLD_STEPS, BOLDEST = 30, 1e5  # beyond that number or length, a move must end about as expected
@@ -29,17 +30,23 @@ class VectorField:
         self.incidence = np.array(
             [[(f.target == name) - (f.source == name) for name in names] for f in self.flows], float
         ).reshape(len(self.flows), len(names))
+        columns = {symbol(name): column for column, name in enumerate(names)}
         slopes = {
-            (row, column): flow.rate.diff(symbol(name))
+            (row, columns[used]): derivative(flow.rate, used)
             for row, flow in enumerate(self.flows)
-            for column, name in enumerate(names)
-            if symbol(name) in flow.rate.free_symbols
+            for used in sorted(flow.rate.free_symbols & columns.keys(), key=columns.__getitem__)
         }
         arguments = [*names, *parameters]
         self._rates = Formulas([flow.rate for flow in self.flows], arguments)
         self._slopes = Formulas(slopes.values(), arguments)
-        self._places = np.array(list(slopes), dtype=int).reshape(-1, 2)
-        self._linear = not any(slope.has(*map(symbol, names)) for slope in slopes.values())
+        # From the flows' slopes to the entries of the Jacobian.
+        flow, column = np.array(list(slopes), dtype=int).reshape(-1, 2).T
+        slope, row = self.incidence[flow].nonzero()
+        self._scatter = csr_array(
+            (self.incidence[flow[slope], row], (row * len(names) + column[slope], slope)),
+            (len(names) ** 2, len(slopes)),
+        )
+        self._linear = not any(slope.free_symbols & columns.keys() for slope in slopes.values())
 
     def rates(self, states: Floats, sets: Floats) -> Floats:
         """`[set, flow]`"""
@@ -48,12 +55,8 @@ class VectorField:
     def jacobian(self, states: Floats, sets: Floats) -> Floats:
         nudged = np.where(states == 0, JUST_ABOVE_ZERO, states)
         slopes = self._slopes((len(sets),), *nudged.T, *sets.T)
-        matrices = np.zeros((len(sets), len(self.names), len(self.names)))
-        with np.errstate(invalid="ignore"):
-            for (flow, column), slope in zip(self._places, slopes, strict=True):
-                for row in np.flatnonzero(self.incidence[flow]):
-                    matrices[:, row, column] += self.incidence[flow, row] * slope
-        return matrices
+        entries = (self._scatter @ slopes).T
+        return entries.reshape(len(sets), len(self.names), len(self.names))
 
     def steady_states(
         self, starts: Floats, sets: Floats, cautious: bool = True

@@ -96,7 +96,7 @@ def joined(parts: Sequence[Reports]) -> Reports:
     """Other series of the same file, side by side."""
     return replace(
         parts[0],
-        table=pd.concat([each.table for each in parts], axis=1, sort=True),
+        table=pd.concat([each.table for each in parts], axis=1, sort=True).copy(),
         notes=tuple(dict.fromkeys(note for each in parts for note in each.notes)),
         breaks={name: dates for each in parts for name, dates in each.breaks.items()},
     )

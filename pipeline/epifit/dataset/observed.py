@@ -40,8 +40,9 @@ def read_observed(
     _check_spacing(observation, column, values, window)
     if observation.zeros_are_missing and not observation.cumulative:
         values = values.where(values != 0)
-    fitted = table[[each.column for each in study.from_source]].assign(own=column)
-    series |= _readings(observation, column, values, window, fitted.first_valid_index(), notes)
+    reported = table[[each.column for each in study.from_source]].notna().to_numpy().any(axis=1)
+    first = table.index[reported | column.notna().to_numpy()][0]
+    series |= _readings(observation, column, values, window, first, notes)
     if breaks is not None and len(
         breaks := breaks[(breaks > window.start) & (breaks <= window.end)]
     ):

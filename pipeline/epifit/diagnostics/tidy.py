@@ -32,4 +32,4 @@ def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | 
         ],
         names,
     )
-    return table.join(added, on=key, rsuffix="_group")
+    return table.join(added.rename(columns=lambda c: f"{c}_group" if c in table else c), on=key)

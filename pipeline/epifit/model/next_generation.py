@@ -10,6 +10,7 @@ import sympy
 from epifit.model.definition import Flow, Model, net_flows
 from epifit.model.effort import cancels
 from epifit.model.expressions import TIME, symbol
+from epifit.model.numeric import derivative
 from epifit.model.switches import Step
 
 _JUST_ABOVE_ZERO = sympy.Float("1e-100")
@@ -41,7 +42,7 @@ def without_infection(model: Model, rate: sympy.Expr) -> sympy.Expr:
 
 def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Expr:
     """The derivative as the first infections see it: from above, where min, max or abs bend."""
-    slope = rate.diff(symbol(compartment))
+    slope = derivative(rate, symbol(compartment))
     if any(not power.exp.is_Integer for power in slope.atoms(sympy.Pow)):
         # SymPy writes p·I^p/I, which is 0/0 where p·I^(p−1) is not.
         slope = sympy.powsimp(sympy.expand_power_base(slope, force=True), force=True)
@@ -156,7 +157,7 @@ def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matri
     for flow in threshold_flows(replace(model, flows=timed)):
         touches = flow.source in model.infected or flow.target in model.infected
         used = [each for each in infected if each in flow.rate.free_symbols]
-        if touches and any(flow.rate.diff(each).has(*used) for each in used):
+        if touches and any(derivative(flow.rate, each).has(*used) for each in used):
             linear = sum(slope_at_zero(model, flow.rate, each.name) * each for each in used)
             if linear != 0:
                 # Nudged, because it is 0/0 with nobody infected, and with nobody to infect.

@@ -11,6 +11,29 @@ from epifit.core.arrays import Floats
 from epifit.model.expressions import symbol
 
 
+def derivative(formula: sympy.Expr, name: sympy.Symbol) -> sympy.Expr:
+    """As SymPy's, which for one term of a long sum works through all the others."""
+    if name not in _symbols(formula):
+        return sympy.S.Zero
+    if formula.is_Add:
+        return sympy.Add(*(derivative(term, name) for term in formula.args))
+    if formula.is_Mul:
+        factors = formula.args
+        changing = (at for at, factor in enumerate(factors) if name in _symbols(factor))
+        return sympy.Add(
+            *(
+                sympy.Mul(*factors[:at], derivative(factors[at], name), *factors[at + 1 :])
+                for at in changing
+            )
+        )
+    return sympy.S.One if formula == name else formula.diff(name)
+
+
+@lru_cache(1 << 16)
+def _symbols(formula: sympy.Expr) -> frozenset[sympy.Symbol]:
+    return frozenset(formula.free_symbols)
+
+
 class Formulas:
     """Several formulas of the same named arguments, evaluated together."""
 

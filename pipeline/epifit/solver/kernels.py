@@ -21,6 +21,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from epifit.core.files import write_text
 from epifit.model.expressions import symbol
+from epifit.model.numeric import derivative
 
 Kernel = Callable[[Any, Any, Any], None]
 
@@ -67,7 +68,7 @@ class Kernels:
 
     @cached_property
     def jacobian(self) -> Kernel:
-        entries = [rate.diff(state) for rate in self._formulas for state in self._states]
+        entries = [derivative(rate, state) for rate in self._formulas for state in self._states]
         return self._build(entries, 1)
 
     def _build(self, formulas: Sequence[sympy.Expr], lanes: int) -> Kernel:

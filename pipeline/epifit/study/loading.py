@@ -112,6 +112,7 @@ def _build(document: Document) -> Study:
             *as_unknowns(uncertain, model),
         ),
         variations=variations,
+        pools=load_pools(document, file),
         noise=tuple(load_noise(document, file, name, model) for name in file.noise),
         published=published,
         published_source=file.published.source if file.published else "",
@@ -120,7 +121,6 @@ def _build(document: Document) -> Study:
         growth_rate_for=file.sample.growth_rate_for,
         forecast=file.forecast,
         what_if=file.what_if,
-        pools=load_pools(document, file),
         series_strata=whole.series,
         group_columns=whole.columns,
     )

@@ -99,4 +99,8 @@ def _conservation_laws(model: Model, field: VectorField) -> Floats:
     rates = field.rates(states, np.repeat(model.default_parameters(), len(states), axis=0))
     rates = rates[np.isfinite(rates).all(axis=1) & rates.any(axis=1)]
     changes = rates / np.abs(rates).max(axis=1, keepdims=True, initial=0) @ field.incidence
-    return null_space(changes, rcond=1e-12).T if len(rates) else np.eye(len(field.names))
+    return (
+        null_space(np.linalg.qr(changes, "r"), rcond=1e-12).T
+        if len(rates)
+        else np.eye(len(field.names))
+    )

@@ -192,7 +192,7 @@ def _advance(
 def _rounds(max_steps: int, thin: int) -> Iterator[tuple[int, int]]:
     """Draws kept and steps between them. The last round takes all the steps that remain."""
     remaining = max_steps
-    while remaining >= DRAWS_PER_ROUND * (thin + (longer := thin * 3 // 2 + 1)):
+    while remaining >= DRAWS_PER_ROUND * (thin + (longer := max(thin * 3 // 2 + 1, 4))):
         yield DRAWS_PER_ROUND, thin
         thin, remaining = longer, remaining - DRAWS_PER_ROUND * thin
     yield min(DRAWS_PER_ROUND, remaining), max(1, remaining // DRAWS_PER_ROUND)

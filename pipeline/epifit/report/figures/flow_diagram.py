@@ -1,12 +1,16 @@
 """A model's compartments and flows, drawn."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.path import Path
 
-from epifit.model import Model
+from epifit.model import Flow, Model
 from epifit.model.notation import flow_label
+from epifit.model.strata.groups import bare
 from epifit.report.figures import style
 from epifit.report.figures.flow_layout import BOX, place_boxes, route_arrows
 
@@ -15,11 +19,20 @@ MARGIN, HEADING = 0.55, 0.3
 
 
 def flow_diagram(model: Model) -> Figure:
-    labels = {}
+    """Of a model with strata or stages, each box and each arrow stands for all of its kind."""
+    labels, drawn = {}, set()
     for number, flow in enumerate(model.flows, start=1):
-        if flow.rate != 0:
-            label = flow_label(model, flow)
-            labels[flow] = label if len(label) <= LONGEST_LABEL else f"flow {number}"
+        ends = flow.source and bare(flow.source), flow.target and bare(flow.target)
+        whole = ends == (flow.source, flow.target)
+        if flow.rate != 0 and (whole or ends not in drawn) and ends[0] != ends[1]:
+            label = re.sub(r"\[[^]]*\]", "", flow_label(model, flow))
+            other = f"flow {number}" if whole else "by group"
+            labels[Flow(*ends, flow.rate, flow.infection)] = (
+                label if len(label) <= LONGEST_LABEL else other
+            )
+            drawn.add(ends)
+    kinds = (tuple(dict.fromkeys(map(bare, each))) for each in (model.compartments, model.infected))
+    model = replace(model, compartments=next(kinds), infected=next(kinds), flows=tuple(labels))
     boxes = place_boxes(model)
     arrows = route_arrows(boxes, labels)
     points = np.vstack([*boxes.values(), *(a.path for a in arrows), *(a.label_at for a in arrows)])

@@ -47,9 +47,11 @@ def _counted(model: Model, rate: sympy.Expr) -> list[Term]:
         weight = sympy.factor_terms(rate) / (sympy.factor(whole) if len(places) > 1 else whole)
         # One that has to undo a parameter of the flow is of something else.
         if not weight.free_symbols & whole.free_symbols - rate.free_symbols:
-            sourceless = alike[places[0]].source is None
-            weighted.append((sympy.count_ops(weight) + (weight != 1), sourceless, places, weight))
+            number, rest = weight.as_coeff_Mul()
+            size = sympy.count_ops(rest) + len(rest.free_symbols)
+            rank = size, number != 1, alike[places[0]].source is None, -len(places)
+            weighted.append((rank, places, weight))
     if not weighted:
         return []
-    *_, places, weight = min(weighted, key=lambda each: each[:3])
+    _, places, weight = min(weighted, key=lambda each: each[0])
     return [(place, weight) for place in places]

@@ -246,7 +246,8 @@ def _advance(
 ) -> int:
     """From `t` to `stop`, event by event or in leaps. Gives the status."""
     y, rates, status = work.y, work.rates, STALLED
-    for _ in range(MOST_STEPS):
+    leap = 0.0
+    for step in range(MOST_STEPS):
         kernel(y.ctypes, work.p.ctypes, rates.ctypes)
         total, h, fired = 0.0, stop - t, OUTSIDE
         for flow in range(layout.flows):
@@ -256,14 +257,15 @@ def _advance(
         if not math.isfinite(total):
             status = UNDEFINED
             break
-        leap = _longest_leap(layout, work, total) if total * h > WORTH_A_LEAP else 0.0
+        if leap or step % WORTH_A_LEAP == 0:
+            leap = _longest_leap(layout, work, total) if total * h > WORTH_A_LEAP else 0.0
         if leap:
             h = min(h, leap)
             _to_the_middle(kernel, layout, work, h)
         else:
             h, fired = _next_reaction(layout, work, h)
         last, t = h == stop - t, t + h
-        _record(record, work, t / ROUNDING)
+        _record(record, work, t * (1 / ROUNDING))
         for i in range(len(layout.sloped)):
             y[layout.sloped[i]] += h * rates[len(rates) - len(layout.sloped) + i]
         if leap:

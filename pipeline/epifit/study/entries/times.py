@@ -69,7 +69,7 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
         if span.start is None:
             raise ValidationError(f"{found[0]} counts from the window's 'start'. Give one.")
         day = pd.Timestamp(as_date(found[0]))
-        day -= pd.Timedelta(days=day != span.start)
+        day -= pd.Timedelta(days=int(day != span.start))
         return f"({float(window.times_of(pd.DatetimeIndex([day]))[0])!r})"
 
     def timed(value: Any, wanted: bool) -> Any:
