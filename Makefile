@@ -52,6 +52,8 @@ bench: .venv/.bench
 	.venv/bin/python benchmarks/solver.py
 	.venv/bin/python benchmarks/scaling.py
 	.venv/bin/python benchmarks/sampler.py
+	.venv/bin/python benchmarks/strata.py ages analysis cost
+	.venv/bin/python benchmarks/filter.py
 	.venv/bin/python benchmarks/ingest.py
 	.venv/bin/python benchmarks/pipeline.py
 
@@ -61,6 +63,8 @@ bench-accuracy: $(INSTALLED)
 	.venv/bin/python benchmarks/limits.py
 	.venv/bin/python benchmarks/forecasts.py
 	.venv/bin/python benchmarks/rt.py
+	.venv/bin/python benchmarks/strata.py pooling
+	.venv/bin/python benchmarks/outbreaks.py
 	.venv/bin/python benchmarks/diseases.py
 	.venv/bin/python benchmarks/replay.py
 	test ! -d "$(HUB)" || .venv/bin/python benchmarks/hub.py "$(HUB)"

@@ -80,9 +80,8 @@ def main() -> None:
     print(f"epifit: {log:.3f} ± {error:.3f} in {ours:.3f} s")
     for steps in STEPS_A_DAY:
         log, error, seconds = measured(theirs(problem.observed[0].amounts, steps))
-        print(
-            f"pypomp, {steps} steps a day: {log:.3f} ± {error:.3f}, {seconds / ours:.1f} times as long"
-        )
+        ratio = seconds / ours
+        print(f"pypomp, {steps} steps a day: {log:.3f} ± {error:.3f}, {ratio:.1f} times as long")
 
 
 if __name__ == "__main__":

@@ -38,9 +38,9 @@ def main(people: str = "500", count: str = "40", file: Path | None = None) -> No
             print(run, np.round(rows[-1], 2), posterior.steps, posterior.particles, file=sys.stderr)
         low, high, converged, seconds = np.transpose(rows)
         print(
-            f"{process}: {((low < 2) & (high > 2)).sum()} of {count} hold it, {converged.sum():.0f} "
-            f"converge, mean width {np.mean(high - low):.2f}, median {np.median(seconds):.0f} s, "
-            f"longest {seconds.max():.0f} s"
+            f"{process}: {((low < 2) & (high > 2)).sum()} of {count} hold it, "
+            f"{converged.sum():.0f} converge, mean width {np.mean(high - low):.2f}, "
+            f"median {np.median(seconds):.0f} s, longest {seconds.max():.0f} s"
         )
 
 

@@ -40,16 +40,14 @@ def ages() -> None:
     held = ((shares["q025"] < seen) & (seen < shares["q975"])).sum()
     print(f"16 ages: {seconds:.0f} s, converged: {results.converged}, {held} true shares held")
     print(f"R0 {table.loc['R0', ['median', 'q025', 'q975']].tolist()}, truly {0.04 * radius:.4f}")
-    print(
-        f"Over q times the spectral radius: {table.at['R0', 'median'] / table.at['q', 'median'] / radius:.8f}"
-    )
+    ratio = table.at["R0", "median"] / table.at["q", "median"] / radius
+    print(f"Over q times the spectral radius: {ratio:.8f}")
 
 
 def analysis() -> None:
     groups.write_ages(25)
-    print(
-        f"Analysis of 100 compartments: {_seconds('analyse', str(write('ages.yaml', groups.AGES))):.0f} s"
-    )
+    seconds = _seconds("analyse", str(write("ages.yaml", groups.AGES)))
+    print(f"Analysis of 100 compartments: {seconds:.0f} s")
 
 
 def cost() -> None:

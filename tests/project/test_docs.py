@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from builders import ROOT, write
-from epifit import load_model, load_study
+from epifit import Scenario, load_model, load_study, simulate
 from projects import put_on_path, run
 
 
@@ -23,6 +23,25 @@ def test_the_example_model_loads():
 def test_the_example_study_loads():
     unknowns = load_study(first_example("reference/study-file.md")).unknowns
     assert [each.name for each in unknowns if not each.smoothed] == ["beta", "I0", "k", "drift"]
+
+
+def save_examples(page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for name, content in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
+        write(name, content)
+    return text
+
+
+def test_the_examples_of_groups_and_of_events_load():
+    save_examples("how-to/groups.md"), save_examples("how-to/events.md"), write("cases.csv", "")
+    assert load_study("by-age.yaml").observations[2].name == "cases[old]"
+    assert load_study("districts.yaml").pools[0].overall == "beta_overall"
+    assert load_study("sierra-leone.yaml").declared[0].is_a_date
+    calm = Scenario("calm", change={"amplitude": 0})
+    curves = simulate("seasons.yaml", calm, until=5, outputs=["I"]).curves.groupby("scenario")[
+        "value"
+    ]
+    assert (curves.max() / curves.min()).tolist() == [pytest.approx(3, abs=1.8), pytest.approx(1)]
 
 
 @pytest.mark.parametrize("page", ["how-to/analysis.md", "how-to/scenarios.md"])
@@ -52,9 +71,7 @@ def test_links_from_outside_the_manual_lead_somewhere(page):
 @pytest.mark.slow
 def test_the_tutorial_gives_what_it_says(monkeypatch):
     put_on_path(monkeypatch)
-    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
-    for name, text in re.findall(r"Save this as `(.*?)`:\n\n```\w+\n(.*?)```", page, re.DOTALL):
-        write(name, text)
+    page = save_examples("tutorial.md")
     printed = run("bash", "-ec", "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)))
     assert re.search(r"```text\n(date,series.*?)```", page, re.DOTALL)[1] in printed
     assert "Share averted" in printed and Path("fits/district/report.html").is_file()

@@ -21,7 +21,7 @@ ATTRIBUTES = {
     "to_pandas to_arviz posterior",
     "results.figures['fit']": "path",
     "backtest": "forecasts scores skill comparison calibration skipped complete folder",
-    "outcomes": "summary curves plane notes origin",
+    "outcomes": "summary curves plane notes origin final_sizes extinction",
     "analysis": "model reproduction_number label at_start flows_off reproduction_numbers notes "
     "checks equations formula disease_free endemic elasticities threshold bifurcation sensitivity "
     "stability",

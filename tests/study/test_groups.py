@@ -95,7 +95,8 @@ def test_groups_are_read_from_rows_or_from_columns_and_can_be_added_up():
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
-    [("cases.csv", "District 2,", "Distrikt 2,", "cases.csv.* no row has 'District 2'. Did you mean 'Distrikt 2'"),
+    [("cases.csv", "District 2,", "Distrikt 2,",
+      "cases.csv.* no row has 'District 2'. Did you mean 'Distrikt 2'"),
      ("study.yaml", "beta: {by: district, ", "beta: {", "line 15 .* has one value"),
      ("study.yaml", "[0.02, 2]", "[0, 2]", "line 15 .* log scale"),
      ("study.yaml", "pooled: spread", "pooled: sprad", "line 15 .* Did you mean 'spread'"),

@@ -61,7 +61,8 @@ def test_a_date_is_estimated_by_maximum_likelihood_with_its_profile_interval():
     [("Year,hares\n1845,3\n1846,4\n", {}, ["1845-12-31", "1846-12-31"]),
      ("year,hares\n1944.5,3\n1945,4\n", {}, ["1944-07-01", "1944-12-31"]),
      ("year,biweek,hares\n1950,25,3\n1950,26,4\n", {}, ["1950-12-16", "1950-12-31"]),
-     ("t,hares\n0,3\n2,4\n", {"time": "fortnight", "origin": "2020-05-01"}, ["2020-05-01", "2020-05-29"]),
+     ("t,hares\n0,3\n2,4\n", {"time": "fortnight", "origin": "2020-05-01"},
+      ["2020-05-01", "2020-05-29"]),
      ("hares,month\n3,1\n4,14\n", {"time": "month"}, ["2000-01-31", "2001-02-28"]),
      ("n,hares\n1,3\n2,4\n", {"time": "week", "date_column": "n"}, ["2000-01-07", "2000-01-14"])],
 )  # fmt: skip
@@ -89,7 +90,8 @@ def test_a_time_that_cannot_be_dated_names_its_line(text, hints, message):
 
 @pytest.mark.parametrize(
     ("window", "heading", "first"),
-    [("{start: 1900, end: 1903, every: year}", "year", 1900), ("{start: 4, end: 7, every: fortnight}", "time", 4)],
+    [("{start: 1900, end: 1903, every: year}", "year", 1900),
+     ("{start: 4, end: 7, every: fortnight}", "time", 4)],
 )  # fmt: skip
 def test_a_window_of_years_or_of_fortnights(window, heading, first):
     write("growth.yaml", GROWTH, ("value: 5", "value: 0"))

@@ -61,7 +61,7 @@ observe:
     reporting: 0.1
     error: {family: negative_binomial, dispersion: k}
 estimate:
-  beta: {by: district, bounds: [0.02, 2], prior: "log_normal(median=0.3, sigma=0.5)", pooled: spread}
+  beta: {by: district, bounds: [0.02, 2], prior: "log_normal(median=0.3,sigma=0.5)", pooled: spread}
   I0: {by: district, bounds: [0.01, 1e5], prior: "log_normal(median=10, sigma=1.5)"}
 noise:
   k: {start: 0.05, bounds: [0, 5], prior: exponential(rate=5)}
@@ -155,7 +155,7 @@ def outbreak(rng, people, first=2, beta=0.4, gamma=0.2):
 
 
 def exact_log_likelihood(people, beta, gamma, first, log_density, days):
-    """Of an SIR process, by its master equation. `log_density(day, infected)` is of a day's report."""
+    """By an SIR process's master equation. `log_density(day, infected)` is of a day's report."""
     s, i = np.indices((people + 1, people + 1))
     infect, recover = beta * s * i / people * (s + i <= people), gamma * i
     fastest, chances, total = (infect + recover).max(), np.zeros(s.shape), 0.0
@@ -177,7 +177,7 @@ def exact_log_likelihood(people, beta, gamma, first, log_density, days):
 
 
 def write_outbreaks(count, people, days=90, seed=1):
-    """Daily infections, in the columns run0, run1 and so on. Those that die out early are dropped."""
+    """Daily infections, in the columns run0, run1 and so on, of those that do not die out early."""
     rng, runs = np.random.default_rng(seed), {}
     while len(runs) < count:
         if len(times := outbreak(rng, people)) >= people / 10:

@@ -178,7 +178,7 @@ def _next_stop(layout: Layout, courses: Courses, own: int, t: float, day: int) -
     """After the piece of the schedule that holds until then."""
     piece, stop, varying = 0, courses.edges[day + 1], layout.forced
     if courses.levels.shape[2]:
-        piece = np.searchsorted(courses.cuts, t * ROUNDING, side="right") - 1
+        piece = int(np.searchsorted(courses.cuts, t * ROUNDING, side="right")) - 1
         if piece + 1 < len(courses.cuts):
             stop = min(stop, courses.cuts[piece + 1])
         for column in range(courses.levels.shape[2]):
