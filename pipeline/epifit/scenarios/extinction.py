@@ -56,6 +56,7 @@ def extinction_table(sizes: pd.DataFrame) -> pd.DataFrame:
     table = by_scenario.agg(
         runs=("run", "size"), minor=("minor", "mean"), extinct=("extinct", "mean")
     )
-    major = sizes[~sizes["minor"].astype(bool)].groupby("scenario")["final_size"]
+    major = sizes.astype({"final_size": float})[~sizes["minor"].astype(bool)].groupby("scenario")
     levels = {"major_size": 0.5, "major_q025": 0.025, "major_q975": 0.975}
-    return table.assign(**{name: major.quantile(q) for name, q in levels.items()}).reset_index()
+    ends = {name: major["final_size"].quantile(q) for name, q in levels.items()}
+    return table.assign(**ends).reset_index()
