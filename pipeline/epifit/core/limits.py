@@ -15,7 +15,10 @@ EMPTY_CELLS, EMPTY_RATIO = 2_000_000, 50  # and that many more for each cell tha
 YAML_BYTES = 1 * MEGABYTE
 YAML_ENTRIES = 200_000  # with aliases expanded
 
+XML_BYTES, XML_DEPTH = 20 * MEGABYTE, 200
+
 FORMULA_DEPTH = 100
+FORMULA_LETTERS = 500_000  # of one from SBML, with its functions written out
 FORMULA_PARTS = 50_000  # with definitions written out
 FORMULA_CALLS = 2_000_000  # of Python functions, in the algebra on one formula
 COMPARTMENTS, PARAMETERS, FLOWS = 5000, 20_000, 50_000  # with the strata written out

@@ -72,6 +72,7 @@ class Model(Displayed):
     strata: Strata = field(default_factory=Strata)
     stages: Mapping[str, int] = field(default_factory=dict)  # of those that are yet to be `staged`
     stochastic: bool = False
+    signed: tuple[str, ...] = ()  # the compartments that may be negative
     # By parameter: the standard deviation of the logarithm of a daily random factor on it.
     rate_noise: Mapping[str, sympy.Expr] = field(default_factory=dict)
     files: tuple[Path, ...] = ()  # of groups and matrices

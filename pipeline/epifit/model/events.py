@@ -22,6 +22,7 @@ def load_events(
     entries: Sequence[EventEntry],
     compartments: Collection[str],
     vocabulary: Mapping[str, sympy.Expr],
+    signed: Collection[str] = (),
 ) -> tuple[Event, ...]:
     """Those under `events`, in the file of a model or of a study."""
     changing, events = {TIME, *map(symbol, compartments)}, []
@@ -33,6 +34,8 @@ def load_events(
                 raise ValidationError("an event moves a 'number' or a 'share'. Give one of them.")
         with document.at("events", position, "number" if entry.share is None else "share"):
             size = _size(entry, vocabulary)
+            if size.is_negative and (entry.source or entry.target not in signed):
+                raise ValidationError("it is negative. Exchange 'from' and 'to' instead.")
         with document.at("events", position, "every"):
             every = _interval(entry, constants)
         with document.at("events", position, "at"):
@@ -54,8 +57,6 @@ def check_ends(entry: FlowEntry | EventEntry, compartments: Collection[str]) -> 
 def _size(entry: EventEntry, vocabulary: Mapping[str, sympy.Expr]) -> sympy.Expr:
     size = parse(entry.number or entry.share or "", vocabulary)
     if entry.share is None:
-        if size.is_negative:
-            raise ValidationError("it is negative. Exchange 'from' and 'to' instead.")
         return size
     if entry.source is None:
         raise ValidationError("a share is of a compartment. Give 'from', or a 'number'.")
@@ -86,20 +87,25 @@ def _occurrences(at: sympy.Expr, every: sympy.Expr | None, times: int | None) ->
 def moves(model: Model) -> list[Flow]:
     """With the people whom each event moves at a stop of the solver as its `rate`.
 
-    Events of one instant all see the state before it, and share out a source that is too small.
+    Events of one instant all see the state before it.
     """
     wanted = [
         e.size
         * (e.occurrences.xreplace({TIME: JUST_AFTER}) - e.occurrences.xreplace({TIME: CLOCK}))
         for e in model.events
     ]
+    return shared_out(model.events, wanted)
+
+
+def shared_out(events: Sequence[Event], wanted: Sequence[sympy.Expr]) -> list[Flow]:
+    """Those who move: as many as are `wanted`, if their source holds them all."""
     asked: dict[str | None, sympy.Expr] = {}
-    for event, number in zip(model.events, wanted, strict=True):
+    for event, number in zip(events, wanted, strict=True):
         asked[event.source] = asked.get(event.source, _TINY) + number
     met = {
         s: sympy.Min(1, symbol(s) / all_, evaluate=False) if s else 1 for s, all_ in asked.items()
     }
     return [
         Flow(event.source, event.target, number * met[event.source], False)
-        for event, number in zip(model.events, wanted, strict=True)
+        for event, number in zip(events, wanted, strict=True)
     ]

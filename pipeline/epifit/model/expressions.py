@@ -78,7 +78,7 @@ def symbol(name: str) -> sympy.Symbol:
 
 
 TIME = symbol("t")
-_RESERVED = {TIME.name, *_FUNCTIONS, "chain", "draw"}  # the last two are a posterior's axes
+RESERVED = {TIME.name, *_FUNCTIONS, "chain", "draw"}  # the last two are a posterior's axes
 
 
 def check_name(name: str) -> str:
@@ -86,7 +86,7 @@ def check_name(name: str) -> str:
         raise ValidationError(
             f"'{name}' cannot be a name. Use a letter, then letters, digits or _."
         )
-    if name in _RESERVED:
+    if name in RESERVED:
         raise ValidationError(
             f"'{name}' has a fixed meaning in formulas or results. Choose another name."
         )

@@ -16,6 +16,7 @@ from epifit.model.derived.stages import staged
 from epifit.model.events import check_ends, load_events
 from epifit.model.expressions import TIME, parse, symbol
 from epifit.model.labels import check_labels
+from epifit.model.sbml import SUFFIXES, require_libraries
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
 from epifit.model.strata.expansion import Expansion, declare_model, write_model
 from epifit.model.strata.groups import Strata, bare
@@ -39,9 +40,18 @@ def load_model(model: str | Path) -> Model:
 
 
 def model_expansion(path: Path, strata: Strata) -> Expansion:
+    return Expansion(model_document(path), strata)
+
+
+def model_document(path: Path) -> Document:
+    if path.suffix.lower() in SUFFIXES:
+        require_libraries()
+        from epifit.model.sbml.reading import read_sbml
+
+        return read_sbml(path)
     document = Document.read(path)
     document.require_format("model", MODEL_FORMAT)
-    return Expansion(document, strata)
+    return document
 
 
 def build_model(expansion: Expansion, declared: bool = False) -> Model:
@@ -74,7 +84,7 @@ def find_model(reference: str, folder: Path) -> Path:
         return folder / reference
     raise ValidationError(
         f"'{reference}' is neither a shipped model nor a file. {suggest(reference, shipped)} "
-        "For a model of your own, give the path of its YAML file."
+        "For a model of your own, give the path of its YAML or SBML file."
     )
 
 
@@ -88,7 +98,7 @@ def check_initial_state(model: Model) -> None:
     dependency_order(model.initial)
     values = model.initial_values(model.default_parameters())[0]
     for name, value in zip(model.compartments, values, strict=True):
-        if not 0 <= value < float("inf"):
+        if not (0 <= value < float("inf") or name in model.signed):
             raise ValidationError(
                 f"{name} would start at {value:g}. Give it a start of 0 or more.", name
             )
@@ -100,7 +110,8 @@ def _build(document: Document, file: ModelFile) -> Model:
     vocabulary = declared | {TIME.name: TIME}
     vocabulary |= _definitions(document, file, vocabulary)
     infected = tuple(name for name, entry in file.compartments.items() if entry.infected)
-    flows, initial = load_flows(document, file.flows, file.compartments, infected, vocabulary), {}
+    signed, initial = tuple(name for name, entry in file.compartments.items() if entry.signed), {}
+    flows = load_flows(document, file.flows, file.compartments, infected, vocabulary, signed)
     for name, compartment in file.compartments.items():
         with document.at("compartments", name, "initial"):
             initial[name] = parse(compartment.initial, declared)
@@ -121,7 +132,8 @@ def _build(document: Document, file: ModelFile) -> Model:
         vocabulary=vocabulary | outputs,
         definitions=tuple(file.definitions),
         reproduction_numbers=_reproduction_numbers(document, file),
-        events=load_events(document, file.events, file.compartments, vocabulary),
+        events=load_events(document, file.events, file.compartments, vocabulary, signed),
+        signed=signed,
         stochastic=file.process == "stochastic",
         stages={name: each.stages for name, each in file.compartments.items() if each.stages > 1},
     )
@@ -137,6 +149,7 @@ def load_flows(
     compartments: Collection[str],
     infected: Collection[str],
     vocabulary: Mapping[str, sympy.Expr],
+    signed: Collection[str] = (),
 ) -> tuple[Flow, ...]:
     """Those under `flows`, in the file of a model or of a study."""
     flows = []
@@ -146,7 +159,7 @@ def load_flows(
         with document.at("flows", position, "rate"):
             rate = parse(entry.rate, vocabulary)
         # Many tools take rates per person. Read as a total, one gives a plausible wrong curve.
-        if entry.source and not rate.has(symbol(entry.source)):
+        if entry.source and entry.source not in signed and not rate.has(symbol(entry.source)):
             remedy = f"For a rate per person, write ({entry.rate}) * {entry.source}."
             if rate.has(*map(symbol, compartments)) and not entry.infection:
                 remedy = "Check that it names the right compartment."

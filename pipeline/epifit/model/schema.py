@@ -35,6 +35,7 @@ class Compartment(Section):
     meaning: str = ""
     initial: Formula = "0"
     infected: bool = False
+    signed: bool = False
     stages: int = Field(1, ge=1, le=limits.STAGES)
 
 

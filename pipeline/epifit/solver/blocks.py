@@ -91,6 +91,7 @@ def _blocks(model: Model, whole: System) -> list[System]:
             {name: whole.derivatives[name] for name in variables},
             {name: whole.jumps[name] for name in variables if whole.jumps},
             tuple(name in model.infected for name in names if name in homes),
+            tuple(name in model.signed for name in names if name in homes),
             scheduled,
             tuple(name for name in whole.constant if name in used),
         )
@@ -114,4 +115,4 @@ def _anonymous(block: System) -> System:
     scheduled, constant = (
         tuple(names[name] for name in each) for each in (block.scheduled, block.constant)
     )
-    return System(derivatives, jumps, block.infected, scheduled, constant)
+    return System(derivatives, jumps, block.infected, block.signed, scheduled, constant)

@@ -45,6 +45,7 @@ def solve_explicit(
     wanted: Integers,
     end_only: int,
     infected: Flags,
+    signed: Flags,
     rtol: float,
     negligible: Floats,
     first_step: float,
@@ -65,7 +66,7 @@ def solve_explicit(
         times: `[time]`, ascending.
         wanted: The places of the variables to record.
         end_only: How many of them, the last ones, are needed at the end alone.
-        infected: `[compartment]`
+        infected, signed: `[compartment]`
         rtol: The relative error allowed in one step.
         negligible: `[set]`, the size of a compartment below which errors are absolute.
         min_step: One so short is taken whatever its error, to pass a switch in the state.
@@ -174,7 +175,7 @@ def solve_explicit(
                 if reached == end:
                     status = Status.SOLVED.value
                 for row in range(len(infected)):
-                    if trial[row * LANES + lane] < -negligible[index]:
+                    if trial[row * LANES + lane] < -negligible[index] and not signed[row]:
                         status = Status.STIFF.value  # the implicit method has the last word
                     elif infected[row] and trial[row * LANES + lane] > negligible[index]:
                         atol[row * LANES + lane] = TROUGH_ATOL

@@ -41,7 +41,8 @@ class Integrator:
         self._kernels = kernels_of(rates, tuple(variables), system.parameters)
         jumps = tuple(system.jumps.values()) or rates
         self._jumps = kernels_of(jumps, tuple(variables), system.parameters)
-        self._jumping, self._infected = bool(system.jumps), np.array(system.infected)
+        self._jumping = bool(system.jumps)
+        self._kinds = np.array(system.infected), np.array(system.signed)
         self._breakpoints = Breakpoints(system.timed, (*system.scheduled, *system.constant))
         self._time = variables.index(TIME.name) if TIME.name in variables else 0
         switches = {each for rate in rates for each in rate.atoms(Step, Floor)}
@@ -57,7 +58,7 @@ class Integrator:
         kernels, steps = self._kernels, (self._min_step * times[-1], run.max_step)
         solve_explicit(
             kernels.wide, self._jumps.wide, self._jumping, starts, sets, cuts, levels, growth,
-            breaks, times, run.wanted, run.end_only, self._infected, run.rtol, negligible,
+            breaks, times, run.wanted, run.end_only, *self._kinds, run.rtol, negligible,
             run.first_step, *steps, paths, statuses,
         )  # fmt: skip
         if breaks.shape[1] >= MAX_SWITCHES - 1:
@@ -67,7 +68,7 @@ class Integrator:
             statuses[index] = solve_stiff(
                 kernels.single, kernels.jacobian, self._jumps.single, self._jumping, starts[index],
                 sets[index], cuts, levels[index], growth[index], breaks[index], times,
-                self._infected, run.rtol, negligible[index], *steps, path,
+                *self._kinds, run.rtol, negligible[index], *steps, path,
             )  # fmt: skip
             paths[:, index] = path[run.wanted]
         return paths, statuses

@@ -39,10 +39,15 @@ class Simulator:
     """Solves `model`, and evaluates `formulas` of its vocabulary along each solution.
 
     The `scheduled` parameters follow a `Schedule`. In a parameter set, they are those of t = 0.
+    `forced_step` is the longest step where a rate depends on t, in the model's unit of time.
     """
 
     def __init__(
-        self, model: Model, formulas: Sequence[sympy.Expr], scheduled: Sequence[str] = ()
+        self,
+        model: Model,
+        formulas: Sequence[sympy.Expr],
+        scheduled: Sequence[str] = (),
+        forced_step: float | None = None,
     ) -> None:
         self._model, self._system = model, System.of(model, formulas, scheduled)
         rates, formulas = self._system.derivatives, self._system.formulas
@@ -62,7 +67,8 @@ class Simulator:
         self._order = [model.column(name) for name in (*scheduled, *constant)]
         self._constant = self._order[len(scheduled) :]
         self._first_scheduled = len(rates) - len(scheduled)
-        self._max_step = MAX_FORCED_STEP / DAYS_IN[model.time_unit] if forced else np.inf
+        forced_step = forced_step or MAX_FORCED_STEP / DAYS_IN[model.time_unit]
+        self._max_step = forced_step if forced else np.inf
         bends = sympy.Function, sympy.Min, sympy.Max
         self._may_pulse = forced or any(rate.has(*bends) for rate in rates.values())
 
@@ -170,5 +176,5 @@ class Simulator:
         return JumpProcess(self._model, self._system)
 
     def _start_negative(self, run: Run) -> Flags:
-        people = run.starts[:, : len(self._model.compartments)]
+        people = run.starts[:, : len(self._model.compartments)][:, ~np.array(self._system.signed)]
         return np.asarray((people < -run.negligible[:, None]).any(axis=1))

@@ -51,6 +51,7 @@ def solve_stiff(
     breakpoints: Floats,
     times: Floats,
     infected: Flags,
+    signed: Flags,
     rtol: float,
     negligible: float,
     min_step: float,
@@ -120,7 +121,7 @@ def solve_stiff(
             for i in range(size):
                 y[i] = trial[i]
             for i in range(len(infected)):
-                if y[i] < -negligible:
+                if y[i] < -negligible and not signed[i]:
                     return Status.NEGATIVE.value
                 if infected[i] and y[i] > negligible:
                     atol[i] = TROUGH_ATOL

@@ -21,6 +21,7 @@ class System:
     derivatives: dict[str, sympy.Expr]
     jumps: dict[str, sympy.Expr]  # the values just after a stop. Empty if none ever changes
     infected: tuple[bool, ...]  # by compartment
+    signed: tuple[bool, ...]  # likewise
     scheduled: tuple[str, ...]
     constant: tuple[str, ...]  # the other parameters
     initial: dict[str, sympy.Expr] = field(default_factory=dict)
@@ -51,6 +52,7 @@ class System:
             rates,
             {name: symbol(name) + added.get(name, 0) for name in rates if jumping},
             tuple(name in model.infected for name in model.compartments),
+            tuple(name in model.signed for name in model.compartments),
             tuple(scheduled),
             tuple(name for name in model.parameters if name not in scheduled),
             {name: initial.get(name, sympy.S.Zero) for name in rates},

@@ -14,7 +14,7 @@ from epifit.model.expressions import parse
 
 MIN_MASS = 1e-6
 TAIL = 1e-5
-_OF_EITHER_SIGN = ("uniform", "normal", "cauchy", "student_t")
+_OF_EITHER_SIGN = ("uniform", "normal", "cauchy", "student_t", "laplace")
 
 
 class _Family(NamedTuple):
@@ -24,6 +24,14 @@ class _Family(NamedTuple):
     log_density: Callable[..., Floats]  # up to a constant
     integral: Callable[..., Floats]  # of the density, up to a constant factor and offset
     inverse: Callable[..., Floats]  # of the integral
+
+
+def _below_in_laplace(score: Floats) -> Floats:
+    return 0.5 - 0.5 * np.sign(score) * np.expm1(-np.abs(score))
+
+
+def _laplace_quantile(share: Floats) -> Floats:
+    return -np.sign(share - 0.5) * special.log1p(-2 * np.abs(share - 0.5))
 
 
 _FAMILIES = {
@@ -52,6 +60,18 @@ _FAMILIES = {
         lambda x, median, sigma: -0.5 * (np.log(x / median) / sigma) ** 2 - np.log(x),
         lambda x, median, sigma: special.ndtr(special.xlogy(1 / sigma, x / median)),
         lambda p, median, sigma: median * np.exp(sigma * special.ndtri(p)),
+    ),
+    "laplace": _Family(
+        ("location", "scale"),
+        lambda x, location, scale: -np.abs(x - location) / scale,
+        lambda x, location, scale: _below_in_laplace((x - location) / scale),
+        lambda p, location, scale: location + scale * _laplace_quantile(p),
+    ),
+    "log_laplace": _Family(
+        ("median", "scale"),
+        lambda x, median, scale: -np.abs(np.log(x / median)) / scale - np.log(x),
+        lambda x, median, scale: _below_in_laplace(special.xlogy(1 / scale, x / median)),
+        lambda p, median, scale: median * np.exp(scale * _laplace_quantile(p)),
     ),
     "exponential": _Family(
         ("rate",),
@@ -96,10 +116,14 @@ class Prior:
                 f"cannot read '{text}'. Write \"{form}\"; the bounds give its range."
             )
         given = {name.strip(): float(parse(value, {})) for name, _, value in pairs}
-        for name, value in given.items():
+        return cls.of(family, tuple(given[name] for name in names), lower, upper)
+
+    @classmethod
+    def of(cls, family: str, arguments: tuple[float, ...], lower: float, upper: float) -> "Prior":
+        prior = cls(family, arguments, lower, upper)
+        for name, value in zip(_FAMILIES[family].arguments, arguments, strict=True):
             if value <= 0 and name not in ("mean", "location"):
-                raise ValidationError(f"{name} is {value:g} in '{text}'. Make it greater than 0.")
-        prior = cls(family, tuple(given[name] for name in names), lower, upper)
+                raise ValidationError(f"{name} is {value:g} in '{prior}'. Make it greater than 0.")
         prior._check_bounds()
         return prior
 

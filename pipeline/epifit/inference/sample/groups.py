@@ -59,15 +59,15 @@ def arviz_groups(
     pointwise = by_draw(np.hstack(problem.log_likelihoods(rows, expected)), **dates)
     prior = {name: each[None] for name, each in prior_draws(problem, seed).items()}
     return {
-        "posterior": _by_chain(chains, study.model.strata).assign_attrs(attributes),
+        "posterior": by_chain(chains, study.model.strata).assign_attrs(attributes),
         "posterior_predictive": _by_group(predicted, study.series_strata),
         "log_likelihood": xr.Dataset({bare(name): pointwise}),
-        "prior": _by_chain(prior, study.model.strata),
+        "prior": by_chain(prior, study.model.strata),
         "observed_data": _by_group(observed, study.series_strata),
     }
 
 
-def _by_chain(draws: Mapping[str, Floats], strata: Strata) -> xr.Dataset:
+def by_chain(draws: Mapping[str, Floats], strata: Strata) -> xr.Dataset:
     chains, length = next(iter(draws.values())).shape
     axes = {"chain": range(chains), "draw": range(length)}
     return _by_group({name: xr.DataArray(values, axes) for name, values in draws.items()}, strata)

@@ -1,10 +1,11 @@
 """Several ensembles, run in ever longer rounds until they agree."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,7 @@ from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.sample.blockwise import BlockwiseEnsemble
 from epifit.inference.sample.convergence import MIN_ESS_PER_WALKER, Convergence, assess
 from epifit.inference.sample.cut import Tilt
-from epifit.inference.sample.ensemble import Draws, Ensemble
+from epifit.inference.sample.ensemble import Draws, Ensemble, LogLikelihood
 from epifit.inference.sample.growth_rate import GrowthRateCoordinates
 from epifit.inference.sample.knots.transport import TransportEnsemble
 from epifit.inference.sample.modes import missed_modes, searched_again
@@ -35,49 +36,84 @@ WALKERS_PER_DIMENSION = 4
 BLOCK_WALKERS = 48  # at most, since each has many groups to solve
 TILTING_ROUNDS, TILTING_STEPS = 60, 15
 
+ByName = Callable[[Floats], dict[str, Floats]]  # the unknowns' columns, then any derived ones
+
 _log = logging.getLogger(__name__)
 
 
-def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
-    """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted.
+class Sampled(NamedTuple):
+    draws: dict[str, Floats]  # [ensemble, walker, draw]
+    convergence: Convergence
+    steps: int  # of each walker, in all rounds
+    thin: int
 
-    Only the last round is kept: those before it are its warm-up, and shape its proposals. It
-    must agree with the one before, since better proposals may yet open a tail.
+
+def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
+    """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted."""
+    study = fit.study
+    with study.document.at("estimate"):
+        with threadpool_limits(1):
+            stochastic, rng = study.model.stochastic, np.random.default_rng(seed)
+            pilot = pilot_run(fit.problem, fit.full_point, rng) if stochastic else None
+            ensembles = _ensembles(fit, pilot, settings, seed)
+        found = run_ensembles(study.name, ensembles, Tilt.of(study), fit.problem.by_name, settings)
+    fit = at_the_median(fit, found.draws, pilot.particles, seed) if pilot else fit
+    posterior = Posterior(fit, *found, seed)
+    if study.objective == "posterior" and not pilot:
+        posterior = _held_to_its_modes(posterior)
+    warn_unless_converged(study.name, posterior.convergence, posterior.steps)
+    return posterior
+
+
+def run_ensembles(
+    name: str, ensembles: list[Ensemble], tilt: Tilt, by_name: ByName, settings: SampleSettings
+) -> Sampled:
+    """Only the last round is kept: those before it are its warm-up, and shape its proposals.
+
+    It must agree with the one before, since better proposals may yet open a tail.
     """
-    study, names = fit.study, [unknown.name for unknown in fit.study.unknowns]
-    with threadpool_limits(1), study.document.at("estimate"):
-        stochastic, rng = study.model.stochastic, np.random.default_rng(seed)
-        pilot = pilot_run(fit.problem, fit.full_point, rng) if stochastic else None
-        ensembles = _ensembles(fit, pilot, settings, seed)
     with worker_pool(ensembles, thread_safe=True) as map_states:
-        run = _Run(map_states, Tilt.of(study))
-        with progress_bar(f"Starting {study.name}", None) as tick, study.document.at("estimate"):
+        run = _Run(map_states, tilt)
+        with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
             run.warm_up(ensembles[0].warm_up, ensembles[0].tilt_strictness, tick)
         rounds, steps, before = list(_rounds(settings.max_steps, ensembles[0].first_thin)), 0, None
         for number, (kept, thin) in enumerate(rounds, start=1):
-            label, total = f"Sampling {study.name}, round {number}", kept * thin * len(ensembles)
+            label, total = f"Sampling {name}, round {number}", kept * thin * len(ensembles)
             with progress_bar(label, total) as tick:
                 values = run.advance(kept, thin, tick)
             steps += kept * thin
             if number == len(rounds) or (before is not None and _worth_assessing(values)):
-                draws = _named(fit, values)
-                convergence = _short_of(assess(draws, settings, before), run.shortfalls())
+                draws = _named(by_name, values)
+                earlier = (
+                    None
+                    if before is None
+                    else dict(zip(draws, np.moveaxis(before, -1, 0), strict=False))
+                )
+                convergence = _short_of(assess(draws, settings, earlier), run.shortfalls())
                 if convergence.converged:
                     break
             run.improve_tilt()
-            before = dict(zip(names, np.moveaxis(values, -1, 0), strict=True))
-    fit = at_the_median(fit, draws, pilot.particles, seed) if pilot else fit
-    posterior = Posterior(fit, draws, convergence, steps, thin, seed)
-    if study.objective == "posterior" and not pilot:
-        posterior = _held_to_its_modes(posterior)
-    if not posterior.converged:
+            before = values
+    return Sampled(draws, convergence, steps, thin)
+
+
+def warn_unless_converged(name: str, convergence: Convergence, steps: int) -> None:
+    if not convergence.converged:
         _log.warning(
             "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
             "sample.max_steps in params.yaml, or estimate fewer parameters.",
-            *(study.name, steps, "; ".join(posterior.convergence.shortfalls)),
+            *(name, steps, "; ".join(convergence.shortfalls)),
         )
-    return posterior
+
+
+def tempered_ensembles(
+    space: Unbounded, hint: Floats, likelihood: LogLikelihood, settings: SampleSettings, seed: int
+) -> list[Ensemble]:
+    """Half go without the `hint`. If it lures the rest into a minor mode, R-hat shows that."""
+    walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(space.box.unknowns))
+    hinted = zip(np.random.SeedSequence(seed).spawn(settings.ensembles), cycle([hint, None]))
+    return [TemperedEnsemble(space, given, likelihood, walkers, own) for own, given in hinted]
 
 
 class _Run:
@@ -136,7 +172,6 @@ def _ensembles(
     fit: Fit, pilot: Pilot | None, settings: SampleSettings, seed: int
 ) -> list[Ensemble]:
     study, problem = fit.study, fit.problem
-    walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(study.unknowns))
     seeds = np.random.SeedSequence(seed).spawn(settings.ensembles)
     if pilot:
         return [PseudoMarginalEnsemble(problem, pilot, settings.walkers, own) for own in seeds]
@@ -150,10 +185,8 @@ def _ensembles(
         best, *rivals = (Laplace(problem, np.array(m.final)).with_ridges() for m in fit.modes)
         laplace = best.joined_by(rivals)
         return [TransportEnsemble(problem, laplace, settings.walkers, own) for own in seeds]
-    # Half go without the fit. If it lures the rest into a minor mode, R-hat shows that.
-    space, hinted = _coordinates(study), zip(seeds, cycle([fit.point, None]))
     likelihood = problem.log_likelihood_within
-    return [TemperedEnsemble(space, hint, likelihood, walkers, own) for own, hint in hinted]
+    return tempered_ensembles(_coordinates(study), fit.point, likelihood, settings, seed)
 
 
 def _by_blocks(study: Study) -> bool:
@@ -198,7 +231,7 @@ def _rounds(max_steps: int, thin: int) -> Iterator[tuple[int, int]]:
     yield min(DRAWS_PER_ROUND, remaining), max(1, remaining // DRAWS_PER_ROUND)
 
 
-def _named(fit: Fit, values: Floats) -> dict[str, Floats]:
+def _named(by_name: ByName, values: Floats) -> dict[str, Floats]:
     """From `[ensemble, walker, draw, unknown]` to an array per name, derived numbers included."""
-    columns = fit.problem.by_name(values.reshape(-1, values.shape[-1]))
+    columns = by_name(values.reshape(-1, values.shape[-1]))
     return {name: column.reshape(values.shape[:-1]) for name, column in columns.items()}

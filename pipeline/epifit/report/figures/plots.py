@@ -15,7 +15,7 @@ from epifit.analysis.sensitivity.stability import StabilityDraws
 from epifit.core.errors import EpifitError
 from epifit.model import Model
 from epifit.report.figures import analysis
-from epifit.report.figures.flow_diagram import flow_diagram
+from epifit.report.figures.flows.diagram import flow_diagram
 from epifit.report.figures.fonts import families_for
 from epifit.report.figures.scenarios import scenario_figure
 from epifit.report.figures.style import SETTINGS, finish, images_of

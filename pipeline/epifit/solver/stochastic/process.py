@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from epifit.core.arrays import Floats, Integers
+from epifit.core.errors import EpifitError
 from epifit.model import Model
 from epifit.model.events import moves
 from epifit.model.expressions import TIME, symbol
@@ -30,6 +31,11 @@ class Chance:
 
 class JumpProcess:
     def __init__(self, model: Model, system: System) -> None:
+        if model.signed:
+            raise EpifitError(
+                f"{model.path}: {model.signed[0]} is signed, so it is no count of people. Make it "
+                "one, or write 'process: deterministic'."
+            )
         variables, known = tuple(system.derivatives), {TIME, *map(symbol, model.parameters)}
         places = {None: OUTSIDE} | {name: at for at, name in enumerate(variables)}
         others = [

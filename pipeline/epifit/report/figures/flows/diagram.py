@@ -12,7 +12,7 @@ from epifit.model import Flow, Model
 from epifit.model.notation import flow_label
 from epifit.model.strata.groups import bare
 from epifit.report.figures import style
-from epifit.report.figures.flow_layout import BOX, place_boxes, route_arrows
+from epifit.report.figures.flows.layout import BOX, place_boxes, route_arrows
 
 LONGEST_LABEL = 20  # beyond it, a flow goes by its place in the model file
 MARGIN, HEADING = 0.55, 0.3

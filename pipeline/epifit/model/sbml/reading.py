@@ -1,0 +1,198 @@
+"""An SBML model, as the content of a model file. Each entry keeps the line that it came from."""
+
+import json
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import libsbml
+from pydantic import Field
+
+from epifit.core.document import Document, Place, Section, validated
+from epifit.core.errors import EpifitError, ValidationError
+from epifit.model.sbml import NAMESPACE
+from epifit.model.sbml.document import Element, open_sbml
+from epifit.model.sbml.events import event_entries
+from epifit.model.sbml.formulas import number
+from epifit.model.sbml.symbols import Symbols
+from epifit.model.schema import DAYS_IN, MODEL_FORMAT
+
+SECONDS_A_DAY = 86_400
+
+_log = logging.getLogger(__name__)
+
+
+class _Annotation(Section):
+    infected: list[str] = Field(default_factory=list)
+    infections: list[str] = Field(default_factory=list)  # reactions
+    outputs: list[str] = Field(default_factory=list)
+    reproduction_numbers: dict[str, Any] = Field(default_factory=dict)
+    process: str = "deterministic"
+
+
+def read_sbml(path: Path) -> Document:
+    document, text = open_sbml(path)
+    model = document.getModel()
+    return Translation(path, model).document(text, _time_unit(path, model))
+
+
+class Translation:
+    """With `signed`, any species may be negative, as SBML allows and no count of people can."""
+
+    def __init__(self, path: Path, model: Element, signed: bool = False) -> None:
+        self.symbols, self._model, self._signed = Symbols(path, model), model, signed
+        self._lines: dict[Place, int] = {}
+        self._content: dict[str, Any] = {"format": MODEL_FORMAT, "time_unit": "day"}
+        self._content |= {"compartments": {}, "parameters": {}, "definitions": {}, "flows": []}
+        with self.symbols.at(model):
+            self._annotation = _annotation(model)
+
+    def document(self, text: str, time_unit: str) -> Document:
+        symbols, model, annotation = self.symbols, self._model, self._annotation
+        for identifier, element in symbols.elements.items():
+            with symbols.at(source := symbols.rules.get(identifier, element)):
+                self._declare(identifier, source)
+        for reaction in model.getListOfReactions():
+            with symbols.at(reaction):
+                for flow in self._flows(reaction):
+                    self._add("flows", None, flow, reaction)
+        for identifier, rule in symbols.rates.items():
+            with symbols.at(rule):
+                name, rate = symbols.name(identifier), symbols.formula(rule.getMath())
+            if identifier in annotation.outputs:
+                self._add("outputs", name, {"integral": rate}, rule)
+            else:
+                self._add("flows", None, {"to": name, "rate": rate}, rule)
+        for identifier in filter(symbols.rules.__contains__, annotation.outputs):
+            rule, name = symbols.rules[identifier], symbols.name(identifier)
+            self._add("outputs", name, {"value": self._content["definitions"].pop(name)}, rule)
+        for event in model.getListOfEvents():
+            with symbols.at(event):
+                for entry in event_entries(symbols, event):
+                    self._add("events", None, entry, event)
+        self._content |= {"title": model.getName() or model.getId(), "time_unit": time_unit}
+        self._content |= annotation.model_dump(
+            include={"reproduction_numbers", "process"}, exclude_defaults=True
+        )
+        return Document(symbols.path, text, self._content, self._lines)
+
+    def _add(self, section: str, name: str | None, entry: Any, element: Element) -> None:
+        entries = self._content.setdefault(section, {} if name else [])
+        self._lines[section, name or len(entries)] = element.getLine()
+        if name:
+            entries[name] = entry
+        else:
+            entries.append(entry)
+
+    def _declare(self, identifier: str, element: Element) -> None:
+        symbols, name = self.symbols, self.symbols.name(identifier)
+        label = symbols.elements[identifier].getName()
+        meaning = {"meaning": label} if label and label != name else {}
+        if identifier in symbols.rates and identifier in self._annotation.outputs:
+            return
+        if (formula := symbols.definition(identifier, symbols.name)) is not None:
+            self._add("definitions", name, formula, element)
+        if symbols.is_parameter(identifier):
+            value = float(symbols.start(identifier).strip("()"))
+            self._add("parameters", name, {"value": value, **meaning}, element)
+        elif identifier in symbols.states:
+            self._add_state(identifier, symbols.states[identifier], meaning, element)
+        elif formula is None:
+            self._add_constant(identifier, element)
+
+    def _add_state(self, identifier: str, name: str, entry: dict[str, Any], at: Element) -> None:
+        symbols, start = self.symbols, self.symbols.start(identifier)
+        if identifier in symbols.by_amount:
+            start += f" * {symbols.written_out('0')(at.getCompartment())}"
+        counts = isinstance(at, libsbml.Species) and identifier not in symbols.assigned
+        kinds = {
+            "signed": self._signed or not counts,
+            "infected": name in self._annotation.infected,
+        }
+        kinds = {kind: True for kind, holds in kinds.items() if holds}
+        self._add("compartments", name, {"initial": start, **entry, **kinds}, at)
+
+    def _add_constant(self, identifier: str, element: Element) -> None:
+        """One that is worked out from the first state must not follow that state."""
+        symbols = self.symbols
+        name, start = symbols.name(identifier), symbols.start(identifier)
+        if symbols.states_in(start):
+            self._add("compartments", name, {"initial": start, "signed": True}, element)
+        else:
+            self._add("definitions", name, start, element)
+
+    def _flows(self, reaction: Element) -> Iterator[dict[str, Any]]:
+        """One, if it only turns one species into another. Else one for each that it changes."""
+        rate, changes = self.symbols.name(reaction.getId()), list(self._changes(reaction))
+        ends = {end: state for end, state, _ in changes}
+        joined = len(changes) == len(ends) == 2 and len({*ends.values()}) == 2
+        if joined and changes[0][2] == changes[1][2]:
+            flows = [(ends, changes[0][2])]
+        else:
+            flows = [({end: state}, factor) for end, state, factor in changes]
+        for own, factor in flows:
+            infection = reaction.getId() in self._annotation.infections and "to" in own
+            yield own | {"rate": rate + factor} | ({"infection": True} if infection else {})
+
+    def _changes(self, reaction: Element) -> Iterator[tuple[str, str, str]]:
+        """'from' or 'to', a compartment, and what follows the rate in the formula of its change."""
+        symbols, net = self.symbols, Counter[str]()
+        found: list[tuple[int, str, str]] = []
+        for sign, references in ((-1, reaction.reactants), (1, reaction.products)):
+            for each in references:
+                symbols.name(species := each.getSpecies())
+                if each.isSetStoichiometryMath():
+                    found.append(
+                        (sign, species, symbols.formula(each.stoichiometry_math.getMath()))
+                    )
+                elif each.isSetId():
+                    found.append((sign, species, symbols.name(each.getId())))
+                else:
+                    count = each.getStoichiometry()
+                    net[species] += sign * (1 if math.isnan(count) else count)
+        found += [(1 if n > 0 else -1, each, number(abs(n))) for each, n in net.items() if n]
+        for sign, species, count in found:
+            element = symbols.elements[species]
+            if species in symbols.states and not element.getBoundaryCondition():
+                factor = "" if count == "1" else f" * {count}"
+                if conversion := element.getConversionFactor() or self._model.getConversionFactor():
+                    factor += f" * {symbols.name(conversion)}"
+                if (volume := symbols.volume(species)) and species not in symbols.by_amount:
+                    factor += f" / {symbols.name(volume)}"
+                yield "to" if sign > 0 else "from", symbols.states[species], factor
+
+
+def _annotation(model: Element) -> _Annotation:
+    notes = model.getAnnotation()
+    for node in map(notes.getChild, range(notes.getNumChildren())) if notes else ():
+        if node.getURI() == NAMESPACE:
+            try:
+                return validated(_Annotation, json.loads(node.getChild(0).getCharacters()))
+            except (ValueError, RecursionError):
+                raise ValidationError("epifit's annotation is damaged. Export it again.") from None
+    return _Annotation()
+
+
+def _time_unit(path: Path, model: Element) -> str:
+    definition = model.getUnitDefinition(model.getTimeUnits() or "time")
+    units = [*definition.getListOfUnits()] if definition else []
+    seconds = math.prod(
+        each.getMultiplier() * 10.0 ** each.getScale() if each.isSecond() else 1 for each in units
+    )
+    for name, days in DAYS_IN.items():
+        if math.isclose(seconds, days * SECONDS_A_DAY, rel_tol=0.02):
+            return name
+    if seconds != 1:  # which is what most tools write when they are told nothing
+        raise EpifitError(
+            f"{path}, line {definition.getLine()}: its unit of time is {seconds:g} seconds. Give "
+            f"its rates by one of: {', '.join(DAYS_IN)}."
+        )
+    _log.warning(
+        "%s names no day, week, month or year as its unit of time, so that is taken for a day. "
+        "For another, write a model file with `epifit export`, and set its time_unit.",
+        path,
+    )
+    return "day"
