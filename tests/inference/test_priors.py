@@ -18,6 +18,8 @@ PRIORS = {
     "log_normal(sigma=0.8, median=1/4)": stats.lognorm(0.8, scale=0.25),
     "cauchy(location=-0.1, scale=0.2)": stats.cauchy(-0.1, 0.2),
     "student_t(df=3, location=0.4, scale=0.1)": stats.t(3, 0.4, 0.1),
+    "laplace(location=0.3, scale=0.2)": stats.laplace(0.3, 0.2),
+    "log_laplace(median=0.2, scale=0.5)": stats.loglaplace(2, scale=0.2),
     "exponential(rate=5)": stats.expon(scale=0.2),
     "gamma(shape=3, rate=8)": stats.gamma(3, scale=1 / 8),
     "beta(a=2, b=5)": stats.beta(2, 5),

@@ -1,7 +1,9 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from builders import ROOT, write
 from epifit import Scenario, load_model, load_study, simulate
@@ -32,6 +34,19 @@ def save_examples(page):
     return text
 
 
+def seasonal_ratio():
+    beta, gamma, mu = 450, 365 / 13, 1 / 50
+
+    def slopes(t, shares):
+        susceptible, infectious = shares
+        new = beta * (1 + 0.08 * np.sin(2 * np.pi * t)) * susceptible * infectious
+        return mu * (1 - susceptible) - new, new - (gamma + mu) * infectious
+
+    start = (gamma + mu) / beta, mu / (gamma + mu) - mu / beta
+    infectious = solve_ivp(slopes, (0, 5), start, max_step=0.005, rtol=1e-8, atol=1e-14).y[1]
+    return infectious.max() / infectious.min()
+
+
 def test_the_examples_of_groups_and_of_events_load():
     save_examples("how-to/groups.md"), save_examples("how-to/events.md"), write("cases.csv", "")
     assert load_study("by-age.yaml").observations[2].name == "cases[old]"
@@ -41,7 +56,7 @@ def test_the_examples_of_groups_and_of_events_load():
     curves = simulate("seasons.yaml", calm, until=5, outputs=["I"]).curves.groupby("scenario")[
         "value"
     ]
-    assert (curves.max() / curves.min()).tolist() == [pytest.approx(3, abs=1.8), pytest.approx(1)]
+    assert (curves.max() / curves.min()).tolist() == pytest.approx([seasonal_ratio(), 1], rel=0.01)
 
 
 @pytest.mark.parametrize("page", ["how-to/analysis.md", "how-to/scenarios.md"])

@@ -141,12 +141,14 @@ def _measurements(study: Study, series: ObservedSeries) -> Iterator[tuple[float,
 def _row(identifier: str, unknown: Unknown, with_prior: bool) -> dict[str, Any]:
     prior = unknown.prior
     logarithmic = prior.family == "log_uniform" or unknown.logarithmic
-    row = {"parameterId": identifier, "parameterScale": "log" if logarithmic else "lin"}
+    row: dict[str, Any] = {"parameterId": identifier}
+    row["parameterScale"] = "log" if logarithmic else "lin"
     row |= {"lowerBound": prior.lower, "upperBound": prior.upper, "nominalValue": unknown.start}
     if with_prior:
-        given = np.array(prior.arguments or (prior.lower, prior.upper))
+        given = np.array(prior.arguments or (prior.lower, prior.upper), dtype=float)
         if prior.family.startswith("log_"):
-            given = np.log(given) if prior.family == "log_uniform" else [np.log(given[0]), given[1]]
+            logged = slice(2 if prior.family == "log_uniform" else 1)
+            given[logged] = np.log(given[logged])
         row["objectivePriorType"] = _PRIORS[prior.family]
         row["objectivePriorParameters"] = ";".join(repr(float(each)) for each in given)
     return row | {"estimate": 1}
