@@ -165,7 +165,7 @@ class Writer:
             (own_trigger := event.createTrigger()).setInitialValue(False)
             own_trigger.setPersistent(True)
             own_trigger.setMath(self._math(trigger))
-            for name, change in (net_flows(ends, moves) | changes).items():
+            for name, change in {**net_flows(ends, moves), **changes}.items():
                 self._set(event.createEventAssignment(), self.ids[name], symbol(name) + change)
 
     def _trigger(self, timetable: sympy.Expr) -> tuple[sympy.Expr, Mapping[str, sympy.Expr]]:
