@@ -58,7 +58,8 @@ def test_the_wheel_runs_a_study_and_starts_a_project_that_dvc_runs(monkeypatch):
 
 def test_every_library_that_the_package_imports_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    wanted = project["dependencies"] + project["optional-dependencies"]["dask"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + extras["dask"] + extras["petab"]
     declared = {re.sub(r"\W", "_", re.split("[<>=]", each)[0]) for each in wanted}
     imported = set()
     for path in (ROOT / "pipeline").rglob("*.py"):
