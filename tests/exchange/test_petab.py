@@ -17,7 +17,7 @@ from epifit.dataset.selection import select
 from epifit.inference.problem import Problem
 from epifit.petab.problem import PetabProblem
 from epifit.petab.results import at_nominal_values, fitted
-from epifit.stages.exchange import export, save_results
+from epifit.stages.on_request.exchange import export, save_results
 from sbml import write_problem, write_sbml
 
 PARAMETERS = """\
@@ -172,7 +172,8 @@ def test_an_exported_study_passes_the_linter_and_keeps_its_likelihood(objective)
     days = pd.date_range("2021-01-01", periods=11, name="date")
     pd.Series(beds, days, name="beds").to_csv("beds.csv")
     export(str(write("beds.yaml", f"{STUDY}fit: {{objective: {objective}}}\n")), Path("out"))
-    assert not petab.lint_problem(petab.Problem.from_yaml("out/problem.yaml"))
+    with pd.option_context("future.infer_string", False):  # the linter is older than pandas 3
+        assert not petab.lint_problem(petab.Problem.from_yaml("out/problem.yaml"))
     study, theirs = epifit.load_study("beds.yaml"), PetabProblem(Path("out/problem.yaml"))
     ours, values = Problem(select(study, study.own_reports())), np.array([[1.7, 0.5, 1.2, 0.4]])
     if objective == "posterior":

@@ -10,7 +10,7 @@ from epifit import EpifitError, analyse, load_model, load_study
 from epifit.model.loading import LIBRARY
 from epifit.model.sbml.writing import Writer
 from epifit.solver import Simulator
-from epifit.stages.exchange import export
+from epifit.stages.on_request.exchange import export
 from sbml import by_roadrunner, write_sbml
 
 TIMES = np.arange(0, 60, 2.93)

@@ -16,7 +16,7 @@ from epifit.dataset.selection import select
 from epifit.inference.over_time import rt_tables, varying_table
 from epifit.inference.problem import Problem
 from epifit.model.expressions import symbol
-from epifit.solver import Schedule, Simulator, Status, simulator
+from epifit.solver import Schedule, Simulator, Status, integrator
 from epifit.study.variants import for_forecast
 
 DAYS = np.arange(141.0)
@@ -81,9 +81,9 @@ def test_knots_steps_and_a_driven_rate_together_match_scipy():
 
 @pytest.mark.parametrize("exchange", [1.0, 1e7], ids=["explicit", "stiff"])
 def test_both_integrators_stop_for_a_brief_pulse(exchange, monkeypatch):
-    stiff_calls, solve_stiff = [], simulator.solve_stiff
+    stiff_calls, solve_stiff = [], integrator.solve_stiff
     monkeypatch.setattr(
-        simulator, "solve_stiff", lambda *a: stiff_calls.append(1) or solve_stiff(*a)
+        integrator, "solve_stiff", lambda *a: stiff_calls.append(1) or solve_stiff(*a)
     )
     model = builders.model(
         {"A": 50, "B": 50},

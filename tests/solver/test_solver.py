@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import builders
 from epifit import load_model
-from epifit.solver import Simulator, Status, simulator
+from epifit.solver import Simulator, Status, integrator
 
 
 def solve(model, names, times, rtol=1e-8, **varied):
@@ -20,8 +20,8 @@ def solve(model, names, times, rtol=1e-8, **varied):
 
 @pytest.fixture
 def stiff_solves(monkeypatch):
-    calls, original = [], simulator.solve_stiff
-    monkeypatch.setattr(simulator, "solve_stiff", lambda *a: calls.append(a) or original(*a))
+    calls, original = [], integrator.solve_stiff
+    monkeypatch.setattr(integrator, "solve_stiff", lambda *a: calls.append(a) or original(*a))
     return calls
 
 
@@ -124,7 +124,8 @@ def test_time_zero_alone_gives_the_initial_state():
 def test_kernels_are_cached_on_disk_and_a_damaged_cache_is_survived(tmp_path):
     program = (
         "from epifit import load_model; from epifit.solver.kernels import Kernels; "
-        "model = load_model('sir'); Kernels(model.equations(), model.parameters).derivatives"
+        "model = load_model('sir'); rates = model.equations(); "
+        "Kernels(rates.values(), rates, model.parameters).wide"
     )
     environment = os.environ | {"EPIFIT_CACHE": str(tmp_path), "NUMBA_DEBUG_CACHE": "1"}
     environment.pop("NUMBA_CACHE_DIR", None)

@@ -26,7 +26,7 @@ MODEL_MISTAKES = [
     ("  gamma:", "  t:", 9, "Choose another name"),
     ("  gamma:", "\tgamma:", 9, "has a tab"),
     ("format: 1", "format: 2", 1, "Upgrade epifit"),
-    ("time_unit: day", "time_unit: days", 2, "Write 'day', 'week', 'month' or 'year'"),
+    ("time_unit: day", "time_unit: days", 2, "Write 'day', 'week', 'fortnight', 'month' or"),
     ("initial: 10,", "initial: N - S,", 4, "Break the circle"),
     ("initial: 10,", "initial: 2 * N,", 4, "S would start at -100000"),
     (", infected: true", "", 12, "'infected: true'"),

@@ -66,7 +66,7 @@ def analyse(
     else:
         typer.echo(render("text/analysis.txt", report=found, notation="latex" if latex else "text"))
     if out or not json:
-        from epifit.stages.pages import save_analysis
+        from epifit.stages.on_request.pages import save_analysis
 
         save_analysis(found, out or ANALYSES / analysis.model.name)
 

@@ -42,7 +42,7 @@ def petab(
         for caution in results.cautions:
             typer.echo(caution)
     if out or not json:
-        from epifit.stages.exchange import save_results
+        from epifit.stages.on_request.exchange import save_results
 
         save_results(results, out or ANALYSES / problem.name)
 
@@ -65,6 +65,6 @@ def export(
     from epifit.model.sbml import require_libraries
 
     require_libraries()
-    from epifit.stages import exchange
+    from epifit.stages.on_request import exchange
 
     exchange.export(source, out)

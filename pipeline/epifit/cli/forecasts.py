@@ -39,7 +39,8 @@ def forecast(
     from epifit.data.series import Series
     from epifit.dataset.sources import Sources
     from epifit.forecasting.members import require_forecast
-    from epifit.stages import ingest, pages
+    from epifit.stages import ingest
+    from epifit.stages.on_request import pages
 
     require_forecast(loaded)
     ingest.run(

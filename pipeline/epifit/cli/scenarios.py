@@ -136,7 +136,7 @@ def _scenarios(
 def _present(outcomes: "Outcomes", json: bool, folder: Path | None) -> None:
     from epifit.report.pages import render
     from epifit.scenarios.tables import scenario_tables
-    from epifit.stages.pages import save_outcomes
+    from epifit.stages.on_request.pages import save_outcomes
 
     if json:
         options.print_record(outcomes.as_record())

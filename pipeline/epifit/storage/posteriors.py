@@ -9,7 +9,7 @@ from epifit.dataset.dataset import warn_simulated
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.posterior import Posterior
-from epifit.inference.sample.pseudo_marginal import at_the_median
+from epifit.inference.stochastic.smoothing import at_the_median
 from epifit.storage.draws import read_draws
 from epifit.storage.fits import as_starts, load_fit
 from epifit.storage.layout import Layout

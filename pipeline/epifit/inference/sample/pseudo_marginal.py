@@ -4,20 +4,16 @@ The filter's estimate stands in for the likelihood. Since that is unbiased, and 
 estimate until it moves, the draws are of the exact posterior for any number of particles.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import Tick
 from epifit.inference.joint_prior import JointPrior
-from epifit.inference.optimise.fit import Fit, Start
 from epifit.inference.problem import Problem
 from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
 from epifit.inference.sample.mixture_move import MixtureMove
 from epifit.inference.stochastic.filter import ParticleFilter
 from epifit.inference.stochastic.pilot import Pilot
-from epifit.inference.stochastic.smoothing import SmoothedProblem
 
 WALKERS = 32  # each must take some steps, and steps are dear
 JUMP_SHARE = 0.85
@@ -54,10 +50,3 @@ class PseudoMarginalEnsemble(Ensemble):
             return self._kept
         keys = self._rng.integers(2**64, size=len(values), dtype=np.uint64)
         return self._filter(values, keys).log_likelihoods
-
-
-def at_the_median(fit: Fit, draws: Mapping[str, Floats], particles: int, seed: int) -> Fit:
-    """In place of the deterministic mode, which has served as a start."""
-    median = np.array([np.median(draws[unknown.name]) for unknown in fit.study.unknowns])
-    start = Start(fit.best.final, tuple(median.tolist()), 0.0, True, "the posterior's median", None)
-    return Fit(SmoothedProblem(fit.problem.dataset, particles, median, seed), [start])

@@ -26,9 +26,10 @@ from epifit.inference.sample.growth_rate import GrowthRateCoordinates
 from epifit.inference.sample.knots.transport import TransportEnsemble
 from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior
-from epifit.inference.sample.pseudo_marginal import PseudoMarginalEnsemble, at_the_median
+from epifit.inference.sample.pseudo_marginal import PseudoMarginalEnsemble
 from epifit.inference.sample.tempered import TemperedEnsemble
 from epifit.inference.stochastic.pilot import Pilot, pilot_run
+from epifit.inference.stochastic.smoothing import at_the_median
 from epifit.study import Study
 
 DRAWS_PER_ROUND = 40  # kept from each walker, however long the round

@@ -1,6 +1,7 @@
 """For each draw of a stochastic model's unknowns, one path that fits the data."""
 
 import hashlib
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
 from epifit.dataset import Dataset
+from epifit.inference.optimise.fit import Fit, Start
 from epifit.inference.problem import Problem
 from epifit.inference.stochastic.filter import ParticleFilter
 from epifit.solver import Chance
@@ -48,3 +50,10 @@ class SmoothedProblem(Problem):
         keys = (hashlib.sha256(row + str(self._seed).encode()).digest()[:8] for row in rows)
         values = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
         return self._filter(values, np.frombuffer(b"".join(keys), np.uint64), trace=True).seeds
+
+
+def at_the_median(fit: Fit, draws: Mapping[str, Floats], particles: int, seed: int) -> Fit:
+    """In place of the deterministic mode, which has served as a start."""
+    median = np.array([np.median(draws[unknown.name]) for unknown in fit.study.unknowns])
+    start = Start(fit.best.final, tuple(median.tolist()), 0.0, True, "the posterior's median", None)
+    return Fit(SmoothedProblem(fit.problem.dataset, particles, median, seed), [start])

@@ -1,4 +1,4 @@
-"""Pages that are made on request, outside the pipeline: of an analysis, scenarios or a forecast."""
+"""The page of an analysis, of scenarios or of a forecast."""
 
 import logging
 from pathlib import Path

@@ -1,0 +1,1 @@
+"""What commands write outside the pipeline: single pages, and files for other tools."""
