@@ -8,12 +8,14 @@ import pytest
 from hypothesis import settings
 
 from builders import CATALOG, write_catalog
+from epifit.cli import spare_the_allocators
 from epifit.core import parallel
 from epifit.data.publishers import owid, transfer
 from epifit.data.publishers.dghs import dashboard
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
+spare_the_allocators()
 
 
 def pytest_collection_modifyitems(items):

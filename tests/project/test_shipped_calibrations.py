@@ -8,7 +8,7 @@ import pytest
 
 from builders import FEW_STARTS, FEW_WALKERS, ROOT, read_owid
 from epifit import load_study
-from epifit.core.settings import Settings
+from epifit.core.settings import SampleSettings, Settings
 from epifit.dataset.selection import select
 from epifit.diagnostics.profiles import profile
 from epifit.diagnostics.summary import diagnose
@@ -43,7 +43,8 @@ def fit(name, location, reference_data):
 
 @pytest.mark.parametrize("name", CALIBRATIONS)
 def test_the_calibration_converges_and_follows_the_weekly_cases_and_deaths(name, reference_data):
-    posterior = sample_fit(fit(name, CALIBRATIONS[name], reference_data), FEW_WALKERS, seed=1)
+    settings = SampleSettings(ensembles=2)  # with fewer walkers, so many unknowns take longer
+    posterior = sample_fit(fit(name, CALIBRATIONS[name], reference_data), settings, seed=1)
     summary = (diagnosis := diagnose(posterior, seed=1)).summary
     assert summary["posterior"]["converged"]
     assert summary["fit"]["r2"]["cases"] >= 0.85

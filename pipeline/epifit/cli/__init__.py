@@ -20,7 +20,7 @@ class _Formatter(logging.Formatter):
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
-def _spare_the_allocators() -> None:
+def spare_the_allocators() -> None:
     # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
     # and again on exit, would take a third of a short stage's time.
     gc.set_threshold(2_000_000)
@@ -31,7 +31,7 @@ def _spare_the_allocators() -> None:
 
 
 def main() -> None:
-    _spare_the_allocators()
+    spare_the_allocators()
     with preloaded():
         _run()
 

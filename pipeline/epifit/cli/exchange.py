@@ -22,11 +22,11 @@ def petab(
     out: Annotated[Path | None, options.folder_option("analyses/PROBLEM")] = None,
 ) -> None:
     """Fit a PEtab problem, or evaluate it at its nominal values."""
-    from epifit.model.sbml import require_libraries
+    from epifit.model.sbml import require_libsbml
 
     if nominal and sample:
         raise typer.BadParameter("give --nominal or --sample, not both.")
-    require_libraries()
+    require_libsbml()
     from epifit.core.settings import load_settings
     from epifit.petab.problem import PetabProblem
     from epifit.petab.results import at_nominal_values, fitted
@@ -62,9 +62,9 @@ def export(
     ],
 ) -> None:
     """Write a model as SBML, or a study as a PEtab problem."""
-    from epifit.model.sbml import require_libraries
+    from epifit.model.sbml import require_libsbml
 
-    require_libraries()
+    require_libsbml()
     from epifit.stages.on_request import exchange
 
     exchange.export(source, out)

@@ -16,7 +16,7 @@ from epifit.model.derived.stages import staged
 from epifit.model.events import check_ends, load_events
 from epifit.model.expressions import TIME, parse, symbol
 from epifit.model.labels import check_labels
-from epifit.model.sbml import SUFFIXES, require_libraries
+from epifit.model.sbml import SUFFIXES, require_libsbml
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
 from epifit.model.strata.expansion import Expansion, declare_model, write_model
 from epifit.model.strata.groups import Strata, bare
@@ -45,7 +45,7 @@ def model_expansion(path: Path, strata: Strata) -> Expansion:
 
 def model_document(path: Path) -> Document:
     if path.suffix.lower() in SUFFIXES:
-        require_libraries()
+        require_libsbml()
         from epifit.model.sbml.reading import read_sbml
 
         return read_sbml(path)

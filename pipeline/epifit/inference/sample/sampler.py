@@ -77,7 +77,7 @@ def run_ensembles(
         run = _Run(map_states, tilt)
         with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
-            run.warm_up(ensembles[0].warm_up, ensembles[0].tilt_strictness, tick)
+            run.warm_up(ensembles[0], settings.max_steps, tick)
         rounds, steps, before = list(_rounds(settings.max_steps, ensembles[0].first_thin)), 0, None
         for number, (kept, thin) in enumerate(rounds, start=1):
             label, total = f"Sampling {name}, round {number}", kept * thin * len(ensembles)
@@ -124,17 +124,18 @@ class _Run:
         self._map_states, self._tilt = map_states, tilt
         self._pooled: Draws | None = None
 
-    def warm_up(self, lengths: Iterable[int], strictness: float, tick: Tick) -> None:
-        for steps in lengths:
+    def warm_up(self, kind: Ensemble, max_steps: int, tick: Tick) -> None:
+        for steps in kind.warm_up:
             self.advance(steps, 1, tick)
-        for _ in range(TILTING_ROUNDS if self._tilt.assumed else 0):
+        rounds = min(TILTING_ROUNDS, max_steps // (2 * TILTING_STEPS))
+        for _ in range(rounds if self._tilt.assumed else 0):
             before = self._pooled
             values = self.advance(TILTING_STEPS, 2, tick)
             if before and self._tilt.has_settled(
                 before.values, values.reshape(-1, values.shape[-1])
             ):
                 self.improve_tilt()
-                if not self.shortfalls(strictness):
+                if not self.shortfalls(kind.tilt_strictness):
                     break
 
     def improve_tilt(self) -> None:

@@ -8,9 +8,9 @@ SUFFIXES = (".xml", ".sbml")
 NAMESPACE = "urn:epifit:1"  # of the annotation that holds what SBML cannot say: who is infected
 
 
-def require_libraries() -> None:
-    if not (find_spec("libsbml") and find_spec("petab")):
+def require_libsbml() -> None:
+    if not find_spec("libsbml"):
         raise EpifitError(
-            "SBML and PEtab need libraries that are not installed. In epifit's own folder, run: "
+            "SBML and PEtab need libSBML, which is not installed. In epifit's own folder, run: "
             'pip install ".[petab]"'
         )
