@@ -137,7 +137,7 @@ def _joined(
     """With the forecaster among the members, or its reason among those of the unused."""
     name, statistical = members_of(study)
     if name is None:
-        lacking = "the study has no knots for its transmission rate."
+        lacking = "the study has no single transmission rate with knots."
         missed = len(statistical) > 1
         return replace(own, unused={MECHANISTIC: lacking, **own.unused}) if missed else own
     if (now := fitted.get(origin)) is None or isinstance(now, str):

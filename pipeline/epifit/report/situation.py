@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from epifit.core.formatting import chance, count, figure, interval, quantile, rounded
+from epifit.model.strata.groups import bare
+from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.results import Results
 
@@ -52,9 +55,11 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     forecast = results.forecast_result.forecast if usable else None
     if forecast:
         (first, *_, last), low, high = forecast.at(0.5), forecast.at(0.025), forecast.at(0.975)
-        period = forecast.period
+        period, leading = forecast.period, results.leading.observation
+        grouped = results.study.groups_of(leading.name) > 1
+        about = f"For one group ({leading.label}), about" if grouped else "About"
         lines[f"Next four {period}s"] = (
-            f"About {rounded(first)} in the {period} to {spelt(forecast.dates[0])}, and "
+            f"{about} {rounded(first)} in the {period} to {spelt(forecast.dates[0])}, and "
             f"{rounded(last)} in the {period} to {spelt(forecast.dates[-1])}. The 95% interval of "
             f"that last {period} is {rounded(low[-1])} to {rounded(high[-1])}."
         )
@@ -66,9 +71,23 @@ def spelt(day: pd.Timestamp | str) -> str:
     return f"{day.day} {day.month_name()} {day.year}"
 
 
+def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
+    """The leading series and its label. Counts by group are added up, if their periods agree."""
+    first = results.leading
+    name, label = first.observation.name, first.observation.label
+    groups = [each for other, each in results.by_series.items() if bare(other) == bare(name)]
+    alike = all(each.by_date.index.equals(first.by_date.index) for each in groups)
+    if len(groups) == 1 or not (alike and first.error.of_counts and first.observation.cumulative):
+        return label, first
+    own = ", ".join(["", *results.study.series_strata.cell_of(name).values()])
+    amounts, margins = np.sum([(each.amounts, each.margins) for each in groups], axis=0)
+    total = replace(first, amounts=amounts, margins=margins)
+    return f"{label.removesuffix(own)}, in all {len(groups)} groups", total
+
+
 def _latest(results: Results) -> str:
-    series = results.leading
-    label, values, lengths = series.observation.label, series.by_date, series.days
+    label, series = _in_all_groups(results)
+    values, lengths = series.by_date, series.days
     day, number = spelt(values.index[-1]), count if series.error.of_counts else _amount
     if lengths is None:
         return f"{label}: {number(values.iloc[-1])} on {day}."

@@ -18,13 +18,22 @@ MARKERS = "s^vDP"
 def fan_chart(study: Study, result: ForecastResult) -> Figure | None:
     if not result.made:
         return None
-    figure, rows = style.panels(len(result.made), 1, 3.2)
+    shown = list(result.made.items())[: style.MOST_PANELS]
+    if small := len(shown) > style.MOST_ROWS:
+        figure, cells = style.small_multiples(len(shown))
+    else:
+        figure, rows = style.panels(len(shown), 1, 3.2)
+        cells = [axes for (axes,) in rows]
     members = list(dict.fromkeys(name for each in result.made.values() for name in each.members))
     labels = {each.name: style.literal(each.label) for each in study.forecast_observations}
-    for (name, made), (axes,) in zip(result.made.items(), rows, strict=True):
+    for (name, made), axes in zip(shown, cells, strict=True):
         _draw_fan(axes, made, members)
         period, day = made.forecast.period, made.forecast.reference_date.date()
-        axes.set(title=f"{labels[name]} per {period}, forecast from {day}", ylim=(0, None))
+        axes.set_ylim(0, None)
+        if small:
+            axes.set_title(labels[name], fontsize=9)
+        else:
+            axes.set_title(f"{labels[name]} per {period}, forecast from {day}")
         style.date_axis(axes)
         style.count_axis(axes)
     return figure
