@@ -1,5 +1,7 @@
 """The particle filter and its sampler, against the master equation of a small outbreak."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy.special import logsumexp
 
 import epifit
 import groups
-from builders import write
+from builders import epifit_command, write
 from epifit.dataset.selection import select
 from epifit.inference.problem import Problem
 from epifit.inference.stochastic.filter import ParticleFilter
@@ -110,3 +112,43 @@ def test_a_filter_that_collapses_names_the_date_and_a_remedy(monkeypatch):
     strict = ("family: poisson", "family: normal, dispersion: 0.05")
     with pytest.raises(epifit.EpifitError, match=r"collapses.*worst on 2000-01-0.*more room"):
         epifit.sample(epifit.fit(ward(strict, ill=[4, 7, 12, 2, 25, 9, 4, 3])))
+
+
+ONSETS = """\
+format: 1
+model: exposed.yaml
+process: stochastic
+data: {source: file, path: onsets.csv}
+window: {start: 2021-01-02, end: latest, every: week}
+observe:
+  cases: {column: cases, reading: running_sum, flow: rate * A, error: {family: poisson}}
+estimate:
+  rate: {start: 0.03, bounds: [0.01, 0.06], prior: uniform}
+forecast: {series: cases}
+"""
+
+
+def test_a_forecast_carries_the_fitted_paths_on_by_chance():
+    """Each of 150 falls ill in some week, so the weeks are multinomial, and can be weighted."""
+    write("exposed.yaml", ARRIVALS, ("{A: {}}", "{A: {initial: 150}}"),
+          ("to: A, rate: rate", "from: A, rate: rate * A"))  # fmt: skip
+    write("params.yaml", "sample: {ensembles: 2}\nfit: {mode_starts: 1}")
+    seen, rng = [24, 31, 15, 19, 9], np.random.default_rng(1)
+    dates = pd.date_range("2021-01-09", periods=5, freq="7D", name="date")
+    pd.Series(seen, dates, name="cases").to_csv("onsets.csv")
+    left = np.exp(-7 * np.outer(rng.uniform(0.01, 0.06, 200_000), np.arange(10)))
+    weeks = rng.multinomial(150, -np.diff(left, append=0))
+    weights = stats.poisson.pmf(seen, weeks[:, :5]).prod(axis=1)
+    levels = [0.025, 0.5, 0.975]
+    expected = np.quantile(
+        rng.poisson(weeks[:, 5:9]), levels, axis=0, weights=weights, method="inverted_cdf"
+    )
+    found = epifit.forecast(epifit.load_study(write("onsets.yaml", ONSETS)))
+    found = found.pivot(index="output_type_id", columns="horizon", values="value").loc[levels]
+    assert found.to_numpy() == pytest.approx(expected, abs=2)
+
+
+def test_the_command_gives_the_chance_that_an_outbreak_dies_out():
+    arguments = "simulate sir --stochastic --until 60 --set N=2000 --set I0=1 --set beta=1"
+    result = epifit_command(*arguments.split(), "--set", "gamma=0.4")
+    assert int(re.search(r"Dies out early (\d+)%", result.stdout)[1]) == pytest.approx(40, abs=2)

@@ -198,6 +198,12 @@ class Study(Displayed):
         return [named, *(o for o in self.from_source if o.cumulative and o is not named)]
 
     @property
+    def forecasts_by_paths(self) -> bool:
+        """Whether the forecast carries on a stochastic model's paths, at constant rates."""
+        alone = self.forecast is not None and self.forecast.method == MECHANISTIC
+        return alone and self.model.stochastic and self.transmission is None
+
+    @property
     def needs_panel(self) -> bool:
         """Whether its forecast may learn from all the locations of its source."""
         return self.forecast is not None and self.forecast.method != MECHANISTIC

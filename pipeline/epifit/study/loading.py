@@ -30,7 +30,7 @@ from epifit.study.entries.groups import written_out
 from epifit.study.entries.observations import load_cross_checks, load_observations
 from epifit.study.entries.pooling import load_pools
 from epifit.study.entries.uncertain import as_unknowns, check_all_matter, uncertain_priors
-from epifit.study.schema import STUDY_FORMAT, Objective, StudyFile
+from epifit.study.schema import MECHANISTIC, STUDY_FORMAT, ForecastEntry, Objective, StudyFile
 from epifit.study.surveys import with_surveys
 from epifit.study.validation import validate
 from epifit.study.variants import Variant
@@ -119,7 +119,7 @@ def _build(document: Document) -> Study:
         objective=_objective(document, file, model.stochastic),
         method=file.fit.method,
         growth_rate_for=file.sample.growth_rate_for,
-        forecast=file.forecast,
+        forecast=_forecast(file, model.stochastic),
         what_if=file.what_if,
         series_strata=whole.series,
         group_columns=whole.columns,
@@ -201,3 +201,11 @@ def _data_file(data: DataEntry, folder: Path) -> DataFile | None:
             f"there is no file {folder / data.path}. Give its path from the study's folder.", "path"
         )
     return DataFile(folder / data.path)
+
+
+def _forecast(file: StudyFile, stochastic: bool) -> ForecastEntry | None:
+    """A small outbreak ends as it runs out of people, which no statistical member foresees."""
+    knots = any(each.knots_every for each in file.vary.values())
+    if not file.forecast or not stochastic or knots or "method" in file.forecast.model_fields_set:
+        return file.forecast
+    return file.forecast.model_copy(update={"method": MECHANISTIC})

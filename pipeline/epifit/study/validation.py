@@ -79,7 +79,7 @@ def _check_forecast(study: Study) -> None:
         raise ValidationError(
             "this is for a window by day and a period of a week. Remove it.", "week_ends"
         )
-    if study.forecast.method == MECHANISTIC and study.transmission is None:
+    if study.forecast.method == MECHANISTIC and not (study.transmission or study.model.stochastic):
         raise ValidationError(
             "a forecast must let transmission change. Under 'vary', give knots to a parameter "
             "that multiplies every infection flow."

@@ -117,6 +117,8 @@ def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
         weekly = (replace(each, week_ends=origin.day_of_week) for each in study.observations)
         study = replace(study, observations=tuple(weekly))
     span = Span(None, origin, steps, every, yields=True)
+    if study.forecasts_by_paths:  # they begin with the outbreak, whose first state is known
+        span = replace(study.span, end=origin)
     window = span.nominal(study.model.time_unit)
     return replace(study, span=span, window=window, cross_checks=(), driven={}, as_reported=True)
 

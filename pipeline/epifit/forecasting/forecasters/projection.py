@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 from epifit.analysis.reproduction.effective import rt_formulas, rt_from
-from epifit.core.arrays import Flags, Floats
+from epifit.core.arrays import Floats
+from epifit.forecasting.forecasters.counts import days_to_horizon, random_counts
 from epifit.forecasting.forecasters.origin import ForecastOrigin, last_seen, projected
-from epifit.forecasting.hubverse import period_ends
 from epifit.inference.problem import SAMPLING, Predictor, Problem
-from epifit.observation import Observation
 from epifit.solver import Schedule
 
 DEGREES_OF_FREEDOM = 4  # of the shocks
@@ -36,34 +35,10 @@ class Projector(Predictor):
 
     def project(self, origin: ForecastOrigin, rng: np.random.Generator) -> dict[str, Floats]:
         """For each series, reported counts by `[draw, horizon]`, of the draws that were solved."""
-        window, sets = self.study.window, self.parameter_sets(origin.values)
-        ends = period_ends(window.end, self.study.forecast_period)
-        days = pd.date_range(window.start, ends[-1])
-        flows = np.concatenate([origin.flows, self._flows(origin, sets, ends[-1], rng)], axis=2)
-        solved = np.isfinite(flows).all(axis=(1, 2))
-        totals = np.cumulative_sum(flows[solved], axis=2, include_initial=True)
-        marks, counts = days.get_indexer([window.end, *ends]), {}
-        for place, series in enumerate(self._series):
-            reported = series.reported(
-                totals[:, place], days, self.study.model, sets[solved], days=marks
-            )
-            counts[series.name] = self._with_error(series, np.diff(reported), origin, solved, rng)
-        return counts
-
-    def _with_error(
-        self,
-        series: Observation,
-        expected: Floats,
-        origin: ForecastOrigin,
-        solved: Flags,
-        rng: np.random.Generator,
-    ) -> Floats:
-        index = self.study.observations.index(series)
-        target, last = self._problem.observed[index], None
-        if series.autocorrelation and target.periods.ends[-1] == len(target.values) - 1:
-            last = origin.last_amounts[solved, index, None], target.amounts[-1:]
-        terms = self.noise_terms(series, origin.values[solved])
-        return np.maximum(target.error.simulate(expected, *terms, rng, after=last), 0)
+        sets, last = self.parameter_sets(origin.values), days_to_horizon(self.study)[-1]
+        flows = np.concatenate([origin.flows, self._flows(origin, sets, last, rng)], axis=2)
+        totals = np.cumulative_sum(flows, axis=2, include_initial=True)
+        return random_counts(self._problem, origin.values, totals, origin.last_amounts, rng)
 
     def _flows(
         self, origin: ForecastOrigin, sets: Floats, last: pd.Timestamp, rng: np.random.Generator

@@ -272,7 +272,9 @@ def forecast(results: Results) -> Iterator[Finding]:
         )
         yield Finding(
             Severity.CAUTION,
-            "The forecast expects the trend to level off.",
+            "The forecast takes the rates to stay as they are."
+            if results.study.forecasts_by_paths
+            else "The forecast expects the trend to level off.",
             f"{limits} Run 'epifit backtest' to see how such forecasts have done here.",
             in_plain_words=limits,
         )
