@@ -123,6 +123,13 @@ def test_groups_that_never_meet_are_solved_as_a_batch_with_the_same_result(ages)
     assert curves(model, names, times) == pytest.approx(curves(whole, names, times), rel=1e-5)
 
 
+def test_a_title_and_a_row_of_totals_are_no_groups(ages):
+    plain = epifit.load_model("ages.yaml")
+    for name, total in (("people.csv", "Total,1"), ("contacts.csv", "TOTAL,1,2,3")):
+        write(name, f"Census of 2020\n{Path(name).read_text()}{total}\n")
+    assert epifit.load_model("ages.yaml").equations() == plain.equations()
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [("contacts.csv", "5-9,10+", "5-9,10-14", r"contacts.csv, line 1: '10-14' is no group of age"),

@@ -73,6 +73,8 @@ class Dynamics:
         values[defined] = np.sort(np.linalg.eigvals(jacobians[defined]), axis=1)[:, ::-1]
         zero = (np.quantile(np.abs(values), [0.5, 1], axis=1).T @ ZERO_EIGENVALUE)[:, None]
         values.real[np.abs(values.real) <= zero] = 0
+        if np.iscomplexobj(values):
+            values.imag[np.abs(values.imag) <= zero] = 0
         return values
 
     def equilibrium(self, state: Floats, values: Floats) -> Equilibrium:

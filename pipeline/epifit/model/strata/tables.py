@@ -7,11 +7,20 @@ from pathlib import Path
 
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.data.hints import Hints
-from epifit.data.spelling import Cell, folded, shown
+from epifit.data.spelling import Cell, folded, shown, words_of
 from epifit.data.tables.grid import Grid, grid_or_page
+from epifit.data.tables.labels import names_total
 from epifit.data.tables.numbers import marks_shown, readings
 
 Groups = Mapping[str, Sequence[str]]  # by stratum
+
+
+def _without_title_and_total(rows: list[tuple[int, list[Cell]]]) -> list[tuple[int, list[Cell]]]:
+    """A last row of totals would pass for a group, and double the population."""
+    wide = [at for at, (_, row) in enumerate(rows) if any(cell != "" for cell in row[1:])]
+    rows = rows[wide[0] :] if len(wide) > 1 else rows
+    label = words_of(shown(rows[-1][1][0])) - {"grand"}  # all of it: a Mongolian district is a sum
+    return rows[:-1] if len(rows) > 2 and label and all(map(names_total, label)) else rows
 
 
 class GroupTable:
@@ -22,7 +31,7 @@ class GroupTable:
             )
         if not isinstance(grid := grid_or_page(path, Hints()), Grid) or len(grid.rows) < 2:
             raise EpifitError(f"{path} has no table. Give it a header, and a row for each group.")
-        (self._top, header), *rows = grid.rows.items()
+        (self._top, header), *rows = _without_title_and_total(list(grid.rows.items()))
         self._grid, self._rows = grid, dict(rows)
         self._headings = [shown(cell) for cell in header]
         while not self._headings[-1]:

@@ -11,6 +11,7 @@ from epifit.data.calendars.elapsed import NOMINAL_ORIGIN, date_after, is_a_year
 from epifit.data.hints import Hints, setting
 from epifit.data.spelling import Cell, folded, shown, words_of
 from epifit.data.tables.grid import Grid
+from epifit.data.tables.labels import names_total
 from epifit.data.tables.numbers import is_number, readings
 from epifit.data.tables.time_headings import names_dates, names_ethiopian_dates, names_period
 
@@ -52,6 +53,12 @@ def _number(row: list[Cell], column: int) -> float | None:
 
 def _counted(grid: Grid, top: int, column: int, hints: Hints) -> Grid:
     unit, heading = str(hints.time), shown(grid.rows[top][column])
+    for line, row in grid.rows.items():
+        untimed = line > top and column < len(row) and _number(row, column) is None
+        excused = untimed and (is_date(row[column]) or any(names_total(shown(c)) for c in row))
+        if untimed and not excused and any(map(is_number, row)):
+            problem = f"'{shown(row[column])[:60]}' is no number of {unit}s. Write one, such as 7."
+            raise grid.error(line, problem, heading)
     note = f"'{heading}' counts {unit}s from {hints.origin or NOMINAL_ORIGIN}."
     if not hints.origin:
         remedy = setting("origin", "DATE", lead="For real ones, give")
