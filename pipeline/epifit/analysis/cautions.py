@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from epifit.analysis.equilibria.dynamics import Dynamics, Equilibrium
 from epifit.analysis.reproduction.numbers import FOR_THE_START, ReproductionNumbers, implausibility
 from epifit.core.arrays import Floats
-from epifit.model.expressions import TIME
 from epifit.model.next_generation import importing_flows
 from epifit.model.notation import as_text
 
@@ -54,7 +53,7 @@ def cautions(
         yield "The model's events are left out of R, the equilibria and their stability."
     if dynamics.tallies:
         yield f"No rate uses {', '.join(dynamics.tallies)}: equilibria leave it out."
-    if any(flow.rate.has(TIME) for flow in model.flows):
+    if model.forced:
         yield (
             "Some rates depend on t, and are held at t = 0. For a seasonal model, R is then not "
             "the threshold of the whole year."

@@ -11,7 +11,7 @@ import sympy
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.core.errors import EpifitError, suggest
-from epifit.model.expressions import symbol
+from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
 from epifit.model.strata.groups import Strata
@@ -79,6 +79,11 @@ class Model(Displayed):
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
+
+    @property
+    def forced(self) -> bool:
+        """Whether the rate of some flow depends on the time."""
+        return any(flow.rate.has(TIME) for flow in self.flows)
 
     def equations(self) -> dict[str, sympy.Expr]:
         """The time derivative of each compartment, per unit of the model's time, in SymPy."""

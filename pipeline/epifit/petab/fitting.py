@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -130,7 +130,7 @@ class Objective:
                 terms[:, column] += np.log(own) if each.of_logarithm else 0
         return terms
 
-    @property
+    @cached_property
     def _firmness(self) -> Floats:
         """The curvature of each prior, as if it were normal."""
         if all(flat := [self._problem.estimated[column].flat for column in self.free]):
@@ -158,14 +158,11 @@ def fit_problem(problem: PetabProblem, seed: int) -> Search:
     return Search(values, bool(end.converged[0]), search.losses, search.independent)
 
 
-def searches(problem: PetabProblem, seed: int, nominal: bool = True) -> Iterator[Search]:
+def searches(problem: PetabProblem, seed: int) -> Iterator[Search]:
     """The search so far, after each round.
 
-    The first starts are drawn as the problem says. Later, half are the best so far with some of
-    their values drawn afresh.
-
-    Args:
-        nominal: Whether the nominal values are one of the starts.
+    The first starts are the nominal values, and draws as the problem says. Later, half are the
+    best so far with some of their values drawn afresh.
     """
     objective, rng = Objective(problem), np.random.default_rng(seed)
     cube, count = qmc.LatinHypercube(len(problem.unknowns), rng=rng), JOBS * STARTS_A_JOB
@@ -182,7 +179,7 @@ def searches(problem: PetabProblem, seed: int, nominal: bool = True) -> Iterator
             jitter = rng.normal(0, 0.3, kept.shape)
             near = np.clip(best[:, None] + jitter, 0, objective.upper)
             points[~fresh] = np.where(kept, near, points[~fresh])
-        elif nominal:
+        else:
             points[0] = objective.points(np.array([[each.start for each in problem.unknowns]]))
         objective.loss(points[0, :1], SEARCHING.rtol)  # compiled before the workers are forked
         ends += run_parallel([partial(_job, objective, own) for own in np.split(points, JOBS)])

@@ -131,7 +131,7 @@ class PetabProblem:
     @cached_property
     def plain_spreads(self) -> dict[int, Integers]:
         """By unknown that is nothing but a factor on some normal errors: their measurements."""
-        own, excluded = defaultdict[str, list[int]](list), set[str]()
+        own = defaultdict[str, list[int]](list)
         formulas = [*self.model.formulas, *self.model.initial.values()]
         for (mean, spread), rows in self._formulas:
             formulas.append(self._filled(mean, rows))
@@ -141,7 +141,7 @@ class PetabProblem:
                     own[rest.name].append(row)
                 else:
                     formulas.append(filled)
-        excluded |= {each.name for formula in formulas for each in formula.free_symbols}
+        excluded = {each.name for formula in formulas for each in formula.free_symbols}
         excluded |= {v for own in self._changes.values() for _, v in own if isinstance(v, str)}
         names = [self._parameter(each.name) for each in self.unknowns]
         return {

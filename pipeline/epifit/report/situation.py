@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from epifit.core.formatting import chance, count, figure, interval, quantile, rounded
-from epifit.model.expressions import TIME
 from epifit.model.strata.groups import bare
 from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.results import Results
-from epifit.study import Study
 
 SLOW = 365  # days. A doubling or a halving that takes longer is as good as none
 # From the chance that Rt is above 1, in the words of the IPCC's scale of likelihood.
@@ -47,11 +45,12 @@ def situation_of(results: Results, findings: Findings) -> Situation:
         if findings.severity == Severity.SERIOUS:
             trend = "The trend is in doubt: see the cautions."
         given = "Taken at face value, on" if findings.severity == Severity.SERIOUS else "On"
+        constant = not (results.study.variations or results.study.model.forced)
         lines["Spread"] = (
             f"{given} {spelt(rt['date'])} each case was infecting about {quantile(rt)} others (Rt; "
             f"95% interval {interval(rt)}). The chance that infections were growing is "
             f"{chance(rt['above_one'])}."
-        ) + " That takes the rates to have been constant." * _has_constant_rates(results.study)
+        ) + " That takes the rates to have been constant." * constant
         if (growth := results.summary.get("growth_rate")) and None not in growth.values():
             lines["Speed"] = _speed(growth, not _TRENDS[2][0] <= rt["above_one"] < _TRENDS[1][0])
     forecast = results.forecast_result.forecast if usable else None
@@ -66,10 +65,6 @@ def situation_of(results: Results, findings: Findings) -> Situation:
             f"that last {period} is {rounded(low[-1])} to {rounded(high[-1])}."
         )
     return Situation(trend, lines, forecast is not None, cautions)
-
-
-def _has_constant_rates(study: Study) -> bool:
-    return not (study.variations or any(flow.rate.has(TIME) for flow in study.model.flows))
 
 
 def spelt(day: pd.Timestamp | str) -> str:

@@ -100,10 +100,11 @@ class Writer:
         home.setId(self.identifier("population"))
         home.setSize(1.0)
         home.setConstant(True)
+        rates = model.equations()
         for name, start in model.initial.items():
             if name in model.signed:
                 self._add_parameter(self.ids[name], None, False)
-                self._set(self._sbml.createRateRule(), self.ids[name], model.equations()[name])
+                self._set(self._sbml.createRateRule(), self.ids[name], rates[name])
             else:
                 species = self._sbml.createSpecies()
                 species.initDefaults()
