@@ -8,8 +8,8 @@ import pytest
 from hypothesis import settings
 
 from builders import CATALOG, write_catalog
-from epifit.cli import spare_the_allocators
 from epifit.core import parallel
+from epifit.core.allocators import spare_the_allocators
 from epifit.data.publishers import owid, transfer
 from epifit.data.publishers.dghs import dashboard
 

@@ -74,14 +74,14 @@ def test_the_transport_map_leaves_the_posterior_as_it_is_and_would_not_without_i
     small, monkeypatch
 ):
     assert agrees(*small)
-    mapped = TransportMap.values_and_log_prior
+    solved = TransportMap.solved
 
-    def without_jacobian(self, coordinates):
-        values, log_prior = mapped(self, coordinates)
+    def without_jacobian(self, coordinates, rtol):
+        values, log_prior, expected = solved(self, coordinates, rtol)
         plain = self.prior.log_density(self.prior.coordinates(values), values)
-        return values, np.where(np.isfinite(log_prior), plain, -np.inf)
+        return values, np.where(np.isfinite(log_prior), plain, -np.inf), expected
 
-    monkeypatch.setattr(TransportMap, "values_and_log_prior", without_jacobian)
+    monkeypatch.setattr(TransportMap, "solved", without_jacobian)
     assert not agrees(*small)
 
 

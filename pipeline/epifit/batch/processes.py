@@ -1,6 +1,5 @@
 """Jobs on this machine's cores."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -11,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from threading import Thread
 
 from epifit.batch.jobs import WORKER_LOST, Crash, Job, Result, Results, perform
+from epifit.core.allocators import spare_the_allocators
 
 
 def on_processes(jobs: Sequence[Job[Result]], count: int) -> Results[Result]:
@@ -49,7 +49,7 @@ def _new_pool() -> ProcessPoolExecutor:
 
 
 def _start_worker() -> None:
-    gc.set_threshold(200_000)
+    spare_the_allocators(200_000)  # it lives long, and its figures leave garbage
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     Thread(target=_end_with_parent, daemon=True).start()
 

@@ -1,33 +1,18 @@
 """The command line: errors as messages, and logs as plain lines."""
 
-import atexit
-import ctypes
-import gc
 import io
 import logging
-import platform
 import sys
 
 from epifit.cli.app import app
 from epifit.cli.preloading import preloaded
+from epifit.core.allocators import spare_the_allocators
 from epifit.core.errors import EpifitError
-
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
 
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-
-
-def spare_the_allocators() -> None:
-    # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
-    # and again on exit, would take a third of a short stage's time.
-    gc.set_threshold(2_000_000)
-    atexit.register(gc.freeze)
-    if platform.libc_ver()[0] == "glibc":  # or it maps each large array afresh, page by page
-        ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 1 << 24)
-        ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 1 << 26)
 
 
 def main() -> None:

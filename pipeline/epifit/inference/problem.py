@@ -13,7 +13,7 @@ from epifit.dataset import Dataset
 from epifit.inference.effective_rate import EffectiveRates
 from epifit.inference.schedule import ParameterSchedule
 from epifit.observation import Observation, ObservedSeries
-from epifit.solver import Chance, Schedule, Simulator, Solution
+from epifit.solver import Chance, Feedback, Schedule, Simulator, Solution
 from epifit.study import Study
 
 # Least squares takes finite differences of the curves; a likelihood only reads them.
@@ -101,15 +101,14 @@ class Predictor:
         return self._reports(values, rtol, self._days if days is None else days, final)[0]
 
     def _reports(
-        self, values: Floats, rtol: float, days: Integers, final: bool
+        self, values: Floats, rtol: float, days: Integers, final: bool, by: Feedback | None = None
     ) -> tuple[Floats, Floats]:
         """Those, and the `_further` formulas on the last of the `days`, by `[row, formula]`."""
         study, daily = self.study, self.study.window.daily
         stepped = any(each.series_steps for each in study.observations)
         sets, times = self.parameter_sets(values), daily.times if stepped else daily.times[days]
-        solution = self.simulator.solve(
-            sets, times, rtol, self.schedule(values), self.chance(values)
-        )
+        schedule = by or self.schedule(values)
+        solution = self.simulator.solve(sets, times, rtol, schedule, self.chance(values))
         curves, further = np.split(solution.curves, [len(study.observations)])
         if stepped:
             known = daily.dates, study.model, sets, final
@@ -215,9 +214,15 @@ class Problem(Predictor):
         """For each series, the model's amount by `[row, period]`, in the data's unit."""
         return self.expected(values, rtol, final).amounts
 
-    def expected(self, values: Floats, rtol: float = SAMPLING, final: bool = False) -> Expected:
-        """All that the likelihood needs of a solve."""
-        curves, further = self._reports(values, rtol, self._days[self._marks], final)
+    def expected(
+        self,
+        values: Floats,
+        rtol: float = SAMPLING,
+        final: bool = False,
+        feedback: Feedback | None = None,
+    ) -> Expected:
+        """All that the likelihood needs of a solve. A `feedback` stands in for the later knots."""
+        curves, further = self._reports(values, rtol, self._days[self._marks], final, feedback)
         pairs = zip(self._periods_at_marks, curves, strict=True)
         amounts = [periods.amounts(curve) for periods, curve in pairs]
         times = self.study.window.daily.times

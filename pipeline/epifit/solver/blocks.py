@@ -12,7 +12,7 @@ from epifit.model import Model
 from epifit.model.derived.parts import Labels, group_of, strata_apart
 from epifit.model.events import CLOCK
 from epifit.model.expressions import TIME, symbol
-from epifit.solver.integrator import Integrator, Run
+from epifit.solver.integrator import Integrated, Integrator, Run
 from epifit.solver.schedule import Schedule
 from epifit.solver.system import System
 
@@ -34,7 +34,7 @@ class BlockIntegrator:
         )  # block, and place in it
         self._homes[:, self._variables] = np.indices(self._variables.shape)
 
-    def __call__(self, run: Run) -> tuple[Floats, Integers]:
+    def __call__(self, run: Run) -> Integrated:
         sets, count = len(run.starts), len(self._variables)
 
         def by_block(values: Floats, columns: Integers) -> Floats:
@@ -44,7 +44,7 @@ class BlockIntegrator:
         blocks, places = self._homes[:, run.wanted]
         wanted, rows = np.unique(places, return_inverse=True)
         cuts, *courses = run.schedule
-        paths, statuses = self._integrator(
+        paths, statuses, ends = self._integrator(
             replace(
                 run,
                 starts=by_block(run.starts, self._variables),
@@ -55,7 +55,8 @@ class BlockIntegrator:
             )
         )
         paths = paths.reshape(len(wanted), sets, count, len(run.times))
-        return paths[rows, :, blocks], statuses.reshape(sets, count).max(axis=1)
+        ends = ends.reshape(sets, -1).take(self._homes[0] * ends.shape[1] + self._homes[1], axis=1)
+        return Integrated(paths[rows, :, blocks], statuses.reshape(sets, count).max(axis=1), ends)
 
 
 def integrator_of(model: Model, system: System) -> Integrator | BlockIntegrator:

@@ -21,6 +21,7 @@ STIFF_STEPS = 5_000
 MAX_STEPS = 20_000
 STEPS_AT_A_BREAK = 50  # that a pulse may take without being called stiff
 IDLE = -1
+CACHE_LINE = 64  # bytes
 ROUNDING, TINY = 1 + 1e-13, 1e-300  # times within this ratio, or this gap, are the same
 # Once an infected compartment has filled, its error stays relative however far it then falls: the
 # depth of a trough sets the date of the next wave.
@@ -68,8 +69,9 @@ def solve_explicit(
     max_step: float,
     paths: Floats,
     statuses: Integers,
+    ends: Floats,
 ) -> None:
-    """Fill `paths` and `statuses`, starting from t = 0. Times are in the model's unit.
+    """Fill the last three, starting from t = 0. Times are in the model's unit.
 
     Args:
         jumps: The state just after a stop, from that just before. It is used only if `jumping`.
@@ -86,6 +88,7 @@ def solve_explicit(
         min_step: One so short is taken whatever its error, to pass a switch in the state.
         paths: `[wanted variable, set, time]`
         statuses: `[set]`
+        ends: `[set, variable]`, at the last of the `times`.
     """
     sets, variables = starts.shape
     first_scheduled, end = variables - levels.shape[2], times[-1]
@@ -110,6 +113,8 @@ def solve_explicit(
                 for row in range(len(infected)):
                     lowest[row, lane] = -np.inf if signed[row] else -negligible[waiting]
                     filled[row, lane] = negligible[waiting] if infected[row] else np.inf
+                    if infected[row] and y[row, lane] > 0:
+                        atol[row, lane], filled[row, lane] = TROUGH_ATOL, np.inf
                 for row in range(parameter_sets.shape[1]):
                     parameters[row, lane] = parameter_sets[waiting, row]
                 t[lane] = reviewed_at[lane] = stop[lane] = 0.0
@@ -212,6 +217,8 @@ def solve_explicit(
             if status != IDLE:
                 statuses[index], owner[lane], busy = status, IDLE, busy - 1
                 due[lane] = np.inf
+                for row in range(variables):
+                    ends[index, row] = y[row, lane]
 
 
 @_compiled
@@ -228,7 +235,10 @@ def _time(times: Floats, place: int) -> float:
 
 @_compiled
 def _rows(count: int, value: float) -> Floats:
-    return np.full((count, LANES), value)
+    """They begin on a cache line, since a vector that straddles two takes twice as long to move."""
+    cells = np.full((count + 1) * LANES, value)
+    first = -np.int64(cells.ctypes.data) % CACHE_LINE // cells.itemsize
+    return cells[first : first + count * LANES].reshape((count, LANES))
 
 
 @_inlined

@@ -1,6 +1,7 @@
 """One system in the hands of the explicit method, and of the implicit one where that gives up."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class Run:
     max_step: float
 
 
+class Integrated(NamedTuple):
+    paths: Floats  # [wanted variable, set, time]
+    statuses: Integers
+    ends: Floats  # [set, variable], at the last time
+
+
 class Integrator:
     def __init__(self, system: System) -> None:
         variables, rates = [*system.derivatives], tuple(system.derivatives.values())
@@ -47,18 +54,17 @@ class Integrator:
         switches = {each for rate in rates for each in rate.atoms(Step, Floor)}
         self._min_step = SHORTEST_STEP * any(not each.has(CLOCK) for each in switches)
 
-    def __call__(self, run: Run) -> tuple[Floats, Integers]:
-        """`[wanted variable, set, time]`, and each set's status."""
+    def __call__(self, run: Run) -> Integrated:
         starts, sets, times, negligible = run.starts, run.parameters, run.times, run.negligible
         cuts, levels, growth = map(np.ascontiguousarray, run.schedule)
         breaks = self._breakpoints(sets, levels, starts[:, self._time], times[-1])
         paths = np.zeros((len(run.wanted), len(sets), len(times)))
-        statuses = np.empty(len(sets), dtype=np.int64)
+        statuses, ends = np.empty(len(sets), dtype=np.int64), np.empty_like(starts)
         kernels, steps = self._kernels, (self._min_step * times[-1], run.max_step)
         solve_explicit(
             kernels.wide, self._jumps.wide, self._jumping, starts, sets, cuts, levels, growth,
             breaks, times, run.wanted, *self._kinds, run.rtol, negligible,
-            run.first_step, *steps, paths, statuses,
+            run.first_step, *steps, paths, statuses, ends,
         )  # fmt: skip
         if breaks.shape[1] >= MAX_SWITCHES - 1:
             statuses[np.isfinite(breaks[:, MAX_SWITCHES - 2])] = Status.STALLED.value
@@ -69,5 +75,5 @@ class Integrator:
                 sets[index], cuts, levels[index], growth[index], breaks[index], times,
                 *self._kinds, run.rtol, negligible[index], *steps, path,
             )  # fmt: skip
-            paths[:, index] = path[run.wanted]
-        return paths, statuses
+            paths[:, index], ends[index] = path[run.wanted], path[:, -1]
+        return Integrated(paths, statuses, ends)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import cache, reduce
 from typing import Any
 
+import numba
 import sympy
 from llvmlite import binding, ir
 
@@ -180,4 +181,5 @@ def _loaded(module: ir.Module, optimised: bool) -> Kernel:
     engine.finalize_object()
     kernel: Any = _SIGNATURE(engine.get_function_address("kernel"))
     kernel.engine = engine  # which owns the code
+    kernel._numba_type_ = numba.typeof(kernel)  # or Numba would work that out at every call
     return kernel

@@ -13,6 +13,7 @@ from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import DAYS_IN
 from epifit.solver.blocks import integrator_of
+from epifit.solver.feedback import Feedback, in_stages
 from epifit.solver.integrator import Run
 from epifit.solver.schedule import Schedule
 from epifit.solver.status import Status
@@ -77,7 +78,7 @@ class Simulator:
         parameter_sets: Floats,
         times: Floats,
         rtol: float = 1e-8,
-        schedule: Schedule | None = None,
+        schedule: Schedule | Feedback | None = None,
         chance: Chance | None = None,
     ) -> Solution:
         """Solve from t = 0, for each parameter set.
@@ -93,8 +94,12 @@ class Simulator:
         times = np.ascontiguousarray(times, dtype=float)
         if not (len(times) and times[0] >= 0 and times[-1] < np.inf and all(np.diff(times) >= 0)):
             raise ValueError("times must be finite, ascending and not negative")
-        run = self.run_of(sets, times, rtol, schedule)
-        curves, statuses = self.process(run, chance) if chance else self._integrator(run)
+        if isinstance(schedule, Feedback):
+            run = self.run_of(sets, times, rtol)
+            curves, statuses, _ = in_stages(self._integrator, run, schedule)
+        else:
+            run = self.run_of(sets, times, rtol, schedule)
+            curves, statuses = self.process(run, chance) if chance else self._integrator(run)[:2]
         statuses[self._start_negative(run)] = Status.NEGATIVE
         if not self._plain:
             constants = sets.T[self._constant, :, None]
@@ -112,7 +117,7 @@ class Simulator:
         run = self.run_of(sets, np.linspace(0, end, 101), 1e-8, schedule)
         run = replace(run, wanted=np.arange(self._first_scheduled))
         short = replace(run, max_step=min(run.max_step, end / FINE_STEPS))
-        (usual, failed), (fine, also_failed) = map(self._integrator, (run, short))
+        (usual, failed, _), (fine, also_failed, _) = map(self._integrator, (run, short))
         allowed = MISSED * np.abs(fine).max(axis=2) + run.negligible
         differs = (np.abs(fine - usual).max(axis=2) > allowed).any(axis=0)
         return bool(differs[(failed == Status.SOLVED) & (also_failed == Status.SOLVED)].any())
@@ -128,17 +133,16 @@ class Simulator:
     def stepper(self, sets: Floats, rtol: float) -> Stepper:
         """Takes states, a schedule that counts from now, and a duration. NaN where that fails."""
         first = self.run_of(sets, np.ones(1), rtol)
-        everything, negative = np.arange(first.starts.shape[1]), self._start_negative(first)
+        nothing, negative = np.arange(0), self._start_negative(first)
 
         def step(states: Floats, schedule: Schedule, duration: float) -> Floats:
             if (lost := np.isnan(states.sum(axis=1))).any():
                 states = np.where(lost[:, None], first.starts, states)  # NaN is slow to give up on
             run = Run(
                 states, first.parameters, first.negligible, schedule, np.array([duration]),
-                everything, rtol, duration / 4, first.max_step,
+                nothing, rtol, duration / 4, first.max_step,
             )  # fmt: skip
-            paths, statuses = self._integrator(run)
-            reached = paths[:, :, 0].T.copy()
+            _, statuses, reached = self._integrator(run)
             reached[lost | negative | (statuses != Status.SOLVED.value)] = np.nan
             return reached
 

@@ -66,6 +66,9 @@ def solve_stiff(
     y, trial, slope = start.copy(), np.empty(size), np.empty(size)
     k, matrix, pivots = np.empty((6, size)), np.empty((size, size)), np.empty(size, np.int64)
     atol = np.full(size, rtol * negligible)
+    for i in range(len(infected)):
+        if infected[i] and start[i] > 0:
+            atol[i] = TROUGH_ATOL
     t, proposed, recorded = 0.0, times[-1] * 1e-6, 0
     piece, next_cut, first_scheduled = 0, 0.0, size - levels.shape[1]
     parameters = parameters.copy()

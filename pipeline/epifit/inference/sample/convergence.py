@@ -55,6 +55,15 @@ def assess(
     return Convergence(rhat, ess, shortfalls)
 
 
+def draws_needed(values: Floats, settings: SampleSettings) -> float:
+    """Of each walker, for `assess` to pass the ESS of `values[ensemble, walker, draw, unknown]`."""
+    (ensembles, walkers, draws, _), lacking = values.shape, [0.0]
+    for column in filter(_varies, np.moveaxis(values, -1, 0).copy()):
+        sizes = np.array([*map(effective_size, _of_ranks(column))]) / ensembles
+        lacking += [settings.min_ess / sizes.min(), MIN_ESS_PER_WALKER * walkers / sizes[0]]
+    return draws * max(lacking)
+
+
 def nested_rhat(draws: Floats) -> float:
     """√(1 + B/W), with each ensemble as a superchain (Margossian et al. 2024)."""
     within = draws.mean(axis=2).var(axis=1, ddof=1).mean() + draws.var(axis=2, ddof=1).mean()

@@ -68,9 +68,13 @@ class Ensemble(ABC):
     ) -> Draws:
         """A round's draws by `[walker, draw]`, with proposals from the `lesson`."""
         self._tilt = tilt
-        moves = self._adapted(lesson)
+        self._moves = self._adapted(lesson)
         self._rtol = self._adequate_tolerance()
-        return self._run(moves, 1.0, draws, thin, tick)
+        return self.go_on(draws, thin, tick)
+
+    def go_on(self, draws: int, thin: int, tick: Tick) -> Draws:
+        """Further draws of the same round."""
+        return self._run(self._moves, 1.0, draws, thin, tick)
 
     @property
     def _dimensions(self) -> int:
@@ -88,10 +92,9 @@ class Ensemble(ABC):
 
     def _adequate_tolerance(self) -> float:
         """The loosest at which the walkers' likelihoods are those of one ten times tighter."""
-        values = self._space.values_and_log_prior(self._points)[0]
-        found = (self._log_likelihood(values, rtol) for rtol in TOLERANCES)
-        for rtol, (loose, tight) in zip(TOLERANCES, pairwise(found), strict=False):
-            if np.allclose(loose, tight, rtol=0, atol=HARMLESS_ERROR):
+        for rtol, tighter in pairwise(TOLERANCES):
+            values, _, found = self._solved(self._points, rtol)
+            if np.allclose(found, self._log_likelihood(values, tighter), 0, HARMLESS_ERROR):
                 return rtol
         return TOLERANCES[-1]
 
@@ -100,11 +103,18 @@ class Ensemble(ABC):
         return log_priors + power * log_likelihoods
 
     def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """As `_solved`, with the tilt."""
+        values, log_priors, log_likelihoods = self._solved(points, self._rtol)
+        if (possible := np.isfinite(log_likelihoods)).any():
+            log_likelihoods[possible] += self._tilt(values[possible])
+        return values, log_priors, log_likelihoods
+
+    def _solved(self, points: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
+        """The values, log priors and log likelihoods."""
         values, log_priors = self._space.values_and_log_prior(points)
         log_likelihoods = np.full(len(points), -np.inf)
         if (allowed := np.isfinite(log_priors)).any():
-            inside = values[allowed]
-            log_likelihoods[allowed] = self._log_likelihood(inside, self._rtol) + self._tilt(inside)
+            log_likelihoods[allowed] = self._log_likelihood(values[allowed], rtol)
         return values, log_priors, log_likelihoods
 
     def _run(self, moves: Moves, power: float, draws: int, thin: int, tick: Tick) -> Draws:

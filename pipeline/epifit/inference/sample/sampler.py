@@ -1,10 +1,11 @@
 """Several ensembles, run in ever longer rounds until they agree."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import cycle
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.optimise.no_noise import without_noise
 from epifit.inference.sample.blockwise import BlockwiseEnsemble
-from epifit.inference.sample.convergence import MIN_ESS_PER_WALKER, Convergence, assess
+from epifit.inference.sample.convergence import Convergence, assess, draws_needed
 from epifit.inference.sample.cut import Tilt
 from epifit.inference.sample.ensemble import Draws, Ensemble, LogLikelihood
 from epifit.inference.sample.growth_rate import GrowthRateCoordinates
@@ -33,7 +34,8 @@ from epifit.inference.stochastic.pilot import Pilot, pilot_run
 from epifit.inference.stochastic.smoothing import at_the_median
 from epifit.study import Study
 
-DRAWS_PER_ROUND = 40  # kept from each walker, however long the round
+DRAWS_PER_ROUND = 40  # of each walker, however long the round. It may be prolonged to twice that
+MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 WALKERS_PER_DIMENSION = 4
 BLOCK_WALKERS = 48  # at most, since each has many groups to solve
 TILTING_ROUNDS, TILTING_STEPS = 60, 15
@@ -90,13 +92,20 @@ def run_ensembles(
         with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
             run.warm_up(settings.max_steps, tick)
-        rounds, steps, before = list(_rounds(settings.max_steps, ensembles[0].first_thin)), 0, None
-        for number, (kept, thin) in enumerate(rounds, start=1):
-            label, total = f"Sampling {name}, round {number}", kept * thin * len(ensembles)
-            with progress_bar(label, total) as tick:
+        left, thin, before = settings.max_steps, ensembles[0].first_thin, None
+        for number in count(1):
+            longer, label = max(thin * 3 // 2 + 1, 4), f"Sampling {name}, round {number}"
+            spare = (left - DRAWS_PER_ROUND * longer) // thin - DRAWS_PER_ROUND  # draws
+            if last := spare < 0:  # it takes all the steps that remain
+                thin = max(1, left // DRAWS_PER_ROUND)
+            kept = min(DRAWS_PER_ROUND, left)
+            with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
-            steps += kept * thin
-            if number == len(rounds) or (before is not None and _worth_assessing(values)):
+            enough = last
+            if before is not None and not last:
+                values, enough = run.completed(values, thin, min(spare, kept), settings, label)
+            left -= values.shape[2] * thin
+            if enough:
                 draws = _named(by_name, values)
                 earlier = (
                     None
@@ -104,11 +113,11 @@ def run_ensembles(
                     else dict(zip(draws, np.moveaxis(before, -1, 0), strict=False))
                 )
                 convergence = _short_of(assess(draws, settings, earlier), run.shortfalls())
-                if convergence.converged:
+                if convergence.converged or last:
                     break
             run.improve_tilt()
-            before = values
-    return Sampled(draws, convergence, steps, thin)
+            before, thin = values, longer
+    return Sampled(draws, convergence, settings.max_steps - left, thin)
 
 
 def warn_unless_converged(name: str, convergence: Convergence, steps: int) -> None:
@@ -141,6 +150,7 @@ class _Run:
 
     def __init__(self, map_states: MapStates[Ensemble], first: Ensemble, tilt: Tilt) -> None:
         self._map_states, self._first, self._tilt = map_states, first, tilt
+        self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
 
     def warm_up(self, max_steps: int, tick: Tick) -> None:
@@ -169,8 +179,27 @@ class _Run:
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """One round's values, by `[ensemble, walker, draw, unknown]`."""
         lesson = self._first.lesson(self._pooled, thin, self._tilt)
-        step = partial(_advance, lesson, draws, thin, self._tilt)
-        values, log_likelihoods = map(np.array, zip(*self._map_states(step, tick), strict=True))
+        self._parts = []
+        return self._drawn(partial(_advance, lesson, draws, thin, self._tilt), tick)
+
+    def completed(
+        self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str
+    ) -> tuple[Floats, bool]:
+        """The round, prolonged if up to `spare` more draws give the ESS, and whether it has it."""
+        most = values.shape[2] + spare
+        while (needed := draws_needed(values, settings)) > (have := values.shape[2]):
+            if needed > most or self.shortfalls():
+                return values, False
+            more = min(math.ceil(MARGIN * needed), most) - have
+            with progress_bar(f"{label}, prolonged", more * thin * len(values)) as tick:
+                values = self._drawn(partial(_go_on, more, thin), tick)
+        return values, True
+
+    def _drawn(self, step: Callable[[Ensemble, Tick], Draws], tick: Tick) -> Floats:
+        self._parts.append(Draws(*map(np.array, zip(*self._map_states(step, tick), strict=True))))
+        values, log_likelihoods = (
+            np.concatenate(each, axis=2) for each in zip(*self._parts, strict=True)
+        )
         self._pooled = Draws(values.reshape(-1, values.shape[-1]), log_likelihoods.ravel())
         return values
 
@@ -228,12 +257,6 @@ def _coordinates(study: Study) -> Unbounded:
     return Unbounded(study.unknowns)
 
 
-def _worth_assessing(values: Floats) -> bool:
-    """A cheap look ahead. Walkers' means vary as one over the independent draws that each holds."""
-    spread_of_means = values.mean(axis=2).var(axis=(0, 1))
-    return bool(np.median(spread_of_means / values.var(axis=(0, 1, 2))) < 1 / MIN_ESS_PER_WALKER)
-
-
 def _initialise(ensemble: Ensemble, tick: Tick) -> None:
     ensemble.initialise(tick)
 
@@ -244,13 +267,8 @@ def _advance(
     return ensemble.advance(lesson, draws, thin, tick, tilt)
 
 
-def _rounds(max_steps: int, thin: int) -> Iterator[tuple[int, int]]:
-    """Draws kept and steps between them. The last round takes all the steps that remain."""
-    remaining = max_steps
-    while remaining >= DRAWS_PER_ROUND * (thin + (longer := max(thin * 3 // 2 + 1, 4))):
-        yield DRAWS_PER_ROUND, thin
-        thin, remaining = longer, remaining - DRAWS_PER_ROUND * thin
-    yield min(DRAWS_PER_ROUND, remaining), max(1, remaining // DRAWS_PER_ROUND)
+def _go_on(draws: int, thin: int, ensemble: Ensemble, tick: Tick) -> Draws:
+    return ensemble.go_on(draws, thin, tick)
 
 
 def _named(by_name: ByName, values: Floats) -> dict[str, Floats]:

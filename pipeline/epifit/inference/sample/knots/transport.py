@@ -43,7 +43,7 @@ class TransportEnsemble(Ensemble):
         seed: np.random.SeedSequence,
     ) -> None:
         super().__init__(problem.log_likelihood_within, walkers, seed)
-        self._space, self._laplace = TransportMap(problem), laplace
+        self._problem, self._space, self._laplace = problem, TransportMap(problem), laplace
         self._learner = _Learner(problem, LEARNT_FROM * walkers, seed.spawn(1)[0])
 
     def initialise(self, tick: Tick) -> None:
@@ -74,8 +74,15 @@ class TransportEnsemble(Ensemble):
             scalars = ~self._space.prior.smoothed
             return [(MixtureMove.learn_within(self._guesses, scalars, self._next_seed()), 1.0)]
         self._space.learnt = lesson.learnt
-        self._points = self._space.mapped(self._space.prior.coordinates(self._values))[0]
+        self._points = self._space.mapped(self._space.prior.coordinates(self._values), self._rtol)[
+            0
+        ]
         return [(lesson.move, 1.0)]
+
+    def _solved(self, points: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
+        values, log_priors, expected = self._space.solved(points, rtol)
+        log_likelihoods = self._problem.log_likelihood(values, expected)
+        return values, log_priors, np.where(np.isfinite(log_priors), log_likelihoods, -np.inf)
 
 
 class _Learner:

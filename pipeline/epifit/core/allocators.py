@@ -1,0 +1,18 @@
+"""Settings of Python's and C's memory managers, for a process that epifit has to itself."""
+
+import atexit
+import ctypes
+import gc
+import platform
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
+
+
+def spare_the_allocators(objects_between_sweeps: int = 2_000_000) -> None:
+    # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
+    # and again on exit, would take a third of a short stage's time.
+    gc.set_threshold(objects_between_sweeps)
+    atexit.register(gc.freeze)
+    if platform.libc_ver()[0] == "glibc":  # or it maps each large array afresh, page by page
+        ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 1 << 24)
+        ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 1 << 26)
