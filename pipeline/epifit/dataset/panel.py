@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
-from epifit.core.files import write_text
+from epifit.core.files import digest_of, write_text
 from epifit.data.derived import usual_gap
 from epifit.data.series import Reports, below_series
 from epifit.observation import Observation
@@ -51,6 +52,12 @@ class Panel:
     def __getitem__(self, series: str) -> pd.DataFrame:
         """By day and location."""
         return self.table.loc[:, self.table.columns.get_level_values(0) == series].droplevel(0, 1)
+
+    @property
+    def digest(self) -> str:
+        parts = self.table, self.populations
+        numbers = [sha256(each.to_numpy().tobytes()).hexdigest() for each in parts]
+        return digest_of(numbers, [list(axis) for each in parts for axis in each.axes])
 
     def save(self, path: Path) -> None:
         """The populations are its first row."""

@@ -19,6 +19,7 @@ from epifit.solver.status import Status
 REVIEW_STEPS = 200
 STIFF_STEPS = 5_000
 MAX_STEPS = 20_000
+TIGHT = 1e-5  # below this tolerance both limits rise, as the implicit method's own steps do
 STEPS_AT_A_BREAK = 50  # that a pulse may take without being called stiff
 IDLE = -1
 CACHE_LINE = 64  # bytes
@@ -103,6 +104,7 @@ def solve_explicit(
     owner = np.full(LANES, IDLE)
     attempts, recorded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
     forced = end / max_step + len(cuts) + STEPS_AT_A_BREAK * breakpoints.shape[1]
+    patience = max(1.0, (TIGHT / rtol) ** 0.25)
     waiting, busy, at_a_stop = 0, 0, False
 
     while waiting < sets or busy:
@@ -210,8 +212,8 @@ def solve_explicit(
                 pace = (t[lane] - reviewed_at[lane]) / REVIEW_STEPS
                 reviewed_at[lane] = t[lane]
                 if (
-                    end - t[lane] > pace * (STIFF_STEPS + forced)
-                    or attempts[lane] >= MAX_STEPS + forced
+                    end - t[lane] > pace * (patience * STIFF_STEPS + forced)
+                    or attempts[lane] >= patience * MAX_STEPS + forced
                 ):
                     status = Status.STIFF.value
             if status != IDLE:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
+from epifit.core.files import digest_of
 from epifit.dataset.panel import Panel
 from epifit.forecasting.history import History
 from epifit.forecasting.hubverse import HORIZONS, LEVELS
@@ -21,6 +22,9 @@ from epifit.study import Study
 
 YEAR = {"week": 52, "month": 12}
 FEWEST_PERIODS = 3
+REMEMBERED = 4
+
+_latest: dict[str, "Pooled"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +48,27 @@ class Pooled:
         origin: pd.Timestamp,
         members: Collection[str],
     ) -> "Pooled":
-        counts, period, named = (
-            panel[series.name],
-            study.forecast_period,
-            study.forecast_observation,
-        )
+        """The latest are remembered, since all the locations of a batch ask for the same."""
+        named, period = study.forecast_observation, study.forecast_period
+        kinds = [(each.name, each.zeros_are_missing) for each in (series, named)]
+        key = digest_of(panel.digest, kinds, period, origin, list(members))
+        if key not in _latest:
+            _latest[key] = cls._made(panel, series, named, period, origin, members)
+            for old in list(_latest)[:-REMEMBERED]:
+                del _latest[old]
+        return _latest[key]
+
+    @classmethod
+    def _made(
+        cls,
+        panel: Panel,
+        series: Observation,
+        named: Observation,
+        period: str,
+        origin: pd.Timestamp,
+        members: Collection[str],
+    ) -> "Pooled":
+        counts = panel[series.name]
         history, leading = History.of(counts, origin, period, series.zeros_are_missing), None
         if series.name != named.name:
             its_counts = panel[named.name].reindex(columns=counts.columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
-from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.inference.optimise.mode_optimiser import RTOL, ModeOptimiser
 from epifit.inference.problem import Problem
 
 # Along a ridge: the first stride in standard deviations, and the most that are taken.
@@ -15,7 +15,7 @@ STRIDE, STRIDES = 0.8, 20
 # Where a stride changes the log density by little, the next is longer: a narrow peak may stand on
 # a wide plain that holds as much of the posterior.
 LEVEL, LENGTHENING, LONGEST = 1.0, 1.5, 0.8
-ROUGH = 1e-3  # the tolerance of a point on a ridge
+ROUGH = 1e-5  # the solver's tolerance on a ridge
 DEEPEST = 8.0  # in log density below the mode
 
 
@@ -58,12 +58,12 @@ class Laplace:
         return self
 
     def _anchors_along(self, index: int, way: int) -> list[tuple[Floats, Floats]]:
-        return [(point, self._root(point)) for point in self._ridge(index, way)]
+        return [(point, self._root(point, ROUGH)) for point in self._ridge(index, way)]
 
-    def _root(self, point: Floats) -> Floats:
+    def _root(self, point: Floats, rtol: float = RTOL) -> Floats:
         """Turns rows of standard normals into moves from `point`."""
         optimiser = self._optimiser
-        _, sizes, directions = np.linalg.svd(optimiser.jacobian(point), full_matrices=False)
+        _, sizes, directions = np.linalg.svd(optimiser.jacobian(point, rtol), full_matrices=False)
         root = np.zeros((len(point), len(point)))
         root[: len(sizes), : len(sizes)] = directions / np.maximum(sizes, 0.1)[:, None]
         root[optimiser.noise, optimiser.noise] = self._noise_sds

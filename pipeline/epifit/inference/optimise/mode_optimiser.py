@@ -73,9 +73,9 @@ class ModeOptimiser:
         volume = np.linalg.slogdet(slopes.T @ slopes)[1] if self._priors else 0.0
         return float(volume - 2 * self.log_density(point[None])[0])
 
-    def jacobian(self, point: Floats) -> Floats:
+    def jacobian(self, point: Floats, rtol: float = RTOL) -> Floats:
         """`[residual, model unknown]`. The data's residuals come first."""
-        return self._linearised(point, self.model)(point)
+        return self._linearised(point, self.model, rtol)(point)
 
     def noise_sds(self, point: Floats) -> Floats:
         """Of each noise parameter by itself, from the curvature. No more than its prior's."""
@@ -87,9 +87,11 @@ class ModeOptimiser:
         ]
         return 1 / np.sqrt(np.fmax(bends, 1.0))
 
-    def _residuals(self, points: Floats, expected: Expected | None = None) -> Floats:
+    def _residuals(
+        self, points: Floats, expected: Expected | None = None, rtol: float = RTOL
+    ) -> Floats:
         values = self.prior.values(points)
-        amounts, shortages = expected or self.problem.expected(values, RTOL)
+        amounts, shortages = expected or self.problem.expected(values, rtol)
         scores = points[:, self.model][:, ~self.prior.smoothed[self.model]]
         return np.hstack(
             [
@@ -100,17 +102,19 @@ class ModeOptimiser:
             ]
         )
 
-    def _linearised(self, point: Floats, free: Integers) -> Callable[[Floats], Floats]:
+    def _linearised(
+        self, point: Floats, free: Integers, rtol: float = RTOL
+    ) -> Callable[[Floats], Floats]:
         """The Jacobian at `point` as a function of its noise parameters, with no further solve."""
         colours, groups = self.grouping.colours(free), self.grouping.of_unknowns[free]
         moves = np.zeros((colours.max() + 1, len(point)))
-        moves[colours, free] = DIFFERENCE
+        moves[colours, free] = step = DIFFERENCE * (rtol / RTOL) ** 0.5
         moves = np.vstack([moves, -moves])
-        expected = self.problem.expected(self.prior.values(point + moves), RTOL)
+        expected = self.problem.expected(self.prior.values(point + moves), rtol)
 
         def jacobian(at: Floats) -> Floats:
             raised, lowered = np.split(self._residuals(at + moves, expected), 2)
-            slopes = np.nan_to_num((raised - lowered).T / (2 * DIFFERENCE), posinf=0, neginf=0)
+            slopes = np.nan_to_num((raised - lowered).T / (2 * step), posinf=0, neginf=0)
             if len(self.grouping.own) == 1:
                 return slopes
             return slopes[:, colours] * (
@@ -127,9 +131,9 @@ class ModeOptimiser:
         return np.append(grouping.of_series.repeat(sizes), grouping.of_unknowns[unknowns])
 
     def maximise_over(
-        self, point: Floats, free: Integers, tolerance: float = 1e-5
+        self, point: Floats, free: Integers, rtol: float = RTOL
     ) -> tuple[Floats, bool]:
-        """The same over the `free` unknowns of the model, to a relative `tolerance`."""
+        """The same over the `free` unknowns of the model, to 100 times the solver's `rtol`."""
         if not len(free):
             return point, True
 
@@ -140,11 +144,11 @@ class ModeOptimiser:
 
         # As moves from the point: the first trust region is as wide as the start is far from zero.
         path, converged = Minimiser(
-            lambda moves: self._residuals(placed(moves)[None])[0],
-            lambda moves: self._linearised(at := placed(moves), free)(at),
+            lambda moves: self._residuals(placed(moves)[None], rtol=rtol)[0],
+            lambda moves: self._linearised(at := placed(moves), free, rtol)(at),
             (self.prior.lower - point)[free],
             (self.prior.upper - point)[free],
-        ).run(np.zeros(len(free)), "trust_region", 150, tolerance, xtol=1e-8, gtol=1e-6)
+        ).run(np.zeros(len(free)), "trust_region", 150, 100 * rtol, xtol=1e-8, gtol=1e-6)
         return placed(path[-1][1]) if path else point, converged
 
     def _tune_noise(self, point: Floats, free: Integers) -> Floats:

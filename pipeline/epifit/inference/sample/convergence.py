@@ -41,15 +41,24 @@ def assess(
     draws: Mapping[str, Floats],
     settings: SampleSettings,
     before: Mapping[str, Floats] | None = None,
+    weights: Floats | float = 1.0,
 ) -> Convergence:
-    """`draws` holds `[ensemble, walker, draw]` by name, and `before` the last round's."""
+    """`draws` holds `[ensemble, walker, draw]` by name, and `before` the last round's.
+
+    Args:
+        weights: Of the draws `before`, if their target was another: the ratio of the densities.
+    """
     ranked = {name: _of_ranks(values) for name, values in draws.items() if _varies(values)}
     if not ranked:
         return Convergence({}, {}, ["no walker moved"])
     rhat = {name: max(map(nested_rhat, each[:2])) for name, each in ranked.items()}
     ess = {name: min(map(effective_size, each)) for name, each in ranked.items()}
     shortfalls = [*_of_ensembles(ranked, rhat, ess, settings), *_of_walkers(ranked)]
-    same = {n: _sameness(draws[n], then) for n, then in (before or {}).items() if n in ranked}
+    same = {
+        name: _sameness(draws[name], then, weights)
+        for name, then in (before or {}).items()
+        if name in ranked
+    }
     if same and same[worst := min(same, key=same.__getitem__)] < FALSE_ALARMS / len(same):
         shortfalls.append(f"the quantiles of {worst} have moved since the round before")
     return Convergence(rhat, ess, shortfalls)
@@ -130,11 +139,13 @@ def _agreement(draws: Floats) -> float:
     return float(fdtrc(ensembles - 1, ensembles * (walkers - 1), ratio))
 
 
-def _sameness(draws: Floats, before: Floats) -> float:
+def _sameness(draws: Floats, before: Floats, weights: Floats | float) -> float:
     """The p-value that each walker was as often below each printed quantile in the round before."""
     levels = np.quantile(draws, list(PRINTED.values()))
-    now, then = ((each[..., None] <= levels).mean(axis=2) for each in (draws, before))
-    return float(chdtrc(len(levels), _hotelling((now - then).reshape(-1, len(levels)))))
+    now, then = (each[..., None] <= levels for each in (draws, before))
+    shares, weights = now.mean(axis=(0, 1, 2)), np.expand_dims(weights / np.mean(weights), -1)
+    changes = (now - shares).mean(axis=2) - (weights * (then - shares)).mean(axis=2)
+    return float(chdtrc(len(levels), _hotelling(changes.reshape(-1, len(levels)))))
 
 
 def _steadiness(draws: Floats) -> float:

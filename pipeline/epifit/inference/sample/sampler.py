@@ -92,7 +92,9 @@ def run_ensembles(
         with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
             run.warm_up(settings.max_steps, tick)
-        left, thin, before = settings.max_steps, ensembles[0].first_thin, None
+        left, thin = settings.max_steps, ensembles[0].first_thin
+        before: list[Floats] = []  # the last round's draws of each unknown
+        weights: Floats | float = 1.0
         for number in count(1):
             longer, label = max(thin * 3 // 2 + 1, 4), f"Sampling {name}, round {number}"
             spare = (left - DRAWS_PER_ROUND * longer) // thin - DRAWS_PER_ROUND  # draws
@@ -102,21 +104,17 @@ def run_ensembles(
             with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
             enough = last
-            if before is not None and not last:
+            if before and not last:
                 values, enough = run.completed(values, thin, min(spare, kept), settings, label)
             left -= values.shape[2] * thin
             if enough:
                 draws = _named(by_name, values)
-                earlier = (
-                    None
-                    if before is None
-                    else dict(zip(draws, np.moveaxis(before, -1, 0), strict=False))
-                )
-                convergence = _short_of(assess(draws, settings, earlier), run.shortfalls())
+                earlier = dict(zip(draws, before, strict=False))
+                convergence = _short_of(assess(draws, settings, earlier, weights), run.shortfalls())
                 if convergence.converged or last:
                     break
-            run.improve_tilt()
-            before, thin = values, longer
+            weights = np.exp(run.improve_tilt()).reshape(values.shape[:-1])
+            before, thin = [*np.moveaxis(values, -1, 0)], longer
     return Sampled(draws, convergence, settings.max_steps - left, thin)
 
 
@@ -167,14 +165,17 @@ class _Run:
                 if not self.shortfalls(self._first.tilt_strictness):
                     break
 
-    def improve_tilt(self) -> None:
+    def improve_tilt(self) -> Floats:
+        """It returns the change in the log density of each of the latest draws."""
         assert self._pooled is not None
-        if not self._tilt.assumed:
-            return
         values, log_likelihoods = self._pooled
-        with threadpool_limits(1):
-            earlier, self._tilt = self._tilt, self._tilt.improved(values)
-        self._pooled = Draws(values, log_likelihoods + self._tilt(values) - earlier(values))
+        changes = np.zeros(len(values))
+        if self._tilt.assumed:
+            with threadpool_limits(1):
+                earlier, self._tilt = self._tilt, self._tilt.improved(values)
+            changes += self._tilt(values) - earlier(values)
+        self._pooled = Draws(values, log_likelihoods + changes)
+        return changes
 
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """One round's values, by `[ensemble, walker, draw, unknown]`."""
