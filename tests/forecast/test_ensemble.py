@@ -100,6 +100,19 @@ def test_pooled_members_come_near_the_best_forecast_and_deaths_follow_the_cases(
     assert (values == values.round()).all() and (np.diff(values) >= 0).all()
 
 
+def test_the_statistical_members_are_made_once_for_the_same_counts():
+    study, days = waves.study(), pd.date_range(end=END, periods=140, name="date")
+    columns = pd.MultiIndex.from_product([["cases"], ["North", "South"]])
+
+    def pooled(south):
+        table = pd.DataFrame([[10.0, south]] * len(days), days, columns)
+        panel = Panel(table, pd.Series(1e6, columns.levels[1]))
+        return Pooled.of(study, panel, study.forecast_observation, END, ["trend"])
+
+    assert pooled(20.0) is pooled(20.0)
+    assert [pooled(south).reported["South"].iloc[-1] for south in (20.0, 30.0)] == [140, 210]
+
+
 def test_weights_and_spread_follow_the_past_errors():
     outcomes = 5 + 0.3 * np.random.default_rng(1).standard_t(4, (6, 50, 4))
     narrow = np.broadcast_to(5 + 0.15 * STUDENT, (*outcomes.shape, len(LEVELS)))

@@ -157,10 +157,12 @@ def _window(
     first, last = reported[0], reported[-1]
     window = study.span.within(first, last, study.model.time_unit)
     covered = f"is outside the data, which run from {first.date()} to {last.date()}."
-    if window.end < first:
-        raise ValidationError(f"{window.end.date()} {covered} End later.", "end")
-    if window.start > last:
-        raise ValidationError(f"{window.start.date()} {covered} Start earlier.", "start")
+    if window.end < first or window.start > last:
+        dates = f"{window.start.date()} to {window.end.date()}"
+        raise ValidationError(
+            f"{dates} {covered} Start and end within them.",
+            "end" if window.end < first else "start",
+        )
     if window.end > (padded_to or last):
         raise ValidationError(
             f"{window.end.date()} {covered} End on {last.date()} or before.", "end"

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from epifit.core.formatting import interval, quantile
 from epifit.core.settings import SampleSettings
 from epifit.inference.monte_carlo import PRINTED, effective_size, quantile_errors
-from epifit.inference.sample.convergence import FALSE_ALARMS, assess, nested_rhat
+from epifit.inference.sample.convergence import FALSE_ALARMS, assess, draws_needed, nested_rhat
 
 WALKER = np.arange(128)[:, None]
 
@@ -69,6 +69,24 @@ def test_one_undefined_draw_does_not_excuse_a_quantity(stray):
 
 def test_a_tail_that_opened_in_the_last_round_needs_another():
     assert "moved since the round before" in shortfalls(chains(), [chains(1).clip(-1.9)])
+
+
+def test_a_round_with_another_target_is_compared_by_its_weights():
+    """N(0.2, 1) over N(0, 1) is exp(0.2 x), but for a constant."""
+
+    def moved(seed, weighted, shift=0.2):
+        now, before = {"x": chains(seed, 0.5) + shift}, {"x": chains(seed + 200, 0.5)}
+        weights = np.exp(0.2 * before["x"]) if weighted else 1.0
+        return "moved" in " ".join(assess(now, SampleSettings(), before, weights).shortfalls)
+
+    alarms = sum(moved(seed, True) for seed in range(100))
+    assert stats.binom.sf(alarms - 1, 100, FALSE_ALARMS) > 0.01
+    assert moved(0, False) and moved(0, True, shift=0.0) and moved(0, True, shift=0.3)
+
+
+def test_the_draws_needed_are_those_that_give_each_walker_five_independent_ones():
+    values = np.stack([chains(0, 0.0, (4, 128, 400)), chains(1, 0.9, (4, 128, 400))], axis=-1)
+    assert draws_needed(values, SampleSettings()) == pytest.approx(5 * 1.9 / 0.1, rel=0.15)
 
 
 def test_min_ess_binds_with_512_walkers():

@@ -12,8 +12,9 @@ from epifit.core import parallel
 from epifit.core.settings import SampleSettings
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.optimise.fitting import fit_dataset
-from epifit.inference.sample.ensemble import Draws
-from epifit.inference.sample.sampler import sample_fit
+from epifit.inference.sample.cut import Tilt
+from epifit.inference.sample.ensemble import Draws, Ensemble
+from epifit.inference.sample.sampler import run_ensembles, sample_fit
 from epifit.inference.sample.tempered import TemperedEnsemble
 from epifit.inference.synthetic import simulate_dataset
 from epifit.observation.families.counts import NegativeBinomial
@@ -84,6 +85,35 @@ def test_a_mode_too_narrow_to_stumble_on_is_found_from_the_least_squares_fit():
     decoy, needle = stats.multivariate_normal([-4, 0]), stats.multivariate_normal([5, 3], 1e-4)
     draws = draws_of(lambda x: np.logaddexp(decoy.logpdf(x) - 60, needle.logpdf(x)), [5.0, 3.0])
     assert draws.mean(axis=0) == pytest.approx([5, 3], abs=0.002)
+
+
+class Autoregressive(Ensemble):
+    """Standard normal walkers, whose steps have an autocorrelation time of 40."""
+
+    def initialise(self, tick):
+        self._points = self._rng.normal(size=(self._walkers, 1))
+
+    def _adapted(self, lesson):
+        return []
+
+    def _adequate_tolerance(self):
+        return 0.0
+
+    def go_on(self, draws, thin, tick):
+        kept, values = (39 / 41) ** thin, []
+        for shocks in self._rng.normal(size=(draws, self._walkers, 1)):
+            values.append(kept * self._points + np.sqrt(1 - kept**2) * shocks)
+            self._points = values[-1]
+        return Draws(np.stack(values, axis=1), np.zeros((self._walkers, draws)))
+
+
+@pytest.mark.parametrize(("max_steps", "thin", "draws"), [(8000, 4, (45, 70)), (520, 7, (40, 40))])
+def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_steps, thin, draws):
+    ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
+    settings = SampleSettings(max_steps=max_steps)
+    found = run_ensembles("x", ensembles, Tilt({}), lambda rows: {"x": rows[:, 0]}, settings)
+    assert found.convergence.converged and found.steps <= max_steps
+    assert found.thin == thin and draws[0] <= found.draws["x"].shape[2] <= draws[1]
 
 
 def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
