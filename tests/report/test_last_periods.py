@@ -60,3 +60,16 @@ def test_a_steep_wave_that_levels_off_is_no_incomplete_week():
     counts = [*[1000] * 12, 2000, 6000, 20_000, 50_000, 46_000]
     weeks = pd.date_range("2021-01-02", periods=len(counts), freq="7D")
     assert late_departure(pd.Series(counts, weeks)) is None
+
+
+@pytest.mark.parametrize(
+    ("last", "suspect"),
+    [([3000, 9000, 27_000, 81_000, 57_000], None), ([3000, 9000, 27_000, 81_000, 15_000], -1),
+     ([1000, 1000, 2600, 9000], None), ([1000, 1000, 2600, 1100], -2)],
+    ids=["a steep wave turns", "or collapses", "a wave takes off", "or was a backlog"],
+)  # fmt: skip
+def test_a_wave_is_told_from_a_fault(last, suspect):
+    counts = [*[1000, 1250, 1100] * 8, *last]
+    weeks = pd.date_range("2021-01-02", periods=len(counts), freq="7D")
+    found = late_departure(pd.Series(counts, weeks))
+    assert (found and found.date) == (suspect and weeks[suspect])

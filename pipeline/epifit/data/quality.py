@@ -17,6 +17,7 @@ NAMED = 3  # dates in a note
 LINE_FROM, LAST_PERIODS = 4, 2
 COLLAPSE = np.log(4)
 UNUSUAL, LEAST_STEP = 3.5, 0.3  # in standard deviations; in the logarithm
+STEEPEST = 0.4  # in a week: the most growth that is expected to go on
 
 
 def padding(totals: pd.Series) -> pd.DatetimeIndex:
@@ -78,23 +79,30 @@ def late_departure(counts: pd.Series) -> Departure | None:
         return None
     times = ((counts.index - counts.index[0]) / gap).to_numpy()
     logs = np.log(counts.to_numpy() + 0.5)
-    lines = (
-        np.polyfit(times[at - LINE_FROM : at] - times[at], logs[at - LINE_FROM : at], 1)[1]
-        for at in range(LINE_FROM, len(logs))
+    slopes, lines = np.transpose(
+        [
+            np.polyfit(times[at - LINE_FROM : at] - times[at], logs[at - LINE_FROM : at], 1)
+            for at in range(LINE_FROM, len(logs))
+        ]
     )
-    misses = logs[LINE_FROM:] - np.fromiter(lines, float)
+    misses = logs[LINE_FROM:] - lines
     usual = np.median(np.abs(misses)) / ndtri(0.75)
     for at in range(-LAST_PERIODS, 0):
-        predicted = (counts.iloc[at] + 0.5) / np.exp(misses[at])
+        miss, weeks = misses[at], (counts.index[at] - counts.index[at - 1]).days / 7
+        if miss < 0:  # steep waves turn soonest
+            miss = np.clip(logs[at] - logs[at - 1] - STEEPEST * weeks, miss, 0)
+        predicted = (counts.iloc[at] + 0.5) / np.exp(miss)
         noise = max(usual, 1.5 / np.sqrt(max(predicted, 1)))  # small counts have at least this
         # A wave that levels off leaves the line too, but not the period before.
-        step = np.sign(misses[at]) * (logs[at] - logs[at - 1])
-        lasting = misses[at] > 0 or logs[-1] <= logs[at]
+        step = np.sign(miss) * (logs[at] - logs[at - 1])
+        lasting = miss > 0 or logs[-1] <= logs[at]
         # Where the usual miss is large, a collapse still shows by having no precedent.
-        collapse = misses[at] < -COLLAPSE and step > COLLAPSE and predicted >= SMALLEST_DUMP
+        collapse = miss < -COLLAPSE and step > COLLAPSE and predicted >= SMALLEST_DUMP
         collapse &= (
             np.diff(logs[:at])[counts.to_numpy()[: at - 1] >= SMALLEST_DUMP] > -COLLAPSE
         ).all()
-        if lasting and (collapse or (abs(misses[at]) > UNUSUAL * noise and step > LEAST_STEP)):
+        if lasting and (collapse or (abs(miss) > UNUSUAL * noise and step > LEAST_STEP)):
+            if miss > 0 and logs[-1] - logs[at] > max(slopes[at], 0) + LEAST_STEP:
+                return None  # a backlog is not followed by a further surge
             return Departure(counts.index[at], counts.iloc[at], predicted, counts.index[at - 1])
     return None

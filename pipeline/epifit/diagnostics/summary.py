@@ -42,9 +42,8 @@ class Diagnosis:
 def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     fit, series = posterior.fit, posterior.fit.problem.series
     spaced, prior = posterior.evenly_spaced(), prior_draws(fit.problem, seed)
-    (chance := fit.problem.chance)(
-        spaced
-    )  # before the workers are forked, so that all have the paths
+    chance = fit.problem.chance
+    chance(spaced)  # before the workers are forked, so that all have the paths
     jobs: list[Callable[[], Any]] = [
         partial(simulate_declared, posterior),  # the longest first
         posterior.thresholds,

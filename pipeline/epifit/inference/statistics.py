@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Floats, Integers
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 INTERVAL = {"value": 0.5, "q025": 0.025, "q975": 0.975}
@@ -15,6 +15,12 @@ def bands(draws: Floats, levels: Mapping[str, float] = QUANTILES) -> dict[str, F
     with np.errstate(invalid="ignore"):
         found = np.quantile(draws if len(draws) else [np.nan], list(levels.values()), axis=0)
     return dict(zip(levels, found, strict=True))
+
+
+def resampled(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """That many places among the `weights`, by systematic resampling (Kitagawa 1996)."""
+    edges = weights.cumsum()
+    return np.searchsorted(edges[:-1], (np.arange(count) + rng.random()) / count * edges[-1])
 
 
 def r_squared(observed: Floats, modelled: Floats) -> float:

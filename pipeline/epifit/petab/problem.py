@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from epifit.core.arrays import Floats, Integers
+from epifit.core.arrays import Floats, Integers, distinct_rows
 from epifit.core.errors import suggest
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
@@ -107,7 +107,7 @@ class PetabProblem:
                     self._set(sets, name, value)
             constants.append(self._under(condition, sets, base).T)
             # A point that differs from another only in what this experiment ignores is not solved.
-            distinct, places = _distinct_rows(sets[:, self._dynamic])
+            distinct, places = distinct_rows(sets[:, self._dynamic])
             solved.append(self._states(sets[distinct], times, rtol).swapaxes(1, 2)[..., places])
         states, by_experiment = np.concatenate(solved, axis=1), np.stack(constants, axis=1)
         found = np.empty((2, len(self.times), len(values)))
@@ -309,10 +309,3 @@ class PetabProblem:
 
 def _names(formulas: Iterable[sympy.Expr]) -> set[str]:
     return {each.name for formula in formulas for each in formula.free_symbols}
-
-
-def _distinct_rows(table: Floats) -> tuple[Integers, Integers]:
-    """The first of each kind, and each row's place among those."""
-    padded = np.ascontiguousarray(np.column_stack([table, np.zeros(len(table))]))
-    keys = padded.view(f"V{padded.shape[1] * padded.itemsize}")[:, 0]
-    return np.unique(keys, return_index=True, return_inverse=True)[1:]

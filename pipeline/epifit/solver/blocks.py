@@ -29,9 +29,7 @@ class BlockIntegrator:
         self._variables = places([[*each.derivatives] for each in blocks], [*whole.derivatives])
         self._parameters = places([[*each.parameters] for each in blocks], [*whole.parameters])
         self._scheduled = places([[*each.scheduled] for each in blocks], [*whole.scheduled])
-        self._homes = np.zeros(
-            (2, len(whole.derivatives)), dtype=np.int64
-        )  # block, and place in it
+        self._homes = np.zeros((2, len(whole.derivatives)), np.int64)  # block, and place in it
         self._homes[:, self._variables] = np.indices(self._variables.shape)
 
     def __call__(self, run: Run) -> Integrated:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from epifit.analysis.vector_field import VectorField
-from epifit.core.arrays import Flags, Floats
+from epifit.core.arrays import Flags, Floats, distinct_rows
 from epifit.model import Model
 from epifit.model.next_generation import threshold_flows, uninfected_start, without_infection
 from epifit.model.numeric import Formulas
@@ -46,10 +46,7 @@ class InfectionFreeState:
         if not (self.names and len(sets)):
             return start, np.ones(len(sets), dtype=bool)
         # A search along a parameter that has no say here asks the same thing many times.
-        keys = np.ascontiguousarray(np.hstack([start, sets[:, self._used]]))
-        _, first, copies = np.unique(
-            keys.view(f"V{keys.itemsize * keys.shape[1]}")[:, 0], True, True
-        )
+        first, copies = distinct_rows(np.hstack([start, sets[:, self._used]]))
         state, steady = (
             each[copies] for each in self.field.steady_states(start[first], sets[first])
         )

@@ -31,9 +31,7 @@ LICENCE = "CC BY 4.0"
 _WHO = "the World Health Organization (WHO)"
 CASES, SINGLE_DOSES = "total_cases", "total_single_doses"
 _DOSES = ["people_vaccinated", "people_fully_vaccinated", "total_boosters", "total_vaccinations"]
-CHANGE_OF_SOURCE = pd.Timestamp(
-    "2023-03-08"
-)  # when it replaced JHU's counts by WHO's, past and all
+CHANGE_OF_SOURCE = pd.Timestamp("2023-03-08")  # from JHU's counts to WHO's, past and all
 MOST_COUNTRIES = 300  # that a forecast learns from, which is more than there are
 LONGEST_SILENCE = pd.Timedelta(days=14)
 FROZEN = Caution(

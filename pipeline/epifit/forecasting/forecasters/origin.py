@@ -10,6 +10,7 @@ from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.problem import Predictor
 from epifit.inference.sample.posterior import Posterior
+from epifit.inference.statistics import resampled
 from epifit.observation import Observation
 from epifit.study import Study
 
@@ -68,9 +69,7 @@ def last_seen(study: Study) -> pd.Timestamp:
 def _with_enough_susceptible(fit: Fit, values: Floats, rng: np.random.Generator) -> Integers:
     """Rows, resampled by the penalty for too few. The curvature at the mode does not show it."""
     weights = np.nan_to_num(np.exp(-(fit.problem.expected(values).shortages ** 2).sum(axis=1) / 2))
-    weights += 1e-100
-    shares = (np.arange(len(values)) + rng.random()) / len(values)
-    return np.searchsorted(weights.cumsum() / weights.sum(), shares)
+    return resampled(weights + 1e-100, len(values), rng)
 
 
 def _extrapolated(near: Floats, scores: Floats) -> Floats:

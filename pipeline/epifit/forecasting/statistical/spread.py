@@ -34,9 +34,7 @@ def error_scales(examples: Examples, errors: Floats, used: Flags) -> Floats:
         if count >= FEWEST:
             fitted = GammaRegressor(alpha=PRIOR_SLOPES / count, solver="newton-cholesky", tol=1e-3)
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                fitted.fit(
-                    rows := seen[own], ratios, examples.weights[own]
-                )  # they may be all alike
+                fitted.fit(rows := seen[own], ratios, examples.weights[own])  # they may be alike
             within = np.clip(seen, rows.min(axis=0), rows.max(axis=0))
             factors = np.exp(within @ fitted.coef_ + fitted.intercept_)
         scales[..., horizon] *= (count * factors + PRIOR_SCALE) / (count + PRIOR_SCALE)

@@ -80,9 +80,8 @@ class Posterior(Displayed):
 
     def rt(self) -> pd.DataFrame:
         """Quantiles of the effective reproduction number by date, and its chance of exceeding 1."""
-        return rt_tables(self.fit.study, self.evenly_spaced(), self.fit.problem.chance)[
-            0
-        ].set_index("date")
+        overall, _ = rt_tables(self.fit.study, self.evenly_spaced(), self.fit.problem.chance)
+        return overall.set_index("date")
 
     def thresholds(self, parameters: Sequence[str] | None = None) -> pd.DataFrame:
         """R at the highest transmission, and the value of each parameter at which it is 1.

@@ -14,6 +14,7 @@ from epifit.core.parallel import Tick
 from epifit.inference.coordinates import Unbounded
 from epifit.inference.sample.ensemble import Draws, Ensemble, LogLikelihood, Moves
 from epifit.inference.sample.mixture_move import MixtureMove
+from epifit.inference.statistics import resampled
 
 PRIOR_DRAWS_PER_WALKER = 16
 # Each stage of tempering raises the likelihood's power until this share of walkers still counts.
@@ -55,7 +56,8 @@ class TemperedEnsemble(Ensemble):
             gaps = log_likelihoods[possible] - log_likelihoods[possible].max()
             rise = 1 - power if stage == self._stages else _tolerable_rise(gaps, 1 - power)
             last, power = rise == 1 - power, power + rise
-            self._points = self._resampled(self._points[possible], np.exp(rise * gaps))
+            chosen = resampled(np.exp(rise * gaps), self._walkers, self._rng)
+            self._points = self._points[possible][chosen]
             self._run(self._difference_moves(), power, STEPS_PER_STAGE, 1, tick)
             if last:
                 return
@@ -74,11 +76,6 @@ class TemperedEnsemble(Ensemble):
     def _difference_moves(self) -> Moves:
         usual = 2.38 / np.sqrt(2 * self._dimensions)
         return [(emcee.moves.DEMove(0.3, usual * scale), 0.5) for scale in (0.8, 0.25)]
-
-    def _resampled(self, points: Floats, weights: Floats) -> Floats:
-        evenly_spaced = (self._rng.random() + np.arange(self._walkers)) / self._walkers
-        edges = np.cumsum(weights)
-        return points[np.searchsorted(edges, evenly_spaced * edges[-1])]
 
     def _offer(self, hint: Floats, power: float) -> None:
         """Put the worst walker on the hint, if that beats the best one."""

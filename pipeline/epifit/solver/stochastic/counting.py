@@ -6,9 +6,8 @@ import sympy
 
 from epifit.model import Model
 
-Term = tuple[
-    int | None, sympy.Expr
-]  # a flow's place and a weight on its jumps; or None and a slope
+# A flow's place and a weight on its jumps; or None and a slope.
+Term = tuple[int | None, sympy.Expr]
 
 
 def as_jumps(model: Model, rate: sympy.Expr) -> Iterator[Term]:

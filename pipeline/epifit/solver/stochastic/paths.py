@@ -159,9 +159,7 @@ def _all_paths(
 @_inlined
 def _begin_day(layout: Layout, work: _Work, key: np.uint64, day: int) -> None:
     y, p = work.y, work.p
-    if (
-        day == 0
-    ):  # to whole people, by systematic sampling: each keeps its mean, and the total stays
+    if day == 0:  # to whole people, by systematic sampling: each keeps its mean, as the total does
         offset = uniform(mixed(key, STARTS), 0)
         for i in range(len(layout.infected)):
             reached = offset + y[i]

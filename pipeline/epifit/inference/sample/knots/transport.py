@@ -16,6 +16,7 @@ from epifit.inference.sample.cut import Tilt
 from epifit.inference.sample.ensemble import LEARNT_FROM, NO_TILT, Draws, Ensemble, Moves
 from epifit.inference.sample.knots.transport_map import Learnt, TransportMap
 from epifit.inference.sample.mixture_move import MixtureMove
+from epifit.inference.statistics import resampled
 
 # So near the mode the model is linear, and the transport map learnt there holds much further out.
 SHRINKAGE = 0.05
@@ -74,9 +75,8 @@ class TransportEnsemble(Ensemble):
             scalars = ~self._space.prior.smoothed
             return [(MixtureMove.learn_within(self._guesses, scalars, self._next_seed()), 1.0)]
         self._space.learnt = lesson.learnt
-        self._points = self._space.mapped(self._space.prior.coordinates(self._values), self._rtol)[
-            0
-        ]
+        points = self._space.prior.coordinates(self._values)
+        self._points = self._space.mapped(points, self._rtol)[0]
         return [(lesson.move, 1.0)]
 
     def _solved(self, points: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
@@ -119,7 +119,5 @@ class _Learner:
         )
         changes = tilt(values) - drawn_under
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))
-        count = min(len(values), self._count)
-        places = (np.arange(count) + self._rng.random()) / count * weights.sum()
-        chosen = np.searchsorted(weights.cumsum()[:-1], places)
+        chosen = resampled(weights, min(len(values), self._count), self._rng)
         return Draws(values[chosen], (log_likelihoods + tilt(values))[chosen])
