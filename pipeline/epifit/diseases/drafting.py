@@ -15,7 +15,6 @@ from epifit.data.reading import DataFile
 from epifit.dataset.selection import select
 from epifit.diseases.series import Cases, find_cases
 from epifit.study import load_study
-from epifit.study.entries.uncertain import median_of
 from epifit.study.priors import Prior
 from epifit.study.schema import UncertainEntry
 
@@ -79,7 +78,7 @@ def _text(name: str, disease: Disease, cases: Cases, population: int, path: str)
     days, counts = (end - start).days, cases.counts[start:].iloc[1:]
     early = counts[: counts.index[min(2, len(counts) - 1)]]
     # It starts with few enough infections to leave most people susceptible.
-    share = max(median_of(Prior.unbounded(disease.reported)), 4 * counts.sum() / population)
+    share = max(Prior.unbounded(disease.reported).median, 4 * counts.sum() / population)
     place = cases.reports.location
     return _templates.get_template("study.yaml.jinja").render(
         name=name,
@@ -92,6 +91,6 @@ def _text(name: str, disease: Disease, cases: Cases, population: int, path: str)
         reported=f"{min(share, 0.9):.2g}",
         first_cases=f"{max(early.sum(), 0.5) / max((early.index[-1] - start).days, 1):.2g}",
         most_cases=max(population // 100, 10),
-        delay=f"{median_of(Prior.unbounded(disease.uncertain['delay'].prior)):.3g}",
+        delay=f"{Prior.unbounded(disease.uncertain['delay'].prior).median:.3g}",
         knots_every=7 if days <= SHORT and cases.every != "month" else KNOTS_EVERY[cases.every],
     )

@@ -153,6 +153,10 @@ class Prior:
         values = _FAMILIES[self.family].inverse(low + shares * (high - low), *self.arguments)
         return np.clip(values, self.lower, self.upper)
 
+    @property
+    def median(self) -> float:
+        return float(self.quantile(np.array(0.5)))
+
     def share_below(self, values: Floats) -> Floats:
         low, high = self._integral_at_bounds
         return (_FAMILIES[self.family].integral(values, *self.arguments) - low) / (high - low)

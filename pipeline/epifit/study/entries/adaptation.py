@@ -20,7 +20,7 @@ from epifit.model.loading import (
     load_flows,
 )
 from epifit.model.strata.groups import bare
-from epifit.study.entries.uncertain import as_parameters, median_of
+from epifit.study.entries.uncertain import as_parameters
 from epifit.study.priors import Prior
 from epifit.study.schema import StudyFile
 
@@ -51,7 +51,7 @@ def adapted_model(
         vocabulary={**model.vocabulary, **own},
         reproduction_numbers=numbers,
     )
-    model = model.with_values({name: median_of(prior) for name, prior in uncertain.items()})
+    model = model.with_values({name: prior.median for name, prior in uncertain.items()})
     model = _with_flows(document, file, _with_initial(document, file, model))
     formulas = _set_formulas(document, file, model)
     model = model.with_values({name: float(f) for name, f in formulas.items() if f.is_number})

@@ -1,7 +1,5 @@
 """The `uncertain` entries: values that are carried into every interval, and not learnt."""
 
-import numpy as np
-
 from epifit.core.document import Document
 from epifit.core.errors import ValidationError
 from epifit.model import Model
@@ -28,20 +26,14 @@ def uncertain_priors(document: Document, file: StudyFile) -> dict[str, Prior]:
     return priors
 
 
-def median_of(prior: Prior) -> float:
-    return float(prior.quantile(np.array(0.5)))
-
-
 def as_parameters(priors: dict[str, Prior], declared: set[str]) -> dict[str, Parameter]:
     """Those that no file has declared."""
-    return {
-        n: Parameter(value=median_of(prior)) for n, prior in priors.items() if n not in declared
-    }
+    return {n: Parameter(value=prior.median) for n, prior in priors.items() if n not in declared}
 
 
 def as_unknowns(priors: dict[str, Prior], model: Model) -> list[Unknown]:
     return [
-        Unknown(name, each.meaning, each.unit, median_of(prior), prior, assumed=True)
+        Unknown(name, each.meaning, each.unit, prior.median, prior, assumed=True)
         for name, prior in priors.items()
         for each in [model.parameters[name]]
     ]
