@@ -35,7 +35,9 @@ def check_series(
         groups: How many such series there are, of which one may well be unlucky (Bonferroni).
     """
     observed, error, unlikely = series.amounts, series.error, UNLIKELY / groups
-    if len(observed) < FEWEST or (groups > 1 and not observed.var()):
+    # A few small counts may well be equal.
+    often_equal = observed.any() and np.mean(np.ptp(simulated, axis=1) == 0) > unlikely
+    if len(observed) < FEWEST or (not observed.var() and (groups > 1 or often_equal)):
         beyond = np.minimum(
             (simulated <= observed).mean(axis=0), (simulated >= observed).mean(axis=0)
         )

@@ -130,10 +130,11 @@ class Ensemble(ABC):
         # Without a state of its own, emcee would copy NumPy's global one.
         random_state = np.random.RandomState(self._next_seed()).get_state()
         start = emcee.State(self._points, random_state=random_state)
-        for _ in sampler.sample(
-            start, iterations=draws, thin_by=thin, skip_initial_state_check=True
-        ):
-            tick(thin)
+        with np.errstate(invalid="ignore"):  # a walker and its proposal may both have no density
+            for _ in sampler.sample(
+                start, iterations=draws, thin_by=thin, skip_initial_state_check=True
+            ):
+                tick(thin)
         self._points, blobs = sampler.get_chain()[-1].copy(), sampler.get_blobs().swapaxes(0, 1)
         self._values = blobs[:, -1, :-1]
         return Draws(blobs[:, :, :-1], blobs[:, :, -1])
