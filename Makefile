@@ -62,7 +62,7 @@ bench: .venv/.bench .venv-peers/.installed
 
 bench-accuracy: $(INSTALLED)
 	.venv/bin/python benchmarks/calibration.py
-	.venv/bin/python benchmarks/tails.py
+	.venv/bin/python benchmarks/tails.py ethiopia benchmarks/cases-only.yaml
 	.venv/bin/python benchmarks/limits.py
 	.venv/bin/python benchmarks/forecasts.py
 	.venv/bin/python benchmarks/rt.py

@@ -13,6 +13,7 @@ import pandas as pd
 
 import epifit
 from epifit.core.settings import load_settings
+from epifit.inference.over_time import attack_rate_table
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 
@@ -21,10 +22,12 @@ ENDS = ["q025", "q975"]
 
 
 def printed(posterior: Posterior) -> pd.DataFrame:
-    """The rows of the report's table, and the last Rt."""
+    """The rows of the report's table, and the last Rt and share ever infected."""
     table = posterior.summary()
     table = table[~table.index.str.contains("[", regex=False)]
-    return pd.concat([table, posterior.rt().iloc[-1].rename("last Rt").to_frame().T])
+    infected = attack_rate_table(posterior.fit.study, posterior.evenly_spaced()).set_index("date")
+    last = {"last Rt": posterior.rt().iloc[-1], "ever infected": infected.iloc[-1]}
+    return pd.concat([table, pd.DataFrame(last).T])
 
 
 def main(name: str) -> None:

@@ -13,12 +13,11 @@ import sympy
 
 from epifit.model.definition import Flow, Model, net_flows
 from epifit.model.events import moves
-from epifit.model.expressions import symbol
+from epifit.model.expressions import TINY, symbol
 from epifit.model.populations import populations
 
 NAME = "attack_rate"
 ATTACK_RATE = symbol("attack rate")  # with a space, it is none of the user's names
-_TINY = sympy.Float("1e-100")  # for 0 / 0 in an empty compartment
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def attack_rate(model: Model) -> AttackRate:
 
     def carried(flow: Flow) -> sympy.Expr:
         if flow.source in mixed:
-            return flow.rate * symbol(mixed[flow.source]) / (symbol(flow.source) + _TINY)
+            return flow.rate * symbol(mixed[flow.source]) / (symbol(flow.source) + TINY)
         return flow.rate * int(flow.source in certain)
 
     def changes(flows: list[Flow]) -> dict[str, sympy.Expr]:
@@ -67,7 +66,7 @@ def attack_rate(model: Model) -> AttackRate:
         sympy.Add(*map(start.get, names)) for names in (people, certain, mixed)
     )
     given = model.infected_before.xreplace({symbol(name): size for name, size in start.items()})
-    share = sympy.Max(0, (given * everyone - known) / (either + _TINY), evaluate=False)
+    share = sympy.Max(0, (given * everyone - known) / (either + TINY), evaluate=False)
     formula = sympy.Add(*map(symbol, [*certain, *mixed.values()])) / sympy.Add(*map(symbol, people))
     initial = {mixed[name]: share * start[name] for name in mixed}
     return AttackRate(formula, changes(steady), initial, changes(sudden))

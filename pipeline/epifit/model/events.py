@@ -7,14 +7,13 @@ import sympy
 from epifit.core.document import Document
 from epifit.core.errors import ValidationError, suggest
 from epifit.model.definition import Event, Flow, Model
-from epifit.model.expressions import TIME, parse, symbol
+from epifit.model.expressions import TIME, TINY, parse, symbol
 from epifit.model.schema import EventEntry, FlowEntry
 from epifit.model.switches import Floor, Step
 
 # Just after the solver's last stop, and so on the same side of every switch as the present time.
 CLOCK = symbol("t at the last stop")
 JUST_AFTER = TIME + sympy.Float("1e-9")
-_TINY = sympy.Float("1e-100")
 
 
 def load_events(
@@ -101,7 +100,7 @@ def shared_out(events: Sequence[Event], wanted: Sequence[sympy.Expr]) -> list[Fl
     """Those who move: as many as are `wanted`, if their source holds them all."""
     asked: dict[str | None, sympy.Expr] = {}
     for event, number in zip(events, wanted, strict=True):
-        asked[event.source] = asked.get(event.source, _TINY) + number
+        asked[event.source] = asked.get(event.source, TINY) + number
     met = {
         s: sympy.Min(1, symbol(s) / all_, evaluate=False) if s else 1 for s, all_ in asked.items()
     }

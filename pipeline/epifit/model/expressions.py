@@ -78,6 +78,7 @@ def symbol(name: str) -> sympy.Symbol:
 
 
 TIME = symbol("t")
+TINY = sympy.Float("1e-100")  # for 0 / 0 in an empty compartment, and for limits from above
 RESERVED = {TIME.name, *_FUNCTIONS, "chain", "draw"}  # the last two are a posterior's axes
 
 

@@ -9,11 +9,10 @@ import sympy
 
 from epifit.model.definition import Flow, Model, net_flows
 from epifit.model.effort import cancels
-from epifit.model.expressions import TIME, symbol
+from epifit.model.expressions import TIME, TINY, symbol
 from epifit.model.numeric import derivative
 from epifit.model.switches import Step
 
-_JUST_ABOVE_ZERO = sympy.Float("1e-100")
 _FEW = sympy.Float("1e-7")
 _REMEMBERED = 64
 Derivation = TypeVar("Derivation", bound=Callable[..., Any])
@@ -47,7 +46,7 @@ def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Exp
         # SymPy writes p·I^p/I, which is 0/0 where p·I^(p−1) is not.
         slope = sympy.powsimp(sympy.expand_power_base(slope, force=True), force=True)
     steps = slope.atoms(sympy.Heaviside, sympy.sign, Step)
-    slope = slope.xreplace({step: _at(model, step, _JUST_ABOVE_ZERO) for step in steps})
+    slope = slope.xreplace({step: _at(model, step, TINY) for step in steps})
     return _at(model, slope, sympy.S.Zero)
 
 
@@ -161,7 +160,7 @@ def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matri
             linear = sum(slope_at_zero(model, flow.rate, each.name) * each for each in used)
             if linear != 0:
                 # Nudged, because it is 0/0 with nobody infected, and with nobody to infect.
-                ratio = (flow.rate + _JUST_ABOVE_ZERO) / (linear + _JUST_ABOVE_ZERO)
+                ratio = (flow.rate + TINY) / (linear + TINY)
                 scale = sympy.Dummy(real=True)
                 scales[scale] = ratio.xreplace({each: each + _FEW for each in infected})
                 flow = replace(flow, rate=scale * linear)

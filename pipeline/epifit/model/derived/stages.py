@@ -11,7 +11,7 @@ from itertools import pairwise
 import sympy
 
 from epifit.model.definition import Event, Flow, Model
-from epifit.model.expressions import symbol
+from epifit.model.expressions import TINY, symbol
 from epifit.model.strata.groups import bare
 
 
@@ -85,7 +85,7 @@ def _ends(model: Model, link: Flow | Event) -> Iterator[tuple[str | None, str | 
         yield link.source, targets[0], sympy.S.One
         return
     for place, source in enumerate(sources):
-        share = symbol(source) / (sympy.Add(*map(symbol, sources)) + sympy.Float("1e-100"))
+        share = symbol(source) / (sympy.Add(*map(symbol, sources)) + TINY)
         yield source, targets[place * _is_a_transfer(link)], share
 
 

@@ -7,6 +7,7 @@ import sympy
 
 from epifit.core.errors import ValidationError
 from epifit.model.expressions import TIME, symbol
+from epifit.model.notation import as_text
 from epifit.model.sbml.document import Element
 from epifit.model.sbml.symbols import Symbols
 from epifit.model.switches import Step
@@ -28,7 +29,7 @@ def event_entries(symbols: Symbols, event: Element) -> Iterator[dict[str, Any]]:
     changes = dict(_changes(symbols, event))
     rise = _time_of_rise(symbols.parsed(holds("t")))
     timing = _timing(symbols, rise, symbols.states_in(holds("t")), changes)
-    when = f"max(0, {_written(rise)})"
+    when = f"max(0, {as_text(rise)})"
     fires = f"max({holds(when)}, {holds(f'({when} + 1e-9)')})"
     if trigger.getInitialValue():  # true from the first, it never turns so
         fires += f" * (1 - {holds('0')})"
@@ -64,7 +65,7 @@ def _timing(
 ) -> dict[str, str]:
     """An event repeats if its time moves on with a count of its own occurrences."""
     if not states:
-        return {"at": f"max(0, {_written(rise)})"}
+        return {"at": f"max(0, {as_text(rise)})"}
     count = states.pop()
     every = rise.diff(symbol(count))
     counts = count in changes and symbols.parsed(changes[count]) == 1
@@ -72,8 +73,4 @@ def _timing(
         raise ValidationError(_BY_THE_STATE)
     if count in symbols.rates or symbols.assigned[count] > 1 or symbols.start(count) != "0":
         raise ValidationError(_BY_THE_STATE)
-    return {"at": _written(rise.xreplace({symbol(count): 0})), "every": _written(every)}
-
-
-def _written(formula: sympy.Expr) -> str:
-    return str(formula).replace("Max(", "max(").replace("Min(", "min(").replace("Abs(", "abs(")
+    return {"at": as_text(rise.xreplace({symbol(count): 0})), "every": as_text(every)}
