@@ -94,6 +94,6 @@ def reproduce(
     if json:
         options.print_record(reproduce.as_record(reviews))
     elif not as_stage:
-        typer.echo(render("text/audit.txt", reviews=reviews), nl=False)
+        typer.echo(render("text/audit.txt", reviews=reviews))
     if saving:
         reproduce.save(reviews, out or (ANALYSES / model / AUDIT if model else AUDIT))
