@@ -25,9 +25,10 @@ _CONVENTIONS: dict[Decimal, tuple[re.Pattern[str], dict[int, int | None]]] = {
     "point": (_pattern(r"\.", "[, ']"), str.maketrans("", "", ", '")),
     "comma": (_pattern(",", "[. ']"), str.maketrans(",", ".", ". '")),
 }
+_cached = lru_cache(1 << 16)  # a wide table has millions of cells, most of them alike
 
 
-@lru_cache(1 << 16)
+@_cached
 def readings(cell: Cell) -> dict[Decimal, float]:
     """Its value with each decimal mark that can read it. NaN if it is missing."""
     if isinstance(cell, float):
@@ -43,16 +44,19 @@ def readings(cell: Cell) -> dict[Decimal, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
+@_cached
 def upper_limit(cell: Cell) -> str:
     """Of a count that is suppressed as '<5', the 5. Of any other cell, nothing."""
     found = isinstance(cell, str) and re.fullmatch(r"< ?([1-9][0-9]{0,2})", plain(cell))
     return found[1] if found else ""
 
 
+@_cached
 def is_number(cell: Cell) -> bool:
     return any(not math.isnan(value) for value in readings(cell).values())
 
 
+@_cached
 def is_missing(cell: Cell) -> bool:
     return bool(readings(cell)) and not is_number(cell)
 
