@@ -177,6 +177,14 @@ def test_the_frozen_file_stands_in_only_until_the_catalog_has_been_had(publisher
     assert refresh() == current and current.address.endswith("compact.csv")
 
 
+def test_any_column_is_read_when_asked_for_and_the_others_are_only_named(publisher):
+    publisher.answer = 200, catalog("Togo", columns="total_cases,icu_patients,median_age"), 0
+    refresh()
+    togo = DataEntry(source="owid", location="Togo")
+    table = Owid(OWID_STORE.folder, [togo]).read(togo, {"icu_patients"}).table
+    assert table[["total_cases", "icu_patients", "median_age"]].count().tolist() == [60, 60, 0]
+
+
 def test_a_mistyped_mirror_is_an_error(monkeypatch):
     monkeypatch.setenv("EPIFIT_MIRROR", "no-such-folder")
     with pytest.raises(EpifitError, match="neither a folder nor"):

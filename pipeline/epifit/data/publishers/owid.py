@@ -20,6 +20,7 @@ from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, l
 from epifit.data.publishers.snapshots import without_credentials
 from epifit.data.series import Caution, Reports, Snapshot
 from epifit.data.tables import headings
+from epifit.data.tables.labels import place_columns
 from epifit.data.tables.layouts import read_grid
 from epifit.data.tables.long_table import Excerpt, LongTable
 
@@ -61,8 +62,9 @@ class Owid(Publisher):
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
         if not (found := self._lines()):
             return None
-        snapshot, hints = found[0], Hints(location=entry.location, decimal="point")
-        reports = read_grid(found[1].grid_of(str(entry.location)), hints, _with_sources(columns))
+        (snapshot, excerpt), wanted = found, _with_sources(columns)
+        grid = excerpt.grid_of(str(entry.location), blank=_unwanted(excerpt.table, wanted))
+        reports = read_grid(grid, Hints(location=entry.location, decimal="point"), wanted)
         table = with_population(reports.table)
         if SINGLE_DOSES in columns:
             table = table.assign(**{SINGLE_DOSES: _single_doses(table)})
@@ -134,6 +136,14 @@ def _last_rise(table: pd.DataFrame, subject: str) -> pd.Timestamp | None:
 
 def _with_sources(columns: Collection[str]) -> set[str]:
     return {CASES, *with_rates(columns), *(_DOSES if SINGLE_DOSES in columns else ())}
+
+
+def _unwanted(table: LongTable, wanted: Collection[str]) -> set[int]:
+    """Most of its 61 columns, and telling what each holds would take most of the time."""
+    series = (
+        at for at, name in enumerate(table.header) if name in wanted or headings.meaning(name)
+    )
+    return set(range(len(table.header))) - {table.date, *place_columns(table.header), *series}
 
 
 def _single_doses(table: pd.DataFrame) -> pd.Series:

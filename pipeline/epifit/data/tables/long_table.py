@@ -20,6 +20,7 @@ from epifit.data.tables.grid import Grid
 from epifit.data.tables.labels import place_columns
 
 BLOCK, LONGEST_LINE = 1 << 20, 1 << 16  # bytes
+_DATES = ("date", "day")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class LongTable:
     path: Path
     header: list[str]
     place: int
+    date: int
 
     @classmethod
     def open(cls, path: Path) -> "LongTable | None":
@@ -36,9 +38,9 @@ class LongTable:
         if b"\0" in first or b"\r" in first.rstrip():
             return None
         header = _cells(first.decode("utf-8-sig", "replace"))
-        dated = {"date", "day"} & set(map(headings.simplified, header))
+        dated = [at for at, name in enumerate(header) if headings.simplified(name) in _DATES]
         columns = place_columns(header)
-        return cls(path, header, columns[0]) if dated and columns else None
+        return cls(path, header, columns[0], dated[0]) if dated and columns else None
 
     def runs(self) -> Iterator[tuple[int, str, bytes]]:
         """Adjacent lines of one place, after their first number and that place."""
@@ -73,8 +75,7 @@ class LongTable:
     def of_places(self, names: Collection[str], columns: Collection[str]) -> pd.DataFrame | None:
         """By date, and by (place, column). None unless it has ISO dates and plain numbers."""
         present, wanted = sorted(set(columns).intersection(self.header)), set(names)
-        date = next(name for name in self.header if headings.simplified(name) in ("date", "day"))
-        at, parts = [*map(self.header.index, (date, *present))], defaultdict(list)
+        at, parts = [self.date, *map(self.header.index, present)], defaultdict(list)
         try:
             for first, place, run in self.runs() if present else ():
                 if place in wanted:
@@ -117,12 +118,13 @@ class Excerpt:
     runs: dict[str, list[tuple[int, bytes]]]  # by identity; each after its first line's number
     names: dict[str, list[str]]  # of every place in the table
 
-    def grid_of(self, location: str) -> Grid:
-        """Raises a `ValidationError` if there is no such place."""
+    def grid_of(self, location: str, blank: Collection[int] = ()) -> Grid:
+        """With the columns at `blank` emptied. An unknown place is a `ValidationError`."""
         rows: dict[int, list[Cell]] = {1: [*self.table.header]}
         for first, run in self.runs[places.identity(location)]:
             for number, line in enumerate(run.splitlines(), first):
-                rows[number] = [*self.table.cells(number, line)]
+                cells = enumerate(self.table.cells(number, line))
+                rows[number] = ["" if column in blank else cell for column, cell in cells]
         if len(rows) == 1:
             places.spellings(location, self.names)
         return Grid(self.table.path, rows, ",")
