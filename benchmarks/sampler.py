@@ -98,7 +98,8 @@ def report(tool: str, folder: Path, seconds: Floats, most: Floats = np.inf) -> t
     figures = {"per second": np.divide(worst, seconds), "ESS": worst, "seconds": seconds}
     for label, each in figures.items():
         print(f"  {tool} {label}: {np.median(each):.3g}, from {min(each):.3g} to {max(each):.3g}")
-    return np.median(figures["per second"]), np.vstack(runs)
+    shortest = min(each.shape[1] for each in runs)  # epifit stops when it has enough
+    return np.median(figures["per second"]), np.vstack([each[:, -shortest:] for each in runs])
 
 
 def compare(path: Path, folder: Path) -> None:
