@@ -34,7 +34,7 @@ SEEDS, QUANTILES = range(1, 11), (0.025, 0.5, 0.975)
 PEERS = {"NumPyro": "numpyro_nuts.py"} | (
     {"Stan": "stan_nuts.py"} if "CMDSTAN" in os.environ else {}
 )
-# Iterations of warm-up, those that are kept, and the seeds. The large runs take 15 to 20 minutes.
+# Iterations of warm-up, those that are kept, and the seeds. The large runs take up to 20 minutes.
 SMALL, LARGE = (1000, 2000, *SEEDS), {"NumPyro": (50, 300, 1), "Stan": (50, 105, 1)}
 
 
