@@ -68,6 +68,7 @@ bench-accuracy: $(INSTALLED)
 	.venv/bin/python benchmarks/rt.py
 	.venv/bin/python benchmarks/strata.py pooling
 	.venv/bin/python benchmarks/outbreaks.py
+	.venv/bin/python benchmarks/outbreaks.py 100 20
 	.venv/bin/python benchmarks/diseases.py
 	.venv/bin/python benchmarks/replay.py
 	test ! -d "$(HUB)" || .venv/bin/python benchmarks/hub.py "$(HUB)"
