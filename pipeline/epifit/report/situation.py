@@ -12,6 +12,7 @@ from epifit.model.strata.groups import bare
 from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.results import Results
+from epifit.study import Study
 
 SLOW = 365  # days. A doubling or a halving that takes longer is as good as none
 # From the chance that Rt is above 1, in the words of the IPCC's scale of likelihood.
@@ -39,16 +40,17 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     usable = findings.severity > Severity.DISQUALIFYING
     cautions = [f for f in findings.doubts if f.severity < Severity.CAUTION or f.in_plain_words]
     lines, trend = {"Latest count": _latest(results)}, None
+    study = results.study
     if usable and results.has_rt:
         rt = results.summary["rt"]
         trend = next(words for least, words in _TRENDS if rt["above_one"] >= least)
         if findings.severity == Severity.SERIOUS:
             trend = "The trend is in doubt: see the cautions."
         given = "Taken at face value, on" if findings.severity == Severity.SERIOUS else "On"
-        constant = not (results.study.variations or results.study.model.forced)
+        constant = not (study.variations or study.model.forced)
         lines["Spread"] = (
-            f"{given} {spelt(rt['date'])} each case was infecting about {quantile(rt)} others (Rt; "
-            f"95% interval {interval(rt)}). The chance that infections were growing is "
+            f"{given} {spelt(study, rt['date'])} each case was infecting about {quantile(rt)} "
+            f"others (Rt; 95% interval {interval(rt)}). The chance that infections were growing is "
             f"{chance(rt['above_one'])}."
         ) + " That takes the rates to have been constant." * constant
         if (growth := results.summary.get("growth_rate")) and None not in growth.values():
@@ -57,19 +59,19 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     if forecast:
         (first, *_, last), low, high = forecast.at(0.5), forecast.at(0.025), forecast.at(0.975)
         period, leading = forecast.period, results.leading.observation
-        grouped = results.study.groups_of(leading.name) > 1
+        grouped = study.groups_of(leading.name) > 1
         about = f"For one group ({leading.label}), about" if grouped else "About"
         lines[f"Next four {period}s"] = (
-            f"{about} {rounded(first)} in the {period} to {spelt(forecast.dates[0])}, and "
-            f"{rounded(last)} in the {period} to {spelt(forecast.dates[-1])}. The 95% interval of "
+            f"{about} {rounded(first)} {_during(study, period, forecast.dates[0])}, and "
+            f"{rounded(last)} {_during(study, period, forecast.dates[-1])}. The 95% interval of "
             f"that last {period} is {rounded(low[-1])} to {rounded(high[-1])}."
         )
     return Situation(trend, lines, forecast is not None, cautions)
 
 
-def spelt(day: pd.Timestamp | str) -> str:
+def spelt(study: Study, day: pd.Timestamp | str) -> str:
     day = pd.Timestamp(day)
-    return f"{day.day} {day.month_name()} {day.year}"
+    return study.when(day) if study.numbered_in else f"{day.day} {day.month_name()} {day.year}"
 
 
 def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
@@ -89,16 +91,16 @@ def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
 def _latest(results: Results) -> str:
     label, series = _in_all_groups(results)
     values, lengths = series.by_date, series.days
-    day, number = spelt(values.index[-1]), count if series.error.of_counts else _amount
+    study, number = results.study, count if series.error.of_counts else _amount
     if lengths is None:
-        return f"{label}: {number(values.iloc[-1])} on {day}."
+        return f"{label}: {number(values.iloc[-1])} on {spelt(study, values.index[-1])}."
     last = number(values.iloc[-1])
     if series.margins[-1]:
         last = f"at most {number(values.iloc[-1] + series.margins[-1])}"
     last += " so far" * series.observation.provisional
-    text = f"{label}: {last} {_period(lengths[-1], values.index[-1])} {day}"
+    text = f"{label}: {last} {_period(study, lengths[-1], values.index[-1])}"
     if len(values) > 1 and not series.margins[-2]:
-        before = f"{_period(lengths[-2], values.index[-2])} {spelt(values.index[-2])}"
+        before = _period(study, lengths[-2], values.index[-2])
         text += f", after {number(values.iloc[-2])} {before}"
     return f"{text}."
 
@@ -107,10 +109,16 @@ def _amount(value: float) -> str:
     return count(value) if value % 1 == 0 else figure(value)
 
 
-def _period(days: int, end: pd.Timestamp) -> str:
+def _period(study: Study, days: int, end: pd.Timestamp) -> str:
+    if days == 1:
+        return f"on {spelt(study, end)}"
     if end.is_month_end and days == end.day > 27:
-        return "in the month to"
-    return {1: "on", 7: "in the week to"}.get(days, f"in the {days} days to")
+        return _during(study, "month", end)
+    return _during(study, "week" if days == 7 else f"{days} days", end)
+
+
+def _during(study: Study, period: str, end: pd.Timestamp) -> str:
+    return "in " + f"the {period} to " * (period != study.numbered_in) + spelt(study, end)
 
 
 def _speed(growth: Mapping[str, float], is_clear: bool) -> str:

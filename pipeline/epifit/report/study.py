@@ -47,6 +47,7 @@ def index_card(results: Results, findings: Findings) -> dict[str, Any]:
         "posterior_sha256": results.summary["posterior"]["sha256"],
         "converged": results.converged,
         "rt": results.summary["rt"] if shows_rt else None,
+        "rt_on": results.study.when(results.summary["rt"]["date"]) if shows_rt else None,
         "reproduction_numbers": {
             name: estimates[name] | {"verdict": results.summary["identifiability"][name]}
             for name in numbers_shown

@@ -83,11 +83,12 @@ def simulate_posterior(
     paths = phase_plane(results, {name: list(formulas).index(name) for name in plane}, days)
     curves, paths = (each.assign(time=dates[each["time"].astype(int)]) for each in (curves, paths))
     notes += _notes(posterior, plans, end)
-    notes += period_notes(results, len(shown), f"from {window.start.date()} to {end.date()}")
+    span = f"from {study.when(window.start)} to {study.when(end)}"
+    notes += period_notes(results, len(shown), span)
     return Outcomes(
         study.title, model.time_unit, summary, curves, paths, window.start, notes,
         simulated=posterior.fit.origin == "simulated", converged=posterior.converged,
-        final_sizes=final_sizes(results, list(formulas)),
+        final_sizes=final_sizes(results, list(formulas)), numbered_in=study.numbered_in,
     )  # fmt: skip
 
 
@@ -144,7 +145,7 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
     ]
     if end > study.window.end:
         notes.append(
-            f"After {study.window.end.date()} all rates keep their last values. That is a "
+            f"After {study.when(study.window.end)} all rates keep their last values. That is a "
             "supposition, not a forecast."
         )
     if not posterior.converged:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from epifit.core.display import Displayed
+from epifit.data.calendars.elapsed import date_or_number
 from epifit.scenarios.extinction import COLUMNS, extinction_table
 
 TABLES = ("scenarios", "scenario-curves", "phase-plane", "final-sizes")
@@ -27,6 +28,7 @@ class Outcomes(Displayed):
         notes: What must be known to read the figures.
         final_sizes: Of a stochastic model, by scenario and run: final_size, which counts the new
             infections; extinct, if nobody is infected at the end; and minor, if it died out early.
+        numbered_in: The unit of the data's time, if that is a number and the dates are made up.
     """
 
     title: str
@@ -39,6 +41,7 @@ class Outcomes(Displayed):
     simulated: bool = False
     converged: bool = True
     final_sizes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    numbered_in: str | None = None
 
     def __repr__(self) -> str:
         return f"<Outcomes of {self.title}: {', '.join(self.summary['scenario'].unique())}>"
@@ -51,6 +54,12 @@ class Outcomes(Displayed):
     def extinction(self) -> pd.DataFrame:
         """By scenario: the runs, the shares that are minor and extinct, and the others' sizes."""
         return extinction_table(self.final_sizes)
+
+    def when(self, time: float) -> str:
+        """A peak_time in words."""
+        if self.origin:
+            return date_or_number(self.origin + pd.Timedelta(days=round(time)), self.numbered_in)
+        return f"{self.time_unit} {time:.5g}"
 
     @property
     def uncertain(self) -> bool:

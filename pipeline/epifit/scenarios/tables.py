@@ -55,9 +55,7 @@ def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any], is_rate: b
             # Less than this is within the solver's tolerance.
             value *= abs(value) > 1e-9
             return amount(*significant(value, error, 3 if outcomes.uncertain else 5))
-        if outcomes.origin:
-            return f"{outcomes.origin + pd.Timedelta(days=round(value)):%Y-%m-%d}"
-        return f"{outcomes.time_unit} {value:.5g}"
+        return outcomes.when(value)
 
     text = worded("median") + f" per {outcomes.time_unit}" * (is_rate and measure == "peak")
     if not outcomes.uncertain:

@@ -31,6 +31,6 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
         else:
             _log.info(
                 "%s: the forecast of %s from %s, by %s, is in %s",
-                *(study.name, series, outcome.forecast.reference_date.date()),
+                *(study.name, series, study.when(outcome.forecast.reference_date)),
                 *(" + ".join(outcome.members), layout.final.forecasts),
             )

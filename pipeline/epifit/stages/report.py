@@ -54,7 +54,7 @@ def _load_results(study: Study, layout: Layout) -> Results:
         scenarios = Outcomes(
             study.title, study.model.time_unit, pd.DataFrame(record["summary"]),
             table("scenario-curves"), table("phase-plane"),
-            pd.Timestamp(record["origin"]), record["notes"],
+            pd.Timestamp(record["origin"]), record["notes"], numbered_in=study.numbered_in,
         )  # fmt: skip
         if "extinction" in record:
             scenarios = replace(scenarios, final_sizes=table("final-sizes"))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import sympy
 from epifit.core.display import Displayed
 from epifit.core.document import Document
 from epifit.core.files import digest_of
+from epifit.data.calendars.elapsed import date_or_number
 from epifit.data.derived import with_derived, with_rates
 from epifit.data.hints import Ambiguous
 from epifit.data.publishers.publisher import DataEntry
@@ -176,6 +178,10 @@ class Study(Displayed):
     def numbered_in(self) -> str | None:
         """The unit of its data's time, if that is a number and the dates are made up."""
         return None if self.data.origin else self.data.time
+
+    def when(self, day: date | str) -> str:
+        """A day as a reader is to see it."""
+        return date_or_number(day, self.numbered_in)
 
     @property
     def knots(self) -> list[Knots]:

@@ -41,3 +41,10 @@ def time_of(dates: pd.Series, unit: str) -> pd.Series:
         return (dates - pd.Timestamp(NOMINAL_ORIGIN)).dt.days / _DAYS[unit]
     whole = 12 * (dates.dt.year - 2000) + dates.dt.month - 1
     return (whole + dates.dt.day / dates.dt.days_in_month) / _MONTHS[unit]
+
+
+def date_or_number(day: date | str, unit: str | None) -> str:
+    """'2021-03-05', or 'week 12' if it only stands for a number of that `unit`."""
+    if unit is None:
+        return f"{pd.Timestamp(day):%Y-%m-%d}"
+    return f"{unit} {round(time_of(pd.Series([pd.Timestamp(day)]), unit).item(), 2):g}"

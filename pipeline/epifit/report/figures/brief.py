@@ -80,7 +80,9 @@ def brief(results: Results, findings: Findings, situation: Situation) -> bytes:
 
 def _lay_out(page: _Page, results: Results, findings: Findings, situation: Situation) -> None:
     page.write(results.study.title, 1.7, bold=True)
-    page.write(f"From the data up to {spelt(results.study.window.end)}", colour=QUIET)
+    page.write(
+        f"From the data up to {spelt(results.study, results.study.window.end)}", colour=QUIET
+    )
     if findings.severity < Severity.CAUTION:
         page.skip(0.6)
         page.write(findings.headline, 1.1, bold=True, colour=style.WARNING)
@@ -139,16 +141,19 @@ def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
     axes.set_title(title, fontfamily=families_for([title]), fontsize=page.size, parse_math=False)
     axes.tick_params(labelsize=0.8 * page.size)
     style.date_axis(axes)
+    if unit := results.study.numbered_in:
+        style.numbered_axes(page.figure, unit)
     style.count_axis(axes)
 
 
 def _write_forecast(page: _Page, results: Results) -> None:
-    forecast = results.forecast_result.forecast
+    study, forecast = results.study, results.forecast_result.forecast
     assert forecast is not None
     ends = zip(forecast.at(0.025), forecast.at(0.975), strict=True)
     rows = {
         f"{forecast.period.capitalize()} to": [
-            f"{day.day} {day.month_name()[:3]}" for day in forecast.dates
+            study.when(day) if study.numbered_in else f"{day.day} {day.month_name()[:3]}"
+            for day in forecast.dates
         ],
         "Middle estimate": list(map(rounded, forecast.at(0.5))),
         "95% interval": [f"{rounded(low)} to {rounded(high)}" for low, high in ends],

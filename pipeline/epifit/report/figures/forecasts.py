@@ -28,7 +28,7 @@ def fan_chart(study: Study, result: ForecastResult) -> Figure | None:
     labels = {each.name: style.literal(each.label) for each in study.forecast_observations}
     for (name, made), axes in zip(shown, cells, strict=True):
         _draw_fan(axes, made, members)
-        period, day = made.forecast.period, made.forecast.reference_date.date()
+        period, day = made.forecast.period, study.when(made.forecast.reference_date)
         axes.set_ylim(0, None)
         if small:
             axes.set_title(labels[name], fontsize=9)

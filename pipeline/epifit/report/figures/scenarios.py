@@ -50,6 +50,8 @@ def scenario_figure(outcomes: Outcomes) -> Figure:
         _draw_sizes(panels[count - 1], outcomes.final_sizes, colours)
     for axes in panels[count:]:
         axes.remove()
+    if outcomes.numbered_in:
+        style.numbered_axes(figure, outcomes.numbered_in)
     return figure
 
 

@@ -37,17 +37,22 @@ def draw_figures(results: Results) -> dict[str, bytes]:
     families_for([study.title, *labels])  # before the work is shared out, to warn only once
 
     def finished(draw: Callable[[Results], Figure | None]) -> Figure | None:
-        if (figure := draw(results)) and study.numbered_in:
-            numbered_axes(figure, study.numbered_in)
-        return figure and finish(figure, study.title, results.simulated, results.converged)
+        return _finished(draw(results), study, results.simulated, results.converged)
 
     return images_of({name: partial(finished, draw) for name, draw in FIGURES.items()})
 
 
 def draw_fan_chart(study: Study, forecast_result: ForecastResult) -> dict[str, bytes]:
     def draw() -> Figure | None:
-        figure = forecasts.fan_chart(study, forecast_result)
-        return figure and finish(figure, study.title)
+        return _finished(forecasts.fan_chart(study, forecast_result), study)
 
     families_for([study.title, *(each.label for each in study.forecast_observations)])
     return images_of({"forecast": draw})
+
+
+def _finished(
+    figure: Figure | None, study: Study, simulated: bool = False, converged: bool = True
+) -> Figure | None:
+    if figure and study.numbered_in:
+        numbered_axes(figure, study.numbered_in)
+    return figure and finish(figure, study.title, simulated, converged)

@@ -56,7 +56,7 @@ def cross_checks(results: Results) -> Iterator[Finding]:
             agrees = gap <= CROSS_CHECK_TOLERANCE * abs(rise["reported"])
             severity = Severity.SOUND if agrees else Severity.SERIOUS
             verdict = f"the model {'agrees with' if agrees else 'is far from'} what was reported"
-            start, end = rise["between"]
+            start, end = map(results.study.when, rise["between"])
             reported = f"From {start} to {end}, {check.column} rose by {count(rise['reported'])}"
         evidence = f"{modelled}. {reported}. {check.note}".strip()
         yield Finding(severity, f"{check.label}: {verdict}.", evidence)

@@ -18,7 +18,7 @@ def attack_rate(results: Results) -> Iterator[Finding]:
     study, low, high = results.study, last["q025"], last["q975"]
     surveyed = any(isinstance(each.error, Binomial) for each in study.observations)
     between = " to ".join(dict.fromkeys([share(low), share(high)]))
-    found = f"By {last['date']} it is {between}, with 95% probability."
+    found = f"By {results.study.when(last['date'])} it is {between}, with 95% probability."
     if high - low > WIDE:
         remedy = "A later survey" if surveyed else "A serosurvey, given with --surveys FILE,"
         yield Finding(

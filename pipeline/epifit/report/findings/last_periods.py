@@ -13,19 +13,18 @@ def departures(results: Results) -> Iterator[Finding]:
     for observation in (each for each in results.study.observations if each.is_flow):
         if not (found := late_departure(results.by_series[observation.name].per_usual_period)):
             continue
-        day, is_jump = found.date.date(), found.reported > found.predicted
+        day, is_jump = results.study.when(found.date), found.reported > found.predicted
         if observation.provisional and not is_jump:
             continue
         bias = "high" if is_jump else "low"
         fault, remedy = "may be incomplete", "give the series its 'completeness', or"
         if is_jump:
             fault, remedy = "may hold a backlog", "give the series"
-        remedy += f" 'leave_out: [{day}]'"
+        remedy += f" 'leave_out: [{day.split()[-1]}]'"
         if not is_jump and found.date < results.by_series[observation.name].by_date.index[-1]:
             fault = "may be incomplete, and so may the next"
-            remedy = (
-                f"give the series its 'completeness', or end the window on {found.before.date()}"
-            )
+            end = results.study.when(found.before)
+            remedy = f"give the series its 'completeness', or end the window on {end}"
         yield Finding(
             Severity.SERIOUS,
             f"{observation.label}: the period to {day} {fault}.",

@@ -84,15 +84,16 @@ def last_rt(results: Results) -> Iterator[Finding]:
         return
     rt, ends = results.summary["rt"], results.periods["date"].drop_duplicates().sort_values()
     if results.study.window.end - ends.iloc[-1] > max(SILENCE, ends.diff().median()):
+        last = results.study.when(ends.iloc[-1])
         yield Finding(
             Severity.SERIOUS,
-            f"The usable data stop on {ends.iloc[-1].date()}, and Rt after that is a guess.",
+            f"The usable data stop on {last}, and Rt after that is a guess.",
             "End the window there.",
         )
         return
     yield Finding(
         Severity.SOUND,
-        f"Given the model, Rt on {rt['date']} is {quantile(rt)}.",
+        f"Given the model, Rt on {results.study.when(rt['date'])} is {quantile(rt)}.",
         f"The 95% interval is {interval(rt)}, and the chance that it is above 1 is "
         f"{chance(rt['above_one'])}.",
         assumes_the_model=True,
@@ -264,7 +265,8 @@ def forecast(results: Results) -> Iterator[Finding]:
         yield Finding(Severity.CAUTION, claim, f"The reason: {obstacle}", in_plain_words=plain)
     elif forecast := results.forecast_result.forecast:
         if (newest := results.leading.by_date.index[-1]) > (day := forecast.reference_date):
-            unused = f"It starts from {day.date()}, and does not use the count of {newest.date()}."
+            first, later = map(results.study.when, (day, newest))
+            unused = f"It starts from {first}, and does not use the count of {later}."
             claim = "The forecast is older than the latest count."
             yield Finding(Severity.CAUTION, claim, unused, in_plain_words=unused)
         limits = (

@@ -67,7 +67,7 @@ def save_forecast_page(study: Study, layout: Layout) -> bool:
         for date, *values in zip(made.forecast.dates, *ends, strict=True):
             _log.info(
                 "  %s, %s to %s: %s (95%% interval %s to %s)",
-                *(series, made.forecast.period, date.date(), *map(rounded, values)),
+                *(series, made.forecast.period, study.when(date), *map(rounded, values)),
             )
         for member, reason in made.unused.items():
             _log.info("  Without the %s member: %s", member, reason)
