@@ -22,10 +22,10 @@ from epifit import load_study
 from epifit.core.arrays import Floats
 from epifit.core.settings import FitSettings, SampleSettings
 from epifit.data.series import Reports
-from epifit.dataset.selection import select
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.sampler import sample_fit
 from epifit.study import Study
+from epifit.target.dataset.selection import select
 
 DATA_SETS, BINS, FALSE_ALARMS = 100, 10, 0.01
 FIT, SAMPLE = FitSettings(mode_starts=2), SampleSettings(ensembles=2, walkers=64)

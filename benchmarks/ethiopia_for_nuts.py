@@ -13,11 +13,11 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from epifit.core.arrays import Floats
-from epifit.inference.effective_rate import OFFSET, EffectiveRates
-from epifit.inference.problem import Problem
 from epifit.inference.sample.cut import GRID, Tilt
 from epifit.model.expressions import symbol
 from epifit.observation import ObservedSeries
+from epifit.target.predictor import OFFSET, EffectiveRates
+from epifit.target.problem import Problem
 
 REACH = 140  # days of flow before the window
 NORMAL = 1e6  # degrees of freedom

@@ -21,9 +21,9 @@ from pypomp.random import fast_binomial
 from scipy.special import logsumexp
 
 import epifit
-from epifit.dataset.selection import select
-from epifit.inference.problem import Problem
-from epifit.inference.stochastic.filter import ParticleFilter
+from epifit.inference.particle_filter import ParticleFilter
+from epifit.target.dataset.selection import select
+from epifit.target.problem import Problem
 
 PARTICLES, REPEATS = 5000, 20
 VALUES = {"beta": 1.8, "gamma": 0.5, "phi_inv": 0.1}

@@ -17,9 +17,9 @@ import numpy as np
 from scipy.stats import gmean
 
 from epifit.core.arrays import Floats
-from epifit.petab.fitting import POLISHING, SAME, fit_problem, searches
-from epifit.petab.objective import Objective
-from epifit.petab.problem import PetabProblem
+from epifit.inference.petab_fitting import POLISHING, SAME, fit_problem, searches
+from epifit.inference.petab_objective import Objective
+from epifit.target.petab.problem import PetabProblem
 from side_by_side import each_on_one_core, run_peer
 
 BEST_KNOWN = {  # −log likelihood, the slowest first

@@ -11,9 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 from epifit import load_study
-from epifit.batch.executor import Executor
-from epifit.batch.scoring import run_backtest
-from epifit.forecasting.scores import skill
+from epifit.predict.forecast.scores import skill
+from epifit.project.batch.backtest import run_backtest
+from epifit.project.batch.executor import Executor
 
 OUT = Path("backtests/benchmark")
 CASES_ONLY = str(Path(__file__).with_name("cases-only.yaml"))

@@ -18,9 +18,9 @@ import pandas as pd
 from epifit import load_study
 from epifit.core.settings import Settings
 from epifit.data.publishers.snapshots import SnapshotStore
-from epifit.stages import ingest
-from epifit.stages.ingest import current_reports
-from epifit.storage.layout import RAW, Layout
+from epifit.project.layout import RAW, Layout
+from epifit.project.stages import ingest
+from epifit.project.stages.ingest import current_reports
 
 MEGABYTES, OTHER_COLUMNS = 150, 55
 

@@ -18,8 +18,8 @@ from tempfile import TemporaryDirectory
 import openpyxl
 
 import epifit
-from epifit.analysis.reproduction.effective import rt_formulas
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
+from epifit.analysis.effective import rt_formulas
+from epifit.analysis.reproduction import ReproductionNumbers
 from epifit.data.hints import Hints
 from epifit.data.reading import DataFile
 from epifit.solver import Simulator

@@ -11,16 +11,10 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from epifit.storage.project import start_project
+from epifit.project.starting import start_project
 
 ROOT = Path(__file__).parents[1]
 RELEASE, RELEASES_CACHE = "eaf0228", "EPIFIT_CACHE"
-
-
-def working_in(folder: Path) -> list[psutil.Process]:
-    """The fork server outlives the stage that starts it, and so is no child of DVC."""
-    here = str(folder.resolve())
-    return [each for each in psutil.process_iter(["cwd"]) if each.info["cwd"] == here]
 
 
 def repro(label: str, project: Path, environment: dict[str, str]) -> float:
@@ -37,7 +31,7 @@ def repro(label: str, project: Path, environment: dict[str, str]) -> float:
             print(f"{label}: {seconds:.0f} s, {memory}", flush=True)
             return seconds
         with suppress(psutil.Error):
-            family = [each.memory_full_info() for each in working_in(project)]
+            family = [each.memory_full_info() for each in (run, *run.children(True))]
             # RSS counts a page once for each process that shares it. Linux's PSS counts it once.
             resident = max(resident, sum(each.rss for each in family))
             used = max(used, sum(getattr(each, "pss", each.rss) for each in family))

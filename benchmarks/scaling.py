@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from epifit import load_model, load_study
-from epifit.inference.problem import Problem
-from epifit.inference.synthetic import simulate_dataset
 from epifit.model import Model
 from epifit.solver import Simulator
+from epifit.target.problem import Problem
+from epifit.target.synthetic import simulate_dataset
 
 BATCH, DAYS, TOWNS, RTOL, ROUNDS = 64, 276, 3, 1e-5, 30
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 import epifit
 from epifit.data.surveys import read_surveys
-from epifit.dataset.surveys import corrected
-from epifit.inference.over_time import attack_rate_table
+from epifit.inference.derived import attack_rate_table
 from epifit.study.window import Span
+from epifit.target.dataset.selection import corrected
 
 LAG, MARGIN = pd.Timedelta(days=14), pd.Timedelta(days=28)
 SHORTEST = pd.Timedelta(days=84)

@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import epifit
-from epifit.dataset.selection import select
-from epifit.inference.problem import Problem
+from epifit.target.dataset.selection import select
+from epifit.target.problem import Problem
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
 import groups

@@ -13,7 +13,7 @@ import pandas as pd
 
 import epifit
 from epifit.core.settings import load_settings
-from epifit.inference.over_time import attack_rate_table
+from epifit.inference.derived import attack_rate_table
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 

@@ -10,8 +10,7 @@ from hypothesis import settings
 from builders import CATALOG, write_catalog
 from epifit.core import parallel
 from epifit.core.allocators import spare_the_allocators
-from epifit.data.publishers import owid, transfer
-from epifit.data.publishers.dghs import dashboard
+from epifit.data.publishers import dghs, owid, transfer
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
@@ -76,8 +75,9 @@ def publisher(monkeypatch):
         Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setattr(owid, "PUBLISHER", f"{server.url}/catalog")
         monkeypatch.setattr(owid, "FROZEN_PUBLISHER", f"{server.url}/frozen")
-        monkeypatch.setattr(dashboard, "PUBLISHER", f"{server.url}/dghs")
-        monkeypatch.setattr(transfer, "WAITS", (0, 0))
+        monkeypatch.setattr(dghs, "PUBLISHER", f"{server.url}/dghs")
+        monkeypatch.setattr(transfer, "TRIES", 3)
+        monkeypatch.setattr(transfer, "FIRST_WAIT", 0)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("EPIFIT_OFFLINE")
         yield server

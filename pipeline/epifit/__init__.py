@@ -22,16 +22,16 @@ __all__ = [
 if TYPE_CHECKING:
     from epifit.api import analyse, backtest, fit, forecast, reproduce, run, sample, score, simulate
     from epifit.model import load_model
+    from epifit.predict.scenarios.scenario import Scenario
+    from epifit.project.results import list_results, load_results
     from epifit.report.figures.plots import plot
-    from epifit.scenarios.scenario import Scenario
-    from epifit.storage.results import list_results, load_results
     from epifit.study import load_study
 
 _OUTSIDE_API = {
-    "Scenario": "scenarios.scenario",
-    "list_results": "storage.results",
+    "Scenario": "predict.scenarios.scenario",
+    "list_results": "project.results",
     "load_model": "model",
-    "load_results": "storage.results",
+    "load_results": "project.results",
     "load_study": "study",
     "plot": "report.figures.plots",
 }
@@ -49,8 +49,8 @@ def __dir__() -> list[str]:
 
 
 def _notebook_view(result: Displayed) -> str:
+    from epifit.predict.scenarios.tables import scenario_tables
     from epifit.report.pages import render
-    from epifit.scenarios.tables import scenario_tables
 
     template = f"notebook/{type(result).__name__.lower()}.html"
     return render(template, it=result, scenario_tables=scenario_tables)

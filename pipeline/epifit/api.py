@@ -8,38 +8,36 @@ from pathlib import Path
 
 import pandas as pd
 
-from epifit.analysis.analysis import Analysis
-from epifit.analysis.overrides import with_overrides
+from epifit.analysis.analysis import Analysis, with_overrides
 from epifit.audit.review import findings_table
-from epifit.batch.executor import Executor
-from epifit.batch.scoring import BacktestResults, run_backtest
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings, load_settings
 from epifit.data.plain_table import PlainTable
-from epifit.dataset.selection import select
-from epifit.dataset.sources import Sources
-from epifit.forecasting import scores
-from epifit.forecasting.hubs.model_output import forecasts_in, on_common_levels, truth_in
-from epifit.forecasting.hubverse import Forecast, model_output
-from epifit.forecasting.making import make_forecast
-from epifit.forecasting.members import require_forecast
-from epifit.forecasting.recent import Recent
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 from epifit.model import Model, load_model
-from epifit.scenarios.on_model import simulate_model
-from epifit.scenarios.on_posterior import simulate_posterior
-from epifit.scenarios.outcomes import Outcomes
-from epifit.scenarios.scenario import Moment, Scenario
-from epifit.stages.ingest import acquire, current_reports, recent_of
-from epifit.stages.reproduce import review_papers
-from epifit.stages.sequence import run_study
-from epifit.storage.layout import RAW
-from epifit.storage.results import StoredResults
+from epifit.predict.forecast import scores
+from epifit.predict.forecast.forecasters import require_forecast
+from epifit.predict.forecast.forecasts import Forecast, model_output
+from epifit.predict.forecast.making import make_forecast
+from epifit.predict.forecast.recent import Recent
+from epifit.predict.hubs.model_output import forecasts_in, on_common_levels, truth_in
+from epifit.predict.scenarios.outcomes import Outcomes
+from epifit.predict.scenarios.scenario import Moment, Scenario
+from epifit.predict.scenarios.simulation import simulate_model, simulate_posterior
+from epifit.project.batch.backtest import BacktestResults, run_backtest
+from epifit.project.batch.executor import Executor
+from epifit.project.layout import RAW
+from epifit.project.results import StoredResults
+from epifit.project.stages.ingest import acquire, current_reports, recent_of
+from epifit.project.stages.reproduce import review_papers
+from epifit.project.stages.sequence import run_study
 from epifit.study import Study, load_study
-from epifit.study.what_if import as_day
+from epifit.study.validation import as_day
+from epifit.target.dataset.selection import select
+from epifit.target.dataset.sources import Sources
 
 _log = logging.getLogger(__name__)
 

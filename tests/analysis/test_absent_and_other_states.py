@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 import builders
 import epifit
 import outbreaks
-from epifit.analysis.reproduction.effective import rt_formulas, rt_from
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
+from epifit.analysis.effective import rt_formulas, rt_from
+from epifit.analysis.reproduction import ReproductionNumbers
 from epifit.solver import Simulator
 
 NEW, DAYS = True, np.arange(0.0, 120)

@@ -5,7 +5,7 @@ import pytest
 
 import builders
 from epifit import load_model
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
+from epifit.analysis.reproduction import ReproductionNumbers
 from epifit.model.next_generation import spontaneous_flows
 
 NEW = True

@@ -5,8 +5,7 @@ from scipy import stats
 import textbook
 from builders import model
 from epifit import EpifitError, analyse
-from epifit.analysis.sensitivity.indices import prcc, sobol
-from epifit.analysis.sensitivity.ranges import Ranges
+from epifit.analysis.sensitivity import Ranges, prcc, sobol
 
 THREE = {"x": 1, "y": 1, "z": 1}
 

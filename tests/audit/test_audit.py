@@ -9,10 +9,9 @@ import pytest
 
 import epifit
 from builders import epifit_command
-from epifit.audit.experiments import rerun
 from epifit.audit.quantities import Subject, evaluate
+from epifit.audit.review import examine, rerun
 from epifit.audit.schema import Quantity, load_paper, paper_files
-from epifit.audit.verdicts import examine
 
 SAME, DIFFERS = "reproduced", "differs"
 DOSES = "∫ (V1 + V2) dt to day {}, at p1 = {}"

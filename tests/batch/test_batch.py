@@ -15,9 +15,9 @@ import pytest
 
 import waves
 from builders import QUICK_PARAMS, epifit_command, write
-from epifit.batch.executor import Executor
-from epifit.batch.jobs import WORKER_LOST, Crash
 from epifit.core.errors import EpifitError
+from epifit.project.batch.executor import Executor
+from epifit.project.batch.jobs import WORKER_LOST, Crash
 
 pytestmark = pytest.mark.slow
 
@@ -181,7 +181,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(
 
 
 def test_a_scheduler_that_does_not_answer_is_named(publisher, monkeypatch):
-    monkeypatch.setattr("epifit.batch.cluster.CONNECTING", 0.2)
+    monkeypatch.setattr("epifit.project.batch.cluster.CONNECTING", 0.2)
     publisher.shutdown(), publisher.server_close()  # which leaves a port of our own, unattended
     address = f"tcp://127.0.0.1:{publisher.server_port}"
     with pytest.raises(EpifitError, match=f"no Dask scheduler answers at '{address}'"):

@@ -12,7 +12,7 @@ import pytest
 import limits as fuzzer
 from builders import write
 from epifit import EpifitError, load_model
-from epifit.data.publishers.dghs.scripts import chart_series
+from epifit.data.publishers.chart_scripts import chart_series
 
 ROWS = "".join(f"{1700 + day // 28}-01-{1 + day % 28:02},{{}}\n" for day in range(9000))
 CHART = "<html><script>d=[{}];o={{series:[{}]}};".format("1," * 9000, "{data:d}," * 3000)

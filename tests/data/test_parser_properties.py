@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from builders import MODEL, write
 from epifit import EpifitError, load_model
 from epifit.core.errors import ValidationError
-from epifit.data.calendars.dates import read_dates
+from epifit.data.cells import readings
+from epifit.data.dates import read_dates
 from epifit.data.hints import Hints
-from epifit.data.publishers.dghs.scripts import chart_series
+from epifit.data.publishers.chart_scripts import chart_series
 from epifit.data.reading import DataFile
-from epifit.data.tables.numbers import readings
 from epifit.model.expressions import parse
 
 SPELLINGS = {

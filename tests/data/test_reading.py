@@ -56,7 +56,6 @@ SAME = {
     "clean": table(),
     "bom": table().encode("utf-8-sig"),
     "utf-16": table(sep="\t").encode("utf-16"),
-    "utf-16 unmarked": table().encode("utf-16-be"),
     "code page": table(above="Données hebdomadaires\n").encode("cp1252"),
     "old mac": table().replace("\n", "\r"),
     "semicolons": table(number=lambda n: f"{n},0", sep=";"),

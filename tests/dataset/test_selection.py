@@ -5,16 +5,16 @@ import pytest
 import builders
 from builders import write
 from epifit import EpifitError, load_study
-from epifit.batch.locations import gather
 from epifit.core.settings import Settings
 from epifit.data import quality, reading
 from epifit.data.series import Reports, Series
 from epifit.data.tables import grid
-from epifit.dataset import Dataset
-from epifit.dataset.selection import select
-from epifit.observation.periods import Periods
-from epifit.stages.ingest import acquire, current_reports
+from epifit.observation.observed import Periods
+from epifit.project.batch.locations import gather
+from epifit.project.stages.ingest import acquire, current_reports
 from epifit.study.variants import Variant
+from epifit.target.dataset import Dataset
+from epifit.target.dataset.selection import select
 
 RUNNING_SUM = ("reading: total", "reading: running_sum")
 

@@ -9,8 +9,7 @@ import pytest
 import epifit
 import outbreaks
 from builders import epifit_command, write
-from epifit.dataset.selection import select
-from epifit.dataset.surveys import corrected
+from epifit.target.dataset.selection import corrected, select
 from outbreaks import UNKNOWN_SHARE, amounts, noisy, sir
 
 ERROR = "{family: negative_binomial, dispersion: 0.02}"

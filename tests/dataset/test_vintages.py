@@ -11,8 +11,8 @@ import outbreaks
 from builders import write
 from epifit.data.publishers.publisher import RECENT
 from epifit.data.publishers.snapshots import SnapshotStore
-from epifit.dataset.selection import select
-from epifit.stages.ingest import current_reports
+from epifit.project.stages.ingest import current_reports
+from epifit.target.dataset.selection import select
 from outbreaks import KNOWN_SHARE, START, amounts, sir
 
 DAYS = 49

@@ -7,8 +7,8 @@ import pytest
 import waves
 from epifit import EpifitError, load_study
 from epifit.data.series import Series
-from epifit.dataset import Dataset
-from epifit.dataset.selection import select
+from epifit.target.dataset import Dataset
+from epifit.target.dataset.selection import select
 
 COUNTS = ("column: total_cases", "column: new_cases"), ("reading: total", "reading: running_sum")
 WINDOW = "{start: 2021-01-02, end: 2021-05-22}"

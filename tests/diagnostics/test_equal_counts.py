@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from epifit.diagnostics.predictive_checks import check_series
+from epifit.diagnostics.predictive import check_series
 
 
 @pytest.mark.parametrize(

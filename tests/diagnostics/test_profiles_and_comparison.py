@@ -12,11 +12,10 @@ import epifit
 import waves
 from builders import FEW_WALKERS, QUICK_PARAMS, epifit_command, write
 from epifit import EpifitError
-from epifit.diagnostics.comparison import compare
-from epifit.diagnostics.profiles import profile
+from epifit.diagnostics.likelihood import compare, profile
 from epifit.inference.sample.sampler import sample_fit
-from epifit.stages.sequence import Stage, run_stages
-from epifit.storage.layout import Layout
+from epifit.project.layout import Layout
+from epifit.project.stages.sequence import Stage, run_stages
 
 COUNTS = np.array([12, 7, 9, 15, 11, 8, 10, 13, 9, 6, 14, 12])
 # A constant rate of arrivals, for which everything has a closed form.

@@ -15,10 +15,10 @@ from scipy.optimize import brentq
 import epifit
 from builders import QUICK_PARAMS, epifit_command, write
 from diseases import DISEASES, outbreak
-from epifit.analysis.reproduction.effective import growth_rate_from, rt_formulas
-from epifit.dataset.selection import select
-from epifit.inference.over_time import rt_tables
+from epifit.analysis.effective import growth_rate_from, rt_formulas
+from epifit.inference.derived import rt_tables
 from epifit.solver import Simulator
+from epifit.target.dataset.selection import select
 
 
 def new(disease, *options, data="cases.csv"):

@@ -13,11 +13,11 @@ import epifit
 from builders import FEW_WALKERS, write
 from epifit.cli.exchange import petab as command
 from epifit.core.settings import Settings
-from epifit.dataset.selection import select
-from epifit.inference.problem import Problem
-from epifit.petab.problem import PetabProblem
-from epifit.petab.results import at_nominal_values, fitted
-from epifit.stages.on_request.exchange import export, save_results
+from epifit.inference.petab_results import at_nominal_values, fitted
+from epifit.project.stages.exchange import export, save_results
+from epifit.target.dataset.selection import select
+from epifit.target.petab.problem import PetabProblem
+from epifit.target.problem import Problem
 from sbml import write_problem, write_sbml
 
 PARAMETERS = """\

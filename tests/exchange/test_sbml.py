@@ -9,8 +9,8 @@ from builders import MODEL, STUDY, write
 from epifit import EpifitError, analyse, load_model, load_study
 from epifit.model.loading import LIBRARY
 from epifit.model.sbml.writing import Writer
+from epifit.project.stages.exchange import export
 from epifit.solver import Simulator
-from epifit.stages.on_request.exchange import export
 from sbml import by_roadrunner, write_sbml
 
 TIMES = np.arange(0, 60, 2.93)

@@ -10,13 +10,13 @@ import pytest
 import epifit
 import waves
 from builders import QUICK_PARAMS, epifit_command, write
-from epifit.dataset.panel import Panel
-from epifit.forecasting.ensemble import Candidates
-from epifit.forecasting.history import History
-from epifit.forecasting.hubverse import LEVELS
-from epifit.forecasting.statistical.features import Course, incidence
-from epifit.forecasting.statistical.pooled import Pooled
-from epifit.forecasting.statistical.spread import STUDENT
+from epifit.predict.forecast.ensemble import Candidates
+from epifit.predict.forecast.examples import Course, incidence
+from epifit.predict.forecast.forecasters.statistical import STUDENT
+from epifit.predict.forecast.forecasts import LEVELS
+from epifit.predict.forecast.history import History
+from epifit.predict.forecast.pooled import Pooled
+from epifit.target.dataset.panel import Panel
 
 END = pd.Timestamp("2021-05-22")  # of the study's window
 ALBANIA = ("Northland", "Albania")

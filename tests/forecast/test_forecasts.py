@@ -10,8 +10,8 @@ from scipy import stats
 
 import waves
 from builders import QUICK_PARAMS, epifit_command, write
-from epifit.forecasting.backtest import BacktestOrigin
-from epifit.forecasting.hubverse import Forecast
+from epifit.predict.forecast.forecasts import Forecast
+from epifit.predict.forecast.making import BacktestOrigin
 
 SATURDAY = pd.Timestamp("2021-05-08")
 # The population drifts, and doses arrive in lumps: both would be interpolated from later reports.

@@ -10,9 +10,9 @@ import pytest
 
 from builders import epifit_command, write
 from epifit import EpifitError
-from epifit.forecasting.hubs.codes import code_of
-from epifit.forecasting.hubs.submission import Submission
-from epifit.forecasting.hubverse import LEVELS, Forecast, model_output, wide
+from epifit.predict.forecast.forecasts import LEVELS, Forecast, model_output, wide
+from epifit.predict.hubs.model_output import code_of
+from epifit.predict.hubs.submission import Submission
 
 TASKS = Path("hub/hub-config/tasks.json")
 

@@ -6,9 +6,9 @@ from scipy import stats
 
 import epifit
 import outbreaks
-from epifit.inference.joint_prior import JointPrior
-from epifit.inference.over_time import attack_rate_table
-from epifit.inference.problem import Predictor
+from epifit.inference.derived import attack_rate_table
+from epifit.target.joint_prior import JointPrior
+from epifit.target.problem import Predictor
 from outbreaks import UNKNOWN_SHARE, amounts, noisy, sir
 
 ERROR = "{family: negative_binomial, dispersion: 0.02}"

@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 import waves
 from builders import FEW_WALKERS, sir_by_scipy
-from epifit.inference.sample.knots.transport_map import TransportMap
 from epifit.inference.sample.sampler import sample_fit
+from epifit.inference.sample.transport_map import TransportMap
 
 DEATHS = (
     ("  confirmed: {value: 0.25}", "  confirmed: {value: 0.25}\n  fatality: {value: 0.01}"),
@@ -66,7 +66,7 @@ def agrees(fit, mean, sd):
 
 
 def test_the_transport_map_for_a_funnel_leaves_the_posterior_as_it_is(small, monkeypatch):
-    monkeypatch.setattr("epifit.inference.sample.knots.transport.MODERATED_FROM", 1)
+    monkeypatch.setattr("epifit.inference.sample.transport.MODERATED_FROM", 1)
     assert agrees(*small)
 
 

@@ -11,9 +11,9 @@ from scipy.special import logsumexp
 import epifit
 import groups
 from builders import epifit_command, write
-from epifit.dataset.selection import select
-from epifit.inference.problem import Problem
-from epifit.inference.stochastic.filter import ParticleFilter
+from epifit.inference.particle_filter import ParticleFilter
+from epifit.target.dataset.selection import select
+from epifit.target.problem import Problem
 
 ILL = [4, 7, 12, 14, 11, 9, 4, 3]
 WARD = """\
@@ -108,7 +108,7 @@ def test_a_whole_run_has_the_exact_posterior_and_paths_that_fit():
 
 
 def test_a_filter_that_collapses_names_the_date_and_a_remedy(monkeypatch):
-    monkeypatch.setattr("epifit.inference.stochastic.pilot.MOST", 100)
+    monkeypatch.setattr("epifit.inference.sample.pseudo_marginal.MOST", 100)
     strict = ("family: poisson", "family: normal, dispersion: 0.05")
     with pytest.raises(epifit.EpifitError, match=r"collapses.*worst on 2000-01-0.*more room"):
         epifit.sample(epifit.fit(ward(strict, ill=[4, 7, 12, 2, 25, 9, 4, 3])))

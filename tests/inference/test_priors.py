@@ -6,10 +6,10 @@ from scipy import stats
 
 import builders
 from epifit import load_study
-from epifit.inference.coordinates import Unbounded
-from epifit.inference.sample.growth_rate import GrowthRateCoordinates
+from epifit.inference.sample.tempered import GrowthRateCoordinates
 from epifit.study import Unknown
 from epifit.study.priors import Prior
+from epifit.target.coordinates import Unbounded
 
 PRIORS = {
     "uniform": stats.uniform(),

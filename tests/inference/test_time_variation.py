@@ -11,13 +11,13 @@ import builders
 import waves
 from builders import MODEL, write
 from epifit import EpifitError
-from epifit.analysis.reproduction.effective import rt_formulas, rt_from
-from epifit.dataset.selection import select
-from epifit.inference.over_time import rt_tables, varying_table
-from epifit.inference.problem import Problem
+from epifit.analysis.effective import rt_formulas, rt_from
+from epifit.inference.derived import rt_tables, varying_table
 from epifit.model.expressions import symbol
 from epifit.solver import Schedule, Simulator, Status, integrator
 from epifit.study.variants import for_forecast
+from epifit.target.dataset.selection import select
+from epifit.target.problem import Problem
 
 DAYS = np.arange(141.0)
 VACCINATING = ("model: sir", "model: own.yaml"), ("  I0: {start: 1000,", "  # I0: {start: 1000,")

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import epifit
 import outbreaks
-from epifit.inference.over_time import attack_rate_table
+from epifit.inference.derived import attack_rate_table
 
 ENTRIES = """
 model: sir

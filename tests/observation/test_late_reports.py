@@ -9,8 +9,7 @@ from scipy import stats
 
 import epifit
 import outbreaks
-from epifit.observation.steps.delay import Delay
-from epifit.observation.steps.waits import Wait
+from epifit.observation.steps.delay import Delay, Wait
 from outbreaks import KNOWN_SHARE, amounts, sir
 
 DELAY = 'delay: "gamma(mean=9, sd=3)"'

@@ -9,13 +9,13 @@ import pytest
 import waves
 from builders import FEW_STARTS, sir_by_scipy
 from epifit import Scenario, simulate
-from epifit.dataset.selection import select
-from epifit.forecasting.backtest import BacktestOrigin
 from epifit.inference.optimise.fitting import fit_dataset
-from epifit.inference.problem import Problem
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.posterior import Posterior
 from epifit.observation.steps.step import SeriesStep
+from epifit.predict.forecast.making import BacktestOrigin
+from epifit.target.dataset.selection import select
+from epifit.target.problem import Problem
 
 
 class Scaled(SeriesStep):

@@ -9,18 +9,18 @@ import pytest
 from builders import FEW_STARTS, FEW_WALKERS, ROOT, read_owid
 from epifit import load_study
 from epifit.core.settings import SampleSettings, Settings
-from epifit.dataset.selection import select
-from epifit.diagnostics.profiles import profile
+from epifit.diagnostics.likelihood import profile
 from epifit.diagnostics.summary import diagnose
-from epifit.forecasting.backtest import BacktestOrigin
-from epifit.forecasting.hubverse import Forecast, wide
-from epifit.forecasting.scores import score, skill
-from epifit.forecasting.targets import reported_counts
+from epifit.inference.derived import rt_tables
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.optimise.laplace import Laplace
-from epifit.inference.over_time import rt_tables
 from epifit.inference.sample.sampler import sample_fit
-from epifit.inference.synthetic import simulate_dataset
+from epifit.predict.forecast.forecasts import Forecast, wide
+from epifit.predict.forecast.making import BacktestOrigin
+from epifit.predict.forecast.scores import score, skill
+from epifit.predict.forecast.targets import reported_counts
+from epifit.target.dataset.selection import select
+from epifit.target.synthetic import simulate_dataset
 
 pytestmark = pytest.mark.slow
 

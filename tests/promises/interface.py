@@ -8,8 +8,8 @@ from pathlib import Path
 import typer
 
 import epifit
-from epifit.batch.scoring import BacktestResults
 from epifit.cli.app import app
+from epifit.project.batch.backtest import BacktestResults
 
 # What the manual offers on each kind of result, by an expression that gives one.
 ATTRIBUTES = {

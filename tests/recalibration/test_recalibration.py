@@ -14,8 +14,8 @@ import waves
 from builders import QUICK_PARAMS, write
 from epifit.cli.app import app
 from epifit.core.files import sha256_of
+from epifit.project.stages import report
 from epifit.report.figures.study import FIGURES
-from epifit.stages import report
 
 pytestmark = pytest.mark.slow
 

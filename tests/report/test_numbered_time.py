@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from builders import QUICK_PARAMS, epifit_command, sir_by_scipy, write
-from epifit.data.calendars.elapsed import date_after, date_or_number
+from epifit.data.calendars import date_after, date_or_number
 
 STUDY = """\
 format: 1

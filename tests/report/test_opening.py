@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.textpath import TextPath
 
 import builders
-from epifit.report.assumptions import assumptions
-from epifit.report.figures import fonts, style
+from epifit.report.figures import style
+from epifit.report.study import assumptions
 
 
 def test_each_fixed_value_is_listed_with_who_set_it():
@@ -31,11 +31,11 @@ def test_each_fixed_value_is_listed_with_who_set_it():
 
 @pytest.fixture
 def fresh_fonts(monkeypatch):
-    monkeypatch.setattr(fonts, "_families", {})
+    monkeypatch.setattr(style, "_families", {})
 
 
 def test_a_script_with_no_font_gets_one_plain_warning(fresh_fonts, monkeypatch, caplog):
-    monkeypatch.setattr(fonts, "_installed", list)
+    monkeypatch.setattr(style, "_installed", list)
     with warnings.catch_warnings(action="error"):
         for title in ("ডেঙ্গু", "ভর্তি β"):
             style.as_png(style.finish(Figure(), title))
@@ -44,7 +44,7 @@ def test_a_script_with_no_font_gets_one_plain_warning(fresh_fonts, monkeypatch, 
 
 
 def test_bengali_is_shaped_in_an_installed_font(fresh_fonts):
-    if len(families := fonts.families_for(["কি ኮሌራ"])) < 3:
+    if len(families := style.families_for(["কি ኮሌራ"])) < 3:
         pytest.skip("no fonts for Bengali and Ethiopic are installed")
 
     def width(text):

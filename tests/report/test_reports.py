@@ -16,10 +16,10 @@ from builders import FEW_STARTS, FEW_WALKERS
 from epifit import EpifitError
 from epifit.core.settings import Settings
 from epifit.diagnostics.identifiability import verdict
+from epifit.project.layout import Layout
+from epifit.project.stages import diagnose, fit, index, ingest, report, sample
+from epifit.project.stages.ingest import current_reports
 from epifit.report.figures import style
-from epifit.stages import diagnose, fit, index, ingest, report, sample
-from epifit.stages.ingest import current_reports
-from epifit.storage.layout import Layout
 
 LAYOUT = Layout.of("outbreak")
 QUICK = Settings(fit=FEW_STARTS, sample=FEW_WALKERS)

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import builders
 import epifit
 from builders import write
-from epifit.model.attack_rate import ATTACK_RATE
+from epifit.model.populations import ATTACK_RATE
 from epifit.solver import Schedule, Simulator
 
 EITHER_METHOD = pytest.mark.parametrize("stiff", [False, True])

@@ -9,8 +9,8 @@ import builders
 from epifit import load_model
 from epifit.model.expressions import parse, symbol
 from epifit.solver import Simulator, Status, integrator
-from epifit.solver.kernels import Kernels
 from epifit.solver.lanes import LANES
+from epifit.solver.machine_code import Kernels
 
 
 def solve(model, names, times, rtol=1e-8, **varied):

@@ -13,8 +13,8 @@ import builders
 import epifit
 import outbreaks
 from builders import epifit_command, write
-from epifit.storage.layout import Layout
-from epifit.storage.rerun import finish_replacing, replacing_results
+from epifit.project.layout import Layout
+from epifit.project.publishing import finish_replacing, replacing_results
 from projects import digests
 
 ENTRIES = """
@@ -84,7 +84,7 @@ def test_results_are_all_old_or_all_new_wherever_a_run_is_killed(out):
 
 
 def test_a_rerun_that_is_killed_after_sampling_leaves_the_first(first_run):
-    from epifit.stages import diagnose
+    from epifit.project.stages import diagnose
 
     before = digests("fits") | digests("data")
     write("params.yaml", outbreaks.PARAMS + "seed: 2")

@@ -10,10 +10,10 @@ from scipy import stats
 import epifit
 import groups
 from builders import QUICK_PARAMS, write
-from epifit.dataset.selection import select
-from epifit.inference.joint_prior import JointPrior
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
-from epifit.inference.problem import Problem
+from epifit.target.dataset.selection import select
+from epifit.target.joint_prior import JointPrior
+from epifit.target.problem import Problem
 
 # Each group's level is measured directly, so that the posterior is known in closed form.
 LEVELS = """\

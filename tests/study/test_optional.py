@@ -8,9 +8,9 @@ import pytest
 
 import epifit
 from builders import write
-from epifit.dataset.selection import select
-from epifit.dataset.sources import publishers_of
 from epifit.study.loading import shipped_study
+from epifit.target.dataset.selection import select
+from epifit.target.dataset.sources import publishers_of
 
 DATES = pd.date_range("2021-05-01", "2022-01-31")
 OF_DEATHS = {"recorded", "fatality", "death_dispersion"}

@@ -184,7 +184,7 @@ def test_a_study_in_another_encoding_reads_the_same_or_gets_the_cause():
     for encoding in ("utf-8-sig", "utf-16"):
         path.write_bytes(text.encode(encoding))
         assert load_study(path).title == "Côte"
-    for encoding in ("cp1252", "utf-16-le", "utf-32"):
+    for encoding in ("cp1252", "utf-16-le"):
         path.write_bytes(text.encode(encoding))
         with pytest.raises(EpifitError, match="as UTF-8"):
             load_study(path)

@@ -12,8 +12,8 @@ from builders import FEW_STARTS, FEW_WALKERS, write
 from epifit import load_study
 from epifit.core.settings import Settings
 from epifit.data.series import Reports
-from epifit.dataset.selection import select
 from epifit.inference.optimise.fitting import fit_dataset
+from epifit.target.dataset.selection import select
 
 QUICK = Settings(fit=FEW_STARTS, sample=FEW_WALKERS)
 DATES = pd.date_range("2021-01-02", periods=211)  # from a Saturday

@@ -1,32 +1,48 @@
 """All the analyses of one model, each worked out when it is first asked for."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from epifit.analysis.cautions import cautions, readings_apart
-from epifit.analysis.checks import Check, check_populations, check_positivity
-from epifit.analysis.equilibria.bifurcation import Bifurcation, bifurcation
-from epifit.analysis.equilibria.dynamics import Dynamics, Equilibrium
-from epifit.analysis.equilibria.endemic import MULTIPLIER, endemic_states, with_multiplier
+from epifit.analysis.bifurcation import Bifurcation, bifurcation
+from epifit.analysis.checks import (
+    Check,
+    cautions,
+    check_populations,
+    check_positivity,
+    readings_apart,
+)
+from epifit.analysis.closed_form import ClosedForm, closed_form
+from epifit.analysis.equilibria import (
+    MULTIPLIER,
+    Dynamics,
+    Equilibrium,
+    endemic_states,
+    with_multiplier,
+)
 from epifit.analysis.outputs import horizon, output_measure, steps_for
 from epifit.analysis.probes import FlowRates
-from epifit.analysis.reproduction.closed_form import ClosedForm, closed_form
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
-from epifit.analysis.reproduction.thresholds import Measure, critical_values, elasticities
-from epifit.analysis.sensitivity.indices import Sensitivity, sensitivity
-from epifit.analysis.sensitivity.ranges import SPREAD, Limits, Ranges
-from epifit.analysis.sensitivity.stability import (
+from epifit.analysis.reproduction import Measure, ReproductionNumbers, critical_values, elasticities
+from epifit.analysis.sensitivity import (
+    SPREAD,
+    Limits,
+    Ranges,
+    Sensitivity,
     StabilityDraws,
     endemic_growth,
     infection_free_growth,
+    sensitivity,
 )
 from epifit.core.display import Displayed
-from epifit.core.errors import EpifitError
+from epifit.core.errors import EpifitError, ValidationError
 from epifit.model import Model
+from epifit.model.loading import check_initial_state
 from epifit.model.next_generation import (
     importing_flows,
     scales_transmission,
@@ -266,3 +282,24 @@ class Analysis(Displayed):
     @cached_property
     def _closed_form(self) -> ClosedForm:
         return closed_form(self._threshold_model, self.reproduction_number)
+
+
+# A model with a user's own values.
+
+
+def with_overrides(model: Model, values: Mapping[str, float]) -> Model:
+    model.require_parameters(values := model.strata.for_members(values))
+    for name, value in values.items():
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise EpifitError(f"{name} is given {value!r}. Give it a number.")
+    changed = model.with_values({name: float(value) for name, value in values.items()})
+    try:
+        check_initial_state(changed)
+    except ValidationError as invalid:
+        raise EpifitError(f"with these values of {', '.join(values)}, {invalid}") from None
+    if not FlowRates(model).keep_direction(changed.default_parameters())[0]:
+        raise EpifitError(
+            f"with these values of {', '.join(values)}, a flow is negative. Keep rates at 0 or "
+            "more, and shares at 1 or less."
+        )
+    return changed

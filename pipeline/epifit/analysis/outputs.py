@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 
 from epifit.analysis.probes import A_YEAR
-from epifit.analysis.reproduction.thresholds import Measure
+from epifit.analysis.reproduction import Measure
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.model import Model
+from epifit.model.expansion import for_each_cell, written
 from epifit.model.expressions import TIME, parse
 from epifit.model.populations import with_counts
-from epifit.model.strata.formulas import for_each_cell, written
 from epifit.solver import Chance, Schedule, Simulator
 
 MEASURES = ("peak", "peak_time", "final", "total")

@@ -5,11 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
 from epifit.analysis.analysis import DRAWS, Analysis, Threshold
-from epifit.analysis.equilibria.bifurcation import Bifurcation
-from epifit.analysis.equilibria.dynamics import Equilibrium
-from epifit.analysis.sensitivity.indices import Sensitivity
-from epifit.analysis.sensitivity.ranges import SPREAD, Limits
-from epifit.analysis.sensitivity.stability import StabilityDraws
+from epifit.analysis.bifurcation import Bifurcation
+from epifit.analysis.equilibria import Equilibrium
+from epifit.analysis.sensitivity import SPREAD, Limits, Sensitivity, StabilityDraws
 from epifit.core.errors import EpifitError
 
 Result = TypeVar("Result")

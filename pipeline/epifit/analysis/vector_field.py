@@ -1,15 +1,31 @@
 """The rates of change of some compartments, and the states in which they come to rest."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from epifit.analysis.linear import solve
 from epifit.core.arrays import Flags, Floats
 from epifit.model import Flow
 from epifit.model.expressions import symbol
 from epifit.model.numeric import Formulas, derivative
+
+# Linear algebra on batches, where one bad matrix must not fail the rest.
+
+
+def solve(matrices: Floats, right: Floats) -> Floats:
+    """NaN for a singular matrix."""
+    with suppress(np.linalg.LinAlgError):
+        return np.asarray(np.linalg.solve(matrices, right), dtype=float)
+    solutions = np.full(right.shape, np.nan)
+    with np.errstate(all="ignore"):
+        regular = np.isfinite(np.linalg.slogdet(matrices)[1])
+    solutions[regular] = np.linalg.solve(matrices[regular], right[regular])
+    return solutions
+
+
+# The rates of change of some compartments, and the states in which they come to rest.
 
 FIRST_STEP, LONGEST_STEP, MAX_STEPS = 1e-2, 1e15, 250
 BOLD_STEPS, BOLDEST = 30, 1e5  # beyond that number or length, a move must end about as expected

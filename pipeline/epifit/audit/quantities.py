@@ -8,12 +8,10 @@ import numpy as np
 import sympy
 
 from epifit.analysis.analysis import Analysis
-from epifit.analysis.equilibria.dynamics import Dynamics
+from epifit.analysis.equilibria import Dynamics
 from epifit.analysis.outputs import output_measure
-from epifit.analysis.reproduction.numbers import ReproductionNumbers
-from epifit.analysis.reproduction.thresholds import critical_values
-from epifit.analysis.sensitivity.indices import prcc
-from epifit.analysis.sensitivity.ranges import Limits, Ranges
+from epifit.analysis.reproduction import ReproductionNumbers, critical_values
+from epifit.analysis.sensitivity import Limits, Ranges, prcc
 from epifit.audit.schema import Paper, Quantity
 from epifit.core.arrays import Floats
 from epifit.inference.optimise.fit import Fit

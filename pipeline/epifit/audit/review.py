@@ -2,17 +2,152 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
+from decimal import Decimal, InvalidOperation
+from enum import StrEnum
 from functools import cache
 
 import pandas as pd
 
-from epifit.audit.experiments import Rerun, rerun
-from epifit.audit.quantities import Subject
-from epifit.audit.schema import Paper
-from epifit.audit.verdicts import Finding, Verdict, examine
+from epifit.analysis.analysis import Threshold
+from epifit.analysis.bifurcation import Bifurcation
+from epifit.analysis.sensitivity import Sensitivity, StabilityDraws
+from epifit.audit.quantities import NoData, Subject, Value, evaluate
+from epifit.audit.schema import Claim, Experiment, Paper, Quantity
 from epifit.inference.optimise.fit import Fit
 from epifit.model import Model, load_model
+from epifit.predict.scenarios.outcomes import Outcomes
+from epifit.predict.scenarios.scenario import Scenario
+from epifit.predict.scenarios.simulation import simulate_model
+
+# A printed result beside ours, and whether they agree.
+
+SAME_FORMULA = 1e-8
+_SIGNS = {"positive": 1, "negative": -1}
+_NO_DATA = "It needs the real series. Connect to the internet, or set EPIFIT_MIRROR."
+
+
+class Verdict(StrEnum):
+    REPRODUCED = "reproduced"
+    DIFFERS = "differs"
+    UNDETERMINED = "cannot be determined"
+
+
+@dataclass(frozen=True)
+class Finding:
+    model: str
+    claim: str
+    where: str
+    printed: Value | None  # a printed formula is given by its value
+    printed_text: str  # exactly as printed; empty for a formula
+    ours: Value | None
+    verdict: Verdict
+    why: str
+    evidence: dict[str, Value]
+
+    @property
+    def by_formula(self) -> bool:
+        return self.printed is not None and not self.printed_text
+
+
+def examine(subject: Subject, claim: Claim) -> Finding:
+    text = claim.printed if isinstance(claim.printed, str) else ""
+    printed: Value | None = _number_or_word(text) if text else None
+    if isinstance(claim.printed, Quantity):
+        printed = evaluate(subject, claim.printed)[0]
+    open_finding = Finding(
+        subject.model.name, claim.claim, claim.where, printed, text, None, Verdict.UNDETERMINED,
+        _joined(claim.why, claim.remark), {},
+    )  # fmt: skip
+    try:
+        evidence = {each.label: evaluate(subject, each)[0] for each in claim.evidence}
+        ours, leeway = evaluate(subject, claim.ours) if claim.ours else (None, 0.0)
+    except NoData:
+        return replace(open_finding, why=_joined(_NO_DATA, claim.remark))
+    finding = replace(open_finding, ours=ours, evidence=evidence)
+    if printed is None or ours is None:
+        return finding
+    if (grounds := _agreement(printed, text, ours, leeway)) is None:
+        return replace(finding, verdict=Verdict.DIFFERS)
+    return replace(finding, verdict=Verdict.REPRODUCED, why=_joined(grounds, claim.remark))
+
+
+def _agreement(printed: Value, text: str, ours: Value, leeway: float) -> str | None:
+    """On what grounds they agree. None if they do not."""
+    if isinstance(ours, str):
+        return "" if printed == ours else None
+    if isinstance(printed, str):
+        return "" if _SIGNS[printed] * ours > 0 else None
+    gap = abs(printed - ours)
+    if not text:
+        return "" if gap <= SAME_FORMULA * abs(ours) else None
+    # A whole unit of the last digit, since some papers cut digits off where others round.
+    if gap <= (unit := 10.0 ** int(Decimal(text).as_tuple().exponent)):
+        return ""
+    if gap <= unit + leeway:
+        return (
+            f"They are {100 * gap / abs(ours):.2g}% apart, and the rounding of the printed "
+            f"parameters allows {100 * leeway / abs(ours):.2g}%."
+        )
+    return None
+
+
+def _number_or_word(text: str) -> Value:
+    try:
+        return float(Decimal(text))
+    except InvalidOperation:
+        return text
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+# A paper's simulation experiments, run again.
+
+Drawable = Outcomes | Threshold | Bifurcation | Sensitivity | StabilityDraws
+
+
+@dataclass(frozen=True, eq=False)
+class Rerun:
+    experiment: Experiment
+    result: Drawable
+    label: str  # of the reproduction number
+    reproduction_number: float
+    start: dict[str, float]  # of a simulation
+
+
+def rerun(subject: Subject, experiment: Experiment) -> Rerun:
+    subject = subject.variant(experiment.set, {})
+    analysis, start = subject.analysis, {}
+    if experiment.kind == "simulation":
+        model = subject.model.with_starts(experiment.initial)
+        scenarios = [Scenario(change=change) for change in experiment.scenarios]
+        result: Drawable = simulate_model(
+            model, scenarios, experiment.until, experiment.outputs, experiment.phase_plane
+        )
+        sizes = model.initial_values(model.default_parameters())[0]
+        start = dict(zip(model.compartments, sizes.tolist(), strict=True))
+    else:
+        result = _analysed(subject, experiment)
+    return Rerun(experiment, result, analysis.label, analysis.reproduction_number, start)
+
+
+def _analysed(subject: Subject, experiment: Experiment) -> Drawable:
+    analysis, draws = subject.analysis, subject.paper.draws
+    if experiment.kind == "bifurcation":
+        return analysis.bifurcation(experiment.parameter)
+    if experiment.kind == "threshold":
+        threshold = analysis.threshold(str(experiment.parameter))
+        assert threshold
+        return threshold
+    assert draws
+    limits = subject.limits(*getattr(draws, experiment.kind))
+    method = analysis.sensitivity if experiment.kind == "sensitivity" else analysis.stability
+    return method(ranges=limits, draws=draws.count, seed=subject.seed)
+
+
+# One paper's audit: its results examined, and its experiments run again.
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ import logging
 import sys
 
 from epifit.cli.app import app
-from epifit.cli.preloading import preloaded
 from epifit.core.allocators import spare_the_allocators
 from epifit.core.errors import EpifitError
 
@@ -17,11 +16,6 @@ class _Formatter(logging.Formatter):
 
 def main() -> None:
     spare_the_allocators()
-    with preloaded():
-        _run()
-
-
-def _run() -> None:
     for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks β, and most place names
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,13 +1,15 @@
-"""The commands that work from equations: a model's analysis, and the audit of the papers."""
+"""The commands that analyse a model, audit the papers, or look further into finished fits."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epifit.cli import assignments, options
+from epifit.cli import options
 from epifit.core.errors import EpifitError
-from epifit.storage.layout import ANALYSES, AUDIT
+from epifit.project.layout import ANALYSES, AUDIT, FITS, Layout
+
+# The commands that work from equations: a model's analysis, and the audit of the papers.
 
 commands = typer.Typer()
 
@@ -47,8 +49,7 @@ def analyse(
     ] = 2000,
 ) -> None:
     """Derive a model's R, equilibria, thresholds and sensitivity."""
-    from epifit.analysis.analysis import Analysis
-    from epifit.analysis.overrides import with_overrides
+    from epifit.analysis.analysis import Analysis, with_overrides
     from epifit.analysis.report import Request, analysis_report
     from epifit.core.settings import load_settings
     from epifit.model import load_model
@@ -56,8 +57,8 @@ def analyse(
 
     if output is None and (measure != "peak" or until is not None):
         raise EpifitError("--measure and --until describe an output. Name one with --output.")
-    analysis = Analysis(with_overrides(load_model(model), assignments.numbers("--set", values)))
-    limits, seed = assignments.limits("--range", ranges) or None, load_settings().seed
+    analysis = Analysis(with_overrides(load_model(model), options.numbers("--set", values)))
+    limits, seed = options.limits("--range", ranges) or None, load_settings().seed
     found = analysis_report(
         analysis, Request(along, output, measure, until, limits, spread, draws, seed)
     )
@@ -66,7 +67,7 @@ def analyse(
     else:
         typer.echo(render("text/analysis.txt", report=found, notation="latex" if latex else "text"))
     if out or not json:
-        from epifit.stages.on_request.pages import save_analysis
+        from epifit.project.stages.pages import save_analysis
 
         save_analysis(found, out or ANALYSES / analysis.model.name)
 
@@ -84,8 +85,8 @@ def reproduce(
 ) -> None:
     """Recompute the papers' results, and rerun their experiments."""
     from epifit.core.settings import load_settings
+    from epifit.project.stages import reproduce
     from epifit.report.pages import render
-    from epifit.stages import reproduce
 
     settings = load_settings()
     models = [model] if model else settings.papers if as_stage else None
@@ -97,3 +98,42 @@ def reproduce(
         typer.echo(render("text/audit.txt", reviews=reviews))
     if saving:
         reproduce.save(reviews, out or (ANALYSES / model / AUDIT if model else AUDIT))
+
+
+# The commands that look further into finished fits.
+
+
+@commands.command(epilog="Example: epifit profile boarding-school beta gamma")
+def profile(
+    study: options.Study,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[PARAMETER]...", help="By default, all those under 'estimate'."),
+    ] = None,
+    out: options.Out = None,
+    location: options.Location = None,
+    latest: options.Latest = False,
+) -> None:
+    """Give 95% profile-likelihood intervals. Run the study first."""
+    from epifit.project.stages import likelihood
+    from epifit.study import load_study
+
+    loaded = load_study(study, location=location, latest=latest)
+    options.show(likelihood.profile_study(loaded, Layout.of(loaded.name, out), parameters or []))
+
+
+@commands.command(epilog="Example: epifit compare ethiopia my-ethiopia")
+def compare(
+    studies: Annotated[
+        list[str], typer.Argument(metavar="STUDY STUDY...", help="Names, or paths of files.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For comparison.csv.")] = FITS,
+    location: options.Location = None,
+    latest: options.Latest = False,
+) -> None:
+    """Rank studies of the same data by LOO and AIC. Run them first."""
+    from epifit.project.stages import likelihood
+    from epifit.study import load_study
+
+    loaded = [load_study(name, location=location, latest=latest) for name in studies]
+    options.show(likelihood.compare_studies(loaded, out))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from epifit.cli.hints import with_hints
+from epifit.cli.options import with_hints
 
 commands = typer.Typer()
 
@@ -63,8 +63,8 @@ def new(
     hints: Any = None,
 ) -> None:
     """Write a study of a disease for your file, ready to run."""
+    from epifit.data.cells import readings
     from epifit.data.hints import Hints
-    from epifit.data.tables.numbers import readings
     from epifit.diseases.drafting import write_study
 
     people = readings(population.replace("_", "")).get("point", 0)

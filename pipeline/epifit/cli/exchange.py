@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from epifit.cli import options
-from epifit.storage.layout import ANALYSES
+from epifit.project.layout import ANALYSES
 
 commands = typer.Typer()
 
@@ -28,8 +28,8 @@ def petab(
         raise typer.BadParameter("give --nominal or --sample, not both.")
     require_libsbml()
     from epifit.core.settings import load_settings
-    from epifit.petab.problem import PetabProblem
-    from epifit.petab.results import at_nominal_values, fitted
+    from epifit.inference.petab_results import at_nominal_values, fitted
+    from epifit.target.petab.problem import PetabProblem
 
     problem = PetabProblem(path)
     results = at_nominal_values(problem) if nominal else fitted(problem, load_settings(), sample)
@@ -42,7 +42,7 @@ def petab(
         for caution in results.cautions:
             typer.echo(caution)
     if out or not json:
-        from epifit.stages.on_request.exchange import save_results
+        from epifit.project.stages.exchange import save_results
 
         save_results(results, out or ANALYSES / problem.name)
 
@@ -65,6 +65,6 @@ def export(
     from epifit.model.sbml import require_libsbml
 
     require_libsbml()
-    from epifit.stages.on_request import exchange
+    from epifit.project.stages import exchange
 
     exchange.export(source, out)

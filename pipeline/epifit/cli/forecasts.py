@@ -9,8 +9,8 @@ import typer
 
 from epifit.cli import options
 from epifit.core.errors import EpifitError
-from epifit.stages.sequence import Stage, run_stages
-from epifit.storage.layout import RAW, Layout
+from epifit.project.layout import RAW, Layout
+from epifit.project.stages.sequence import Stage, run_stages
 
 commands = typer.Typer()
 
@@ -37,10 +37,9 @@ def forecast(
         run_stages(loaded, layout, [Stage.forecast], settings)
         return
     from epifit.data.series import Series
-    from epifit.dataset.sources import Sources
-    from epifit.forecasting.members import require_forecast
-    from epifit.stages import ingest
-    from epifit.stages.on_request import pages
+    from epifit.predict.forecast.forecasters import require_forecast
+    from epifit.project.stages import ingest, pages
+    from epifit.target.dataset.sources import Sources
 
     require_forecast(loaded)
     ingest.run(
@@ -93,8 +92,8 @@ def backtest(
 
     Each sees only the data up to its own day.
     """
-    from epifit.batch.executor import Executor
-    from epifit.batch.scoring import run_backtest
+    from epifit.project.batch.backtest import run_backtest
+    from epifit.project.batch.executor import Executor
     from epifit.study import load_study
 
     chosen, executor = options.chosen_locations(locations, everywhere), Executor(workers, scheduler)
@@ -136,8 +135,8 @@ def submission(
 ) -> None:
     """Write the newest forecasts as the file that a forecast hub accepts. Nothing is sent."""
     from epifit.core.files import write_table
-    from epifit.forecasting.hubs.model_output import read_forecasts
-    from epifit.forecasting.hubs.submission import Submission
+    from epifit.predict.hubs.model_output import read_forecasts
+    from epifit.predict.hubs.submission import Submission
 
     if wrong := [each for each in task or () if "=" not in each]:
         raise EpifitError(f"--task: cannot read '{wrong[0]}'. Write ID=VALUE, as in location=US.")
@@ -172,7 +171,7 @@ def recalibrate(
     import pandas as pd
 
     from epifit.core.settings import load_settings
-    from epifit.recalibration import job
+    from epifit.project.recalibration import job
     from epifit.study import load_study
 
     settings = load_settings()

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epifit.cli import assignments, options
-from epifit.cli.hints import with_hints
-from epifit.storage.layout import ANALYSES, Layout
+from epifit.cli import options
+from epifit.cli.options import with_hints
+from epifit.project.layout import ANALYSES, Layout
 
 if TYPE_CHECKING:
-    from epifit.scenarios.outcomes import Outcomes
-    from epifit.scenarios.scenario import Moment, Scenario
+    from epifit.predict.scenarios.outcomes import Outcomes
+    from epifit.predict.scenarios.scenario import Moment, Scenario
 
 commands = typer.Typer()
 
@@ -54,12 +54,12 @@ def simulate(
     out: Annotated[Path | None, options.folder_option("analyses/MODEL")] = None,
 ) -> None:
     """Run scenarios on a model: peaks, totals and cases averted."""
-    from epifit.analysis.overrides import with_overrides
+    from epifit.analysis.analysis import with_overrides
     from epifit.core.settings import load_settings
     from epifit.model import load_model
-    from epifit.scenarios.on_model import simulate_model
+    from epifit.predict.scenarios.simulation import simulate_model
 
-    loaded = with_overrides(load_model(model), assignments.numbers("--set", values))
+    loaded = with_overrides(load_model(model), options.numbers("--set", values))
     scenarios = _scenarios(change, multiply, _as_time(start), _as_time(end))
     loaded, seed = replace(loaded, stochastic=stochastic or loaded.stochastic), load_settings().seed
     outcomes = simulate_model(loaded, scenarios, _as_time(until), outputs or (), plane or (), seed)
@@ -99,8 +99,8 @@ def what_if(
     hints: Any = None,
 ) -> None:
     """Run scenarios on a fitted study, with posterior intervals."""
-    from epifit.scenarios.on_posterior import simulate_posterior
-    from epifit.storage.posteriors import stored_posterior
+    from epifit.predict.scenarios.simulation import simulate_posterior
+    from epifit.project.fits import stored_posterior
     from epifit.study import load_study
 
     loaded = options.variant_of(latest, data, hints, surveys).of(load_study(study), location)
@@ -124,19 +124,19 @@ def _scenarios(
     start: "Moment | None",
     end: "Moment | None",
 ) -> list["Scenario"]:
-    from epifit.scenarios.scenario import Scenario
+    from epifit.predict.scenarios.scenario import Scenario
 
     if not (change or multiply) and start is None and end is None:
         return []
-    values = assignments.number_lists("--change", change)
-    factors = assignments.number_lists("--multiply", multiply)
+    values = options.number_lists("--change", change)
+    factors = options.number_lists("--multiply", multiply)
     return [Scenario(change=values, multiply=factors, start=start, end=end)]
 
 
 def _present(outcomes: "Outcomes", json: bool, folder: Path | None) -> None:
+    from epifit.predict.scenarios.tables import scenario_tables
+    from epifit.project.stages.pages import save_outcomes
     from epifit.report.pages import render
-    from epifit.scenarios.tables import scenario_tables
-    from epifit.stages.on_request.pages import save_outcomes
 
     if json:
         options.print_record(outcomes.as_record())

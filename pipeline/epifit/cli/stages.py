@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epifit.cli import options
-from epifit.cli.hints import with_hints
+from epifit.cli.options import with_hints
 from epifit.core.errors import EpifitError
-from epifit.stages.sequence import Stage, run_stages, run_study
-from epifit.storage.layout import BATCHES, Layout
+from epifit.project.layout import BATCHES, Layout
+from epifit.project.stages.sequence import Stage, run_stages, run_study
 
 if TYPE_CHECKING:
     from epifit.study import Study
@@ -23,7 +23,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an existing folder.")],
 ) -> None:
     """Start a project for `dvc repro`, with studies and notebooks."""
-    from epifit.storage.project import start_project
+    from epifit.project.starting import start_project
 
     start_project(folder)
 
@@ -71,7 +71,7 @@ def fetch(
 ) -> None:
     """Check the studies, and bring their raw data up to date."""
     from epifit.core.settings import load_settings
-    from epifit.stages import fetch
+    from epifit.project.stages import fetch
     from epifit.study import load_study
 
     settings = load_settings()
@@ -89,7 +89,7 @@ def prune(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
 ) -> None:
     """Remove the old raw snapshots that no result refers to."""
-    from epifit.storage.pruning import prune_snapshots
+    from epifit.project.pruning import prune_snapshots
 
     prune_snapshots(folders or [], dry_run)
 
@@ -118,7 +118,7 @@ _add_stage(Stage.report, "Draw the figures and write report.html.")
 @commands.command(epilog="Example: epifit index")
 def index() -> None:
     """Write fits/index.html, which lists the reports."""
-    from epifit.stages import index
+    from epifit.project.stages import index
 
     index.run()
 
@@ -131,10 +131,10 @@ def _run_batch(
     workers: int | None,
     scheduler: str | None,
 ) -> None:
-    from epifit.batch.calibration import calibrate
-    from epifit.batch.executor import Executor
-    from epifit.batch.locations import gather
     from epifit.core.settings import load_settings
+    from epifit.project.batch.calibration import calibrate
+    from epifit.project.batch.executor import Executor
+    from epifit.project.batch.locations import gather
 
     settings, executor = load_settings(), Executor(workers, scheduler)
     out = out or BATCHES / variant.name_for(study)

@@ -1,6 +1,5 @@
 """Reading text, writing atomically, and the versioned JSON that every stored record uses."""
 
-import codecs
 import hashlib
 import json
 import math
@@ -9,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from bs4 import UnicodeDammit
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError
@@ -38,16 +39,22 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
-    """The text of a user's file: UTF-8, or UTF-16 with a byte-order mark."""
-    raw = read_bytes(path, limit)
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if b"\0\0" in raw[:4] or (not wide and b"\0" in raw[:4]):
-        raise EpifitError(f"{path} is in UTF-32, or in UTF-16 with no mark. Save it as UTF-8.")
-    try:
-        return raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise EpifitError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+    """Return the text of a user's file in Unicode: UTF-8, or UTF-16 with a byte-order mark."""
+    text, encoding = decode(read_bytes(path, limit))
+    if not encoding.startswith("utf") or "\0" in text:
+        raise EpifitError(f"{path} is not UTF-8 text. Save the file as UTF-8.")
+    return text
+
+
+def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """Return a file's text and its encoding: that of its byte-order mark, or the first that fits.
+
+    Args:
+        encoding: Tried before UTF-8, which is tried before Windows' Western code page.
+    """
+    tried = [*filter(None, [encoding]), "utf-8", "cp1252", "latin-1"]
+    found = UnicodeDammit(raw, user_encodings=tried)
+    return found.unicode_markup or "", found.original_encoding or "utf-8"
 
 
 @contextmanager

@@ -9,6 +9,7 @@ CHARTS, CHART_POINTS = 500, 1_000_000  # on one page
 WORKBOOK_BYTES = 200 * MEGABYTE  # once unpacked
 WORKBOOK_RATIO = 50  # of its size unpacked to its size, beyond the first few MB
 TABLE_CELLS = 10_000_000
+PLAIN_CELLS = 50_000_000  # of a table that a program wrote, such as a hub's forecasts
 TABLE_COLUMNS = 16_384  # a spreadsheet's own
 EMPTY_CELLS, EMPTY_RATIO = 2_000_000, 50  # and that many more for each cell that is filled
 

@@ -9,14 +9,13 @@ import os
 import signal
 import sys
 import traceback
-from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import partial
 from multiprocessing.connection import Connection, wait
-from threading import Event
+from threading import Event, Thread
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -30,28 +29,53 @@ Tick = Callable[[float], None]
 MapStates = Callable[[Callable[[State, Tick], Any], Tick], list[Any]]
 
 SERIAL = ContextVar("alone", default=False)
-MOST_QUEUED = 256  # jobs, whose places each fit in a byte
+
+_WORKER_LOST = "a worker process was stopped, most likely for lack of memory. Run it again."
+_adopted: list[Callable[[], Any]] = []  # the jobs of this process, if it is a worker
 
 
 def run_parallel(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
     """Call each job, on all the cores. The results come in order, and must be fit to pickle."""
-    if len(jobs) > MOST_QUEUED or not _can_fork():
-        with worker_pool(jobs) as map_states:
-            return map_states(_call, lambda _: None)
-    # Jobs differ in length, so each worker takes the next from a pipe when it is free.
-    queue, entrance = os.pipe()
-    os.write(entrance, bytes(range(len(jobs))))
-    os.close(entrance)
+    with threadpool_limits(1):
+        if not (_can_share(len(jobs)) and _can_fork()):
+            return [job() for job in jobs]
+        # A forked worker inherits the jobs, so they need not be fit to pickle.
+        context, count = multiprocessing.get_context("fork"), min(cores(), len(jobs))
+        others = set(multiprocessing.active_children())
+        with ProcessPoolExecutor(count, context, _adopt, (jobs,)) as pool:
+            try:
+                return list(pool.map(_run_adopted, range(len(jobs))))
+            except BrokenProcessPool:
+                raise EpifitError(_WORKER_LOST) from None
+            except BaseException:  # or an error, or Ctrl-C, would wait for the other jobs
+                for worker in set(multiprocessing.active_children()) - others:
+                    worker.kill()
+                raise
 
-    def work() -> dict[int, Result]:
-        return {place: jobs[place]() for (place,) in iter(partial(os.read, queue, 1), b"")}
 
-    try:
-        with worker_pool([work] * min(cores(), len(jobs))) as map_workers:
-            done = ChainMap(*map_workers(_call, lambda _: None))
-    finally:
-        os.close(queue)
-    return [done[place] for place in range(len(jobs))]
+def follow_parent() -> None:
+    """Make a worker process leave Ctrl-C to its parent, and end when its parent does."""
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=end_with_parent, daemon=True).start()
+
+
+def _adopt(jobs: Sequence[Callable[[], Any]]) -> None:
+    follow_parent()
+    _adopted[:] = jobs
+
+
+def _run_adopted(index: int) -> Any:
+    return _adopted[index]()
+
+
+def _can_share(tasks: int) -> bool:
+    return tasks > 1 and cores() > 1 and not SERIAL.get()
 
 
 @contextmanager
@@ -64,7 +88,7 @@ def worker_pool(states: Sequence[State], thread_safe: bool = False) -> Iterator[
         thread_safe: Whether threads may share the states out, where processes cannot be forked.
     """
     with threadpool_limits(1):  # BLAS's own threads would only compete, and vary the rounding
-        if len(states) > 1 and cores() > 1 and not SERIAL.get() and (_can_fork() or thread_safe):
+        if _can_share(len(states)) and (_can_fork() or thread_safe):
             with (_processes if _can_fork() else _threads)(states) as map_states:
                 yield map_states
         else:
@@ -88,10 +112,6 @@ def cores() -> int:
 def _can_fork() -> bool:
     """A process that is itself a worker leaves the other cores to the other workers."""
     return sys.platform == "linux" and not multiprocessing.parent_process()
-
-
-def _call(job: Callable[[], Result], _: Tick) -> Result:
-    return job()
 
 
 @contextmanager
@@ -152,9 +172,7 @@ def _received(pipe: Connection) -> tuple[str, Any]:
     try:
         kind, content = pipe.recv()
     except (EOFError, ConnectionError):
-        raise EpifitError(
-            "a worker process was stopped, most likely for lack of memory. Run it again."
-        ) from None
+        raise EpifitError(_WORKER_LOST) from None
     if kind == "error":
         raise content
     return kind, content

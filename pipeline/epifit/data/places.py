@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from epifit.core.errors import ValidationError, suggest
-from epifit.data.spelling import folded
+from epifit.data.cells import folded
 
 # What OWID, JHU, WHO and older atlases call them, where ISO 3166 has another name.
 _ALSO = {

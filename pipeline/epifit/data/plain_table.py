@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import sys
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +12,8 @@ import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError
-from epifit.core.files import read_bytes, without_guards
-from epifit.data.tables.grid import decode
+from epifit.core.files import decode, read_bytes, without_guards
+from epifit.data.tables.grid import delimited_rows
 
 MISSING = ["", "NA", "NaN", "nan"]
 
@@ -26,24 +27,10 @@ class PlainTable:
 
     @classmethod
     def read(cls, path: Path) -> "PlainTable":
-        """A CSV file, which may be compressed with gzip."""
-        raw = read_bytes(path, limits.DOWNLOAD_BYTES)
-        try:
-            if raw.startswith(b"\x1f\x8b"):
-                raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.DOWNLOAD_BYTES + 1)
-            if len(raw) > limits.DOWNLOAD_BYTES:
-                raise ValueError("it is too large")
-            text = decode(path, raw, None)[0]
-            delimiter = max(",;\t", key=text[:1000].lstrip().partition("\n")[0].count)
-            rows = pd.read_csv(
-                io.StringIO(text.lstrip()), sep=delimiter, dtype="category", na_filter=False,
-                skip_blank_lines=False, index_col=False, on_bad_lines="error",
-            )  # fmt: skip
-        except (ValueError, OSError, EOFError, zlib.error) as error:
-            problem = str(error).strip().rpartition("error: ")[2]
-            raise EpifitError(f"{path} is not a CSV table ({problem}). Save it as one.") from None
-        rows = rows.set_axis(rows.index + 2)
-        return cls.of(str(path), rows[(rows != "").any(axis=1)])
+        """Read a CSV file, which may be compressed with gzip."""
+        headings, rows = headed_rows(path)
+        cells = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
+        return cls.of(str(path), cells)
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame) -> "PlainTable":
@@ -86,3 +73,37 @@ class PlainTable:
         if not sound.all():
             line = sound.idxmin()
             raise self.error(line, f"'{texts[line][:40]}' under '{texts.name}' is not {kind}.")
+
+
+def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], dict[int, list[str]]]:
+    """Return a file's headings, and by line number each later row that is not empty.
+
+    Every row has one cell for each heading.
+    """
+    raw = read_bytes(path, limits.DOWNLOAD_BYTES)
+    if raw.startswith(b"\x1f\x8b"):
+        raw = _unpacked(path, raw)
+    lines = delimited_rows(path, decode(raw)[0], delimiter)[1]
+    filled = ((line, row) for line, row in lines if "".join(row).strip())
+    headings, rows = [cell.strip() for cell in next(filled, (1, []))[1]], {}
+    for line, row in filled:
+        if len(row) != len(headings) and "".join(row[len(headings) :]).strip():
+            raise EpifitError(
+                f"{path}, line {line}: more cells than headings. Remove a separator, or put "
+                "quotation marks around a cell that holds one."
+            )
+        # A forecast hub's file repeats a few texts millions of times.
+        rows[line] = [*map(sys.intern, row), *[""] * (len(headings) - len(row))][: len(headings)]
+        if len(rows) * len(headings) > limits.PLAIN_CELLS:
+            raise EpifitError(f"{path} has over {limits.PLAIN_CELLS:,} cells. Keep what is needed.")
+    return headings, rows
+
+
+def _unpacked(path: Path, raw: bytes) -> bytes:
+    try:
+        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.DOWNLOAD_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise EpifitError(f"{path} is not a CSV table ({error}). Save it as one.") from None
+    if len(raw) > limits.DOWNLOAD_BYTES:
+        raise EpifitError(f"{path} is too large once it is unpacked. Keep what is needed.")
+    return raw

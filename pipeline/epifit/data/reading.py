@@ -8,10 +8,9 @@ import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError, suggest
-from epifit.data.derived import with_derived
 from epifit.data.hints import Hints
 from epifit.data.publishers import PUBLISHERS
-from epifit.data.series import Reports, joined
+from epifit.data.series import Reports, joined, with_derived
 from epifit.data.tables.grid import Grid, grid_or_page
 from epifit.data.tables.layouts import MOST_PLACES, of_all_places, read_grid, read_groups
 from epifit.data.tables.long_table import LongTable
@@ -85,7 +84,7 @@ class DataFile:
         if isinstance(contents := self._parsed.get((hints.sheet, hints.encoding)), Grid):
             return of_all_places(contents, hints, wanted)
         if contents is None and (table := LongTable.open(self.path)):
-            return table.of_places(list(table.excerpt([]).names)[:MOST_PLACES], wanted)
+            return table.of_places(list(table.excerpt([], ()).names)[:MOST_PLACES], wanted)
         return None
 
     def _reports(self, hints: Hints, wanted: Collection[str] | None) -> Reports:
@@ -94,7 +93,7 @@ class DataFile:
         if large and not hints.encoding and (table := LongTable.open(path)):
             excerpt = table.excerpt([hints.location]) if hints.location else None
             # A smaller file may have the location in another column.
-            if excerpt and (any(excerpt.runs.values()) or size > limits.TABLE_BYTES):
+            if excerpt and (len(excerpt.rows) or size > limits.TABLE_BYTES):
                 return read_grid(excerpt.grid_of(str(hints.location)), hints, wanted)
             if size > limits.TABLE_BYTES:
                 raise EpifitError(f"{path} is too large to read whole. Give --location NAME.")

@@ -10,11 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError
-from epifit.data.calendars.dates import read_dates
+from epifit.data.cells import Cell, folded, mark_by_custom, readings
+from epifit.data.dates import read_dates
 from epifit.data.hints import Hints
-from epifit.data.spelling import Cell, folded
 from epifit.data.tables.grid import Grid, grid_or_page
-from epifit.data.tables.numbers import mark_by_custom, readings
 
 _NAMES = {
     "location": ("location", "country"),

@@ -1,13 +1,16 @@
 """Whether the data determine the parameters: by the posterior, and by least squares."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.inference.optimise.fit import EQUIVALENT_SSE, Fit
+from epifit.inference.sample.modes import mode_numbers
 from epifit.inference.sample.posterior import Posterior
+from epifit.inference.statistics import PRINTED, bands, quantile_errors
+from epifit.target.joint_prior import JointPrior
 
 # Of the prior, inside the posterior's 95% interval. The share is 0.95 if nothing was learnt.
 INFORMED_SHARE = 0.7
@@ -89,3 +92,43 @@ def sensitivity(fit: Fit, point: Floats) -> dict[str, Any]:
         "directions": (singular > VISIBLE_DIRECTION * singular[0]).sum(),
         "inert": np.array(fit.names)[influence <= INERT * influence.max()],
     }
+
+
+# Where one number, or one interval, would misrepresent the posterior.
+
+# Among many parameters, one or two of a good fit may lie just outside their 95% intervals.
+CONTRADICTS = 0.01
+
+
+def separate_modes(posterior: Posterior) -> dict[str, list[dict[str, Any]]]:
+    """For each quantity whose draws have several peaks: each peak's share and quantiles."""
+    names = [unknown.name for unknown in posterior.fit.study.unknowns]
+    points = JointPrior(posterior.fit.problem).coordinates(posterior.rows())
+    scaled, found = dict(zip(names, points.T, strict=True)), {}
+    for name, values in posterior.draws.items():
+        draws = values.ravel()
+        with np.errstate(all="ignore"):
+            peaks = mode_numbers(scaled[name] if name in scaled else np.log(draws))
+        if peaks.any():
+            found[name] = [
+                _described(draws[peaks == peak], len(draws)) for peak in np.unique(peaks)
+            ]
+    return found
+
+
+def contradictions(posterior: Posterior, point: Mapping[str, float]) -> list[str]:
+    """The names whose values in the `point` estimate lie in the far tails of their draws."""
+    return [
+        name
+        for name in posterior.convergence.ess  # those that vary
+        if name in point
+        and min(
+            np.mean(posterior.draws[name] <= point[name]),
+            np.mean(posterior.draws[name] >= point[name]),
+        )
+        < CONTRADICTS
+    ]
+
+
+def _described(draws: Floats, total: int) -> dict[str, Any]:
+    return {"share": len(draws) / total, **bands(draws, PRINTED), **quantile_errors(draws)}

@@ -8,10 +8,84 @@ import pandas as pd
 from scipy.special import ndtri
 
 from epifit.core.arrays import Floats
-from epifit.diagnostics.predictive_checks import check_series
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.statistics import bands
 from epifit.observation import ObservedSeries
+
+# Posterior predictive checks (Gelman, Meng and Stern 1996) of how a curve follows its series.
+#
+# The data, and a series simulated from each draw, are held against that draw's own curve.
+# So a noisy series may have a low R², as long as its error model expects one.
+
+UNLIKELY = 0.01  # a posterior predictive p-value
+FEWEST = 3  # periods, for an R²
+LEAST_FOLLOWED = 0.7  # of the R² that the scatter between neighbouring periods leaves room for
+LEAST_MISSED = 0.1  # of the series' variance
+
+
+def check_series(
+    series: ObservedSeries,
+    expected: Floats,
+    simulated: Floats,
+    dispersion: Floats,
+    rho: Floats,
+    groups: int = 1,
+) -> dict[str, Any]:
+    """The evidence, and a `verdict`: follows, scatters, misses, wanders or flat.
+
+    A series too short for an R² is within, or outside, what each of its periods allows.
+
+    Args:
+        expected, simulated: `[draw, period]`, the model's amounts and a series of reports.
+        dispersion, rho: `[draw, 1]`
+        groups: How many such series there are, of which one may well be unlucky (Bonferroni).
+    """
+    observed, error, unlikely = series.amounts, series.error, UNLIKELY / groups
+    # A few small counts may well be equal.
+    often_equal = observed.any() and np.mean(np.ptp(simulated, axis=1) == 0) > unlikely
+    if len(observed) < FEWEST or (not observed.var() and (groups > 1 or often_equal)):
+        beyond = np.minimum(
+            (simulated <= observed).mean(axis=0), (simulated >= observed).mean(axis=0)
+        )
+        return {"verdict": "within" if 2 * beyond.min() * len(observed) >= unlikely else "outside"}
+    if not (variation := observed.var()):
+        return {"verdict": "flat"}
+    with np.errstate(all="ignore"):
+        r2, replicated = (_r_squared(each, expected) for each in (observed, simulated))
+        runs, replicated_runs = (
+            _autocorrelation(error.deviance_residuals(each, expected, dispersion, rho))
+            for each in (observed, simulated)
+        )
+    # Slow misses cancel in the differences of neighbours, and noise does not (von Neumann 1941).
+    noise = np.nanmedian((np.diff(observed - expected) ** 2).mean(axis=1)) / 2
+    typical, room = np.nanmedian(r2), 1 - noise / variation
+    p_r2, p_runs = np.mean(replicated <= r2), np.mean(replicated_runs >= runs)
+    verdict = "follows"
+    if p_r2 < unlikely:
+        verdict = "scatters"
+    elif typical < min(LEAST_FOLLOWED * room, room - LEAST_MISSED):
+        verdict = "misses" if p_runs < unlikely else "wanders" if rho.any() else verdict
+    allowed = np.nanquantile(replicated[np.isfinite(replicated)], [0.025, 0.975])
+    return {
+        "verdict": verdict,
+        "r2": typical,
+        "r2_allowed": allowed,
+        "r2_p_value": p_r2,
+        "r2_room": room,
+        "runs_p_value": p_runs,
+    }
+
+
+def _r_squared(reports: Floats, expected: Floats) -> Floats:
+    return 1 - ((reports - expected) ** 2).mean(axis=1) / reports.var(axis=-1)
+
+
+def _autocorrelation(residuals: Floats) -> Floats:
+    """At lag 1, about 0 and not their mean: a curve that is always too low has one long run."""
+    return (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / (residuals**2).sum(axis=1)
+
+
+# The data beside the fitted curves and the posterior's predictions, date by date.
 
 DRAWS = 4000
 MAX_SCORE = 8.0
@@ -73,3 +147,30 @@ def _quantile_residuals(
     """Independent and standard normal, if both the model and its error model are right."""
     shares = target.error.quantile_of(target.amounts, expected, dispersion, rho).mean(axis=0)
     return np.clip(ndtri(np.clip(shares, 0, 1)), -MAX_SCORE, MAX_SCORE)
+
+
+# What the newest periods will come to, once all their cases are in the file.
+
+COMPLETE = 0.99
+
+
+def nowcast_table(posterior: Posterior, seed: int) -> pd.DataFrame | None:
+    """By series and incomplete period: the count so far, and quantiles of the final count.
+
+    That is the count so far, and a draw of the rest from the error model.
+    """
+    problem, draws, tables = posterior.fit.problem, posterior.evenly_spaced(), []
+    if not any(each.provisional for each in problem.study.observations):
+        return None
+    rng, amounts = np.random.default_rng(seed), problem.expected_amounts
+    for series, so_far, final in zip(
+        problem.observed, amounts(draws), amounts(draws, final=True), strict=True
+    ):
+        dispersion, rho = problem.noise_terms(series.observation, draws)
+        rest = series.error.simulate(final - so_far, dispersion, rho, rng)
+        shares = so_far.sum(axis=0) / np.maximum(final.sum(axis=0), 1e-300)
+        known = {"series": series.observation.name, "date": series.by_date.index}
+        known |= {"observed": series.amounts, "complete": shares}
+        table = pd.DataFrame(known | bands(series.amounts + np.maximum(rest, 0)))
+        tables.append(table[(shares > 0) & (shares < COMPLETE)])
+    return pd.concat(tables, ignore_index=True)

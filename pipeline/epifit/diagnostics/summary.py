@@ -1,7 +1,7 @@
 """Everything that is known about a fit, as `summary.json` and the tables beside it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,24 +10,81 @@ import pandas as pd
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
-from epifit.diagnostics.cross_checks import cross_checks
+from epifit.data.calendars import time_of
 from epifit.diagnostics.identifiability import (
+    contradictions,
     equivalent_fits,
     prior_conflicts,
     sensitivity,
+    separate_modes,
     verdicts,
 )
-from epifit.diagnostics.modes import contradictions, separate_modes
-from epifit.diagnostics.nowcast import nowcast_table
-from epifit.diagnostics.predictive import Predictions, predict
-from epifit.diagnostics.tidy import tidy
-from epifit.inference.joint_prior import prior_draws
+from epifit.diagnostics.predictive import Predictions, nowcast_table, predict
+from epifit.inference.derived import attack_rate_table, last_growth_rate, rt_tables, varying_table
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.over_time import attack_rate_table, last_growth_rate, rt_tables, varying_table
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.statistics import autocorrelation, r_squared
-from epifit.model.attack_rate import hosts
-from epifit.scenarios.on_posterior import simulate_declared
+from epifit.model.parts import strata_apart
+from epifit.model.populations import hosts
+from epifit.predict.scenarios.simulation import simulate_declared
+from epifit.study import Study
+from epifit.target.joint_prior import prior_draws
+from epifit.target.problem import Predictor
+
+# Columns by which a study's tables can be grouped and joined: its strata, and a numbered time.
+
+_NAMED_BY = {
+    **dict.fromkeys(["parameters", "varying", "rt-by-group"], "parameter"),
+    **dict.fromkeys(["curves", "periods", "autocorrelation", "nowcast"], "series"),
+}
+
+
+def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | None:
+    """`variable` is a name without its groups, each of which is in its stratum's column."""
+    if table is None or table.empty:
+        return table
+    if study.numbered_in and "date" in table.select_dtypes("datetime"):
+        table = table.assign(time=time_of(table["date"], study.numbered_in))
+    if not (key := _NAMED_BY.get(name)) or not study.model.strata.groups:
+        return table
+    strata = study.series_strata if key == "series" else study.model.strata
+    strata = replace(strata, dimensions={"Rt": strata_apart(study.model), **strata.dimensions})
+    names = table[key].unique()
+    added = pd.DataFrame(
+        [
+            {"variable": strata.without(each, strata.groups), **strata.cell_of(each)}
+            for each in names
+        ],
+        names,
+    )
+    return table.join(added.rename(columns=lambda c: f"{c}_group" if c in table else c), on=key)
+
+
+# Totals that were not fitted, against the model's own count of them.
+
+
+def cross_checks(fit: Fit) -> dict[str, Any]:
+    """The rise of each total over the window: reported, refitted and published."""
+    study, table = fit.study, fit.problem.series.table
+    if not study.cross_checks:
+        return {}
+    points = {"refit": fit.point}
+    if fit.published_point is not None:
+        points["published"] = fit.published_point
+    predictor = Predictor(study, [check.output for check in study.cross_checks])
+    times = np.array([0, study.window.duration])
+    curves = predictor.solve(np.array(list(points.values())), times=times).curves
+    results = {}
+    for check, rises in zip(study.cross_checks, np.diff(curves)[:, :, 0], strict=True):
+        result: dict[str, Any] = {"reported": None, **dict(zip(points, rises, strict=True))}
+        if check.name in table and len(ends := table[check.name].dropna()) == 2:
+            result["reported"] = ends.iloc[1] - ends.iloc[0]
+            result["between"] = [f"{date:%Y-%m-%d}" for date in ends.index]
+        results[check.name] = result
+    return results
+
+
+# Everything that is known about a fit, as `summary.json` and the tables beside it.
 
 MAX_LAG = 20
 STEADINESS_DRAWS = 500

@@ -14,7 +14,7 @@ from epifit.core.errors import EpifitError, suggest
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
-from epifit.model.strata.groups import Strata
+from epifit.model.strata import Strata
 
 
 @dataclass(frozen=True)

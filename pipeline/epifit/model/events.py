@@ -7,9 +7,8 @@ import sympy
 from epifit.core.document import Document
 from epifit.core.errors import ValidationError, suggest
 from epifit.model.definition import Event, Flow, Model
-from epifit.model.expressions import TIME, TINY, parse, symbol
+from epifit.model.expressions import TIME, TINY, Floor, Step, parse, symbol
 from epifit.model.schema import EventEntry, FlowEntry
-from epifit.model.switches import Floor, Step
 
 # Just after the solver's last stop, and so on the same side of every switch as the present time.
 CLOCK = symbol("t at the last stop")

@@ -9,9 +9,8 @@ import sympy
 
 from epifit.model.definition import Flow, Model, net_flows
 from epifit.model.effort import cancels
-from epifit.model.expressions import TIME, TINY, symbol
+from epifit.model.expressions import TIME, TINY, Step, symbol
 from epifit.model.numeric import derivative
-from epifit.model.switches import Step
 
 _FEW = sympy.Float("1e-7")
 _REMEMBERED = 64

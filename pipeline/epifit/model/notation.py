@@ -12,9 +12,8 @@ from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from epifit.model.definition import Flow, Model
-from epifit.model.expressions import TIME, symbol
-from epifit.model.strata.groups import bare
-from epifit.model.switches import Step
+from epifit.model.expressions import TIME, Step, symbol
+from epifit.model.strata import bare
 
 NUMBER = symbol("ℛ")  # the reproduction number, since R is often a compartment
 AT_REST = "⁰"  # marks a compartment's disease-free value

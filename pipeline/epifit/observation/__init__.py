@@ -4,7 +4,6 @@ flow → steps (the share reported, ...) → sums over periods → error family
 """
 
 from epifit.observation.definition import Observation
-from epifit.observation.observed import ObservedSeries
-from epifit.observation.periods import Periods
+from epifit.observation.observed import ObservedSeries, Periods
 
 __all__ = ["Observation", "ObservedSeries", "Periods"]

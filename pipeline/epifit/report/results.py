@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from epifit.core.arrays import Floats
-from epifit.forecasting.results import ForecastResult
 from epifit.observation import Observation, ObservedSeries
-from epifit.scenarios.outcomes import Outcomes
+from epifit.predict.forecast.forecasts import ForecastResult
+from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.study import Study, Unknown
 
 FEW_INFECTIONS = 2000

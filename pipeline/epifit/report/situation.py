@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.core.formatting import chance, count, figure, interval, quantile, rounded
-from epifit.model.strata.groups import bare
+from epifit.model.strata import bare
 from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.results import Results

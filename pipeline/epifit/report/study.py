@@ -1,19 +1,89 @@
 """A study's report, and its entry in an index."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
-from epifit.report.assumptions import assumptions
+from epifit.core.formatting import exact
+from epifit.model.loading import LIBRARY
+from epifit.model.strata import bare
 from epifit.report.findings.finding import Findings
 from epifit.report.pages import render
 from epifit.report.results import Results
 from epifit.report.situation import Situation
+from epifit.study import Study
+
+# All that a study takes as given, and where each value comes from.
+
+
+class Assumption(NamedTuple):
+    name: str
+    meaning: str
+    value: str
+    set_by: str
+    source: str = ""
+
+
+def assumptions(study: Study, simulated: bool) -> list[Assumption]:
+    return [*_of_parameters(study, simulated), *_of_observations(study)]
+
+
+def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
+    content, used = study.document.content, study.used_names
+    given, uncertain = content.get("set", {}), content.get("uncertain", {})
+    unknowns = {each.name: each for each in study.declared}
+    shipped = study.model.path.is_relative_to(LIBRARY)
+    for name, each in study.model.parameters.items():
+        if name not in used or not bare(name).isidentifier():
+            continue
+        value, meaning = exact(each.value), each.meaning + f" ({each.unit})" * bool(each.unit)
+        if name in uncertain:
+            source = uncertain[name].get("source", "") if isinstance(uncertain[name], dict) else ""
+            yield Assumption(
+                name, meaning, str(unknowns[name].prior), "The study, as uncertain", source
+            )
+        elif name in study.inputs and not simulated:
+            value = value if study.inputs[name].reading == "start" else "varies"
+            yield Assumption(name, meaning, value, "The data", study.inputs[name].column)
+        elif name in given:
+            written = f"{given[name]} = " * ("/" in str(given[name]))
+            yield Assumption(name, meaning, written + value, "The study")
+        elif name not in unknowns and name in content.get("parameters", {}):
+            yield Assumption(name, meaning, value, "The study", each.source)
+        elif name not in unknowns:
+            source = each.source or study.model.citation or "None is given: check it" * shipped
+            yield Assumption(name, meaning, value, "The model's default", source)
+    formulas = {name: text for name, text in given.items() if name not in study.model.parameters}
+    starts = {f"{name} at the start": text for name, text in content.get("initial", {}).items()}
+    for name, text in (formulas | starts).items():
+        yield Assumption(name, "", str(text), "The study")
+
+
+def _of_observations(study: Study) -> Iterator[Assumption]:
+    for each in study.observations:
+        for key, step in each.steps.items():
+            if str(step.given) not in study.model.parameters:
+                yield Assumption(f"{key} of {each.name}", "", str(step.given), "The study")
+        if not isinstance(each.dispersion, str) and each.dispersion:
+            yield Assumption(f"dispersion of {each.name}", "", exact(each.dispersion), "The study")
+    for knots in study.knots:
+        if not isinstance(knots.volatility, str):
+            meaning = "Typical change of its logarithm in a week"
+            yield Assumption(
+                f"volatility of {knots.name}", meaning, exact(knots.volatility), "The study"
+            )
+    if entry := study.forecast:
+        for key in ("weeks", "half_life", "max_log_rt", "volatility"):
+            set_by = "The study" if key in entry.model_fields_set else "epifit's default"
+            yield Assumption(f"{key} of the forecast", "", exact(getattr(entry, key)), set_by)
+
+
+# A study's report, and its entry in an index.
 
 
 def report_page(
     results: Results, findings: Findings, situation: Situation, figures: Mapping[str, bytes]
 ) -> str:
-    from epifit.scenarios.tables import scenario_tables
+    from epifit.predict.scenarios.tables import scenario_tables
 
     return render(
         "pages/report.html",

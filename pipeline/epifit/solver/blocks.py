@@ -9,9 +9,9 @@ import sympy
 
 from epifit.core.arrays import Floats, Integers
 from epifit.model import Model
-from epifit.model.derived.parts import Labels, group_of, strata_apart
 from epifit.model.events import CLOCK
 from epifit.model.expressions import TIME, symbol
+from epifit.model.parts import Labels, group_of, strata_apart
 from epifit.solver.integrator import Integrated, Integrator, Run
 from epifit.solver.schedule import Schedule
 from epifit.solver.system import System

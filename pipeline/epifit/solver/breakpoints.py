@@ -14,9 +14,8 @@ import sympy
 
 from epifit.core.arrays import Floats
 from epifit.model.events import CLOCK
-from epifit.model.expressions import TIME, symbol
+from epifit.model.expressions import TIME, Floor, If, Step, symbol
 from epifit.model.numeric import Formulas
-from epifit.model.switches import Floor, If, Step
 
 MAX_QUARTERS = 4000  # of one sine's periods. Beyond them it is no pulse, but a steady hum
 MAX_SWITCHES = 100_000

@@ -6,6 +6,8 @@ is done. No lane reads another, so a result does not depend on the rest of its b
 Coefficients and interpolant: Hairer, Nørsett and Wanner, Solving ODEs I, sections II.5 and II.6.
 """
 
+from enum import IntEnum
+
 import numpy as np
 from numba import njit
 from numba.extending import register_jitable
@@ -13,7 +15,27 @@ from numba.extending import register_jitable
 from epifit.core.arrays import Flags, Floats, Integers
 from epifit.solver.lanes import LANES, Lanes, greater, in_any, lesser, load, sqrt, store, where
 from epifit.solver.machine_code import Kernel
-from epifit.solver.status import Status
+
+# How a solve can end.
+
+
+class Status(IntEnum):
+    SOLVED = 0
+    STIFF = 1  # the explicit method gave up; never a final status
+    NEGATIVE = 2
+    UNDEFINED = 3
+    STALLED = 4
+
+    @property
+    def explanation(self) -> str:
+        return {
+            Status.NEGATIVE: "a compartment falls below zero",
+            Status.UNDEFINED: "a formula is infinite or undefined",
+            Status.STALLED: "the solution blows up, or changes too fast to follow",
+        }.get(self, self.name.lower())
+
+
+# The Dormand-Prince 5(4) method, on several parameter sets at once.
 
 # Every REVIEW_STEPS steps, a set that needs over STIFF_STEPS more at its pace is handed over.
 REVIEW_STEPS = 200

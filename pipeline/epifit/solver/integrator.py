@@ -1,19 +1,19 @@
 """One system in the hands of the explicit method, and of the implicit one where that gives up."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from epifit.core.arrays import Floats, Integers
 from epifit.model.events import CLOCK
-from epifit.model.expressions import TIME
-from epifit.model.switches import Floor, Step
+from epifit.model.expressions import TIME, Floor, Step
 from epifit.solver.breakpoints import MAX_SWITCHES, Breakpoints
-from epifit.solver.explicit import solve_explicit
-from epifit.solver.kernels import kernels_of
+from epifit.solver.explicit import Status, solve_explicit
+from epifit.solver.machine_code import kernels_of
 from epifit.solver.schedule import Schedule
-from epifit.solver.status import Status
 from epifit.solver.stiff import solve_stiff
 from epifit.solver.system import System
 
@@ -77,3 +77,37 @@ class Integrator:
             )  # fmt: skip
             paths[:, index], ends[index] = path[run.wanted], path[:, -1]
         return Integrated(paths, statuses, ends)
+
+
+# A solve in stages, where each stage's schedule depends on the state that has been reached.
+
+
+class Feedback(NamedTuple):
+    """`schedule(stage, states[set, variable])` counts from the stage's beginning.
+
+    It is asked for every stage in turn. The states of a set that has failed are NaN.
+    """
+
+    cuts: Floats  # where each stage begins; the first is 0
+    schedule: Callable[[int, Floats], Schedule]
+
+
+def in_stages(integrator: Callable[[Run], Integrated], run: Run, feedback: Feedback) -> Integrated:
+    times, states = run.times, run.starts
+    paths = np.empty((len(run.wanted), len(states), len(times)))
+    statuses, done = np.zeros(len(states), dtype=np.int64), 0
+    for stage, (begin, cut) in enumerate(pairwise([*feedback.cuts.tolist(), np.inf])):
+        failed = statuses.nonzero()[0]
+        states[failed] = np.nan
+        schedule, end = feedback.schedule(stage, states), min(cut, times[-1])
+        if done == len(times):
+            continue
+        states[failed] = run.starts[failed]  # NaN is slow to give up on
+        due = int(times.searchsorted(end, "right"))
+        own = np.append(times[done:due], end) - begin
+        reached = integrator(
+            replace(run, starts=states, schedule=schedule, times=own, first_step=own[-1] / 4)
+        )
+        paths[:, :, done:due], states, done = reached.paths[:, :, :-1], reached.ends, due
+        statuses = np.maximum(statuses, reached.statuses)
+    return Integrated(paths, statuses, states)

@@ -5,15 +5,18 @@ That is several times quicker than by Numba, and so needs no cache on disk.
 
 import ctypes
 import math
-from collections.abc import Callable, Sequence
-from functools import cache, reduce
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 import numba
 import sympy
 from llvmlite import binding, ir
 
-from epifit.model.switches import Floor, If, Step
+from epifit.model.expressions import Floor, If, Step, symbol
+from epifit.model.numeric import derivative
+from epifit.solver.lanes import LANES
 
 Kernel = Callable[[Any, Any, Any], None]
 
@@ -183,3 +186,44 @@ def _loaded(module: ir.Module, optimised: bool) -> Kernel:
     kernel.engine = engine  # which owns the code
     kernel._numba_type_ = numba.typeof(kernel)  # or Numba would work that out at every call
     return kernel
+
+
+# The machine code of one system of equations.
+#
+# The integrators call its kernels by address, so they are compiled once for all models, and a new
+# model costs only its own kernels.
+
+_compiling = threading.Lock()
+
+
+class Kernels:
+    """Formulas of a state, and their Jacobian. Each kernel is built when first asked for."""
+
+    def __init__(
+        self, formulas: Iterable[sympy.Expr], variables: Iterable[str], parameters: Iterable[str]
+    ) -> None:
+        states = {symbol(name): symbol(f"y{index}") for index, name in enumerate(variables)}
+        constants = {symbol(name): symbol(f"p{index}") for index, name in enumerate(parameters)}
+        self._states, self._parameters = list(states.values()), list(constants.values())
+        renamed = states | constants
+        self._formulas = [formula.xreplace(renamed) for formula in formulas]
+
+    @cached_property
+    def wide(self) -> Kernel:
+        return self._build(self._formulas, LANES)
+
+    @cached_property
+    def single(self) -> Kernel:
+        return self._build(self._formulas, 1)
+
+    @cached_property
+    def jacobian(self) -> Kernel:
+        entries = [derivative(rate, state) for rate in self._formulas for state in self._states]
+        return self._build(entries, 1)
+
+    def _build(self, formulas: Sequence[sympy.Expr], lanes: int) -> Kernel:
+        with _compiling:
+            return compile_formulas(formulas, self._states, self._parameters, lanes)
+
+
+kernels_of = lru_cache(128)(Kernels)

@@ -13,11 +13,10 @@ from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import DAYS_IN
 from epifit.solver.blocks import integrator_of
-from epifit.solver.feedback import Feedback, in_stages
-from epifit.solver.integrator import Run
+from epifit.solver.explicit import Status
+from epifit.solver.integrator import Feedback, Run, in_stages
+from epifit.solver.jump_process import Chance, JumpProcess
 from epifit.solver.schedule import Schedule
-from epifit.solver.status import Status
-from epifit.solver.stochastic.process import Chance, JumpProcess
 from epifit.solver.system import System
 
 # Errors are held relative down to this share of a person, or of the smallest start if that is less.

@@ -7,9 +7,8 @@ import numpy as np
 from numba import njit
 
 from epifit.core.arrays import Flags, Floats, Integers
-from epifit.solver.explicit import ROUNDING, STEPS_AT_A_BREAK, TROUGH_ATOL, next_breakpoint
+from epifit.solver.explicit import ROUNDING, STEPS_AT_A_BREAK, TROUGH_ATOL, Status, next_breakpoint
 from epifit.solver.machine_code import Kernel
-from epifit.solver.status import Status
 
 MAX_STEPS = 100_000  # beyond those that the output times and the longest step call for
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import sympy
 
 from epifit.model import Model
-from epifit.model.attack_rate import ATTACK_RATE, attack_rate
 from epifit.model.definition import net_flows
 from epifit.model.events import CLOCK, JUST_AFTER, moves
-from epifit.model.expressions import TIME, symbol
-from epifit.model.switches import Floor, Step
+from epifit.model.expressions import TIME, Floor, Step, symbol
+from epifit.model.populations import ATTACK_RATE, attack_rate
 from epifit.solver.breakpoints import on_the_clock
 
 

@@ -12,30 +12,28 @@ from epifit.data.hints import hints_from
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.publisher import DataEntry
 from epifit.data.reading import DataFile
-from epifit.model.derived.parts import with_numbers_by_group
-from epifit.model.derived.stages import staged, totals
-from epifit.model.strata.groups import bare
+from epifit.model.parts import with_numbers_by_group
+from epifit.model.stages import staged, totals
+from epifit.model.strata import bare
 from epifit.observation.families.surveys import Binomial
-from epifit.study.clock import anchored
-from epifit.study.definition import Study
-from epifit.study.entries.adaptation import adapted_model
-from epifit.study.entries.estimates import (
+from epifit.study.adaptation import adapted_model, anchored
+from epifit.study.definition import Knots, Study
+from epifit.study.estimates import (
+    as_unknowns,
+    check_all_matter,
     check_parameter_names,
     load_estimated,
     load_noise,
+    load_pools,
     load_published,
     load_variation,
+    uncertain_priors,
 )
-from epifit.study.entries.groups import written_out
-from epifit.study.entries.observations import load_cross_checks, load_observations
-from epifit.study.entries.pooling import load_pools
-from epifit.study.entries.uncertain import as_unknowns, check_all_matter, uncertain_priors
+from epifit.study.groups import written_out
+from epifit.study.observations import load_cross_checks, load_observations, with_surveys
 from epifit.study.schema import MECHANISTIC, STUDY_FORMAT, ForecastEntry, Objective, StudyFile
-from epifit.study.surveys import with_surveys
-from epifit.study.validation import validate
+from epifit.study.validation import check_what_if, validate
 from epifit.study.variants import Variant
-from epifit.study.variation import Knots
-from epifit.study.what_if import check_what_if
 from epifit.study.window import Span
 
 _FOLDERS = (Path("studies"), SHIPPED / "studies")

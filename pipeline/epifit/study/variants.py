@@ -1,23 +1,52 @@
 """The same study in another place, at another time, or on a user's own file."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError, suggest
-from epifit.data.derived import has_values, usual_gap
 from epifit.data.hints import Hints, setting
 from epifit.data.places import is_same
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.reading import DataFile
-from epifit.observation.periods import SATURDAY
-from epifit.study.definition import Study
-from epifit.study.optional import without
+from epifit.data.series import has_values, usual_gap
+from epifit.observation.observed import SATURDAY
+from epifit.study.definition import SURVEYS, Study
+from epifit.study.observations import with_surveys
 from epifit.study.schema import SurveysEntry
-from epifit.study.surveys import with_surveys
 from epifit.study.window import Span
+
+# A study without the optional observations that its data lack.
+
+
+def without(study: Study, names: Collection[str]) -> Study:
+    """What only those observations used is estimated no more."""
+    if not names:
+        return study
+    kept = tuple(each for each in study.observations if each.name not in names)
+    gone = {s.name for o in study.observations if o.name in names for s in o.output.free_symbols}
+    integrals = {
+        name: rate
+        for name, rate in study.model.integrals.items()
+        if name not in gone or name in study.model.vocabulary
+    }
+    less = replace(study, observations=kept, model=replace(study.model, integrals=integrals))
+    less = replace(less, surveys=None if SURVEYS in names else study.surveys)
+    idle = study.used_names - less.used_names
+    less = replace(less, variations=tuple(v for v in study.variations if v.name not in idle))
+    idle = study.used_names - less.used_names
+    return replace(
+        less,
+        declared=tuple(each for each in study.declared if each.name not in idle),
+        pools=tuple(each for each in study.pools if idle.isdisjoint(each.members)),
+        noise=tuple(each for each in study.noise if each.name not in idle),
+    )
+
+
+# The same study in another place, at another time, or on a user's own file.
 
 SHORTEST_OVERLAP = pd.Timedelta(days=42)
 

@@ -13,10 +13,10 @@ from builders import write
 from epifit import EpifitError
 from epifit.core.settings import Settings
 from epifit.data.hints import Hints
-from epifit.data.publishers.dghs.dashboard import Dghs
+from epifit.data.publishers.dghs import Dghs
 from epifit.data.publishers.publisher import DataEntry
 from epifit.data.reading import DataFile
-from epifit.stages.ingest import acquire, current_reports
+from epifit.project.stages.ingest import acquire, current_reports
 
 DAYS = ["01-Jan-26", "02-Jan-26", "03-Jan-26"]
 

@@ -15,8 +15,8 @@ from builders import epifit_command, write
 from epifit import EpifitError, load_study
 from epifit.core.settings import Settings
 from epifit.data.publishers import owid
-from epifit.dataset.selection import select
-from epifit.stages.ingest import acquire, current_reports
+from epifit.project.stages.ingest import acquire, current_reports
+from epifit.target.dataset.selection import select
 
 TOKEN = "d2pat_0123456789secret"
 

@@ -18,8 +18,8 @@ from epifit.data.publishers.access import Unavailable
 from epifit.data.publishers.owid import Owid
 from epifit.data.publishers.publisher import DataEntry
 from epifit.data.publishers.snapshots import SnapshotStore
-from epifit.stages.ingest import acquire, current_reports
-from epifit.storage.layout import RAW
+from epifit.project.layout import RAW
+from epifit.project.stages.ingest import acquire, current_reports
 
 OWID_STORE = SnapshotStore(RAW / "owid")
 
@@ -140,7 +140,7 @@ def test_retries_are_bounded_and_wait_as_long_as_the_server_asks(publisher, monk
         [],
         iter([(429, b"", 0, {"Retry-After": "7"}), (200, CATALOG, 9), (200, CATALOG, 0)]),
     )
-    monkeypatch.setattr(transfer, "WAITS", (1, 2))
+    monkeypatch.setattr(transfer, "FIRST_WAIT", 1)
     monkeypatch.setattr(transfer.time, "sleep", waits.append)
     publisher.answer = lambda _: next(answers)
     assert download() and waits == [7, 2]

@@ -7,10 +7,10 @@ import builders
 import epifit
 from builders import FEW_STARTS, TRUE_BETA, TRUE_GAMMA, sir_by_scipy
 from epifit.data.series import Series, Source
-from epifit.dataset import Dataset
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.optimise.standard_errors import standard_errors
-from epifit.inference.problem import Problem
+from epifit.target.dataset import Dataset
+from epifit.target.problem import Problem
 
 SUSCEPTIBLE, INFECTIOUS = sir_by_scipy(TRUE_BETA, TRUE_GAMMA, np.arange(71.0))
 TOTALS = 99_990 - SUSCEPTIBLE

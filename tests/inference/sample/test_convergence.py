@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 from epifit.core.formatting import interval, quantile
 from epifit.core.settings import SampleSettings
-from epifit.inference.monte_carlo import PRINTED, effective_size, quantile_errors
 from epifit.inference.sample.convergence import FALSE_ALARMS, assess, draws_needed, nested_rhat
+from epifit.inference.statistics import PRINTED, effective_size, quantile_errors
 
 WALKER = np.arange(128)[:, None]
 

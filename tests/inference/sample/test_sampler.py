@@ -10,16 +10,16 @@ import epifit
 from builders import FEW_STARTS, FEW_WALKERS, TRUE_BETA, TRUE_GAMMA
 from epifit.core import parallel
 from epifit.core.settings import SampleSettings
-from epifit.inference.coordinates import Unbounded
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.cut import Tilt
 from epifit.inference.sample.ensemble import Draws, Ensemble
 from epifit.inference.sample.sampler import run_ensembles, sample_fit
 from epifit.inference.sample.tempered import TemperedEnsemble
-from epifit.inference.synthetic import simulate_dataset
 from epifit.observation.families.counts import NegativeBinomial
 from epifit.study import Unknown
 from epifit.study.priors import Prior
+from epifit.target.coordinates import Unbounded
+from epifit.target.synthetic import simulate_dataset
 
 # Mean and sd by quadrature, for the model of Grinsztajn et al. (2021).
 BOARDING_SCHOOL = {

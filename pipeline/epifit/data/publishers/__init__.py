@@ -7,9 +7,9 @@ PUBLISHERS = Registry[type[Publisher]](
     __name__,
     {
         "owid": "owid.Owid",
-        "dghs": "dghs.dashboard.Dghs",
+        "dghs": "dghs.Dghs",
         "owid-mpox": "owid.OwidMpox",
-        "dghs-dengue": "dghs.dengue.DghsDengue",
+        "dghs-dengue": "dghs.DghsDengue",
         "url": "url.Url",
         "dhis2": "dhis2.Dhis2",
     },

@@ -2,10 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
-from itertools import compress
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,12 @@ import pandas as pd
 
 from epifit.core.errors import EpifitError
 from epifit.data import places
-from epifit.data.derived import with_population, with_rates
 from epifit.data.hints import Hints
 from epifit.data.publishers.access import Unavailable, is_offline, mirror
 from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, less
 from epifit.data.publishers.snapshots import without_credentials
-from epifit.data.series import Caution, Reports, Snapshot
+from epifit.data.series import Caution, Reports, with_population, with_rates
 from epifit.data.tables import headings
-from epifit.data.tables.labels import place_columns
 from epifit.data.tables.layouts import read_grid
 from epifit.data.tables.long_table import Excerpt, LongTable
 
@@ -44,8 +41,6 @@ _log = logging.getLogger(__name__)
 
 
 class Owid(Publisher):
-    _excerpt: tuple[Snapshot, Excerpt] | None = None
-
     def download(self, accept_less: bool) -> None:
         failures = list[str]()
         for address in self._addresses():
@@ -60,10 +55,10 @@ class Owid(Publisher):
         raise Unavailable(" ".join(failures))
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
-        if not (found := self._lines()):
+        if not (snapshot := self.store.latest()):
             return None
-        (snapshot, excerpt), wanted = found, _with_sources(columns)
-        grid = excerpt.grid_of(str(entry.location), blank=_unwanted(excerpt.table, wanted))
+        wanted = _with_sources(columns)
+        grid = self._excerpt(wanted).grid_of(str(entry.location))
         reports = read_grid(grid, Hints(location=entry.location, decimal="point"), wanted)
         table = with_population(reports.table)
         if SINGLE_DOSES in columns:
@@ -73,10 +68,9 @@ class Owid(Publisher):
         return _without_padding(self._credited(reports))
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
-        found = self._lines()
-        return (
-            found[1].table.of_places(self.locations()[:MOST_COUNTRIES], columns) if found else None
-        )
+        if not self.store.latest():
+            return None
+        return self._table.of_places(self.locations()[:MOST_COUNTRIES], columns)
 
     def _addresses(self) -> list[str]:
         last, addresses = self.store.latest(), [f"{mirror() or PUBLISHER}/{FILE}"]
@@ -93,20 +87,37 @@ class Owid(Publisher):
 
     def locations(self) -> list[str]:
         """Without continents and other groups, to which OWID gives a code of its own or none."""
-        found = self._lines()
+        if not self.store.latest():
+            return []
+        excerpt = next(iter(self._excerpts.values()), None) or self._excerpt(())
         return sorted(
             name
-            for name, *codes in (found[1].names.values() if found else ())
+            for name, *codes in excerpt.names.values()
             if places.is_country(name) or any(code and "_" not in code for code in codes)
         )
 
-    def _lines(self) -> tuple[Snapshot, Excerpt] | None:
-        """Those of all its entries' locations. The table is large, so it is read only once."""
-        if self._excerpt is None and (snapshot := self.store.latest()):
-            if (table := LongTable.open(path := self.store.verified_path(snapshot))) is None:
-                raise EpifitError(f"{path} is not OWID's table. Fetch it again.")
-            self._excerpt = snapshot, table.excerpt(str(each.location) for each in self.entries)
-        return self._excerpt
+    @cached_property
+    def _table(self) -> LongTable:
+        snapshot = self.store.latest()
+        assert snapshot is not None
+        if (table := LongTable.open(path := self.store.verified_path(snapshot))) is None:
+            raise EpifitError(f"{path} is not OWID's table. Fetch it again.")
+        return table
+
+    @cached_property
+    def _excerpts(self) -> dict[frozenset[str], Excerpt]:
+        return {}
+
+    def _excerpt(self, wanted: Collection[str]) -> Excerpt:
+        """Return the rows of all its entries' locations, since the table is slow to read again.
+
+        Most of the 61 columns are left out: telling what each holds would take most of the time.
+        """
+        series = frozenset(n for n in self._table.header if n in wanted or headings.meaning(n))
+        if series not in self._excerpts:
+            locations = (str(entry.location) for entry in self.entries)
+            self._excerpts[series] = self._table.excerpt(locations, series)
+        return self._excerpts[series]
 
 
 class OwidMpox(Owid):
@@ -138,14 +149,6 @@ def _with_sources(columns: Collection[str]) -> set[str]:
     return {CASES, *with_rates(columns), *(_DOSES if SINGLE_DOSES in columns else ())}
 
 
-def _unwanted(table: LongTable, wanted: Collection[str]) -> set[int]:
-    """Most of its 61 columns, and telling what each holds would take most of the time."""
-    series = (
-        at for at, name in enumerate(table.header) if name in wanted or headings.meaning(name)
-    )
-    return set(range(len(table.header))) - {table.date, *place_columns(table.header), *series}
-
-
 def _single_doses(table: pd.DataFrame) -> pd.Series:
     """Whoever has had one counts as vaccinated and as fully vaccinated, so twice for one dose."""
     first, completed, boosters, doses = (each for _, each in table.reindex(columns=_DOSES).items())
@@ -170,21 +173,13 @@ def _check(path: Path, last: Path | None, accept_less: bool) -> None:
 
 
 def _census(table: LongTable, names: list[str]) -> Counter[tuple[str, str]]:
-    """How many values each location has of each series. It also finds a row that was cut."""
-    columns, patterns = (
-        [table.header.index(name) for name in names],
-        Counter[tuple[str, tuple[bool, ...]]](),
-    )
+    """Count the values that each location has of each series."""
+    census: Counter[tuple[str, str]] = Counter()
     try:
-        for first, place, run in table.runs():
-            for number, line in enumerate(run.splitlines() if place else (), first):
-                cells: Sequence[bytes | str] = line.split(b",")
-                if len(cells) != len(table.header):
-                    cells = table.cells(number, line)
-                patterns[place, tuple([bool(cells[column]) for column in columns])] += 1
+        for piece in table.pieces():
+            counts = (piece[names] != "").groupby(piece[table.place], sort=False).sum()
+            for (place, name), count in counts.stack().items():
+                census[places.identity(place), name] += count
     except EpifitError:
         raise Unavailable("it stops in the middle of a row") from None
-    census: Counter[tuple[str, str]] = Counter()
-    for (place, filled), count in patterns.items():
-        census.update({(places.identity(place), name): count for name in compress(names, filled)})
-    return census
+    return +census

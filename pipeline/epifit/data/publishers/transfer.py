@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import requests
+import tenacity
 from urllib3.exceptions import HTTPError, InvalidHeader, ProtocolError, ReadTimeoutError
 from urllib3.util import Retry
 
@@ -17,7 +18,7 @@ from epifit.data.publishers.access import Forbidden, NotThere, Unavailable, is_o
 
 TIMEOUT = (10, 60)  # seconds to connect, and of silence while reading
 LONGEST_DOWNLOAD = 3600  # seconds
-WAITS = (0.5, 1, 2)  # seconds before each further try, unless the server asks for more
+TRIES, FIRST_WAIT = 4, 0.5  # the wait, in seconds, doubles unless the server asks for more
 LONGEST_WAIT = 120
 PASSING = (408, 429, 500, 502, 503, 504)
 PIECE = 1 << 16
@@ -41,16 +42,19 @@ def transfer(
         return {}
     if is_offline():
         raise Unavailable("EPIFIT_OFFLINE forbids the network")
-    for wait in WAITS:
-        try:
-            return _download(address, destination, held, limit, authorization)
-        except _Passing as failure:
-            if failure.wait > LONGEST_WAIT:
-                raise Unavailable(
-                    f"{failure}, and asks for {failure.wait:,.0f} s of rest"
-                ) from None
-            time.sleep(max(wait, failure.wait))
-    return _download(address, destination, held, limit, authorization)
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(_Passing),
+        stop=tenacity.stop_after_attempt(TRIES),
+        wait=_wait,
+        reraise=True,
+    )
+    return retrying(_download, address, destination, held, limit, authorization)
+
+
+def _wait(state: tenacity.RetryCallState) -> float:
+    failure = state.outcome and state.outcome.exception()
+    assert isinstance(failure, _Passing)
+    return max(tenacity.wait_exponential(FIRST_WAIT)(state), failure.wait)
 
 
 def _download(
@@ -91,6 +95,8 @@ def _require_success(response: requests.Response) -> None:
     if isinstance(failure, _Passing):
         with suppress(InvalidHeader):
             failure.wait = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+        if failure.wait > LONGEST_WAIT:
+            raise Unavailable(f"{failure}, and asks for {failure.wait:,.0f} s of rest")
     raise failure
 
 

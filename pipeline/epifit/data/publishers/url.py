@@ -14,12 +14,11 @@ from pydantic import AfterValidator
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError
 from epifit.core.files import digest_of
-from epifit.data.derived import with_derived
 from epifit.data.hints import Hints
 from epifit.data.publishers.access import Unavailable, is_url
 from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, less
 from epifit.data.publishers.snapshots import Fetch
-from epifit.data.series import Reports
+from epifit.data.series import Reports, with_derived
 from epifit.data.tables.grid import Grid, grid_or_page
 from epifit.data.tables.layouts import count_values, of_all_places, read_grid
 

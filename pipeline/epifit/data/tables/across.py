@@ -4,17 +4,16 @@ from dataclasses import replace
 from itertools import pairwise
 
 from epifit.data import places
-from epifit.data.calendars.dates import is_date
-from epifit.data.calendars.weeks import numbered
+from epifit.data.calendars import numbered
+from epifit.data.cells import Cell, is_missing, is_number, plain, shown, upper_limit
+from epifit.data.dates import is_date
 from epifit.data.hints import Hints
-from epifit.data.spelling import Cell, plain, shown
 from epifit.data.tables import headings
 from epifit.data.tables.grid import Grid, require_cells
-from epifit.data.tables.numbers import is_missing, is_number, upper_limit
+from epifit.data.tables.headings import names_dates, names_period
+from epifit.data.tables.locating import only_place
 from epifit.data.tables.periods import month_number, year_in
-from epifit.data.tables.rows.locating import only_place
 from epifit.data.tables.sheet import Sheet
-from epifit.data.tables.time_headings import names_dates, names_period
 
 FEWEST = 2  # periods across the top
 TITLE_ROWS = 20

@@ -9,16 +9,12 @@ from itertools import islice, pairwise
 from statistics import median
 
 from epifit.core.errors import ValidationError
-from epifit.data.calendars.calendar import CALENDARS, ETHIOPIAN, ETHIOPIAN_LAG, GREGORIAN, Calendar
-from epifit.data.calendars.dates import is_date, read_dates
-from epifit.data.calendars.weeks import numbered
+from epifit.data.calendars import CALENDARS, ETHIOPIAN, ETHIOPIAN_LAG, GREGORIAN, Calendar, numbered
+from epifit.data.cells import Cell, is_missing, shown
+from epifit.data.dates import is_date, read_dates
 from epifit.data.hints import Ambiguous, Hints, setting
-from epifit.data.spelling import Cell, shown
 from epifit.data.tables import headings
-from epifit.data.tables.numbers import is_missing
-from epifit.data.tables.periods import are_first_days, composed, parts_of, with_periods_spelt
-from epifit.data.tables.sheet import SEARCHED_ROWS, Sheet
-from epifit.data.tables.time_headings import (
+from epifit.data.tables.headings import (
     is_of_ethiopia,
     names_dates,
     names_ends,
@@ -27,6 +23,8 @@ from epifit.data.tables.time_headings import (
     names_period,
     names_starts,
 )
+from epifit.data.tables.periods import are_first_days, composed, parts_of, with_periods_spelt
+from epifit.data.tables.sheet import SEARCHED_ROWS, Sheet
 
 MONDAY, SUNDAY = 0, 6
 

@@ -1,13 +1,12 @@
 """A CSV, TSV or xlsx file as rows of cells, with no meaning given to them yet."""
 
-import codecs
 import csv
 import io
 import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -15,20 +14,13 @@ from typing import Any
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError, suggest
-from epifit.core.files import read_bytes
+from epifit.core.files import decode, read_bytes
+from epifit.data.cells import Cell
 from epifit.data.hints import Hints, setting
-from epifit.data.spelling import Cell
 
 DELIMITERS = "\t;|,"  # on a tie the comma loses, since it may be a decimal mark
 EMPTY_ROW = 8  # cells that it counts for, at least
 _SWALLOWED_ROW = re.compile(r"[\r\n](?:[^\r\n]{0,60}[,;\t|])?\d[\w ./-]{5,20}[,;\t|] ?\d")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,40 +44,48 @@ class Grid:
         return EpifitError(f"{', '.join(map(str, filter(None, place)))}: {message}")
 
 
-def decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    """The text, and a note if its encoding had to be guessed."""
-    known = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
-    if not known and raw[:200].count(0) > len(raw[:200]) / 4:
-        known = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(known or "utf-8"), ()
-    except UnicodeDecodeError as error:
-        if known:
-            line = raw.count(b"\n", 0, error.start) + 1
-            remedy = setting("encoding", "NAME")
-            raise EpifitError(f"{path}, line {line}: this is not {known} text. {remedy}") from None
-    # Digits and separators are the same in every code page, so a wrong guess spoils names only.
+def _text_and_notes(path: Path, raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    text, found = decode(raw, encoding)
+    if found == encoding or found.startswith("utf"):
+        return text, ()
+    if encoding:
+        raise EpifitError(f"{path} is not {encoding} text. {setting('encoding', 'NAME')}")
+    # Digits and separators are the same in every code page, so a wrong one spoils names only.
     remedy = setting("encoding", "NAME", lead="If names look wrong, give")
-    note = f"The file is not UTF-8, and was read as cp1252. {remedy}"
-    return raw.decode("cp1252", "replace"), (note,)
+    return text, (f"The file is not UTF-8, and was read as {found}. {remedy}",)
 
 
 def text_grid(path: Path, text: str, notes: tuple[str, ...] = ()) -> Grid:
+    delimiter, rows = delimited_rows(path, text)
+    return Grid(path, _filled(path, rows), delimiter, notes)
+
+
+def delimited_rows(
+    path: Path, text: str, delimiter: str | None = None
+) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+    """Return the delimiter of a table of text, and its rows, each after its line number."""
     if "\0" in text.rstrip("\0"):
-        raise EpifitError(f"{path} is not a table of text. Save it as CSV in UTF-8, or as xlsx.")
+        remedy = setting("encoding", "utf-16-le", "utf-16-be", lead="If it is UTF-16, give")
+        raise EpifitError(
+            f"{path} is not a table of text. Save it as CSV in UTF-8, or as xlsx. {remedy}"
+        )
     text = text.rstrip("\0\x1a")
     declared = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    delimiter = declared[1] if declared else max(DELIMITERS, key=lambda d: _fit(text[:200_000], d))
+    if declared:
+        delimiter = declared[1]
+    delimiter = delimiter or max(DELIMITERS, key=lambda each: _fit(text[:200_000], each))
     reader = _reader(text, delimiter)
-    try:
-        return Grid(
-            path, _filled(path, ((reader.line_num, row) for row in reader)), delimiter, notes
-        )
-    except csv.Error as error:
-        raise EpifitError(
-            f"{path}, line {reader.line_num}: not CSV ({error}). Close its quotation marks."
-        ) from None
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        try:
+            yield from ((reader.line_num, row) for row in reader)
+        except csv.Error as error:
+            raise EpifitError(
+                f"{path}, line {reader.line_num}: not CSV ({error}). Close its quotation marks."
+            ) from None
+
+    return delimiter, rows()
 
 
 def workbook_grid(path: Path, raw: bytes, hints: Hints) -> Grid:
@@ -206,7 +206,7 @@ def _cell(value: object) -> Cell:
 def grid_or_page(path: Path, hints: Hints) -> Grid | str:
     if (raw := read_raw(path)).startswith(b"PK\x03\x04"):
         return workbook_grid(path, raw, hints)
-    text, notes = decode(path, raw, hints.encoding)
+    text, notes = _text_and_notes(path, raw, hints.encoding)
     if not re.match(r"\s*<[!?a-zA-Z]", text):
         return text_grid(path, text, notes)
     if len(text) > limits.PAGE_BYTES:

@@ -1,12 +1,15 @@
-"""What a heading means, in the names of OWID's columns."""
+"""What the headings of a table mean: a series, a time, or a label of the rows."""
 
 import re
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from epifit.data.spelling import folded, words_of
+from epifit.data.cells import folded, words_of
+
+# What a heading means, in the names of OWID's columns.
 
 _SUBJECTS = {
     "deaths": words_of("death deaths died dead deces muertes obitos মৃত্যু মৃত মৃতের মৃত্যুর"),
@@ -105,3 +108,144 @@ def series_in_file_name(stem: str) -> str | None:
         return None
     known = set().union(*_SUBJECTS.values(), _OF_CASES, TOTAL, {"new"})
     return meaning(" ".join(words & known))
+
+
+# What a heading says of dates: their unit, their calendar, and which day of a period they are.
+
+_A_DATE = words_of("date dates datum fecha data onset তারিখ ቀን")
+_PERIODS = {
+    "year": words_of("year yr annee ano anio jahr anno tahun efy বছর সাল ዓመት አመት"),
+    "month": words_of("month mois mes monat mese bulan মাস ወር"),
+    "week": words_of("week weeks wk ew semaine sem semana se woche kw settimana minggu সপ্তাহ ሳምንት"),
+    "day": words_of("day jour dia tag"),
+}
+_DATE = _A_DATE.union(words_of("period periode periodo time"), *list(_PERIODS.values())[1:])
+# What is joined to those in words such as yearweek, enddate or periodname.
+_JOINED = re.compile(
+    r"(?:epi|iso|mmwr|year|report|onset|start|end|kalender|melde)?"
+    r"(week|month|year|date|period|woche|jahr|monat)(?:name|num|number|no|start|end|ending|rep)?"
+)
+_STARTS = words_of(
+    "start starting startdate weekstart begin beginning commencing from ini inicio inicial debut "
+    "beginn anfang"
+)
+_ENDS = words_of("end ending ended enddate weekend weekending fin fim ende")
+
+
+def names_dates(heading: str) -> bool:
+    return bool(_of_time(heading) & _DATE) and meaning(heading) is None
+
+
+def names_a_date(heading: str) -> bool:
+    """As against a period of unstated length."""
+    return bool(_of_time(heading) & _A_DATE)
+
+
+def names_period(heading: str, period: str) -> bool:
+    return bool(_of_time(heading) & _PERIODS[period]) and not subject(heading)
+
+
+def _of_time(heading: str) -> set[str]:
+    return {found[1] if (found := _JOINED.fullmatch(word)) else word for word in words_of(heading)}
+
+
+def names_starts(heading: str) -> bool:
+    return bool(words_of(heading) & _STARTS) or simplified(heading) in ("w c", "week of")
+
+
+def names_ends(heading: str) -> bool:
+    return bool(words_of(heading) & _ENDS)
+
+
+def week_system(heading: str) -> Literal["iso", "mmwr"] | None:
+    """The semana epidemiológica (SE) of the Americas ends on Saturday, as the MMWR's week does."""
+    if re.search(r"mmwr|\bcdc\b|semana epi", simplified(heading)) or "se" in words_of(heading):
+        return "mmwr"
+    return "iso" if re.search(r"\biso", simplified(heading)) else None
+
+
+def names_ethiopian_dates(heading: str) -> bool:
+    return bool(re.search(r"\b(e\.? ?c|efy|ethiopian)\b|ዓ[. ] ?ም", simplified(heading)))
+
+
+def names_gregorian_dates(heading: str) -> bool:
+    return bool(re.search(r"\b(g\.? ?c\b|gregorian|iso)", simplified(heading)))
+
+
+def is_of_ethiopia(heading: str) -> bool:
+    return bool(words_of(heading) & {"woreda", "kebele"} or re.search("[\u1200-\u137f]", heading))
+
+
+# The columns that sort rows by place, group or measure, and the labels that stand for a total.
+
+_SUBNATIONAL = words_of(
+    "location place area region district division province state county governorate gouvernorat "
+    "woreda kebele zone zona upazila thana lga departement department departamento municipio "
+    "municipality commune provincia estado canton prefecture bundesland landkreis oblast orgunit "
+    "organisation facility country countryname pays pais adm adm0 adm1 adm2 adm3 admin admin0 "
+    "admin1 admin2 admin3 জেলা বিভাগ উপজেলা ወረዳ ዞን ክልል"
+)
+_GROUPS = words_of("age ages agegroup edad idade etaria altersgruppe sex gender sexe sexo বয়স")
+_MEASURES = words_of(
+    "indicator indicateur indicador measure metric variable series source definition unit dx res"
+)
+_RATES = words_of(
+    "rate per percent percentage pct ratio mean average incidence positivity cfr taux"
+)
+_WHOLE = words_of(
+    "all national nationwide overall both whole ensemble tous todos todas nacional insgesamt "
+    "জাতীয় ድምር ጠቅላላ"
+)
+_PLACES = ("country", "location", "entity", "country region", "country name", "region", "district",
+           "countriesandterritories", "division", "province", "state", "county")  # fmt: skip
+_CODES = ("code", "iso code", "country code", "iso3")
+
+
+def kind_of_label(heading: str) -> str | None:
+    """What a column sorts its rows by: "place", "group" or "measure"."""
+    words = words_of(heading)
+    if words & _MEASURES:
+        return "measure"
+    if subject(heading) or words & (_RATES | TOTAL | {"population", "type", "level"}):
+        return None
+    if words & _GROUPS and not re.search(r"\d", heading):
+        return "group"
+    return "place" if words & _SUBNATIONAL or simplified(heading) in _PLACES else None
+
+
+def names_identifiers(heading: str) -> bool:
+    """'Case no' does, and 'No of cases' does not."""
+    words = simplified(heading).replace(".", "").split()
+    if words_of(heading) & words_of("id uid sn serial sl patient name epid"):
+        return True
+    return words[-1:] in (["no"], ["nr"], ["number"], ["#"]) and "cases" not in words
+
+
+def names_remarks(heading: str) -> bool:
+    return bool(words_of(heading) & words_of("comment comments note notes remark remarks url link"))
+
+
+def names_rates(text: str) -> bool:
+    return bool(
+        words_of(text) & _RATES
+        or re.search(r"%(?![0-9a-f]{2})|(?:tion|nce|ity)rate\b", folded(text))
+    )
+
+
+def names_the_whole(cell: str) -> bool:
+    """'All ages' and 'National' do, and 'National Capital Region' does not."""
+    words = (
+        words_of(cell) - _GROUPS - words_of("sexes regions districts groups level country grand")
+    )
+    return (bool(words) and words <= _WHOLE) or names_total(cell)
+
+
+def names_total(cell: str) -> bool:
+    return bool(words_of(cell) & (TOTAL | {"sum", "subtotal", "summe", "gesamt", "সর্বমোট"}))
+
+
+def place_columns(headings: list[str]) -> list[int]:
+    """The column of places, and then any of their codes."""
+    simple = [simplified(heading) for heading in headings]
+    places = [simple.index(name) for name in _PLACES if name in simple][:1]
+    return places + [simple.index(name) for name in _CODES if name in simple]

@@ -10,28 +10,27 @@ import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.data import places
-from epifit.data.derived import with_derived
+from epifit.data.cells import Cell, is_missing, shown, upper_limit
 from epifit.data.hints import Ambiguous, Hints, setting
-from epifit.data.series import Reports, below_series
-from epifit.data.spelling import Cell, shown
+from epifit.data.series import Reports, below_series, with_derived
 from epifit.data.tables import headings
 from epifit.data.tables.across import is_jhu, jhu_sheet, melted
-from epifit.data.tables.columns import is_numeric, numbers_by_date
-from epifit.data.tables.dating import with_dates
-from epifit.data.tables.grid import Grid
-from epifit.data.tables.labels import names_identifiers, names_remarks
-from epifit.data.tables.naming import (
+from epifit.data.tables.columns import (
     check_counts,
     check_total,
     column_meanings,
     counts_or_totals,
+    is_numeric,
     may_be_either,
+    numbers_by_date,
 )
-from epifit.data.tables.numbers import is_missing, upper_limit
-from epifit.data.tables.rows.line_list import counted
-from epifit.data.tables.rows.locating import at_place, by_group, by_place, matching, only_place
-from epifit.data.tables.rows.numbered import with_numbered_time
-from epifit.data.tables.rows.repeats import (
+from epifit.data.tables.dating import with_dates
+from epifit.data.tables.grid import Grid
+from epifit.data.tables.headings import names_identifiers, names_remarks
+from epifit.data.tables.locating import at_place, by_group, by_place, matching, only_place
+from epifit.data.tables.periods import with_numbered_time
+from epifit.data.tables.repeats import (
+    counted,
     labels_and_values,
     refuse_line_list,
     without_double_counts,

@@ -1,142 +1,135 @@
-"""A large table with a row for each place and date, read line by line in constant memory."""
+"""A large table with a row for each place and date, which pandas reads a piece at a time."""
 
 import csv
-import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epifit.core.errors import EpifitError
 from epifit.data import places
-from epifit.data.spelling import Cell
+from epifit.data.cells import Cell
 from epifit.data.tables import headings
 from epifit.data.tables.grid import Grid
-from epifit.data.tables.labels import place_columns
+from epifit.data.tables.headings import place_columns
 
-BLOCK, LONGEST_LINE = 1 << 20, 1 << 16  # bytes
+PIECE = 50_000  # rows
+LONGEST_LINE = 1 << 16  # bytes
 _DATES = ("date", "day")
 
 
 @dataclass(frozen=True)
 class LongTable:
+    """A file in OWID's long layout.
+
+    Attributes:
+        places: The headings of the columns that name the place, the fullest name first.
+        date: The heading of the column of dates.
+    """
+
     path: Path
     header: list[str]
-    place: int
-    date: int
+    places: list[str]
+    date: str
 
     @classmethod
     def open(cls, path: Path) -> "LongTable | None":
-        """None unless it begins as OWID's long files do."""
+        """Return the table, or None unless the file begins as OWID's long files do."""
         with path.open("rb") as file:
-            first = file.readline(LONGEST_LINE)
-        if b"\0" in first or b"\r" in first.rstrip():
+            header = _cells(file.readline(LONGEST_LINE))
+        dated = [name for name in header if headings.simplified(name) in _DATES]
+        named = [header[column] for column in place_columns(header)]
+        distinct = len(set(header)) == len(header)
+        return cls(path, header, named, dated[0]) if dated and named and distinct else None
+
+    def pieces(self, series: Collection[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Yield its rows as text, by line number.
+
+        Args:
+            series: The columns that are wanted beside the places and the date. By default all,
+                and only then is a row with too many cells noticed.
+        """
+        self._require_whole_last_line()
+        wanted = None if series is None else {*self.places, self.date, *series}.__contains__
+        try:
+            with pd.read_csv(
+                self.path, header=0, names=self.header, usecols=wanted, dtype=object,
+                na_filter=False, skip_blank_lines=False, skipinitialspace=True, index_col=False,
+                encoding_errors="replace", chunksize=PIECE,
+            ) as reader:  # fmt: skip
+                for piece in reader:
+                    yield piece.set_axis(piece.index + 2).loc[lambda rows: rows[self.place] != ""]
+        except pd.errors.ParserError as error:
+            problem = str(error).strip().rpartition("error: ")[2]
+            raise EpifitError(f"{self.path}: {problem}. Correct that line.") from None
+
+    @property
+    def place(self) -> str:
+        return self.places[0]
+
+    def excerpt(self, locations: Iterable[str], series: Collection[str] | None = None) -> "Excerpt":
+        """Return the rows of all the `locations`, from one pass. `series` is as in `pieces`."""
+        wanted, names, kept = set(map(places.identity, locations)), dict[str, list[str]](), []
+        for piece in self.pieces(series):
+            firsts = piece[self.places].drop_duplicates(self.place).to_numpy().tolist()
+            names |= {spellings[0]: spellings for spellings in firsts}
+            found = [each[0] for each in firsts if wanted.intersection(map(places.identity, each))]
+            kept.append(piece[piece[self.place].isin(found)])
+        return Excerpt(self, pd.concat(kept), names)
+
+    def of_places(self, names: Collection[str], series: Collection[str]) -> pd.DataFrame | None:
+        """Return numbers by date, and by (place, series). None if a date or a number is unusual."""
+        present, parts = sorted(set(series).intersection(self.header)), []
+        try:
+            for piece in self.pieces(present) if present else ():
+                rows = piece[piece[self.place].isin(names)]
+                dates = pd.to_datetime(rows[self.date], format="%Y-%m-%d")
+                numbers = rows[present].replace("", "nan").astype(float)
+                parts.append(numbers.set_index([rows[self.place], dates]))
+        except ValueError:
             return None
-        header = _cells(first.decode("utf-8-sig", "replace"))
-        dated = [at for at, name in enumerate(header) if headings.simplified(name) in _DATES]
-        columns = place_columns(header)
-        return cls(path, header, columns[0], dated[0]) if dated and columns else None
+        if not any(map(len, parts)):
+            return None
+        table = pd.concat(parts)
+        table = table[~table.index.duplicated()].rename_axis([None, None]).unstack(0)
+        return table.swaplevel(axis=1).sort_index().sort_index(axis=1)
 
-    def runs(self) -> Iterator[tuple[int, str, bytes]]:
-        """Adjacent lines of one place, after their first number and that place."""
-        number = 2
+    def _require_whole_last_line(self) -> None:
         with self.path.open("rb") as file:
-            file.readline()
-            while block := file.read(BLOCK) + file.readline(LONGEST_LINE):
-                start = 0
-                while start < len(block):
-                    end = block.find(b"\n", start) + 1 or len(block)
-                    *leading, rest = block[start:end].split(b",", self.place + 1)
-                    prefix = block[start : end - len(rest)]
-                    if len(leading) <= self.place or b'"' in prefix:
-                        place = "".join(self.cells(number, block[start:end])[self.place :][:1])
-                    else:
-                        place = leading[-1].decode(errors="replace").strip()
-                        if block.startswith(prefix, end):
-                            last = _end_of_run(prefix).search(block, end)
-                            end = last.end() if last else len(block)
-                    yield number, place, block[start:end]
-                    number, start = number + block.count(b"\n", start, end), end
-
-    def cells(self, number: int, line: bytes) -> list[str]:
-        cells = _cells(line.decode(errors="replace"))
-        if any(cells) and len(cells) != len(self.header):
+            file.seek(max(0, self.path.stat().st_size - LONGEST_LINE))
+            cells = _cells(file.read().rstrip().rpartition(b"\n")[2])
+        if any(cells) and len(cells) < len(self.header):
             raise EpifitError(
-                f"{self.path}, line {number}: {len(cells)} cells, but the header has "
+                f"{self.path}: the last line has {len(cells)} cells, but the header has "
                 f"{len(self.header)}. The file may have been cut short: fetch it again."
             )
-        return cells
-
-    def of_places(self, names: Collection[str], columns: Collection[str]) -> pd.DataFrame | None:
-        """By date, and by (place, column). None unless it has ISO dates and plain numbers."""
-        present, wanted = sorted(set(columns).intersection(self.header)), set(names)
-        at, parts = [self.date, *map(self.header.index, present)], defaultdict(list)
-        try:
-            for first, place, run in self.runs() if present else ():
-                if place in wanted:
-                    days, *values = self._columns(first, run, at)
-                    numbers = [[float(cell or "nan") for cell in each] for each in values]
-                    parts[place].append((np.array(days).astype("datetime64[D]"), numbers))
-        except (ValueError, IndexError):
-            return None
-        tables = {}
-        for place in sorted(parts):
-            dates, counts = (np.hstack(each) for each in zip(*parts.pop(place), strict=True))
-            table = pd.DataFrame(counts.T, dates.astype("datetime64[us]"), present)
-            tables[place] = table[~table.index.duplicated()]
-        return pd.concat(tables, axis=1, sort=True) if tables else None
-
-    def _columns(self, first: int, run: bytes, at: list[int]) -> list[list[Any]]:
-        lines, last = run.splitlines(), max(at) + 1
-        rows: Sequence[Sequence[Any]] = [line.split(b",", last) for line in lines]
-        if b'"' in run:
-            rows = [self.cells(number, line) for number, line in enumerate(lines, first)]
-        return [[row[column] for row in rows] for column in at]
-
-    def excerpt(self, locations: Iterable[str]) -> "Excerpt":
-        """The lines of all `locations`, in one pass."""
-        excerpt = Excerpt(self, {places.identity(each): [] for each in locations}, {})
-        columns, matches = place_columns(self.header), {"": set[str]()}
-        for first, place, run in self.runs():
-            if place not in matches:
-                cells = self.cells(first, run[: run.find(b"\n") + 1 or None])
-                names = excerpt.names[place] = [cells[column] for column in columns]
-                matches[place] = excerpt.runs.keys() & set(map(places.identity, names))
-            for identity in matches[place]:
-                excerpt.runs[identity].append((first, run))
-        return excerpt
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Excerpt:
-    table: LongTable
-    runs: dict[str, list[tuple[int, bytes]]]  # by identity; each after its first line's number
-    names: dict[str, list[str]]  # of every place in the table
+    """The rows of some places of a `LongTable`, and the `names` of every place that it has."""
 
-    def grid_of(self, location: str, blank: Collection[int] = ()) -> Grid:
-        """With the columns at `blank` emptied. An unknown place is a `ValidationError`."""
-        rows: dict[int, list[Cell]] = {1: [*self.table.header]}
-        for first, run in self.runs[places.identity(location)]:
-            for number, line in enumerate(run.splitlines(), first):
-                cells = enumerate(self.table.cells(number, line))
-                rows[number] = ["" if column in blank else cell for column, cell in cells]
-        if len(rows) == 1:
+    table: LongTable
+    rows: pd.DataFrame
+    names: dict[str, list[str]]
+
+    def grid_of(self, location: str) -> Grid:
+        """Return the rows of one place. An unknown place is a `ValidationError`."""
+        own = self.rows[self.rows[self.table.place].isin(self.spellings_of(location))]
+        if own.empty:
             places.spellings(location, self.names)
+        rows: dict[int, list[Cell]] = {1: own.columns.tolist()}
+        rows.update(zip(own.index.tolist(), own.to_numpy().tolist(), strict=True))
         return Grid(self.table.path, rows, ",")
 
+    def spellings_of(self, location: str) -> list[str]:
+        wanted = places.identity(location)
+        return [name for name, own in self.names.items() if wanted in map(places.identity, own)]
 
-@lru_cache(1024)
-def _end_of_run(prefix: bytes) -> re.Pattern[bytes]:
-    return re.compile(b"\n(?!" + re.escape(prefix) + b")")
 
-
-def _cells(line: str) -> list[str]:
+def _cells(line: bytes) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line]), [])]
-    except csv.Error:
-        return [line]
+        return [cell.strip() for cell in next(csv.reader([line.decode("utf-8-sig", "replace")]))]
+    except (csv.Error, StopIteration):
+        return []

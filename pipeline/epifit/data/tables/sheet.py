@@ -8,16 +8,13 @@ from functools import cached_property
 from itertools import islice, zip_longest
 
 from epifit.core.errors import suggest
-from epifit.data.calendars.calendar import GREGORIAN
-from epifit.data.calendars.dates import is_date
-from epifit.data.calendars.weeks import numbered
+from epifit.data.calendars import GREGORIAN, numbered
+from epifit.data.cells import Cell, folded, is_number, plain, shown, upper_limit
+from epifit.data.dates import is_date
 from epifit.data.hints import Hints
-from epifit.data.spelling import Cell, folded, plain, shown
 from epifit.data.tables import headings
 from epifit.data.tables.grid import Grid
-from epifit.data.tables.labels import kind_of_label
-from epifit.data.tables.numbers import is_number, upper_limit
-from epifit.data.tables.time_headings import names_dates
+from epifit.data.tables.headings import kind_of_label, names_dates
 
 SEARCHED_ROWS, TAGS_WITHIN = 200, 25
 _TAG = re.compile(r"#[a-z]\w*(?: ?\+ ?\w+)*", re.IGNORECASE)

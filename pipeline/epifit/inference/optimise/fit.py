@@ -10,12 +10,12 @@ import pandas as pd
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.data.series import Origin
-from epifit.inference.coordinates import NEAR_BOUND, Box
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
 from epifit.inference.optimise.profiles import profiles_about
 from epifit.inference.optimise.standard_errors import errors_from_curvature, standard_errors
-from epifit.inference.problem import Problem
 from epifit.study import Study
+from epifit.target.coordinates import NEAR_BOUND, Box
+from epifit.target.problem import Problem
 
 # Fits this close in their sum of squares draw curves that no reader could tell apart.
 EQUIVALENT_SSE = 2e-4

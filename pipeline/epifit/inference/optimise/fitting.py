@@ -4,11 +4,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.core.settings import FitSettings
-from epifit.dataset import Dataset
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.least_squares import minimise_squares
 from epifit.inference.optimise.mode import find_modes
-from epifit.inference.problem import Problem
+from epifit.target.dataset import Dataset
+from epifit.target.problem import Problem
 
 
 def fit_dataset(dataset: Dataset, settings: FitSettings, seed: int) -> Fit:

@@ -8,7 +8,7 @@ import numpy as np
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
 from epifit.inference.optimise.mode_optimiser import RTOL, ModeOptimiser
-from epifit.inference.problem import Problem
+from epifit.target.problem import Problem
 
 # Along a ridge: the first stride in standard deviations, and the most that are taken.
 STRIDE, STRIDES = 0.8, 20

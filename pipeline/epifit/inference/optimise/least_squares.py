@@ -8,11 +8,11 @@ from scipy.stats import qmc
 from epifit.core.arrays import Floats
 from epifit.core.parallel import Tick, worker_pool
 from epifit.core.progress import progress_bar
-from epifit.inference.coordinates import Box
 from epifit.inference.optimise.fit import EQUIVALENT_SSE, Start
 from epifit.inference.optimise.minimiser import Minimiser
-from epifit.inference.problem import Problem
 from epifit.solver import Status
+from epifit.target.coordinates import Box
+from epifit.target.problem import Problem
 
 # Most of a wide box is a plateau where no epidemic happens, so starts are picked from more draws.
 DRAWS_PER_START = 32

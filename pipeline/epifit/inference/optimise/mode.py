@@ -11,8 +11,8 @@ from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
 from epifit.inference.optimise.fit import SAME_MASS, VALLEY, Fit, Start
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
-from epifit.inference.problem import Problem
 from epifit.study import Study
+from epifit.target.problem import Problem
 
 DRAWS_PER_START = 64
 MOST_BATCHES = 4

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from epifit.core.arrays import Floats, Integers
-from epifit.inference.grouping import SHARED, Grouping
-from epifit.inference.joint_prior import JointPrior
 from epifit.inference.optimise.minimiser import Minimiser
-from epifit.inference.problem import DIFFERENCE, Expected, Problem
+from epifit.target.grouping import SHARED, Grouping
+from epifit.target.joint_prior import JointPrior
+from epifit.target.problem import DIFFERENCE, Expected, Problem
 
 RTOL = 1e-7
 MAX_ROUNDS = 30

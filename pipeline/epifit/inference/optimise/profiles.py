@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 
 from epifit.core.arrays import Floats
-from epifit.inference.coordinates import NEAR_BOUND, Box
-from epifit.inference.joint_prior import MAX_SCORE
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.target.coordinates import NEAR_BOUND, Box
+from epifit.target.joint_prior import MAX_SCORE
 
 THRESHOLD = chi2.ppf(0.95, 1) / 2  # the fall in log likelihood at the end of a 95% interval
 SMALL_FALL = 0.3  # strides lengthen until one costs this much

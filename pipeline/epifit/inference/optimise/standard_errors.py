@@ -10,10 +10,10 @@ from scipy.linalg import toeplitz
 from scipy.ndimage import uniform_filter1d
 
 from epifit.core.arrays import Floats
-from epifit.inference.coordinates import Box
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
-from epifit.inference.problem import DIFFERENCE, Problem
 from epifit.inference.statistics import autocorrelation
+from epifit.target.coordinates import Box
+from epifit.target.problem import DIFFERENCE, Problem
 
 # Finite differences cannot tell a direction this weak from one that the data do not see at all.
 NULL_DIRECTION = 1e-6

@@ -19,9 +19,9 @@ from epifit.core.errors import ValidationError
 from epifit.core.parallel import Tick
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
-from epifit.inference.problem import DIFFERENCE, Problem
 from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
 from epifit.inference.sample.mixture_move import MixtureMove
+from epifit.target.problem import DIFFERENCE, Problem
 
 GUESSES = 2000
 JUMP_SHARE, SMALLEST_TURN = 0.5, 0.1

@@ -12,7 +12,7 @@ from scipy.special import chdtrc, fdtrc, ndtri
 
 from epifit.core.arrays import Floats
 from epifit.core.settings import SampleSettings
-from epifit.inference.monte_carlo import (
+from epifit.inference.statistics import (
     PRINTED,
     effective_size,
     variance_by_ensembles,

@@ -14,8 +14,8 @@ import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import Tick
-from epifit.inference.problem import SAMPLING
 from epifit.inference.sample.cut import Tilt
+from epifit.target.problem import SAMPLING
 
 LogLikelihood = Callable[[Floats, float], Floats]  # of rows of values, solved to a tolerance
 Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight

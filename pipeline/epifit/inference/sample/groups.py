@@ -11,10 +11,10 @@ import xarray as xr
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
-from epifit.inference.joint_prior import prior_draws
-from epifit.inference.problem import Problem
-from epifit.inference.stochastic.smoothing import PATHS
-from epifit.model.strata.groups import Strata, bare
+from epifit.inference.sample.smoothing import PATHS
+from epifit.model.strata import Strata, bare
+from epifit.target.joint_prior import prior_draws
+from epifit.target.problem import Problem
 
 MOST_VALUES = 2_000_000  # in a group that has one for each draw and period
 BATCH = 2000  # draws that are solved at a time

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from epifit.core.arrays import Floats, Integers
-from epifit.inference.joint_prior import JointPrior
 from epifit.inference.optimise.fit import SAME_MASS, Fit
 from epifit.inference.optimise.mode import search_from
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.target.joint_prior import JointPrior
 
 BINS, SMOOTHING = 200, 3.0  # of a histogram; in bins
 DEEP = 0.3  # a valley's height over that of the lower side's peak

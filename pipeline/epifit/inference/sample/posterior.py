@@ -11,14 +11,12 @@ import pandas as pd
 from epifit.core import __version__
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
-from epifit.inference.monte_carlo import PRINTED, quantile_errors
+from epifit.inference.derived import rt_tables, thresholds
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.over_time import rt_tables
 from epifit.inference.sample import export
 from epifit.inference.sample.convergence import Convergence
-from epifit.inference.statistics import bands
-from epifit.inference.stochastic.smoothing import PATHS, SmoothedProblem
-from epifit.inference.thresholds import thresholds
+from epifit.inference.sample.smoothing import PATHS, SmoothedProblem
+from epifit.inference.statistics import PRINTED, bands, quantile_errors
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,16 +4,122 @@ The filter's estimate stands in for the likelihood. Since that is unbiased, and 
 estimate until it moves, the draws are of the exact posterior for any number of particles.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
+from scipy import stats
+from scipy.special import ndtri, softmax
 
 from epifit.core.arrays import Floats
-from epifit.core.parallel import Tick
-from epifit.inference.joint_prior import JointPrior
-from epifit.inference.problem import Problem
+from epifit.core.errors import ValidationError
+from epifit.core.parallel import Tick, run_parallel
+from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.particle_filter import Filtered, ParticleFilter
 from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
 from epifit.inference.sample.mixture_move import MixtureMove
-from epifit.inference.stochastic.filter import ParticleFilter
-from epifit.inference.stochastic.pilot import Pilot
+from epifit.target.joint_prior import JointPrior
+from epifit.target.problem import Problem
+
+# Where a stochastic model's posterior lies, and how many particles its filter needs there.
+#
+# It starts at the deterministic mode, which is near but far too sure, and moves by importance
+# sampling with tempered weights (Koblents and Míguez 2015).
+
+FEWEST, MOST = 50, 5000  # particles
+AIM, HOPELESS = 0.8, 4.0  # variances of the log likelihood. The first is after Pitt et al. (2012)
+WIDER, ROUNDS, REPEATS = 5.0, 15, 64
+DRAWS, DRAWS_PER_UNKNOWN, ENOUGH = 200, 50, 0.15  # and the share of them that must count
+
+
+class Pilot(NamedTuple):
+    points: Floats  # [draw, unknown], in the coordinates of `JointPrior`
+    particles: int
+
+
+def pilot_run(problem: Problem, mode: Floats, rng: np.random.Generator) -> Pilot:
+    laplace, size = Laplace(problem, mode), len(mode)
+    prior, mean, particles = laplace.prior, laplace.mode, 2 * FEWEST
+    spread = np.linalg.inv(np.linalg.pinv(WIDER**2 * laplace.axes.T @ laplace.axes) + np.eye(size))
+    for _ in range(ROUNDS):
+        proposal = stats.multivariate_t(mean, spread, df=5, allow_singular=True)
+        points = proposal.rvs(DRAWS + DRAWS_PER_UNKNOWN * size, rng).reshape(-1, size)
+        values, logs = prior.values_and_log_prior(points)
+        logs += _filtered(problem, particles, values, rng).log_likelihoods - proposal.logpdf(points)
+        if not np.isfinite(logs).any():
+            raise ValidationError("no path can be simulated. Check the model's rates and starts.")
+        weights, tempered = _tempered(logs)
+        mean, before = weights @ points, spread
+        spread = np.atleast_2d(np.cov(points.T, aweights=weights, bias=True)) + 0.02 * before
+        if not tempered:
+            break
+        noise = _variance(
+            _filtered(problem, particles, prior.values(mean[None]).repeat(REPEATS, 0), rng)
+        )
+        particles = min(2 * particles, MOST) if noise > 2 * AIM else particles
+    drawn = rng.choice(points, 10 * len(points), p=weights)
+    jitter = rng.multivariate_normal(np.zeros(size), 0.05 * spread, len(drawn))
+    points = np.clip(drawn + jitter, prior.lower, prior.upper)
+    return Pilot(points, _particles_for(problem, prior.values(mean[None]), particles, rng))
+
+
+def _filtered(
+    problem: Problem, particles: int, values: Floats, rng: np.random.Generator
+) -> Filtered:
+    keys, run = (
+        rng.integers(2**64, size=len(values), dtype=np.uint64),
+        ParticleFilter(problem, particles),
+    )
+    run(values[:1], keys[:1])  # compiled once, before the workers are forked
+    jobs = [
+        partial(run, values[each], keys[each]) for each in np.array_split(np.arange(len(keys)), 8)
+    ]
+    return Filtered(*map(np.concatenate, zip(*run_parallel(jobs), strict=True)))
+
+
+def _tempered(logs: Floats) -> tuple[Floats, bool]:
+    """Weights that are flattened until enough of them count, and whether they had to be."""
+    for power in 0.7 ** np.arange(60):
+        if 1 / ((weights := softmax(power * logs)) ** 2).sum() >= ENOUGH * np.isfinite(logs).sum():
+            break
+    return weights, power < 1
+
+
+def _variance(filtered: Filtered) -> float:
+    """That of a normal log likelihood with which a sampler would accept as often.
+
+    The plain variance would be ruled by a few very low estimates, which do no harm.
+    """
+    if not np.isfinite(filtered.log_likelihoods).any():
+        return np.inf
+    weights = softmax(filtered.log_likelihoods)
+    accepted = (np.minimum.outer(weights, weights).sum() - 1) / (len(weights) - 1)
+    return float(2 * ndtri(max(accepted, 1e-12) / 2) ** 2)
+
+
+def _particles_for(
+    problem: Problem, values: Floats, particles: int, rng: np.random.Generator
+) -> int:
+    for attempt in range(8):
+        filtered = _filtered(problem, particles, values.repeat(2 * REPEATS, axis=0), rng)
+        ratio = (variance := _variance(filtered)) / AIM
+        wanted = int(np.clip(particles * np.clip(ratio, 1 / 3, 4), FEWEST, MOST))
+        if wanted == particles or 0.7 < ratio < 1.4 or (attempt > 3 and ratio < 1):
+            break
+        particles = wanted
+    if variance > HOPELESS:
+        worst = ParticleFilter(problem, particles).stops[filtered.effective_shares.mean(0).argmin()]
+        day = problem.study.window.daily.dates[worst].date()
+        raise ValidationError(
+            f"the particle filter collapses: of {particles:,} paths, almost none fits the data, "
+            f"worst on {day}. Check the report of that date. Then give the errors more room (a "
+            "negative_binomial family, a larger dispersion or a longer period), add 'rate_noise', "
+            "or fit fewer series. For a large epidemic, write 'process: deterministic'."
+        )
+    return wanted
+
+
+# An ensemble for a stochastic model: particle marginal Metropolis-Hastings (Andrieu et al. 2010).
 
 WALKERS = 32  # each must take some steps, and steps are dear
 JUMP_SHARE = 0.85

@@ -15,8 +15,6 @@ from epifit.core.arrays import Floats
 from epifit.core.parallel import MapStates, Tick, worker_pool
 from epifit.core.progress import progress_bar
 from epifit.core.settings import SampleSettings
-from epifit.inference.coordinates import Unbounded
-from epifit.inference.grouping import Grouping
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.optimise.no_noise import without_noise
@@ -24,15 +22,15 @@ from epifit.inference.sample.blockwise import BlockwiseEnsemble
 from epifit.inference.sample.convergence import Convergence, assess, draws_needed
 from epifit.inference.sample.cut import Tilt
 from epifit.inference.sample.ensemble import Draws, Ensemble, LogLikelihood
-from epifit.inference.sample.growth_rate import GrowthRateCoordinates
-from epifit.inference.sample.knots.transport import TransportEnsemble
 from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior
-from epifit.inference.sample.pseudo_marginal import PseudoMarginalEnsemble
-from epifit.inference.sample.tempered import MAX_STAGES, TemperedEnsemble
-from epifit.inference.stochastic.pilot import Pilot, pilot_run
-from epifit.inference.stochastic.smoothing import at_the_median
+from epifit.inference.sample.pseudo_marginal import Pilot, PseudoMarginalEnsemble, pilot_run
+from epifit.inference.sample.smoothing import at_the_median
+from epifit.inference.sample.tempered import MAX_STAGES, GrowthRateCoordinates, TemperedEnsemble
+from epifit.inference.sample.transport import TransportEnsemble
 from epifit.study import Study
+from epifit.target.coordinates import Unbounded
+from epifit.target.grouping import Grouping
 
 DRAWS_PER_ROUND = 40  # of each walker, however long the round. It may be prolonged to twice that
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes

@@ -1,18 +1,202 @@
-"""What each identifier of an SBML model is: a compartment, a parameter or a definition."""
+"""An SBML file, opened and checked, with its formulas and the meaning of each identifier."""
 
+import io
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import reduce
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
 
 import libsbml
 import sympy
+from defusedxml import DefusedXmlException, ElementTree
 
+from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.core.files import read_text
 from epifit.model.expressions import RESERVED, parse, symbol
-from epifit.model.sbml.document import Element
-from epifit.model.sbml.formulas import TIME, as_formula, number
+
+# An SBML file, opened within the limits on every input, and free of what epifit lacks.
+
+Element = Any  # of libSBML, which has no types
+
+
+def open_sbml(path: Path) -> tuple[Element, str]:
+    """The document, which must be kept while its parts are used, and its text."""
+    text = read_text(path, limits.XML_BYTES)
+    _check_xml(path, text)
+    document = libsbml.readSBMLFromString(text)
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
+            problem = " ".join(error.getMessage().split())
+            raise EpifitError(
+                f"{path}, line {error.getLine()}: not valid SBML. {problem} Correct it, or export "
+                "the model again."
+            )
+    if document.getModel() is None:
+        raise EpifitError(f"{path} holds no SBML model. Check that it is the right file.")
+    for element, feature, remedy in _lacking(document):
+        raise refusal(path, element, feature, remedy)
+    return document, text
+
+
+def refusal(path: Path, element: Element, feature: str, remedy: str) -> EpifitError:
+    return EpifitError(f"{path}, line {element.getLine()}: epifit has no {feature}. {remedy}")
+
+
+def _check_xml(path: Path, text: str) -> None:
+    """Before libSBML sees it: its parser expands entities, and recurses."""
+    depth = 0
+    try:
+        for event, _ in ElementTree.iterparse(io.StringIO(text), ("start", "end"), forbid_dtd=True):
+            depth += 1 if event == "start" else -1
+            if depth > limits.XML_DEPTH:
+                raise EpifitError(
+                    f"{path}: elements are nested over {limits.XML_DEPTH} deep. Split its longest "
+                    "formula into assignment rules."
+                )
+    except DefusedXmlException:
+        raise EpifitError(f"{path} has a DOCTYPE, which SBML never needs. Remove it.") from None
+    except ParseError as error:
+        raise EpifitError(
+            f"{path}, line {error.position[0]}: not valid XML ({str(error).partition(':')[0]}). "
+            "Correct it, or export the model again."
+        ) from None
+
+
+def _lacking(document: Element) -> Iterator[tuple[Element, str, str]]:
+    model = document.getModel()
+    for plugin in map(document.getPlugin, range(document.getNumPlugins())):
+        name = plugin.getPackageName()
+        if name in ("comp", "distrib", "fbc", "multi", "qual", "spatial", "arrays"):
+            yield document, f"SBML package '{name}'", "Export the model as plain, flat SBML."
+    for rule in filter(lambda rule: rule.isAlgebraic(), model.getListOfRules()):
+        yield rule, "algebraic rules", "Solve it for one variable, as an assignment rule."
+    for reaction in filter(lambda reaction: reaction.getFast(), model.getListOfReactions()):
+        yield reaction, "fast reactions", "Give it a high rate instead."
+    for constraint in model.getListOfConstraints():
+        yield constraint, "constraints", "Remove it, and check it in the results."
+    for event in model.getListOfEvents():
+        if event.isSetDelay() and libsbml.formulaToL3String(event.getDelay().getMath()) != "0":
+            yield event, "delayed events", "Add the delay to the time in its trigger."
+        if event.isSetPriority():
+            yield event, "priorities of events", "Join the events of one instant into one."
+
+
+# MathML, as the text of a model file's formulas. A truth value is 1 or 0.
+
+TIME = "the time"  # what `names` is asked for. No identifier has a space
+
+_CONSTANTS = {"pi": math.pi, "exponentiale": math.e, "true": 1, "false": 0}
+_COMPARISONS = {
+    "gt": "({0} > {1})", "geq": "({0} >= {1})", "lt": "({0} < {1})", "leq": "({0} <= {1})",
+    "eq": "({1} <= {0} <= {1})", "neq": "(1 - ({1} <= {0} <= {1}))",
+}  # fmt: skip
+_FOLDED = {
+    "and": "({0} * {1})", "or": "(1 - (1 - {0}) * (1 - {1}))", "xor": "abs({0} - {1})",
+    "min": "min({0}, {1})", "max": "max({0}, {1})",
+}  # fmt: skip
+_TOWARDS_ZERO = "if({0} / {1} < 0, -floor(-{0} / {1}), floor({0} / {1}))"
+_FUNCTIONS = {  # by name and number of arguments
+    **{(name, 1): name + "({0})" for name in ("abs", "cos", "exp", "floor", "sin", "tanh")},
+    ("minus", 1): "(-{0})",
+    ("minus", 2): "({0} - {1})",
+    ("divide", 2): "({0} / {1})",
+    ("power", 2): "({0}^{1})",
+    ("root", 1): "sqrt({0})",
+    ("root", 2): "({1}^(1 / {0}))",
+    ("ln", 1): "log({0})",
+    ("log", 1): "(log({0}) / log(10))",
+    ("log", 2): "(log({1}) / log({0}))",
+    ("ceiling", 1): "(-floor(-{0}))",
+    ("quotient", 2): _TOWARDS_ZERO,
+    ("rem", 2): f"({{0}} - {{1}} * {_TOWARDS_ZERO})",
+    ("tan", 1): "(sin({0}) / cos({0}))",
+    ("sinh", 1): "((exp({0}) - exp(-{0})) / 2)",
+    ("cosh", 1): "((exp({0}) + exp(-{0})) / 2)",
+    ("not", 1): "(1 - {0})",
+    ("implies", 2): "(1 - {0} * (1 - {1}))",
+}
+
+
+def number(value: float) -> str:
+    if not math.isfinite(value):
+        raise ValidationError(f"found {value}. Give a finite number.")
+    text = str(int(value)) if value == int(value) and abs(value) < 1e15 else repr(value)
+    return f"({text})" if value < 0 else text
+
+
+def as_formula(
+    node: Element, names: Callable[[str], str], functions: Mapping[str, Element] = {}
+) -> str:
+    """In brackets wherever it has an operator.
+
+    Args:
+        names: Gives the text for an identifier, or for `TIME`.
+        functions: The function definitions, which are written out.
+    """
+    if node is None:
+        raise ValidationError("its formula is missing. Add it.")
+    text = _text(node, names, functions)
+    if len(text) > limits.FORMULA_LETTERS:
+        raise ValidationError("with its functions written out, this is too long. Simplify it.")
+    return text
+
+
+def _text(node: Element, names: Callable[[str], str], functions: Mapping[str, Element]) -> str:
+    kind, name = node.getType(), node.getOperatorName() or node.getName()
+    if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
+        return number(node.getValue())
+    if node.isName():
+        return names(TIME if kind == libsbml.AST_NAME_TIME else name)
+    if node.isConstant():
+        return number(_CONSTANTS[name.lower()])
+    if kind == libsbml.AST_FUNCTION_DELAY:
+        raise ValidationError("epifit has no delay equations. Use a chain of compartments.")
+    parts = [as_formula(node.getChild(at), names, functions) for at in range(node.getNumChildren())]
+    if kind == libsbml.AST_FUNCTION:
+        return _called(name, parts, names, functions)
+    return _applied("power" if kind in _POWERS else "ceiling" if name == "ceil" else name, parts)
+
+
+_POWERS = libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER
+
+
+def _called(
+    name: str, parts: list[str], names: Callable[[str], str], functions: Mapping[str, Element]
+) -> str:
+    if name not in functions or (function := functions[name]).getNumArguments() != len(parts):
+        raise ValidationError(f"no function '{name}' takes {len(parts)} values. Define it first.")
+    bound = {function.getArgument(at).getName(): part for at, part in enumerate(parts)}
+    others = {each: functions[each] for each in functions if each != name}
+    return as_formula(function.getBody(), lambda each: bound.get(each) or names(each), others)
+
+
+def _applied(name: str, parts: list[str]) -> str:
+    if name == "plus":
+        return f"({' + '.join(parts) or 0})"
+    if name == "times":
+        return f"({' * '.join(parts) or 1})"
+    if name in _COMPARISONS and parts[1:]:
+        return _applied("and", [_COMPARISONS[name].format(*pair) for pair in pairwise(parts)])
+    if name in _FOLDED and parts:
+        return reduce(_FOLDED[name].format, parts)
+    if name == "piecewise":
+        text = parts.pop() if len(parts) % 2 else "0"
+        while parts:
+            text = f"if({parts.pop()}, {parts.pop()}, {text})"
+        return text
+    if (name, len(parts)) not in _FUNCTIONS:
+        raise ValidationError(f"epifit has no function '{name}'. Write it with others.")
+    return _FUNCTIONS[name, len(parts)].format(*parts)
+
+
+# What each identifier of an SBML model is: a compartment, a parameter or a definition.
 
 _TAKEN = {*RESERVED, "if", "floor"}
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*\b(?!\()")

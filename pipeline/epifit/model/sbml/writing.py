@@ -11,15 +11,14 @@ import libsbml
 import sympy
 
 from epifit.core.errors import EpifitError
-from epifit.model.attack_rate import ATTACK_RATE
 from epifit.model.definition import Event, Model, net_flows
 from epifit.model.events import shared_out
-from epifit.model.expressions import TIME, symbol
+from epifit.model.expressions import TIME, Floor, If, Step, symbol
+from epifit.model.populations import ATTACK_RATE
 from epifit.model.sbml import NAMESPACE
-from epifit.model.sbml.document import Element
 from epifit.model.sbml.reading import SECONDS_A_DAY
+from epifit.model.sbml.symbols import Element
 from epifit.model.schema import DAYS_IN
-from epifit.model.switches import Floor, If, Step
 
 _OPERATORS = {
     sympy.Add: libsbml.AST_PLUS, sympy.Mul: libsbml.AST_TIMES, sympy.Pow: libsbml.AST_POWER,

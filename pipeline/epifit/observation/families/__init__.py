@@ -10,7 +10,7 @@ FAMILIES = Registry[type[ErrorFamily]](
         "poisson": "counts.Poisson",
         "normal": "normal.Normal",
         "log_normal": "normal.LogNormal",
-        "student_t": "student.StudentT",
+        "student_t": "normal.StudentT",
         "binomial": "surveys.Binomial",
         "beta_binomial": "surveys.BetaBinomial",
     },

@@ -7,7 +7,7 @@ from epifit.observation.steps.step import Step
 STEPS = Registry[type[Step]](
     __name__,
     {
-        "reporting": "share.ReportedShare",
+        "reporting": "step.ReportedShare",
         "delay": "delay.Delay",
         "weekday": "weekday.WeekdayPattern",
         "completeness": "completeness.Completeness",

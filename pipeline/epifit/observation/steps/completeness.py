@@ -11,8 +11,8 @@ from pydantic import BeforeValidator
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
 from epifit.model import Model
+from epifit.observation.steps.delay import Wait
 from epifit.observation.steps.step import SeriesStep, StepData
-from epifit.observation.steps.waits import Wait
 
 SNAPSHOTS = "snapshots"
 Given = str | list[float] | dict[str, str]

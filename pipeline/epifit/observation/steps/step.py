@@ -10,7 +10,9 @@ import pandas as pd
 import sympy
 
 from epifit.core.arrays import Floats, Integers
+from epifit.core.errors import ValidationError
 from epifit.model import Model
+from epifit.model.expressions import parse
 from epifit.model.schema import Formula
 
 
@@ -84,3 +86,18 @@ class SeriesStep(Step, ABC):
             dates: Every day from the window's start. A scenario or a forecast runs past its end.
             parameters: The model's, each `[draw, 1]`, as they are at the start.
         """
+
+
+# Under-reporting: only a share of the events is ever reported.
+
+
+class ReportedShare(FormulaStep):
+    def __init__(self, given: str, model: Model) -> None:
+        super().__init__(given, model)
+        self._share = share = parse(given, model.vocabulary)
+        self.parameters = {each.name for each in share.free_symbols}
+        if model.accumulates(share) or (share.is_number and not 0 < share <= 1):
+            raise ValidationError(f"found {given}. Give a share above 0 and up to 1.")
+
+    def apply(self, formula: sympy.Expr) -> sympy.Expr:
+        return self._share * formula

@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epifit.analysis.analysis import Threshold
-from epifit.analysis.equilibria.bifurcation import Bifurcation
-from epifit.analysis.sensitivity.indices import Sensitivity
-from epifit.analysis.sensitivity.stability import StabilityDraws
+from epifit.analysis.bifurcation import Bifurcation
+from epifit.analysis.sensitivity import Sensitivity, StabilityDraws
 from epifit.core.errors import EpifitError
 from epifit.core.formatting import figure as number
 from epifit.report.figures import style

@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties
 from epifit.core import __version__
 from epifit.core.formatting import rounded
 from epifit.report.figures import style
-from epifit.report.figures.fonts import families_for
+from epifit.report.figures.style import families_for
 from epifit.report.findings.finding import Findings, Severity
 from epifit.report.results import Results
 from epifit.report.situation import Situation, spelt

@@ -6,10 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from epifit.forecasting.hubverse import LEVELS
-from epifit.forecasting.results import SHOWN, ForecastResult, SeriesForecast
+from epifit.predict.forecast.forecasts import LEVELS, SHOWN, ForecastResult, SeriesForecast
 from epifit.report.figures import style
-from epifit.report.figures.fonts import families_for
+from epifit.report.figures.style import families_for
 from epifit.study import Study
 
 MARKERS = "s^vDP"

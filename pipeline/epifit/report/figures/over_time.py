@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from epifit.model.attack_rate import ATTACK_RATE
+from epifit.model.populations import ATTACK_RATE
 from epifit.report.figures import style
 from epifit.report.results import Results
 

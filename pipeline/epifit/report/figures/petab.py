@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from epifit.petab.fitting import SAME
-from epifit.petab.results import PetabResults
+from epifit.inference.petab_fitting import SAME
+from epifit.inference.petab_results import PetabResults
 from epifit.report.figures import style
 
 

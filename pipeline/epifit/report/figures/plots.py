@@ -9,17 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epifit.analysis.analysis import Threshold
-from epifit.analysis.equilibria.bifurcation import Bifurcation
-from epifit.analysis.sensitivity.indices import Sensitivity
-from epifit.analysis.sensitivity.stability import StabilityDraws
+from epifit.analysis.bifurcation import Bifurcation
+from epifit.analysis.sensitivity import Sensitivity, StabilityDraws
 from epifit.core.errors import EpifitError
 from epifit.model import Model
+from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.report.figures import analysis
-from epifit.report.figures.flows.diagram import flow_diagram
-from epifit.report.figures.fonts import families_for
+from epifit.report.figures.flows import flow_diagram
 from epifit.report.figures.scenarios import scenario_figure
-from epifit.report.figures.style import SETTINGS, finish, images_of
-from epifit.scenarios.outcomes import Outcomes
+from epifit.report.figures.style import SETTINGS, families_for, finish, images_of
 
 _DRAWINGS: dict[type, Callable[[Any], Figure]] = {
     Model: flow_diagram,

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.report.figures import style
-from epifit.scenarios.outcomes import Outcomes
 
 MOST_COLUMNS = 3
 

@@ -5,11 +5,10 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from epifit.forecasting.results import ForecastResult
+from epifit.predict.forecast.forecasts import ForecastResult
 from epifit.report.figures import fit, forecasts, over_time, posterior
-from epifit.report.figures.fonts import families_for
 from epifit.report.figures.scenarios import scenario_figure
-from epifit.report.figures.style import finish, images_of, numbered_axes
+from epifit.report.figures.style import families_for, finish, images_of, numbered_axes
 from epifit.report.results import Results
 from epifit.study import Study
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import bdtr, ndtr, ndtri
 
-from epifit.analysis.reproduction.numbers import FOR_THE_START
+from epifit.analysis.reproduction import FOR_THE_START
 from epifit.core.formatting import (
     chance,
     count,
@@ -19,9 +19,12 @@ from epifit.core.formatting import (
     listed,
     percent,
     quantile,
+    rounded,
+    share,
 )
 from epifit.model.next_generation import spontaneous_flows
 from epifit.model.schema import DAYS_IN
+from epifit.observation.families.surveys import Binomial
 from epifit.report.findings.finding import Finding, Severity, only_if
 from epifit.report.results import Results
 
@@ -279,4 +282,67 @@ def forecast(results: Results) -> Iterator[Finding]:
             else "The forecast expects the trend to level off.",
             f"{limits} Run 'epifit backtest' to see how such forecasts have done here.",
             in_plain_words=limits,
+        )
+
+
+# Whether the intervals allow for chance, and for errors that add up.
+
+
+def small_outbreak(results: Results) -> Iterator[Finding]:
+    if particles := results.summary["posterior"].get("particles"):
+        yield Finding(
+            Severity.SOUND,
+            "The intervals allow for chance in who infects whom.",
+            f"The model is a jump process, whose likelihood a filter of {count(particles)} "
+            "particles estimates. They also use each count to place the path, so a close fit is no "
+            "proof of the model.",
+        )
+    elif few := results.few_infections:
+        yield Finding(
+            Severity.CAUTION,
+            "The outbreak is small, and the intervals may be far too narrow.",
+            f"It has about {rounded(few)} infections. With so few, chance shapes the curve, and a "
+            "deterministic model takes that for evidence. Add 'process: stochastic' to the study.",
+            in_plain_words="Chance plays a large part in so few cases, and is not allowed for.",
+        )
+
+
+def running_totals(results: Results) -> Iterator[Finding]:
+    if totals := [each.name for each in results.study.observations if each.independent]:
+        yield Finding(
+            Severity.CAUTION,
+            "The intervals are too narrow: running totals are fitted as if independent.",
+            f"Each total of {listed(totals)} repeats all the errors before it. That is for "
+            "repeating a paper. To plan with, give each a 'flow', and remove 'independent'.",
+            in_plain_words="The same cases are counted as evidence many times over.",
+        )
+
+
+# What is known of the share ever infected, on which every scenario rests.
+
+WIDE = 0.25  # of the population
+
+
+@if_converged
+def attack_rate(results: Results) -> Iterator[Finding]:
+    if not (last := results.summary.get("attack_rate")) or None in last.values():
+        return
+    study, low, high = results.study, last["q025"], last["q975"]
+    surveyed = any(isinstance(each.error, Binomial) for each in study.observations)
+    between = " to ".join(dict.fromkeys([share(low), share(high)]))
+    found = f"By {results.study.when(last['date'])} it is {between}, with 95% probability."
+    if high - low > WIDE:
+        remedy = "A later survey" if surveyed else "A serosurvey, given with --surveys FILE,"
+        yield Finding(
+            Severity.CAUTION,
+            "The data cannot tell what share of people have been infected.",
+            f"{found} Quote that range, not its median. Scenarios carry its width. {remedy} "
+            "would narrow it.",
+        )
+    elif study.knots and not surveyed:
+        yield Finding(
+            Severity.CAUTION,
+            "No survey supports the share ever infected.",
+            f"{found} That rests on the priors and the model, and so do scenarios. To check it, "
+            "give a serosurvey with --surveys FILE.",
         )

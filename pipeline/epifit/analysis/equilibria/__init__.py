@@ -1,1 +1,0 @@
-"""Equilibria, their stability, and the bifurcation at R = 1."""

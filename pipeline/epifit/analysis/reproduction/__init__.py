@@ -1,1 +1,0 @@
-"""Reproduction numbers: their values, formulas, elasticities and thresholds."""

@@ -1,1 +1,0 @@
-"""Global sensitivity and stability, over ranges of the parameters."""

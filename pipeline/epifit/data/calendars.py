@@ -1,0 +1,194 @@
+"""Calendars, numbered weeks and numbered time, each converted to Gregorian dates."""
+
+import re
+from calendar import monthrange
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple
+
+import epiweeks
+import pandas as pd
+
+from epifit.core.errors import ValidationError
+from epifit.data.cells import LONGEST, Cell, folded, shown
+
+# The calendars: the names and lengths of their months, and their days as Gregorian dates.
+
+ETHIOPIAN_LAG = range(7, 9)  # years behind the Gregorian calendar
+COPTIC_ERA = 276  # years. The Ethiopian calendar is the Coptic one, counted from an earlier year
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    month_names: tuple[str, ...]  # for each month, its spellings
+    days_in: Callable[[int, int], int]  # of a year and a month
+    to_date: Callable[[int, int, int], date]
+    leap_year: int
+
+    def month_called(self, word: str) -> int | None:
+        """By its name, or by the first three or more letters of it."""
+        months = {
+            month
+            for name, month in self._months.items()
+            if name == word or (len(word) > 2 and name.startswith(word))
+        }
+        return months.pop() if len(months) == 1 else None
+
+    def has(self, year: int | None, month: int, day: int | None) -> bool:
+        year = self.leap_year if year is None else year
+        if not (1700 <= year <= 2200 and 1 <= month <= len(self.month_names)):
+            return False
+        return day is None or 1 <= day <= self.days_in(year, month)
+
+    @cached_property
+    def _months(self) -> dict[str, int]:
+        numbered = enumerate(self.month_names, 1)
+        return {folded(name): month for month, names in numbered for name in names.split()}
+
+
+def _ethiopian_days_in(year: int, month: int) -> int:
+    from convertdate import coptic  # slow to import
+
+    return coptic.month_length(year - COPTIC_ERA, month)
+
+
+def _from_ethiopian(year: int, month: int, day: int) -> date:
+    from convertdate import coptic
+
+    return date(*coptic.to_gregorian(year - COPTIC_ERA, month, day))
+
+
+# English, French, Spanish, Portuguese, German and Bengali.
+GREGORIAN = Calendar(
+    (
+        "january janvier enero janeiro januar জানুয়ারি জানুয়ারী",
+        "february fevrier febrero fevereiro februar ফেব্রুয়ারি ফেব্রুয়ারী",
+        "march mars marzo marco marz mrz মার্চ",
+        "april avril abril এপ্রিল",
+        "may mai mayo maio মে",
+        "june juin junio junho juni জুন",
+        "july juillet julio julho juli জুলাই",
+        "august aout agosto আগস্ট আগষ্ট",
+        "september septembre septiembre setembro সেপ্টেম্বর",
+        "october octobre octubre outubro oktober অক্টোবর",
+        "november novembre noviembre novembro নভেম্বর",
+        "december decembre diciembre dezembro dezember ডিসেম্বর",
+    ),
+    lambda year, month: monthrange(year, month)[1],
+    date,
+    leap_year=2000,
+)
+ETHIOPIAN = Calendar(
+    (
+        "meskerem maskaram መስከረም",
+        "tikimt tikimit tekemt tikemet tiqimt ጥቅምት",
+        "hidar hedar ኅዳር ህዳር ሕዳር",
+        "tahsas tahesas tahisas ታኅሣሥ ታህሳስ ታሕሳስ ታኅሳስ",
+        "tir ter tirr ጥር",
+        "yekatit yakatit የካቲት",
+        "megabit magabit መጋቢት",
+        "miazia miyazya miyazia miaziah ሚያዝያ ሚያዚያ",
+        "ginbot genbot ግንቦት",
+        "sene senie ሰኔ",
+        "hamle hamlie ሐምሌ ሀምሌ",
+        "nehase nehasse nehassie ነሐሴ ነሀሴ",
+        "pagume pagumen pagumie puagme ጳጉሜ ጳጉሜን ጷጉሜ",
+    ),
+    _ethiopian_days_in,
+    _from_ethiopian,
+    leap_year=2003,
+)
+CALENDARS = {"gregorian": GREGORIAN, "ethiopian": ETHIOPIAN}
+
+
+# Numbered weeks: ISO's, which end on Sunday, and the MMWR's, which end on Saturday.
+
+System = Literal["iso", "mmwr"]
+
+_MARK = r"(?:(?:epi ?)?w(?:ee)?k?|ew|kw|se?|sem(?:aine|ana)?)\.? ?"
+_YEAR, _NUMBER = r"(?P<year>(?:19|20)\d\d)", r"(?P<number>\d\d?)"
+_SPELLINGS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}[-/ _]?(?P<mark>(?:sun)?{_MARK}){_NUMBER}",
+        rf"(?P<mark>{_MARK})?{_NUMBER}(?:[-/ _]|, | of | de ){_YEAR}",
+        rf"{_YEAR}[-/ _]{_NUMBER}",
+        rf"{_YEAR}(?P<number>\d\d)",
+        rf"(?P<mark>{_MARK})?{_NUMBER}",
+    )
+]
+
+
+class Numbered(NamedTuple):
+    """A week, or without a `mark` perhaps a month: 2023W16, 2023-16, 202316, W16 or 16."""
+
+    year: int | None
+    number: int
+    mark: str
+
+
+@lru_cache(1 << 14)
+def numbered(cell: Cell) -> Numbered | None:
+    text = folded(shown(cell)[:LONGEST]).removesuffix(".0")
+    if not (found := next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)):
+        return None
+    parts = found.groupdict()
+    year, number = int(parts["year"]) if "year" in parts else None, int(parts["number"])
+    return Numbered(year, number, (parts.get("mark") or "").strip()) if 1 <= number <= 53 else None
+
+
+@lru_cache(1 << 14)
+def last_day(year: int, week: int, system: System) -> date | None:
+    """None for a week 53 that the year does not have."""
+    try:
+        return epiweeks.Week(year, week, "iso" if system == "iso" else "cdc").enddate()
+    except ValueError:
+        return None
+
+
+# Time that is a number: so many days, weeks, fortnights, months or years, or a bare year.
+
+# Where the data have no calendar, day 1, month 1 and year 1 all begin on 1 January 2000.
+NOMINAL_ORIGIN = date(1999, 12, 31)
+_DAYS, _MONTHS = {"day": 1, "week": 7, "fortnight": 14}, {"month": 1, "year": 12}
+MOST_DAYS = 70_000
+
+
+def is_a_year(number: float) -> bool:
+    return 1700 <= number <= 2200
+
+
+def date_after(number: float, unit: str, origin: date | None = None) -> date:
+    """The day at whose end that much time has passed. A bare year stands for its last day."""
+    if unit == "year" and origin is None and is_a_year(number) and number % 1 == 0:
+        return date(int(number), 12, 31)
+    days, start = (
+        number * (_DAYS.get(unit) or 365.25 / 12 * _MONTHS[unit]),
+        origin or NOMINAL_ORIGIN,
+    )
+    if not abs(days) <= MOST_DAYS:
+        raise ValidationError(f"{number:g} {unit}s is too long a time. Count from a later origin.")
+    if unit in _MONTHS and number % 1 == 0:
+        months = int(number) * _MONTHS[unit]
+        day = pd.Timestamp(start) + pd.DateOffset(months=months)
+        return (day + pd.offsets.MonthEnd(0) if pd.Timestamp(start).is_month_end else day).date()
+    if unit == "day" and number % 1:
+        raise ValidationError(f"found {number:g}, and data are read once a day. Give whole days.")
+    return start + timedelta(round(days))
+
+
+def time_of(dates: pd.Series, unit: str) -> pd.Series:
+    """The numbers that nominal dates stand for."""
+    if unit in _DAYS:
+        return (dates - pd.Timestamp(NOMINAL_ORIGIN)).dt.days / _DAYS[unit]
+    whole = 12 * (dates.dt.year - 2000) + dates.dt.month - 1
+    return (whole + dates.dt.day / dates.dt.days_in_month) / _MONTHS[unit]
+
+
+def date_or_number(day: date | str, unit: str | None) -> str:
+    """'2021-03-05', or 'week 12' if it only stands for a number of that `unit`."""
+    if unit is None:
+        return f"{pd.Timestamp(day):%Y-%m-%d}"
+    return f"{unit} {round(time_of(pd.Series([pd.Timestamp(day)]), unit).item(), 2):g}"

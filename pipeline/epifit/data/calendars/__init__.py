@@ -1,1 +1,0 @@
-"""Dates and weeks as people write them, in the Gregorian and the Ethiopian calendar."""

@@ -1,0 +1,117 @@
+"""What one cell of a table holds: its text in a plain spelling, and its value as a number."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal
+
+# What cells of every kind share: footnote marks, and digits of other scripts.
+
+Cell = str | float  # a float is a workbook's own number, which needs no reading
+
+_FOOTNOTES = re.compile(
+    r"(?:\s*(?:\[[^\[\]]{0,20}\]|\([a-z]\)|[*†‡](?: ?\([^\d()]{1,40}\))|[*†‡§⁰¹²³⁴-⁹]))+$"
+)
+LONGEST = 200  # characters. No date, number or heading is longer.
+
+
+def shown(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def plain(text: str) -> str:
+    """With no footnote marks, ordinary spaces and dashes, and the digits 0 to 9."""
+    if len(text) > LONGEST:
+        return text
+    text = _FOOTNOTES.sub("", text)  # first, or a raised 2 would become a digit
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        text = re.sub(r"\d", lambda digit: str(int(digit[0])), text)
+        text = re.sub("[‐‑‒–—−]", "-", text).replace("’", "'")
+    return " ".join(text.split())
+
+
+def folded(text: str) -> str:
+    """For comparing names: no case, and no accents on Latin letters."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain(text)))
+    return unicodedata.normalize("NFKC", bare).casefold()
+
+
+@lru_cache(1 << 12)
+def words_of(text: str) -> frozenset[str]:
+    return frozenset(
+        re.findall(r"[^\s_,.:;()/#-]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    )
+
+
+# Numbers as people write them. Whether 1.234 is a thousand is settled by the whole file.
+
+Decimal = Literal["point", "comma"]
+
+MISSING = {
+    "", "-", "--", "..", "...", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "x",
+}  # fmt: skip
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    # In threes, or in South Asia's twos before the last three.
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?")
+
+
+_CONVENTIONS: dict[Decimal, tuple[re.Pattern[str], dict[int, int | None]]] = {
+    "point": (_pattern(r"\.", "[, ']"), str.maketrans("", "", ", '")),
+    "comma": (_pattern(",", "[. ']"), str.maketrans(",", ".", ". '")),
+}
+_cached = lru_cache(1 << 16)  # a wide table has millions of cells, most of them alike
+
+
+@_cached
+def readings(cell: Cell) -> dict[Decimal, float]:
+    """Its value with each decimal mark that can read it. NaN if it is missing."""
+    if isinstance(cell, float):
+        return dict.fromkeys(_CONVENTIONS, cell)
+    if (text := plain(cell)).casefold() in MISSING:
+        return dict.fromkeys(_CONVENTIONS, math.nan)
+    text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)  # how spreadsheets keep a number as text
+    values = {
+        mark: float(text.translate(table))
+        for mark, (pattern, table) in _CONVENTIONS.items()
+        if len(text) <= LONGEST and pattern.fullmatch(text)
+    }
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+@_cached
+def upper_limit(cell: Cell) -> str:
+    """Of a count that is suppressed as '<5', the 5. Of any other cell, nothing."""
+    found = isinstance(cell, str) and re.fullmatch(r"< ?([1-9][0-9]{0,2})", plain(cell))
+    return found[1] if found else ""
+
+
+@_cached
+def is_number(cell: Cell) -> bool:
+    return any(not math.isnan(value) for value in readings(cell).values())
+
+
+@_cached
+def is_missing(cell: Cell) -> bool:
+    return bool(readings(cell)) and not is_number(cell)
+
+
+def is_ambiguous(cell: Cell) -> bool:
+    return is_number(cell) and len(set(readings(cell).values())) > 1
+
+
+def marks_shown(cells: Iterable[Cell]) -> set[Decimal]:
+    """The decimal marks that some cell insists on."""
+    return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}
+
+
+def mark_by_custom(cell: str, delimiter: str, counts: bool) -> Decimal | None:
+    """For an ambiguous cell with nothing else to go by. `counts` are known to be whole numbers."""
+    if "," in cell:
+        return "point" if counts or delimiter == "," else None
+    return "comma" if counts and delimiter == ";" else None

@@ -1,1 +1,0 @@
-"""The dashboard of Bangladesh's Directorate General of Health Services."""

@@ -1,0 +1,318 @@
+"""Tables with several rows for one date: groups, their totals, and line lists."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.errors import EpifitError
+from epifit.data import places
+from epifit.data.cells import Cell, folded, is_missing, is_number, readings, shown, upper_limit
+from epifit.data.hints import Hints, setting
+from epifit.data.series import expected_dates
+from epifit.data.tables import headings
+from epifit.data.tables.dating import dates_of
+from epifit.data.tables.grid import require_cells
+from epifit.data.tables.headings import names_identifiers, names_rates, names_the_whole
+from epifit.data.tables.locating import unmerged
+from epifit.data.tables.sheet import Sheet
+
+# Groups that are to be added up, without the rows that are their totals already.
+#
+# The tables here have a row for each line of the sheet: its date, its labels and its numbers.
+
+CLOSE, MOSTLY = 0.02, 0.8  # a total is within 2% of its parts on four dates in five
+
+
+def holds_rates(sheet: Sheet) -> bool:
+    """Whether a label says that the rows hold rates, which do not add up."""
+    labels = (c for c in range(len(sheet.names)) if sheet.kind_of_label(c) == "measure")
+    cells = {shown(row[column]) for column in labels for row in sheet.dated_rows.values()}
+    return any(map(names_rates, cells))
+
+
+def without_totals(
+    sheet: Sheet, dates: pd.Series, texts: pd.DataFrame, numbers: pd.DataFrame
+) -> Sheet:
+    """Ready to be added up by date."""
+    counted = [c for c in numbers if any(map(headings.meaning, sheet.said_of(c)))]
+    rates = [c for c in numbers if names_rates(sheet.names[c]) and c not in counted]
+    if holds_rates(sheet) or len(rates) == numbers.shape[1]:
+        remedy = setting("where", f"'{sheet.names[texts.columns[0]]}=VALUE'")
+        raise sheet.grid.error(None, f"the rows hold rates, which do not add up. {remedy}")
+    numbers = numbers.drop(columns=rates)
+    is_total = texts.apply(_named_totals)
+    for column in texts:
+        parts = ~is_total.any(axis=1)
+        if (
+            label := _sum_of_the_others(dates[parts], texts[column][parts], numbers[parts])
+        ) is not None:
+            is_total[column] |= texts[column] == label
+    dropped = _with_parts(sheet, dates, texts, is_total, numbers) if is_total.any(axis=None) else {}
+    notes = [f"Not added up, for being rates: {', '.join(sheet.names[c] for c in rates)}."] * bool(
+        rates
+    )
+    if dropped:
+        names = ", ".join(sorted({f"'{each}'" for each in dropped.values()})[:5])
+        notes.append(f"Left out as totals of other rows: {len(dropped)} rows of {names}.")
+        totals, parts = (numbers[numbers.index.isin(dropped) == each] for each in (True, False))
+        largest = totals.groupby(dates).max()
+        if (parts.groupby(dates).sum().reindex(largest.index) < (1 - CLOSE) * largest).any(
+            axis=None
+        ):
+            notes.append(
+                "On some dates their parts add up to less. To use them, pick them with --where."
+            )
+    rows = {line: row for line, row in sheet.rows.items() if line not in dropped}
+    kept = [[] if at in rates or at in texts else ways for at, ways in enumerate(sheet.headings)]
+    return replace(sheet, rows=rows, headings=kept, grouped=True).noted(*notes)
+
+
+def _named_totals(texts: pd.Series) -> pd.Series:
+    names = texts.unique()
+    return texts.isin([name for name in names if names_the_whole(name)])
+
+
+def _sum_of_the_others(dates: pd.Series, texts: pd.Series, numbers: pd.DataFrame) -> str | None:
+    """The label whose rows are the sum of the rest. A country's may be that of several levels."""
+    by_label = numbers.groupby([dates.rename("date"), texts.rename("label")]).sum(min_count=1)
+    by_label = by_label.rename_axis(columns="column").stack().unstack("label")
+    if by_label.shape[1] < 3:
+        return None
+    top = by_label.sum().idxmax()
+    own, others = by_label[top], by_label.drop(columns=top).sum(axis=1)
+    levels = range(1, 4 if places.is_country(top) or is_missing(top) else 2)
+    for level in levels:
+        if ((others - level * own).abs() <= CLOSE * own)[own > 0].mean() >= MOSTLY:
+            return str(top)
+    return None
+
+
+def _with_parts(
+    sheet: Sheet,
+    dates: pd.Series,
+    texts: pd.DataFrame,
+    is_total: pd.DataFrame,
+    numbers: pd.DataFrame,
+) -> dict[int, str]:
+    """The lines of the totals whose parts are there too, and the label that makes each a total."""
+    totals, dropped = is_total.any(axis=1), {}
+    of_parts = {column: set(texts[column][~totals]) - {""} for column in texts}
+    parts_by_date = dict(list(texts[~totals].groupby(dates)))
+    wholes = added = 0.0
+    for line, row in texts[totals].iterrows():
+        column = is_total.loc[line].idxmax()
+        parts = parts_by_date.get(dates[line], texts[:0])
+        shared = [each for each in texts if row[each] in of_parts[each]]
+        parts = parts[(parts[shared] == row[shared]).all(axis=1)]
+        if parts.empty and (dates == dates[line]).sum() == 1:
+            continue
+        own = numbers.loc[line].dropna()
+        wholes, added = wholes + own.sum(), added + numbers.loc[parts.index, own.index].sum().sum()
+        dropped[line], last = row[column], (sheet.names[column], row[column], line)
+        if parts.empty:
+            added = np.inf
+            break
+    if added > (1 + CLOSE) * wholes:
+        heading, label, line = last
+        remedy = setting("where", f"'{heading}={label}'")
+        raise sheet.grid.error(line, f"the other rows are not the parts of '{label}'. {remedy}")
+    return dropped
+
+
+# Why a date has several rows: they are cases of a line list, other series, or groups.
+
+LISTED = 12  # values in a message
+
+
+def without_double_counts(sheet: Sheet, hints: Hints) -> Sheet:
+    """Rows of other series get columns of their own, and totals go. The rest may be merged.
+
+    Raises:
+        EpifitError: The rows of a date are of different things, and `hints` do not say which.
+    """
+    labels, values = labels_and_values(sheet)
+    if not _repeated(sheet):
+        return _with_subject(sheet, labels, values)
+    if hints.duplicates != "sum" and (_numbers(sheet, values).fillna(1) == 1).all(axis=None):
+        raise _line_list(sheet)
+    for column in labels:
+        sheet = unmerged(sheet, column)
+    sheet = _spread(_with_subject(sheet, labels, values), labels, values)
+    labels, values = labels_and_values(sheet)
+    numbers = _numbers(sheet, values)
+    texts = _table(sheet, labels).map(shown)
+    dates = _table(sheet, [sheet.dates])[sheet.dates].map(shown)
+    clashing = (numbers.groupby(dates).transform("count") > 1).any(axis=1)
+    differing = [c for c in labels if (texts[c][clashing].groupby(dates).nunique() > 1).any()]
+    if not differing:
+        return sheet
+    differing.sort(key=lambda c: (sheet.kind_of_label(c) is None, -texts[c].nunique()))
+    kinds = {c: _kind(sheet, c, texts[c]) for c in differing}
+    if hints.duplicates == "sum" and "measure" not in kinds.values():
+        return without_totals(sheet, dates, texts[differing], numbers)
+    named = [c for c in differing if kinds[c] and (texts[c][texts[c] != ""].nunique() > 1)]
+    agree = (numbers.groupby(dates).nunique() <= 1).all(axis=None)
+    if named or hints.duplicates == "sum" or not (agree or hints.duplicates):
+        worst = next((c for c in differing if kinds[c] == "measure"), differing[0])
+        raise _refusal(sheet, dates[clashing], texts[worst], kinds, numbers)
+    return sheet.noted(f"Rows of the same date differ in '{sheet.names[differing[0]]}'.")
+
+
+def labels_and_values(sheet: Sheet) -> tuple[list[int], list[int]]:
+    labels, values = [], []
+    for column, name in enumerate(sheet.names):
+        if name and column != sheet.dates and column not in sheet.of_time:
+            cells = {row[column] for row in sheet.dated_rows.values()}
+            filled = [cell for cell in cells if not is_missing(cell)]
+            numbers = sum(_is_numeric(cell) for cell in filled)
+            if 2 * numbers < len(filled) or sheet.kind_of_label(column) in ("place", "group"):
+                labels.append(column)
+            elif numbers:
+                values.append(column)
+    return labels, values
+
+
+def _is_numeric(cell: Cell) -> bool:
+    return bool(is_number(cell) or upper_limit(cell) or is_number(str(cell).rstrip("% ")))
+
+
+def _repeated(sheet: Sheet) -> bool:
+    return len({row[sheet.dates] for row in sheet.dated_rows.values()}) < len(sheet.dated_rows)
+
+
+def _table(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
+    rows = sheet.dated_rows
+    cells = [[row[column] for column in columns] for row in rows.values()]
+    return pd.DataFrame(cells, list(rows), columns, dtype=object)
+
+
+def _numbers(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
+    """Roughly: which mark is the decimal one is settled later, and counts are whole."""
+
+    def value(cell: Cell) -> float:
+        return 0.0 if upper_limit(cell) else max(readings(cell).values(), default=np.nan)
+
+    return _table(sheet, columns).map(value).astype(float)
+
+
+def refuse_line_list(sheet: Sheet, hints: Hints) -> None:
+    """Its dates repeat, and it has no numbers, or numbered rows and no heading of counts."""
+    if hints.count_rows or not _repeated(sheet):
+        return
+    labels, values = labels_and_values(sheet)
+    named = [c for c in (*labels, *values) if names_identifiers(sheet.names[c])]
+    identifiers = [c for c, cells in _table(sheet, named).items() if cells[cells != ""].is_unique]
+    counts = [column for column in values if column not in identifiers]
+    counted = any(headings.names_counts(said) for c in counts for said in sheet.said_of(c))
+    if not counts or (identifiers and not counted):
+        raise _line_list(sheet)
+
+
+def _line_list(sheet: Sheet) -> EpifitError:
+    remedy = setting("count_rows", lead="To count the rows of each date, give")
+    return sheet.grid.error(
+        None, f"this looks like a line list, with a row for each case. {remedy}"
+    )
+
+
+def _subjects(sheet: Sheet, labels: list[int]) -> Iterable[tuple[int, list[str]]]:
+    """The columns whose every cell names a series, such as 'deaths', and those names."""
+    for column in labels:
+        names = list(dict.fromkeys(shown(row[column]) for row in sheet.dated_rows.values()))
+        own = list(map(headings.simplified, sheet.names)) == ["date", "series", "value"]
+        meanings = set(map(headings.meaning, names))
+        if own or (None not in meanings and len(meanings) == len(names)):
+            yield column, names
+
+
+def _with_subject(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
+    """Beside a column that says 'deaths' throughout, a column 'value' holds deaths."""
+    for column, names in _subjects(sheet, labels):
+        if len(names) > 1 or sheet.names[column].casefold() == "series":
+            return sheet if _repeated(sheet) else _spread(sheet, labels, values)
+        if len(values) == 1 and sheet.kind_of_label(column) == "measure":
+            return replace(sheet, tags={**sheet.tags, values[0]: names[0]})
+    return sheet
+
+
+def _spread(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
+    found = (each for each in _subjects(sheet, labels) if len(values) == 1)
+    column, names = next((each for each in found if each[1][1:] or not _repeated(sheet)), (0, []))
+    if not names or (values[0] not in sheet.tags and headings.meaning(sheet.names[values[0]])):
+        return sheet
+    require_cells(sheet.grid.path, len(names) * len(sheet.rows), 3 * len(sheet.rows))
+    gone = (column, values[0])
+    rows = {
+        line: [
+            *("" if at in gone else cell for at, cell in enumerate(row)),
+            *(row[values[0]] if name == shown(row[column]) else "" for name in names),
+        ]
+        for line, row in sheet.rows.items()
+    }
+    kept = [[] if at in gone else ways for at, ways in enumerate(sheet.headings)]
+    return replace(sheet, headings=[*kept, *([name] for name in names)], rows=rows, tags={})
+
+
+def _kind(sheet: Sheet, column: int, texts: pd.Series) -> str | None:
+    subjects = {headings.subject(text) for text in texts.unique()} - {None}
+    return "measure" if len(subjects) > 1 else sheet.kind_of_label(column)
+
+
+def _refusal(
+    sheet: Sheet,
+    dates: pd.Series,
+    texts: pd.Series,
+    kinds: dict[int, str | None],
+    numbers: pd.DataFrame,
+) -> EpifitError:
+    heading, rows = sheet.names[int(texts.name)], texts[dates.index]
+    mixed = rows[rows.groupby(dates).transform("nunique") > 1]
+    same_day = mixed[dates[mixed.index] == dates[mixed.index[0]]].drop_duplicates()
+    one, two = same_day.index[:2]
+    choices = sorted(texts.unique())
+    listed = ", ".join(f"'{each}'" for each in choices[:LISTED]) + ", ..." * (len(choices) > LISTED)
+    remedy = setting("where", f"'{heading}=VALUE'")
+    others = [f"'{sheet.names[column]}'" for column in kinds if column != texts.name]
+    message = f"{dates[one]} is also on {sheet.grid.line(one)}, with another '{heading}'"
+    message += f". Rows differ in {' and '.join(others)} too" * bool(others)
+    message += f". {remedy} Its values are {listed}."
+    counts = (numbers.fillna(0) % 1 == 0).all().any() and not holds_rates(sheet)
+    if counts and set(kinds.values()) <= {"place", "group"}:
+        message += f" {setting('duplicates', 'sum', lead='To add them up, give')}"
+    return sheet.grid.error(two, message)
+
+
+# A file with a row for each case, counted by date.
+
+_NO_CASES = ("discarded", "negative", "not a case", "non-case", "descartado", "negatif", "negativo")
+
+
+def counted(whole: Sheet, chosen: Sheet, hints: Hints) -> tuple[pd.Series, list[str]]:
+    """The `chosen` rows of each date, with zeros over all the time that the `whole` list covers."""
+    rows = {n: row for n, row in whole.rows.items() if not _is_undated(str(row[whole.dates]))}
+    if not rows:
+        raise whole.grid.error(None, "no row has a date. Write dates as 2021-05-31.")
+    notes: list[str] = []
+    days = pd.DatetimeIndex(dates_of(replace(whole, rows=rows), hints, notes)).as_unit("us")
+    dates = pd.Series(days, list(rows)).reindex(list(chosen.rows))
+    if len(undated := dates.index[dates.isna()]):
+        notes.append(
+            f"{len(undated)} of {len(dates)} rows have no date and are not counted, the first on "
+            f"{whole.grid.line(undated[0])}."
+        )
+    for column, heading in enumerate(chosen.names):
+        if ruled_out := [cell for cell in chosen.cells(column) if folded(str(cell)) in _NO_CASES]:
+            remedy = setting("where", f"'{heading}=VALUE'", lead="To choose the cases, give")
+            notes.append(f"{len(ruled_out)} rows that are '{ruled_out[0]}' are counted. {remedy}")
+    days = days.unique().sort_values()
+    by_period = whole.by_last_days or (len(days) > 2 and days.is_month_end.all())
+    by_period |= len(days) > 4 and days.day_of_week.nunique() == 1
+    every = expected_dates(days)[1:] if by_period else pd.date_range(days[0], days[-1], unit="us")
+    return dates.value_counts().reindex(every, fill_value=0).astype(float), notes
+
+
+def _is_undated(cell: str) -> bool:
+    """A cell with digits that is no date is a mistake, to be pointed at."""
+    return is_missing(cell) or not any(letter.isdigit() for letter in cell)

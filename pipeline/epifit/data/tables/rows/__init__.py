@@ -1,1 +1,0 @@
-"""Which rows of a table are read, and how those of one date are combined."""

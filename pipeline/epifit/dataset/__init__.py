@@ -1,5 +1,0 @@
-"""A study meets its data: their source, the series that it fits, and its inputs."""
-
-from epifit.dataset.dataset import Dataset
-
-__all__ = ["Dataset"]

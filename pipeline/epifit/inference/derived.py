@@ -1,0 +1,176 @@
+"""What follows from posterior draws: Rt, the share ever infected, and thresholds."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from epifit.analysis.effective import EffectiveNumbers
+from epifit.analysis.reproduction import ReproductionNumbers, critical_values
+from epifit.core.arrays import Floats
+from epifit.inference.statistics import INTERVAL, QUANTILES, bands, quantile_errors
+from epifit.model.expressions import symbol
+from epifit.model.next_generation import scales_transmission, threshold_model
+from epifit.model.parts import strata_apart
+from epifit.model.populations import ATTACK_RATE, hosts
+from epifit.model.schema import DAYS_IN
+from epifit.model.strata import indexed
+from epifit.study import Study
+from epifit.target.problem import SAMPLING, PathOf, Predictor, no_chance
+
+# Rt, the share ever infected and the parameters that vary, date by date.
+
+MOST_VALUES = 10_000_000  # of all formulas, draws and dates, that are held at a time
+
+
+def rt_tables(
+    study: Study, draws: Floats, chance: PathOf = no_chance
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """By date: quantiles of Rt, its chance of being above 1, and their Monte Carlo errors.
+
+    It is empty without infection. The second table is by group too, if groups never meet.
+
+    Args:
+        draws: `[draw, unknown]`, from the posterior.
+    """
+    numbers = EffectiveNumbers(study.model)
+    if not numbers.formulas:
+        return pd.DataFrame(columns=["date", *QUANTILES, "above_one"]), None
+    own, whole = [], []
+    for entries in _in_batches(
+        Predictor(study, numbers.formulas, chance), len(numbers.formulas), draws
+    ):
+        own.append(numbers.by_group(entries))
+        whole.append(numbers.overall(own[-1], entries))
+
+    def above_one(rt: Floats) -> Floats:
+        return np.where(np.isnan(rt), np.nan, rt > 1).mean(axis=0)
+
+    table = _by_date(study, rt := np.vstack(whole), above_one=above_one(rt))
+    if len(numbers.groups) == 1:
+        return table, None
+    tables = [
+        pd.DataFrame(
+            {
+                "parameter": indexed("Rt", labels),
+                "date": study.window.dates,
+                **bands(rt),
+                "above_one": above_one(rt),
+            }
+        )
+        for labels, rt in zip(numbers.groups, np.concatenate(own, axis=1), strict=True)
+    ]
+    return table, pd.concat(tables, ignore_index=True)
+
+
+def last_growth_rate(
+    study: Study, draws: Floats, chance: PathOf = no_chance
+) -> dict[str, float] | None:
+    """Its median and 95% interval on the window's last date, per day. None without infection."""
+    numbers = EffectiveNumbers(study.model)
+    if not numbers.formulas:
+        return None
+    solution = Predictor(study, numbers.formulas, chance).solve(
+        draws, SAMPLING, study.window.times[-1:]
+    )
+    entries = solution.curves[:, :, 0]
+    rates = numbers.overall(numbers.growth_rates(entries), entries) / DAYS_IN[study.model.time_unit]
+    return dict(
+        zip(("q025", "median", "q975"), np.quantile(rates, [0.025, 0.5, 0.975]), strict=True)
+    )
+
+
+def attack_rate_table(
+    study: Study, draws: Floats, chance: PathOf = no_chance
+) -> pd.DataFrame | None:
+    """By date: quantiles of the share ever infected. None unless one population is infected."""
+    if not hosts(study.model):
+        return None
+    shares = np.vstack(
+        [each[0] for each in _in_batches(Predictor(study, [ATTACK_RATE], chance), 1, draws)]
+    )
+    return _by_date(study, shares.clip(0, 1))
+
+
+def varying_table(study: Study, draws: Floats, chance: PathOf = no_chance) -> pd.DataFrame:
+    """By parameter that varies and by date: its quantiles over `draws[draw, unknown]`."""
+    names = [variation.name for variation in study.variations]
+    if not names:
+        return pd.DataFrame(columns=["parameter", "date", *QUANTILES])
+    curves = (
+        Predictor(study, [symbol(name) for name in names], chance).solve(draws, SAMPLING).curves
+    )
+    tables = [
+        pd.DataFrame({"parameter": name, "date": study.window.dates, **bands(paths)})
+        for name, paths in zip(names, curves, strict=True)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _in_batches(predictor: Predictor, formulas: int, draws: Floats) -> Iterator[Floats]:
+    study = predictor.study
+    size = (formulas + len(study.model.compartments)) * len(study.window.dates) * len(draws)
+    for batch in np.array_split(draws, min(len(draws), -(-size // MOST_VALUES))):
+        yield predictor.solve(batch, SAMPLING).curves
+
+
+def _by_date(study: Study, paths: Floats, **further: Floats) -> pd.DataFrame:
+    """The quantiles of `paths[draw, date]`, any `further` columns, and the Monte Carlo errors."""
+    table = pd.DataFrame({"date": study.window.dates, **bands(paths), **further})
+    return table.join(pd.DataFrame(map(quantile_errors, paths.T)))
+
+
+# R and the values at which it is 1, for draws from a posterior.
+
+GRID_POINTS = 16  # in the search for a threshold, which is made for every draw
+
+
+def thresholds(
+    problem: Predictor, draws: Floats, all_draws: Floats, names: Sequence[str] | None
+) -> pd.DataFrame:
+    """With the rates of the `date` of highest transmission: a quiet day's would reassure falsely.
+
+    An interval is over the draws that have a threshold. The shares of those that have none, with
+    R below or above 1 at any value, are `always_below` and `always_above`.
+
+    Args:
+        draws: `[draw, unknown]`, a subsample of `all_draws`.
+        names: The parameters. None for the study's own choice.
+    """
+    study = problem.study
+    model = threshold_model(study.model)
+    if not model.infected or (
+        strata_apart(study.model) and not (names or study.what_if.thresholds)
+    ):
+        return pd.DataFrame()
+    transmitting = [u.name for u in study.declared if scales_transmission(model, u.name)]
+    if names is None and (names := study.what_if.thresholds) is None:
+        names = [*transmitting, *(name for name in study.driven if not study.inputs[name].optional)]
+    model.require_parameters(names := [names] if isinstance(names, str) else names)
+    measure = ReproductionNumbers(model).as_given
+    varying = [name in transmitting for name in problem.schedule.names]
+    cuts, levels, _ = problem.actual_schedule(draws)
+    piece = int(np.median(levels[:, :, varying].prod(axis=2), axis=0).argmax())
+    day = study.window.dates[np.abs(study.window.times - cuts[piece]).argmin()]
+    # Where nothing varies, R is one of the posterior's own numbers, and must agree with it.
+    sets = problem.actual_sets(draws if study.variations else all_draws)
+    columns = [study.model.column(name) for name in problem.schedule.names]
+    sets[:, columns] = levels[:, piece] if study.variations else levels[0, piece]
+    number = measure(sets)
+    rows = {"R": {**bands(number, INTERVAL), **quantile_errors(number), "date": f"{day:%Y-%m-%d}"}}
+    sets = problem.actual_sets(draws[::4])
+    sets[:, columns] = levels[::4, piece]
+    for name in names:
+        found = critical_values(model, measure, name, sets, GRID_POINTS)
+        lacking = np.isnan(found.values)
+        sides = ("below" if rising else "above" for rising in set(found.rising[~lacking]))
+        rows[name] = {
+            **bands(found.values[~lacking], INTERVAL),
+            **quantile_errors(found.values[~lacking]),
+            "date": f"{day:%Y-%m-%d}",
+            "present": np.median(sets[:, model.column(name)]),
+            "controlled": " or ".join(sorted(sides)),
+            "always_below": np.mean(lacking & ~found.starts_above),
+            "always_above": np.mean(lacking & found.starts_above),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")

@@ -1,0 +1,197 @@
+"""A bootstrap particle filter (Gordon et al. 1993), for a batch of parameter sets at once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from epifit.core.arrays import Floats, Integers
+from epifit.observation import ObservedSeries
+from epifit.solver.jump_paths import Seeds, mixed, uniform
+from epifit.target.problem import SAMPLING, Problem
+
+MOST_PATHS = 40_000  # at a time
+RESAMPLE_BELOW = 0.5  # an effective sample size, as a share of the particles
+
+
+class Filtered(NamedTuple):
+    """By parameter set."""
+
+    log_likelihoods: Floats  # the logarithms of unbiased estimates
+    effective_shares: Floats  # [set, stop]: of the particles, once they have been weighed
+    seeds: Seeds  # [set, day]: of one path that fits the data. Empty unless it was traced
+
+
+class ParticleFilter:
+    """It stops on the days on which a series is read. `stops` counts them from the start."""
+
+    def __init__(self, problem: Problem, particles: int) -> None:
+        self.problem, self.particles = problem, particles
+        self._edges, self._days = (
+            problem.study.window.daily.times,
+            (problem.dates - problem.dates[0]).days.to_numpy(),
+        )
+        marks = np.concatenate([self._days[each.periods.marks] for each in problem.observed])
+        self._stepped = any(each.series_steps for each in problem.study.observations)
+        self.stops = np.arange(marks.max() + 1) if self._stepped else np.union1d(marks, [0])
+
+    def __call__(self, values: Floats, keys: Seeds, trace: bool = False) -> Filtered:
+        """For `values[set, unknown]`. A set's result depends on its values and its key alone."""
+        sets = np.array_split(
+            np.arange(len(keys)), min(len(keys), -(-len(keys) * self.particles // MOST_PATHS))
+        )
+        with np.errstate(all="ignore"):
+            parts = [self._filtered(values[each], keys[each], trace) for each in sets]
+        return Filtered(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _filtered(self, values: Floats, keys: Seeds, trace: bool) -> Filtered:
+        problem, simulator, shape = (
+            self.problem,
+            self.problem.simulator,
+            (len(keys), self.particles),
+        )
+        sets = problem.parameter_sets(values)
+        run = simulator.run_of(sets, self._edges, SAMPLING, problem.schedule(values))
+        paths = simulator.process.paths(run, self._edges, self.particles)
+        readers = [
+            _Reader(problem, each, self._days, values, sets, shape) for each in problem.observed
+        ]
+        weights, totals, shares = (
+            np.ones(shape),
+            np.zeros(len(keys)),
+            np.ones((len(keys), len(self.stops))),
+        )
+        history, reached = [], 0
+        for stop, day in enumerate(self.stops):
+            paths.advance((reached, day), seeds := _seeds(keys, stop, self.particles))
+            curves = simulator.read(paths.states.reshape(*shape, -1), sets, self._edges[day])
+            terms = np.where(paths.statuses.reshape(shape), -np.inf, 0.0)
+            for reader, curve in zip(readers, curves, strict=False):
+                terms += reader.log_likelihood(day, curve)
+            last = stop == len(self.stops) - 1
+            parents, moved = _weigh(weights, terms, totals, shares[:, stop], keys, stop, last)
+            if moved:
+                paths.states, paths.statuses = paths.states[parents], paths.statuses[parents]
+                for reader in readers:
+                    reader.resample(parents)
+            if trace:
+                history.append((day - reached, seeds[:, 0], parents))
+            reached = day
+        return Filtered(totals, shares, self._traced(history, keys))
+
+    def _traced(self, history: list[tuple[int, Seeds, Integers]], keys: Seeds) -> Seeds:
+        """Back from one of the last particles. The days after the data have a seed of their own."""
+        if not history:
+            return np.empty((len(keys), 0), np.uint64)
+        places = np.arange(len(keys)) * self.particles + (keys % np.uint64(self.particles)).astype(
+            int
+        )
+        columns = [_seeds(keys, len(self.stops), 1)[:, 0]]
+        for days, seeds, parents in reversed(history):
+            columns += [seeds[places := parents[places]]] * days
+        return np.column_stack(columns[::-1])
+
+
+class _Reader:
+    """One series, with what each particle must remember for it. Arrays are `[set, particle]`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        series: ObservedSeries,
+        days: Integers,
+        values: Floats,
+        sets: Floats,
+        shape: tuple[int, int],
+    ) -> None:
+        self._series, self._shape, self._study = series, shape, problem.study
+        self._noise, periods = problem.noise_terms(series.observation, values), series.periods
+        self._ends = {day: period for period, day in enumerate(days[periods.ends])}
+        self._marks, self._kept = set(days[periods.marks]), dict[str, Floats]()
+        if series.observation.series_steps:
+            self._sets = sets.repeat(shape[1], axis=0)
+            self._kept["daily"] = np.empty((*shape, 0))
+
+    def log_likelihood(self, day: int, curve: Floats) -> Floats | float:
+        series, kept = self._series, self._kept
+        found: Floats | float = 0.0
+        if "daily" in kept:
+            kept["daily"] = np.dstack([kept["daily"], curve])
+        if day not in self._marks:
+            return found
+        if "daily" in kept:
+            daily, dates = (
+                kept["daily"].reshape(-1, day + 1),
+                self._study.window.daily.dates[: day + 1],
+            )
+            known = self._study.model, self._sets, False, np.array([day])
+            curve = (
+                series.observation.reported(daily, dates, *known).reshape(self._shape)
+                if day
+                else 0 * curve
+            )
+        if day in self._ends:
+            amount = curve - kept["total"] if series.observation.cumulative else curve
+            found = series.log_likelihood_of(
+                self._ends[day], amount, kept.get("amount"), *self._noise
+            )
+            kept["amount"] = amount
+        kept["total"] = curve
+        return found
+
+    def resample(self, parents: Integers) -> None:
+        for name, each in self._kept.items():
+            self._kept[name] = each.reshape(len(parents), -1)[parents].reshape(each.shape)
+
+
+@njit(cache=True, nogil=True)
+def _seeds(keys: Seeds, stop: int, particles: int) -> Seeds:
+    seeds = np.empty((len(keys) * particles, 1), np.uint64)
+    for path in range(len(seeds)):
+        seeds[path, 0] = mixed(mixed(keys[path // particles], stop), path % particles)
+    return seeds
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _weigh(
+    weights: Floats,
+    terms: Floats,
+    totals: Floats,
+    shares: Floats,
+    keys: Seeds,
+    stop: int,
+    always: bool,
+) -> tuple[Integers, bool]:
+    """Updates `weights`, `totals` and `shares`. Gives each path's parent, and if any is new.
+
+    The weights have a mean of 1, and resampling is systematic (Kitagawa 1996).
+    """
+    sets, size = weights.shape
+    parents, moved = np.arange(sets * size), False
+    for row in range(sets):
+        highest, total, squares = -np.inf, 0.0, 0.0
+        for i in range(size):
+            if weights[row, i] > 0 and terms[row, i] > highest:
+                highest = terms[row, i]
+        if not math.isfinite(highest):
+            totals[row], shares[row] = -np.inf, 0.0
+            continue
+        for i in range(size):
+            fits = weights[row, i] > 0 and terms[row, i] > -np.inf
+            weights[row, i] = weights[row, i] * math.exp(terms[row, i] - highest) if fits else 0.0
+            total += weights[row, i]
+        totals[row] += highest + math.log(total / size)
+        for i in range(size):
+            weights[row, i] *= size / total
+            squares += weights[row, i] ** 2
+        shares[row] = size / squares
+        if always or shares[row] < RESAMPLE_BELOW:
+            offset, parent, reached = uniform(mixed(keys[row], stop), -2), 0, weights[row, 0]
+            for i in range(size):
+                while reached < i + offset and parent < size - 1:
+                    parent += 1
+                    reached += weights[row, parent]
+                parents[row * size + i] = row * size + parent
+            weights[row, :], moved = 1.0, True
+    return parents, moved

@@ -1,1 +1,0 @@
-"""Sampling where a parameter has knots, through a transport map."""

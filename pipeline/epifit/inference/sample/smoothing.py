@@ -1,0 +1,59 @@
+"""For each draw of a stochastic model's unknowns, one path that fits the data."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from epifit.core.arrays import Floats
+from epifit.core.parallel import run_parallel
+from epifit.inference.optimise.fit import Fit, Start
+from epifit.inference.particle_filter import ParticleFilter
+from epifit.solver import Chance
+from epifit.solver.jump_paths import Seeds
+from epifit.target.dataset import Dataset
+from epifit.target.problem import Problem
+
+PATHS = 800  # draws that are given one, since each takes a run of the filter
+BATCH = 100
+
+
+class SmoothedProblem(Problem):
+    """Its curves are those paths. The same values always have the same one.
+
+    Args:
+        typical: `[unknown]`, whose noise parameters stand in where a row has none.
+    """
+
+    def __init__(self, dataset: Dataset, particles: int, typical: Floats, seed: int) -> None:
+        super().__init__(dataset)
+        self.particles, self._typical, self._seed = particles, typical, seed
+        self._filter, self._known = (
+            ParticleFilter(Problem(dataset), particles),
+            dict[bytes, Seeds](),
+        )
+        self.chance = self._paths
+
+    def _paths(self, values: Floats) -> Chance:
+        missing = np.tile(self._typical[values.shape[1] :], (len(values), 1))
+        rows = [row.tobytes() for row in np.hstack([values, missing])]
+        new = [row for row in dict.fromkeys(rows) if row not in self._known]
+        batches = [new[first : first + BATCH] for first in range(0, len(new), BATCH)]
+        for batch, seeds in zip(
+            batches, run_parallel([partial(self._traced, b) for b in batches]), strict=True
+        ):
+            self._known |= zip(batch, seeds, strict=True)
+        return Chance(self.study.window.daily.times, np.array([self._known[row] for row in rows]))
+
+    def _traced(self, rows: list[bytes]) -> Seeds:
+        keys = (hashlib.sha256(row + str(self._seed).encode()).digest()[:8] for row in rows)
+        values = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
+        return self._filter(values, np.frombuffer(b"".join(keys), np.uint64), trace=True).seeds
+
+
+def at_the_median(fit: Fit, draws: Mapping[str, Floats], particles: int, seed: int) -> Fit:
+    """In place of the deterministic mode, which has served as a start."""
+    median = np.array([np.median(draws[unknown.name]) for unknown in fit.study.unknowns])
+    start = Start(fit.best.final, tuple(median.tolist()), 0.0, True, "the posterior's median", None)
+    return Fit(SmoothedProblem(fit.problem.dataset, particles, median, seed), [start])

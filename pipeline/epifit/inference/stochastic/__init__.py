@@ -1,1 +1,0 @@
-"""The likelihood of a stochastic model, and the paths that fit its data."""

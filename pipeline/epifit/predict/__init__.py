@@ -1,0 +1,1 @@
+"""From a posterior to what may happen: forecasts and scenarios."""

@@ -1,0 +1,254 @@
+"""The study's own model, fitted to the latest periods and projected."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from epifit.analysis.effective import rt_formulas, rt_from
+from epifit.core.arrays import Floats, Integers
+from epifit.core.errors import EpifitError
+from epifit.core.settings import Settings
+from epifit.inference.optimise.fit import Fit
+from epifit.inference.optimise.fitting import fit_dataset
+from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.sample.posterior import Posterior
+from epifit.inference.sample.sampler import sample_fit
+from epifit.inference.statistics import resampled
+from epifit.observation import Observation
+from epifit.predict.forecast.forecasts import period_ends
+from epifit.solver import Schedule
+from epifit.study import Study
+from epifit.target.dataset import Dataset
+from epifit.target.problem import SAMPLING, Predictor, Problem
+
+# Where an epidemic stands at the forecast origin, as draws from the posterior.
+
+DRAWS = 1000
+RTOL = 1e-6
+LINEAR = 0.01  # the share of a standard deviation from the mode at which the model is solved
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastOrigin:
+    values: Floats  # [draw, unknown]
+    states: Floats  # [draw, variable] of the projecting model, at `last_seen`
+    last_amounts: Floats  # [draw, observation]: what the model expected in the last period
+    flows: Floats  # [draw, forecast series, day] up to then
+
+    @classmethod
+    def sampled(
+        cls, posterior: Posterior, model: Predictor, rng: np.random.Generator
+    ) -> "ForecastOrigin":
+        values = posterior.subsample(4 * DRAWS, rng)
+        return cls(values, *_ends(posterior.fit, model, values))
+
+    @classmethod
+    def approximated(cls, fit: Fit, model: Predictor, rng: np.random.Generator) -> "ForecastOrigin":
+        """Laplace's method, carried on to the logarithm of the final state.
+
+        Solving the draws themselves would not do: their small errors compound over the window.
+        """
+        laplace = Laplace(fit.problem, fit.full_point)
+        scores = rng.standard_normal((DRAWS // 2, len(laplace.mode)))
+        scores = np.vstack([scores, -scores])  # antithetic, which steadies the median
+        near = laplace.prior.values(laplace.mode + LINEAR * laplace.axes)
+        near = np.vstack([fit.full_point, near])
+        if any(each.susceptible is not None for each in fit.study.knots):
+            scores = scores[_with_enough_susceptible(fit, _extrapolated(near, scores), rng)]
+        values = laplace.prior.values(laplace.mode + scores @ laplace.axes)
+        return cls(values, *(_extrapolated(each, scores) for each in _ends(fit, model, near)))
+
+
+def projected(study: Study) -> list[Observation]:
+    """The series that the model can forecast: flows that are fitted by the forecast's period."""
+    return [
+        each
+        for each in study.forecast_observations
+        if each.is_flow and study.window.describe(each.period) == study.forecast_period
+    ]
+
+
+def last_seen(study: Study) -> pd.Timestamp:
+    """The infections of the whole weeks after it are mostly yet to be reported."""
+    lag = min(sum(step.lag for step in each.series_steps) for each in projected(study))
+    weeks = min(lag, (study.window.end - study.window.start).days / 2) // 7
+    return study.window.end - pd.Timedelta(weeks=weeks)
+
+
+def _with_enough_susceptible(fit: Fit, values: Floats, rng: np.random.Generator) -> Integers:
+    """Rows, resampled by the penalty for too few. The curvature at the mode does not show it."""
+    weights = np.nan_to_num(np.exp(-(fit.problem.expected(values).shortages ** 2).sum(axis=1) / 2))
+    return resampled(weights + 1e-100, len(values), rng)
+
+
+def _extrapolated(near: Floats, scores: Floats) -> Floats:
+    """Linearly, and for what is positive in its logarithm.
+
+    Args:
+        near: `[row, ...]`: at the mode, and then a little way along each axis.
+        scores: `[draw, axis]`, in standard deviations.
+    """
+    positive = (near > 0).all(axis=0)
+    with np.errstate(all="ignore"):
+        near = np.where(positive, np.log(near), near)
+        draws = near[0] + np.tensordot(scores, (near[1:] - near[0]) / LINEAR, 1)
+        return np.where(positive, np.exp(draws), draws)
+
+
+def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, Floats]:
+    sets, days = model.parameter_sets(values), model.study.window.daily
+    daily = days.times[days.dates <= last_seen(model.study)]
+    start, schedule = model.simulator.start(sets), model.schedule(values)
+    states = model.simulator.stepper(sets, RTOL)(start, schedule, daily[-1])
+    amounts = fit.problem.expected_amounts(values, RTOL)
+    totals = model.solve(values, RTOL, daily).curves[: len(projected(model.study))]
+    last = np.column_stack([each[:, -1] for each in amounts])
+    return states, last, np.diff(totals).swapaxes(0, 1)
+
+
+# From a model's running totals to the counts that the coming periods would report.
+
+
+def days_to_horizon(study: Study) -> pd.DatetimeIndex:
+    window = study.window
+    return pd.date_range(window.start, period_ends(window.end, study.forecast_period)[-1])
+
+
+def random_counts(
+    problem: Problem, values: Floats, totals: Floats, last_amounts: Floats, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """For each projected series, by `[draw, horizon]`, of the draws that were solved.
+
+    Args:
+        totals: `[draw, projected series, day]`, on the `days_to_horizon`.
+        last_amounts: `[draw, observation]`: what the model expected in the last period.
+    """
+    study, solved = problem.study, np.isfinite(totals).all(axis=(1, 2))
+    values, days, origin = values[solved], days_to_horizon(study), study.window.end
+    marks = days.get_indexer([origin, *period_ends(origin, study.forecast_period)])
+    sets, counts = problem.parameter_sets(values), {}
+    for place, series in enumerate(projected(study)):
+        reported = series.reported(totals[solved, place], days, study.model, sets, days=marks)
+        index = study.observations.index(series)
+        target, last = problem.observed[index], None
+        if series.autocorrelation and target.periods.ends[-1] == len(target.values) - 1:
+            last = last_amounts[solved, index, None], target.amounts[-1:]
+        terms = problem.noise_terms(series, values)
+        drawn = target.error.simulate(np.diff(reported), *terms, rng, after=last)
+        counts[series.name] = np.maximum(drawn, 0)
+    return counts
+
+
+# Project each posterior draw from the forecast origin to the counts of the coming periods.
+#
+# A random walk carried forward lets a few draws explode, and real waves turn sooner than any fixed
+# rate makes them. So log Rt is mean-reverting: each week, transmission is set so that
+#
+#     log Rt ← m · tanh(k · log Rt / m) + volatility · ε,    k = 2^(−7 / half_life),  m = max_log_rt
+#
+# where ε is Student-t. Everything else that varies stays at its last value. With a reporting
+# delay, that begins at the last infections which the reports show.
+
+DEGREES_OF_FREEDOM = 4  # of the shocks
+
+
+class Projector(Predictor):
+    def __init__(self, problem: Problem) -> None:
+        study = problem.study
+        assert study.forecast is not None and study.transmission is not None
+        self._entry, self._problem, self._series = study.forecast, problem, projected(study)
+        outputs = [each.output for each in self._series]
+        super().__init__(study, [*outputs, *rt_formulas(study.model)])
+        self._rate = self.schedule.names.index(study.transmission.name)
+
+    def project(self, origin: ForecastOrigin, rng: np.random.Generator) -> dict[str, Floats]:
+        """For each series, reported counts by `[draw, horizon]`, of the draws that were solved."""
+        sets, last = self.parameter_sets(origin.values), days_to_horizon(self.study)[-1]
+        flows = np.concatenate([origin.flows, self._flows(origin, sets, last, rng)], axis=2)
+        totals = np.cumulative_sum(flows, axis=2, include_initial=True)
+        return random_counts(self._problem, origin.values, totals, origin.last_amounts, rng)
+
+    def _flows(
+        self, origin: ForecastOrigin, sets: Floats, last: pd.Timestamp, rng: np.random.Generator
+    ) -> Floats:
+        """`[draw, series, day]`, from `last_seen` on."""
+        times = self.study.window.times_of(pd.date_range(last_seen(self.study), last))
+        kept, most = 0.5 ** (7 / self._entry.half_life), self._entry.max_log_rt
+        # One size for all of a draw's shocks: calm and turbulence each last for weeks.
+        sizes = np.sqrt(DEGREES_OF_FREEDOM / rng.chisquare(DEGREES_OF_FREEDOM, len(sets)))
+        advance = self.simulator.stepper(sets, SAMPLING)
+        states, count = origin.states, len(self._series)
+        readings = [self.simulator.read(states, sets, times[0])]
+        for day, (start, end) in enumerate(pairwise(times)):
+            levels = self.simulator.levels(states)
+            if day % 7 == 0:
+                shocks = self._entry.volatility * sizes * rng.standard_normal(len(sets))
+                with np.errstate(all="ignore"):
+                    log_rt = np.log(rt_from(readings[-1][count:]))
+                    drawn_back = most * np.tanh(kept * log_rt / most)
+                    levels[:, self._rate] *= np.exp(drawn_back + shocks - log_rt)
+            states = advance(states, Schedule.steady(levels), end - start)
+            readings.append(self.simulator.read(states, sets, end))
+        return np.diff([reading[:count] for reading in readings], axis=0).T
+
+
+# A stochastic model's fitted paths, carried on by chance at the rates that they end with.
+
+
+def continued(posterior: Posterior, rng: np.random.Generator) -> dict[str, Floats]:
+    """For each projected series, reported counts by `[draw, horizon]`."""
+    problem, study, values = posterior.fit.problem, posterior.fit.study, posterior.evenly_spaced()
+    times, fitted = study.window.times_of(days_to_horizon(study)), problem.chance(values)
+    assert fitted is not None
+    sets, schedule = problem.parameter_sets(values), problem.schedule(values)
+    solution = problem.simulator.solve(
+        sets, times, SAMPLING, schedule, chance=replace(fitted, edges=times)
+    )
+    totals = solution.curves[[study.observations.index(each) for each in projected(study)]]
+    last = np.column_stack([each[:, -1] for each in problem.expected_amounts(values, SAMPLING)])
+    return random_counts(problem, values, totals.swapaxes(0, 1), last, rng)
+
+
+# The study's own model, fitted to the latest periods and projected.
+
+MIN_SOLVED = 0.99  # of the draws. More failures than this could move the outermost quantile
+
+
+def forecast(
+    dataset: Dataset, settings: Settings, sampled: bool, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """A `PlaceForecaster`. Unless `sampled`, a deterministic model's posterior is Laplace's."""
+    day = dataset.study.window.end.date()
+    # On so few weeks the starts agree, and an approximation could use only one of them.
+    starts = settings.fit if sampled else settings.fit.model_copy(update={"mode_starts": 1})
+    fit = fit_dataset(dataset, starts, settings.seed)
+    with threadpool_limits(1):
+        if dataset.study.forecasts_by_paths:
+            posterior = _converged(fit, settings)
+            counts, draws = continued(posterior, rng), len(posterior.evenly_spaced())
+        else:
+            projector = Projector(fit.problem)
+            if sampled:
+                origin = ForecastOrigin.sampled(_converged(fit, settings), projector, rng)
+            else:
+                origin = ForecastOrigin.approximated(fit, projector, rng)
+            counts, draws = projector.project(origin, rng), len(origin.values)
+    if (solved := min(map(len, counts.values())) / draws) < MIN_SOLVED:
+        raise EpifitError(
+            f"the model cannot be solved beyond {day} for {1 - solved:.0%} of the draws. "
+            "Check its rates."
+        )
+    return counts
+
+
+def _converged(fit: Fit, settings: Settings) -> Posterior:
+    posterior = sample_fit(fit, settings.sample, settings.seed)
+    if not posterior.converged:
+        raise EpifitError(
+            f"the posterior of the data to {fit.study.window.end.date()} has not converged: "
+            f"{'; '.join(posterior.convergence.shortfalls)}. Raise sample.max_steps in params.yaml."
+        )
+    return posterior

@@ -1,0 +1,163 @@
+"""The statistical forecasters, which learn from all the locations of a source."""
+
+import warnings
+
+import numpy as np
+from scipy.special import stdtrit
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import GammaRegressor, Ridge
+
+from epifit.core.arrays import Flags, Floats
+from epifit.core.errors import EpifitError
+from epifit.predict.forecast.examples import Examples
+from epifit.predict.forecast.forecasters import Statistical
+from epifit.predict.forecast.forecasts import HORIZONS, LEVELS
+
+# Members with nothing to train, which therefore serve one short series.
+
+DAMPING = 0.8  # the share of a period's growth that is left in the next
+STEEP = 0.4  # in a week: the most growth that is carried on, since steep waves turn soonest
+
+
+@Statistical
+def damped_growth(examples: Examples) -> Floats:
+    """The recent growth, fading (Gardner and McKenzie 1985). A rough series shows less of it."""
+    growth, most = examples.growth, STEEP * examples.weeks
+    return np.minimum(growth, np.maximum(most * np.tanh(growth / most), 0))[..., None] * np.cumsum(
+        DAMPING ** np.array(HORIZONS)
+    )
+
+
+@Statistical
+def as_in_earlier_years(examples: Examples) -> Floats:
+    """The change that followed the same time of year, on average."""
+    if not np.isfinite(examples.seasonal[-1]).any():
+        raise EpifitError("it needs more than a year of counts.")
+    return examples.seasonal
+
+
+# A linear regression for each horizon, pooled over the locations.
+
+FEWEST_FOR_REGRESSION = 26  # examples
+PENALTY, ROUNDS = 3.0, 6
+SMOOTHED = 0.15  # of an example's scale: below it, an error counts by its square
+
+
+@Statistical
+def median_regression(examples: Examples) -> Floats:
+    """Least absolute errors, by iteratively reweighted ridge regression.
+
+    It has no intercept: that would learn the drift of the last wave, and carry it into the next.
+    """
+    if (count := examples.count) < FEWEST_FOR_REGRESSION:
+        raise EpifitError(
+            f"it needs {FEWEST_FOR_REGRESSION} past periods to learn from, and has {count}."
+        )
+    medians = np.empty_like(examples.changes)
+    for horizon in range(medians.shape[2]):
+        known, seen = examples.known[..., horizon], examples.predictors_at(horizon)
+        scales, changes = examples.scales[known, horizon], examples.changes[known, horizon]
+        weights = trust = examples.weights[known] / scales
+        rows = seen[known]
+        for _ in range(ROUNDS):
+            line = Ridge(PENALTY, fit_intercept=False).fit(rows, changes, weights / weights.mean())
+            weights = trust / np.maximum(np.abs(changes - rows @ line.coef_), SMOOTHED * scales)
+        # Beyond the range that it was trained on, a line explodes.
+        medians[..., horizon] = np.clip(seen, rows.min(axis=0), rows.max(axis=0)) @ line.coef_
+    return medians
+
+
+# From a member's medians to its quantiles, by its own past errors.
+#
+#     quantile = median ± scale · (that quantile of the scaled past errors on its side)
+#
+# The scale of each side is regressed on the state of the series: at the top of a wave, a fall
+# surprises by more than a rise. With few errors, all stays near a Student-t on `Examples.scales`.
+
+STUDENT = stdtrit(4, LEVELS)  # its mean absolute value is 1
+# What the defaults are worth, in errors: for the scale, for its slopes, and for the shape.
+PRIOR_SCALE, PRIOR_SLOPES, PRIOR_SHAPE = 3, 8, 50
+OUTLIER = 4.0  # in scales
+FEWEST_ERRORS = 20  # errors, for a regression
+
+
+def error_scales(examples: Examples, errors: Floats, used: Flags) -> Floats:
+    """The mean size of the `used` errors, as expected by `[period, location, horizon]`."""
+    scales, seen = examples.scales.copy(), examples.roughness
+    for horizon in range(len(HORIZONS)):
+        own = used[..., horizon]
+        ratios = np.clip(np.abs(errors[own, horizon]) / scales[own, horizon], 0.02, OUTLIER)
+        factors = np.full(own.shape, ratios.mean() if (count := len(ratios)) else 1.0)
+        if count >= FEWEST_ERRORS:
+            fitted = GammaRegressor(alpha=PRIOR_SLOPES / count, solver="newton-cholesky", tol=1e-3)
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                fitted.fit(rows := seen[own], ratios, examples.weights[own])  # they may be alike
+            within = np.clip(seen, rows.min(axis=0), rows.max(axis=0))
+            factors = np.exp(within @ fitted.coef_ + fitted.intercept_)
+        scales[..., horizon] *= (count * factors + PRIOR_SCALE) / (count + PRIOR_SCALE)
+    return scales
+
+
+def quantiles_about(examples: Examples, medians: Floats, periods: list[int]) -> Floats:
+    """Of log(1 + count), by `[one of the periods, location, horizon, level]`."""
+    errors, centres = examples.changes - medians, examples.anchors[..., None] + medians
+    quantiles = centres[periods, ..., None].repeat(len(LEVELS), axis=-1)
+    for sign in (-1, 1):
+        side, used = sign * STUDENT > 1e-9, examples.known & (sign * errors > 0)
+        scales = error_scales(examples, errors, used)
+        for horizon in range(len(HORIZONS)):
+            own, shape = used[..., horizon], np.abs(STUDENT[side])
+            if count := own.sum():
+                sizes = np.abs(errors[own, horizon]) / scales[own, horizon]
+                shares, weights = np.abs(2 * LEVELS[side] - 1), examples.weights[own]
+                found = np.quantile(sizes, shares, weights=weights, method="inverted_cdf")
+                shape += (found - shape) * count / (count + PRIOR_SHAPE)
+            quantiles[:, :, horizon, side] += sign * scales[periods, :, horizon, None] * shape
+    return np.clip(quantiles, 0, examples.ceilings[periods, ..., None])
+
+
+# Gradient boosting of what the regression leaves unexplained.
+
+FEWEST_FOR_BOOSTING = 500  # examples
+BINS = 32
+LARGEST_ERROR = 1.5  # in scales. Cut there, the mean of the errors is near their median
+
+
+@Statistical
+def boosted_regression(examples: Examples) -> Floats:
+    """One model for all horizons. It also sees the level, which no straight line describes.
+
+    For the periods that it has learnt from it gives the regression's medians, since its own errors
+    there would flatter its spread. It does not see the `common` predictors, which name the date.
+    """
+    if (count := examples.count) < FEWEST_FOR_BOOSTING:
+        raise EpifitError(
+            f"it needs {FEWEST_FOR_BOOSTING} past periods over all locations, and has {count}."
+        )
+    medians, known = median_regression.medians(examples), examples.known
+    scales = error_scales(examples, errors := examples.changes - medians, known)
+
+    def rows(chosen: Flags) -> Floats:
+        period, location, horizon = chosen.nonzero()
+        seen = examples.predictors[period, location], examples.circumstances[period, location]
+        return np.column_stack([*seen, examples.recurring[chosen], medians[chosen], horizon])
+
+    # scikit-learn's own binning of weighted rows takes longer than the boosting.
+    edges = np.quantile(training := rows(known), np.arange(1, BINS) / BINS, axis=0).T
+
+    def binned(values: Floats) -> Floats:
+        return np.column_stack(list(map(np.searchsorted, edges, values.T))).astype(float)
+
+    trees = HistGradientBoostingRegressor(
+        max_iter=50, max_leaf_nodes=8, min_samples_leaf=100, max_features=0.3, max_bins=BINS,
+        early_stopping=False, random_state=0,
+    )  # fmt: skip
+    left = np.clip(errors[known] / scales[known], -LARGEST_ERROR, LARGEST_ERROR)
+    weights = examples.weights[known.nonzero()[:2]]
+    # Without their mean, for the reason that the regression has no intercept.
+    trees.fit(binned(training), left - np.average(left, weights=weights), weights / weights.mean())
+    later = np.zeros_like(known)
+    later[examples.trained_to :] = True
+    medians[later] += scales[later] * trees.predict(binned(rows(later)))
+    return medians

@@ -1,0 +1,123 @@
+"""A forecast, as hubverse model output and with all that is shown beside it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.arrays import Floats
+from epifit.study.schema import ENSEMBLE
+from epifit.study.window import STEPS
+
+# A forecast, and its form as hubverse model output.
+
+HORIZONS = (1, 2, 3, 4)  # weeks or months
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+COLUMNS = [
+    "reference_date", "target", "horizon", "location", "target_end_date", "output_type",
+    "output_type_id", "value",
+]  # fmt: skip
+KEYS = ["target", "location", "reference_date", "horizon", "target_end_date"]
+
+
+def period_ends(origin: pd.Timestamp, period: str) -> pd.DatetimeIndex:
+    """The last day of each week or month that is forecast from `origin`."""
+    return pd.DatetimeIndex([origin + horizon * STEPS[period] for horizon in HORIZONS])
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    location: str
+    target: str
+    reference_date: pd.Timestamp  # the end of the last whole period that it used
+    quantiles: Floats  # [horizon, level]
+    period: str = "week"
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return period_ends(self.reference_date, self.period)
+
+    def at(self, level: float) -> Floats:
+        return self.quantiles[:, LEVELS.tolist().index(level)]
+
+    def as_record(self) -> dict[str, Any]:
+        return vars(self) | {"reference_date": f"{self.reference_date:%Y-%m-%d}"}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Forecast":
+        day, quantiles = pd.Timestamp(record["reference_date"]), np.array(record["quantiles"])
+        return cls(
+            record["location"], record["target"], day, quantiles, record.get("period", "week")
+        )
+
+
+def wide(forecasts: Iterable[Forecast]) -> pd.DataFrame:
+    """By `KEYS`, with a column for each level."""
+    keys, rows = [], []
+    for each in forecasts:
+        rows += list(each.quantiles)
+        keys += [
+            (each.target, each.location, each.reference_date, horizon, date)
+            for horizon, date in zip(HORIZONS, each.dates, strict=True)
+        ]
+    index = pd.MultiIndex.from_tuples(keys, names=KEYS)
+    return pd.DataFrame(np.reshape(rows, (-1, len(LEVELS))), index, LEVELS)
+
+
+def model_output(forecasts: Iterable[Forecast]) -> pd.DataFrame:
+    values = wide(forecasts).rename_axis(columns="output_type_id").stack().rename("value")
+    return values.reset_index().assign(output_type="quantile")[COLUMNS]
+
+
+# A forecast with all that is shown beside it.
+
+SHOWN = 16  # periods before the origin
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesForecast:
+    forecast: Forecast
+    members: Mapping[str, Floats]  # the quantiles of each
+    weights: Mapping[str, float]
+    unused: Mapping[str, str]  # the reason, by member
+    history: pd.Series  # the counts before it
+    track_record: Mapping[str, Mapping[str, float]]  # by member, and for the ensemble
+
+    def by_member(self) -> Iterator[tuple[str, float, float, Mapping[str, float] | None]]:
+        """The name, weight, last median and track record of the ensemble, and then of each."""
+        whole = {ENSEMBLE: self.forecast.quantiles} if len(self.members) > 1 else {}
+        for name, quantiles in {**whole, **self.members}.items():
+            median = replace(self.forecast, quantiles=quantiles).at(0.5)[-1]
+            yield name, self.weights.get(name, 1.0), median, self.track_record.get(name)
+
+    def as_record(self) -> dict[str, Any]:
+        shown = self.history.tail(SHOWN)
+        history = dict(zip(shown.index.strftime("%Y-%m-%d"), shown, strict=True))
+        return vars(self) | {"forecast": self.forecast.as_record(), "history": history}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "SeriesForecast":
+        history = pd.Series(record["history"], dtype=float).rename(pd.Timestamp)
+        members = {name: np.array(quantiles) for name, quantiles in record["members"].items()}
+        forecast = Forecast.from_record(record["forecast"])
+        return cls(**{**record, "forecast": forecast, "members": members, "history": history})
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastResult:
+    """A study's forecasts, by series, and the reasons for those that are withheld."""
+
+    leading: str = ""  # the series that the study names
+    made: Mapping[str, SeriesForecast] = field(default_factory=dict)
+    withheld: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    @property
+    def forecast(self) -> Forecast | None:
+        return self.made[self.leading].forecast if self.leading in self.made else None
+
+    @property
+    def obstacle(self) -> str | None:
+        return self.withheld.get(self.leading)

@@ -1,0 +1,220 @@
+"""The forecasts of one place from one origin: each member's, and their ensemble."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from epifit.core.arrays import Floats
+from epifit.core.errors import EpifitError
+from epifit.core.parallel import run_parallel
+from epifit.core.settings import Settings
+from epifit.data.series import Reports
+from epifit.observation import Observation
+from epifit.predict.forecast.ensemble import Candidates
+from epifit.predict.forecast.forecasters import FORECASTERS, Statistical, members_of
+from epifit.predict.forecast.forecasts import LEVELS, Forecast, SeriesForecast, wide
+from epifit.predict.forecast.pooled import Pooled
+from epifit.predict.forecast.recent import Recent, origins_before, panel_of, recent_dataset
+from epifit.predict.forecast.scores import score, skill
+from epifit.predict.forecast.targets import targets_of
+from epifit.study import Study
+from epifit.study.schema import ENSEMBLE, MECHANISTIC
+from epifit.study.window import STEPS
+from epifit.target.dataset import Dataset
+from epifit.target.dataset.panel import Panel
+
+# By series: its quantiles as `[horizon, level]`, or why there are none.
+Fitted = Mapping[str, Floats | str]
+
+
+def make_forecast(
+    study: Study, recent: Recent, settings: Settings
+) -> dict[str, SeriesForecast | str]:
+    """By series: its forecast, with how it has done before, or why it is withheld.
+
+    In an ensemble the model's posterior is approximated, as it is where its skill is measured.
+    """
+    assert study.forecast is not None
+    origin, alone = recent.dataset.study.window.end, study.forecast.method != ENSEMBLE
+    location = recent.dataset.series.source.location or study.name
+    # Before the workers are forked, so that they find its code compiled.
+    fitted = {origin: fit_forecaster(recent.dataset, settings, sampled=alone)}
+    series = study.forecast_observations
+    jobs: list[Callable[[], Any]] = [
+        *(partial(pool, study, recent.panel, each, origin, [location]) for each in series),
+        *(partial(fit_forecaster, each, settings, False) for each in recent.earlier.values()),
+    ]
+    done = run_parallel(jobs)
+    fitted |= zip(recent.earlier, done[len(series) :], strict=True)
+    candidates = {each.name: found.get(location) for each, found in zip(series, done, strict=False)}
+    return assemble(study, location, origin, candidates, fitted, judged=True)
+
+
+def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitted:
+    """For a dataset from `recent_dataset`. It is seeded by the seed and its date alone."""
+    study, origin = dataset.study, dataset.study.window.end
+    assert not dataset.series.simulated
+    if not (name := members_of(study)[0]):
+        return {}
+    found: dict[str, Floats | str] = {}
+    for series in study.forecast_observations:
+        ends = dataset[series.name].by_date.index
+        if len(ends) and ends[-1] < origin - STEPS[study.forecast_period]:
+            found[series.name] = (
+                f"the last usable {study.forecast_period} of {series.name} ended on "
+                f"{ends[-1].date()}, too long before {origin.date()}. Wait for new reports, or "
+                "end the window there."
+            )
+    names = [each.name for each in study.forecast_observations]
+    if names[0] in found:
+        return dict.fromkeys(names, found[names[0]])
+    try:
+        rng = np.random.default_rng([settings.seed, origin.toordinal()])
+        forecaster = FORECASTERS[name]
+        assert not isinstance(forecaster, Statistical)
+        counts = forecaster(dataset, settings, sampled, rng)
+    except EpifitError as error:
+        return dict.fromkeys(names, str(error))
+    return {name: np.quantile(each, LEVELS, axis=0).T for name, each in counts.items()} | found
+
+
+def pool(
+    study: Study, panel: Panel, series: Observation, origin: pd.Timestamp, locations: list[str]
+) -> dict[str, Candidates]:
+    """The statistical members' forecasts, for those of the `locations` that have the series."""
+    if panel[series.name].empty:
+        return {}
+    with threadpool_limits(1):  # threads would fight the other workers', and vary the rounding
+        pooled = Pooled.of(study, panel, series, origin, members_of(study)[1])
+    return Candidates.of(pooled, locations)
+
+
+def assemble(
+    study: Study,
+    location: str,
+    origin: pd.Timestamp,
+    candidates: Mapping[str, Candidates | None],
+    fitted: Mapping[pd.Timestamp, Fitted],
+    judged: bool = False,
+) -> dict[str, SeriesForecast | str]:
+    """The format has no room for a warning, so a forecast that is in doubt is withheld instead.
+
+    Args:
+        candidates: The statistical members' forecasts, by series.
+        fitted: The forecaster's, by origin: this one, and earlier ones.
+        judged: Whether to score the forecasts from the earlier origins.
+    """
+    found: dict[str, SeriesForecast | str] = {}
+    for observation in study.forecast_observations:
+        series, target = observation.name, targets_of(study)[observation.name]
+        if (own := candidates.get(series)) is None:
+            found[series] = f"the data have no counts of {series}."
+            continue
+        own = _joined(study, own, origin, {day: each.get(series) for day, each in fitted.items()})
+        if not own.now or (own.withheld and members_of(study)[1]):
+            found[series] = own.withheld or next(iter(own.unused.values()))
+            continue
+        digits = _digits(observation, own.reported)
+        made = Forecast(location, target, origin, own.combined(own.now), study.forecast_period)
+        members = {name: _as_reported(quantiles, digits) for name, quantiles in own.now.items()}
+        record = _track_record(made, own, digits) if judged else {}
+        made = replace(made, quantiles=_as_reported(made.quantiles, digits))
+        history = own.reported.dropna()
+        found[series] = SeriesForecast(made, members, own.weights, own.unused, history, record)
+    return found
+
+
+def _joined(
+    study: Study,
+    own: Candidates,
+    origin: pd.Timestamp,
+    fitted: Mapping[pd.Timestamp, Floats | str | None],
+) -> Candidates:
+    """With the forecaster among the members, or its reason among those of the unused."""
+    name, statistical = members_of(study)
+    if name is None:
+        lacking = "the study has no single transmission rate with knots."
+        missed = len(statistical) > 1
+        return replace(own, unused={MECHANISTIC: lacking, **own.unused}) if missed else own
+    if (now := fitted.get(origin)) is None or isinstance(now, str):
+        reason = now or f"the study does not fit this series as a flow by {study.forecast_period}."
+        return replace(own, unused={name: reason, **own.unused})
+    nothing = np.full(now.shape, np.nan)
+    earlier = map(fitted.get, origins_before(origin, study.forecast_period))
+    past = np.log1p([each if isinstance(each, np.ndarray) else nothing for each in earlier])
+    present = {name: np.log1p(now), **own.now}
+    return replace(own, now=present, past={name: past, **own.past}, forecaster=name)
+
+
+def _digits(series: Observation, reported: pd.Series) -> int:
+    """A rate keeps its decimals. Counts can have some too, where a report was shared out."""
+    return 0 if series.error.of_counts or not (reported.dropna() % 1).any() else 4
+
+
+def _as_reported(quantiles: Floats, digits: int) -> Floats:
+    return np.expm1(np.maximum(quantiles, 0)).round(digits)
+
+
+def _track_record(made: Forecast, own: Candidates, digits: int) -> dict[str, dict[str, float]]:
+    """By member, and for their ensemble: the skill of the forecasts from the earlier origins."""
+    truth, record = {(made.target, made.location): own.reported}, {}
+    days = origins_before(made.reference_date, made.period)
+    for name, past in {ENSEMBLE: own.combined(own.past), **own.past}.items():
+        forecasts = [
+            replace(made, reference_date=day, quantiles=_as_reported(quantiles, digits))
+            for day, quantiles in zip(days, past, strict=True)
+            if np.isfinite(quantiles).all()
+        ]
+        if forecasts and len(table := skill(score(wide(forecasts), truth))):
+            record[name] = table.iloc[-1][
+                ["scored", "relative_wis", "coverage95", "bias"]
+            ].to_dict()
+    return record
+
+
+# The jobs of a backtest. Each sees only the data up to its origin.
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestOrigin:
+    """The forecaster's forecasts of one place."""
+
+    study: Study
+    reports: Reports
+    origin: pd.Timestamp
+    settings: Settings
+    sampled: bool
+
+    def run(self) -> Fitted:
+        names = [each.name for each in self.study.forecast_observations]
+        try:
+            dataset = recent_dataset(self.study, self.reports, self.origin)
+        except EpifitError as error:
+            return dict.fromkeys(names, str(error))
+        found = fit_forecaster(dataset, self.settings, self.sampled)
+        return {name: found[name] for name in names if name in found}
+
+
+@dataclass(frozen=True, eq=False)
+class PooledOrigin:
+    """The statistical members' forecasts of all the places."""
+
+    study: Study
+    reports: Mapping[str, Reports]
+    origin: pd.Timestamp
+
+    def run(self) -> dict[str, dict[str, Candidates]] | str:
+        """By series and location, or why there are none."""
+        try:
+            panel = panel_of(self.study, self.reports, self.origin, self.origin)
+        except EpifitError as error:
+            return str(error)
+        return {
+            each.name: pool(self.study, panel, each, self.origin, list(self.reports))
+            for each in self.study.forecast_observations
+        }

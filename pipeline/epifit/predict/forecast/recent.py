@@ -1,0 +1,107 @@
+"""The data from which one place is forecast."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.errors import EpifitError
+from epifit.data.series import Reports
+from epifit.predict.forecast.history import History
+from epifit.study import Study
+from epifit.study.schema import ENSEMBLE
+from epifit.study.variants import for_forecast
+from epifit.study.window import STEPS
+from epifit.target.dataset import Dataset
+from epifit.target.dataset.panel import Panel
+from epifit.target.dataset.selection import select
+
+EARLIER = (2, 4, 6, 8, 10, 12)  # periods before the origin, from which past forecasts are made
+BACKLOG, OWED = np.log(1.5), 0.25  # beyond which the model is not fitted to a period
+LEAST_COMPLETE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Recent:
+    dataset: Dataset  # the periods up to the origin, to which the model is fitted
+    earlier: Mapping[pd.Timestamp, Dataset]  # the same at earlier origins, for its past errors
+    panel: Panel
+
+    @classmethod
+    def of(
+        cls, study: Study, reports: Reports, origin: pd.Timestamp, end: pd.Timestamp
+    ) -> "Recent":
+        """The statistical members also use the days from the `origin` to the `end`."""
+        dataset, earlier = recent_dataset(study, reports, origin), {}
+        for day in earlier_origins(study, origin):
+            try:
+                earlier[day] = recent_dataset(study, reports, day)
+            except EpifitError:
+                break
+        own = {location_of(study, reports): reports}
+        return cls(dataset, earlier, panel_of(study, own, origin, end))
+
+
+def location_of(study: Study, reports: Reports) -> str:
+    return reports.location or study.name
+
+
+def earlier_origins(study: Study, origin: pd.Timestamp) -> list[pd.Timestamp]:
+    """Those from which the model forecasts again, for its weight in an ensemble."""
+    assert study.forecast is not None
+    if study.forecast.method != ENSEMBLE or not study.transmission:
+        return []
+    return origins_before(origin, study.forecast_period)
+
+
+def origins_before(origin: pd.Timestamp, period: str) -> list[pd.Timestamp]:
+    return [origin - back * STEPS[period] for back in EARLIER]
+
+
+def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Dataset:
+    """Without the periods that a backlog has swollen, or whose last days are yet to come."""
+    reported = reports.table[study.forecast_observation.column].last_valid_index()
+    known = replace(reports, table=reports.table[:origin], as_of=reported, others=None)
+    panel, notes, left_out = Panel.of(study, {"": known}, origin), [], {}
+    for series in study.forecast_observations:
+        if series.is_flow and not series.provisional and len(panel[series.name].columns):
+            history = History.of(
+                panel[series.name], origin, study.forecast_period, series.zeros_are_missing
+            )
+            suspect = ((history.trimmed > BACKLOG) | (history.owed > OWED))[:, 0]
+            left_out[series.name] = tuple(
+                history.ends[suspect & np.isfinite(history.reported[:, 0])]
+            )
+    marked = [
+        replace(o, left_out=o.left_out + left_out.get(o.name, ())) for o in study.observations
+    ]
+    recent = for_forecast(replace(study, observations=tuple(marked)), origin)
+    for name, days in left_out.items():
+        if days := tuple(day for day in days if day > recent.window.start):
+            listed = ", ".join(str(day.date()) for day in days)
+            notes.append(f"A backlog or a late report is suspected in {name} for {listed}.")
+    return select(recent, replace(known, notes=(*known.notes, *notes)))
+
+
+def panel_of(
+    study: Study, reports: Mapping[str, Reports], origin: pd.Timestamp, end: pd.Timestamp
+) -> Panel:
+    """Of those locations and the others of their source, as they will be once they are complete."""
+    provisional = [each for each in study.forecast_observations if each.provisional]
+    last = origin if provisional or study.forecast_period == "month" else end
+    panel = Panel.of(study, reports, last)
+    if len(days := panel[study.forecast_observation.name].filter(reports).dropna(how="all")):
+        panel = replace(panel, table=panel.table[: max(origin, days.index[-1])])
+    if not provisional:
+        return panel
+    dataset, table = recent_dataset(study, next(iter(reports.values())), origin), panel.table.copy()
+    dates, model = dataset.study.window.daily.dates, dataset.study.model
+    values = {name: np.array([[each.value]]) for name, each in model.parameters.items()}
+    for series in dataset.study.forecast_observations:
+        for step in (each for each in series.series_steps if each.provisional):
+            shares = pd.Series(step.apply(np.ones((1, len(dates))), dates, values)[0], dates)
+            shares = shares.where(shares >= LEAST_COMPLETE).reindex(table.index, fill_value=1.0)
+            own = table.columns.get_level_values(0) == series.name
+            table.loc[:, own] = table.loc[:, own].div(shares, axis=0).round(7)
+    return replace(panel, table=table)

@@ -1,0 +1,223 @@
+"""From our forecasts of one date to the rows that a hub accepts."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.errors import EpifitError, ValidationError
+from epifit.data import places
+from epifit.data.plain_table import PlainTable
+from epifit.predict.hubs.model_output import code_of
+from epifit.predict.hubs.tasks import OutputType, Task, read_tasks, round_of
+
+_MODEL_ID = re.compile(r"\w{1,16}-\w{1,16}", re.ASCII)
+_PER = re.compile(r"per (\d[\d, ]*)(k\b)?")
+_LOCATIONS = "auxiliary-data/locations.csv"  # where CDC's hubs keep theirs
+_END_DATES = ("target_end_date", "target_date")
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Submission:
+    tasks: Path
+    model_id: str
+    choices: Mapping[str, str] = field(default_factory=dict)  # values of task ids
+    locations: Path | None = None  # a table with the hub's codes, names and populations
+    first_horizon: int | None = None  # the hub's number for our first period
+
+    def of(self, forecasts: pd.DataFrame) -> tuple[Path, pd.DataFrame]:
+        """The file's path within `model-output`, and its rows. Of the newest `forecasts`."""
+        if not _MODEL_ID.fullmatch(self.model_id):
+            raise EpifitError(
+                f"'{self.model_id}' is no model id. Write TEAM-MODEL, each of up to 16 letters, "
+                "digits or underscores."
+            )
+        origin = forecasts.index.get_level_values("reference_date").max()
+        everywhere = set(forecasts.index.unique("location"))
+        forecasts, tasks = forecasts.xs(origin, level="reference_date"), read_tasks(self.tasks)
+        if older := everywhere - set(forecasts.index.unique("location")):
+            _log.warning("there is no forecast from %s for %s.", origin.date(), _listed(older))
+        try:
+            parts = [
+                self._rows(task, forecasts.xs(ours), origin, ours)
+                for ours, task in self._matched(
+                    list(forecasts.index.unique("target")), tasks, origin
+                )
+            ]
+        except ValidationError as lack:
+            raise EpifitError(f"{self.tasks} cannot be met: {lack}") from None
+        name = f"{parts[0][0]}-{self.model_id}.csv"
+        return Path(self.model_id, name), pd.concat([rows for _, rows in parts], ignore_index=True)
+
+    def _matched(
+        self, ours: Sequence[str], tasks: Sequence[Task], origin: pd.Timestamp
+    ) -> Iterator[tuple[str, Task]]:
+        """By name, or where one target of the hub has all the words of ours."""
+        if unknown := self.choices.keys() - {"target"}.union(*(each.ids for each in tasks)):
+            raise ValidationError(f"it has no task id '{min(unknown)}'. Leave that --task out.")
+        theirs = dict.fromkeys(each.target for each in tasks if each.period)
+        names = {name: name for name in ours if name in theirs}
+        if chosen := self.choices.get("target"):
+            names = {chosen if chosen in ours else ours[0]: chosen} if chosen in theirs else {}
+        for name in () if names or chosen else ours:
+            if len(alike := [t for t in theirs if set(name.split()) <= set(t.split())]) == 1:
+                names[name] = alike[0]
+        if not names:
+            raise ValidationError(
+                f"its targets are {_listed(theirs)}, and the forecasts have {_listed(ours)}. If "
+                "the first of those is one of the hub's, give --task 'target=NAME'."
+            )
+        if lacking := {t.target for t in tasks if t.is_required} - set(names.values()):
+            raise ValidationError(f"it requires the target {_listed(lacking)} too. Forecast that.")
+        for name, target in names.items():
+            if name != target:
+                _log.warning("'%s' is submitted as '%s'. Check that it is that.", name, target)
+            yield name, _nearest([each for each in tasks if each.target == target], origin)
+
+    def _rows(
+        self, task: Task, forecasts: pd.DataFrame, origin: pd.Timestamp, ours: str
+    ) -> tuple[str, pd.DataFrame]:
+        """The round's id, and the rows of one target."""
+        keys = forecasts.index.to_frame(index=False)
+        ends, ahead = keys["target_end_date"], keys["horizon"]
+        period = "week" if (ends.iloc[0] - origin).days == 7 * ahead.iloc[0] else "month"
+        if period != task.period:
+            raise ValidationError(f"it wants steps of a {task.period}, and ours are of a {period}.")
+        end_dates = next((name for name in _END_DATES if name in task.ids), None)
+        round_, first = round_of(task, origin, end_dates, self.choices, self.first_horizon)
+        table = self._places(task, keys["location"].unique())
+        known: dict[str, Any] = {
+            **task.keys,
+            task.round_id: round_,
+            "location": keys["location"].map(table["code"]),
+            "horizon": ahead + first - 1,
+            str(end_dates): ends.dt.strftime("%Y-%m-%d"),
+        }
+        columns = {n: known[n] if n in known else self._only_value(task, n) for n in task.ids}
+        rows = pd.DataFrame(columns, keys.index)
+        kept = np.all([rows[n].isin(v.allowed) | (not v.allowed) for n, v in task.ids.items()], 0)
+        if "location" not in task.ids and len(table) > 1:
+            raise ValidationError("it has no locations. Give the forecasts of its one place.")
+        for name, values in task.ids.items():
+            lacking = set(values.required) - set(rows.loc[kept, name])
+            if lacking and name not in (task.round_id, end_dates, *task.keys):
+                raise ValidationError(
+                    f"it requires the {name} {_listed(lacking)}. The forecasts have "
+                    f"{_listed(rows[name].dropna().unique())}."
+                )
+        if not kept.any():
+            raise ValidationError(
+                f"it takes none of the horizons {_listed(known['horizon'].unique())}."
+            )
+        # With the hub's own name and with decimals, they are of a series in the hub's own units.
+        if ours != task.target or not (forecasts.to_numpy() % 1).any():
+            forecasts = forecasts.mul(_scales(task, table)[keys["location"]].to_numpy(), axis=0)
+        return round_, _with_outputs(task, rows[kept], forecasts[kept])
+
+    def _only_value(self, task: Task, name: str) -> Any:
+        values = task.ids[name]
+        options = values.required or values.allowed or ["NA"]
+        if name in self.choices:
+            options = [each for each in values.allowed if str(each) == self.choices[name]]
+        if len(options) != 1:
+            remedy = (
+                "epifit forecasts one" if values.required[1:] else f"Give --task '{name}=VALUE'"
+            )
+            raise ValidationError(f"its {name} has the values {_listed(values.allowed)}. {remedy}.")
+        return options[0]
+
+    def _places(self, task: Task, names: Sequence[str]) -> pd.DataFrame:
+        """By our name of each that the hub has: its `code` and its `population`."""
+        path = self.locations or self.tasks.resolve().parents[1] / _LOCATIONS
+        listed, populations = dict[str, str](), dict[str, float]()
+        if self.locations or path.is_file():
+            table = PlainTable.read(path)
+            codes = table.texts("location", "iso2_code")
+            listed = dict(
+                zip(table.texts("location_name").map(places.identity), codes, strict=True)
+            )
+            if table.has("population"):
+                populations = dict(zip(codes, table.numbers("population"), strict=True))
+        allowed = task.ids["location"].allowed if "location" in task.ids else names
+        rows = {}
+        for name in names:
+            own = listed.get(places.identity(name), name)
+            own = self.choices.get("location", own) if len(names) == 1 else own
+            if code := code_of(own, allowed) or code_of(name, allowed):
+                rows[name] = code, populations.get(own, populations.get(code, np.nan))
+        if not rows:
+            raise ValidationError(
+                f"it has no code for {_listed(names)}. Give --task 'location=CODE', or --locations "
+                f"with a table of location_name and location. Its codes are {_listed(allowed)}."
+            )
+        if unknown := [name for name in names if name not in rows]:
+            _log.warning("the hub has no code for %s: left out.", _listed(unknown))
+        found = pd.DataFrame.from_dict(rows, "index", columns=["code", "population"])
+        if len(same := found.index[found["code"].duplicated(keep=False)]):
+            raise ValidationError(f"{_listed(same)} have the same code there. Keep one of them.")
+        return found
+
+
+def _nearest(tasks: Sequence[Task], origin: pd.Timestamp) -> Task:
+    """A target may stand in several of the hub's `rounds`."""
+
+    def distance(task: Task) -> float:
+        ids = task.ids[task.round_id].allowed if task.round_id in task.ids else [task.round_id]
+        days = (pd.to_datetime(ids, format="%Y-%m-%d", errors="coerce") - origin).days
+        return float(np.nan_to_num(abs(days - 7).min(), nan=np.inf))
+
+    return min(tasks, key=distance)
+
+
+def _scales(task: Task, table: pd.DataFrame) -> pd.Series:
+    """From counts to the hub's units, by location."""
+    if per := _PER.search(task.units):
+        if len(lacking := table.index[~(table["population"] > 0)]):
+            raise ValidationError(
+                f"it wants {task.units}, and lacks the population of {_listed(lacking)}. Give "
+                "--locations with a table of location_name, location and population."
+            )
+        return float(re.sub(r"\D", "", per[1])) * (1000 if per[2] else 1) / table["population"]
+    if re.search("proportion|percent|%|rate|ratio", task.units.casefold()):
+        raise ValidationError(f"it wants '{task.units}', and epifit forecasts counts.")
+    return pd.Series(1.0, table.index)
+
+
+def _with_outputs(task: Task, rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
+    ours = [name for name in ("quantile", "median") if name in task.outputs]
+    required = [name for name, each in task.outputs.items() if each.is_required]
+    if lacking := (set(required) if ours else set(task.outputs)) - set(ours):
+        raise ValidationError(
+            f"it requires the output type {_listed(lacking)}. epifit gives quantiles and medians."
+        )
+    parts, have = [], forecasts.columns.to_numpy(float)
+    for name in dict.fromkeys([ours[0], *required]):
+        output = task.outputs[name]
+        for level in _levels(output, have) if name == "quantile" else [0.5]:
+            values = np.array([np.interp(level, have, each) for each in forecasts.to_numpy()])
+            values = values.clip(*output.limits).round(0 if output.whole else 4)
+            label = str(level) if name == "quantile" else "NA"
+            parts.append(rows.assign(output_type=name, output_type_id=label, value=values))
+    return pd.concat(parts).sort_index(kind="stable")
+
+
+def _levels(output: OutputType, have: np.ndarray) -> list[float]:
+    levels = sorted(each for each in output.ids.allowed if have[0] <= each <= have[-1])
+    if lacking := set(output.ids.required) - set(levels):
+        raise ValidationError(
+            f"it requires the quantile {_listed(lacking)}, and ours reach from {have[0]:g} to "
+            f"{have[-1]:g}."
+        )
+    return levels
+
+
+def _listed(values: Any) -> str:
+    names = sorted(f"'{each}'" if isinstance(each, str) else str(each) for each in values)
+    return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)

@@ -1,0 +1,231 @@
+"""What scenarios come to: their curves, peaks, totals and cases averted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from epifit.analysis.outputs import Trajectories
+from epifit.core.arrays import Floats
+from epifit.core.display import Displayed
+from epifit.data.calendars import date_or_number
+from epifit.inference.statistics import INTERVAL, bands, quantile_errors
+from epifit.model import Model
+from epifit.model.expressions import symbol
+from epifit.model.populations import counts, populations
+from epifit.predict.scenarios.scenario import BASELINE
+
+# From the runs of scenarios to their peaks, totals and cases averted.
+
+PLANE_DRAWS = 12
+
+
+def tabulate(
+    results: Mapping[str, Trajectories], outputs: Sequence[str], clock: Floats, unit: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The summary and the curves of the first outputs. `clock` is how to report each time."""
+    rows, curves = [], []
+    for label, paths in results.items():
+        for index, output in enumerate(outputs):
+            keys = {"scenario": label, "output": output}
+            for measure, draws in _measures(paths, results[BASELINE], index, clock):
+                errors = quantile_errors(draws[np.isfinite(draws)]) if len(draws) > 1 else {}
+                rows.append(keys | {"measure": measure} | _quantiles(draws) | errors)
+            keys["output"] += f" per {unit}" * paths.accumulates[index]
+            curves.append(pd.DataFrame(keys | {"time": clock} | _quantiles(paths.heights[index])))
+    return pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
+
+
+def phase_plane(
+    results: Mapping[str, Trajectories], axes: Mapping[str, int], clock: Floats
+) -> pd.DataFrame:
+    """`axes` has the place of each of its two outputs, or is empty."""
+    if not axes:
+        return pd.DataFrame(columns=["scenario", "draw", "time"])
+    (x, across), (y, up) = axes.items()
+    tables = [
+        pd.DataFrame({"scenario": label, "draw": draw, "time": clock}).assign(
+            **{f"x: {x}": paths.values[across, draw], f"y: {y}": paths.values[up, draw]}
+        )
+        for label, paths in results.items()
+        for draw in np.unique(np.linspace(0, len(paths.statuses) - 1, PLANE_DRAWS).astype(int))
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _measures(
+    paths: Trajectories, base: Trajectories, index: int, clock: Floats
+) -> Iterator[tuple[str, Floats]]:
+    when = paths.measure("peak_time")[index]
+    yield "peak", paths.measure("peak")[index]
+    yield "peak_time", np.interp(when, paths.times, clock)
+    yield "still_rising", np.full(len(when), np.mean(when == paths.times[-1]))
+    if not paths.accumulates[index]:
+        yield "final", paths.measure("final")[index]
+        return
+    total, otherwise = paths.measure("total")[index], base.measure("total")[index]
+    yield "total", total
+    if paths is not base:
+        yield "averted", otherwise - total
+        if (otherwise > 0).any():
+            yield "averted_share", 1 - total / np.where(otherwise > 0, otherwise, np.nan)
+
+
+def _quantiles(draws: Floats) -> dict[str, Floats]:
+    """Along the first axis, without the draws that were not solved."""
+    if len(draws) == 1:
+        return {"value": draws[0]}
+    solved = draws[np.isfinite(draws).reshape(len(draws), -1).all(axis=1)]
+    return bands(solved, INTERVAL)
+
+
+def period_notes(results: Mapping[str, Trajectories], count: int, period: str) -> list[str]:
+    """On the totals among the first `count` outputs. `period` is worded to follow 'run'."""
+    base, closing = results[BASELINE], {}
+    totals = [index for index in range(count) if base.accumulates[index]]
+    for label, paths in results.items():
+        for index in totals:
+            before, last = np.nanmedian(paths.heights[index, :, -2:], axis=0)
+            otherwise = np.nanmedian(base.heights[index], axis=0)
+            if last > otherwise[-1] and (last > before or last > 1e-3 * otherwise.max()):
+                closing[label] = f"'{label}'"
+    notes = [f"Totals run {period}."] if totals else []
+    if closing:
+        notes.append(
+            f"At the end, {' and '.join(closing.values())} {'is' if len(closing) == 1 else 'are'} "
+            "still gaining on the baseline. Some or all of what is averted is only postponed: run "
+            "for longer to see how much."
+        )
+    elif totals and len(results) > 1:
+        notes[0] += " What is averted within that time may still happen later."
+    return notes
+
+
+# What chance makes of an outbreak: whether it dies out, and how large it becomes.
+
+# With their spaces, they are none of the user's outputs.
+SIZE, INFECTED, POPULATION = " size", " infected", " population"
+COLUMNS = ["scenario", "run", "final_size", "extinct", "minor"]
+
+
+def outbreak_formulas(model: Model) -> dict[str, sympy.Expr]:
+    """For a model `with_counts`. Of several populations, the size is that in the first."""
+    rates, _ = counts(model)
+    if not (model.stochastic and rates):
+        return {}
+    people = next(each for each in populations(model, True) if set(each) & set(model.infected))
+    return {
+        SIZE: symbol(next(iter(rates))),
+        INFECTED: sympy.Add(*map(symbol, model.infected)),
+        POPULATION: sympy.Add(*map(symbol, people)),
+    }
+
+
+def final_sizes(results: Mapping[str, Trajectories], outputs: list[str]) -> pd.DataFrame:
+    """By scenario and run: the new infections, and whether nobody is infected at the end.
+
+    An outbreak is `minor` if it died out below N^(2/3), the size of one at R = 1 (Martin-Löf 1998).
+    """
+    if SIZE not in outputs:
+        return pd.DataFrame(columns=COLUMNS)
+    tables = []
+    for label, paths in results.items():
+        size, infected, people = (
+            paths.values[outputs.index(n)] for n in (SIZE, INFECTED, POPULATION)
+        )
+        extinct, runs = infected[:, -1] == 0, np.arange(len(size))
+        minor = extinct & (size[:, -1] < people[:, 0] ** (2 / 3))
+        table = pd.DataFrame(
+            dict(zip(COLUMNS, (label, runs, size[:, -1], extinct, minor), strict=True))
+        )
+        tables.append(table.dropna())
+    return pd.concat(tables, ignore_index=True)
+
+
+def extinction_table(sizes: pd.DataFrame) -> pd.DataFrame:
+    """By scenario: the shares of the runs, and the quantiles of the sizes of those not minor."""
+    by_scenario = sizes.groupby("scenario", sort=False)
+    table = by_scenario.agg(
+        runs=("run", "size"), minor=("minor", "mean"), extinct=("extinct", "mean")
+    )
+    major = sizes.astype({"final_size": float})[~sizes["minor"].astype(bool)].groupby("scenario")
+    levels = {"major_size": 0.5, "major_q025": 0.025, "major_q975": 0.975}
+    ends = {name: major["final_size"].quantile(q) for name, q in levels.items()}
+    return table.assign(**ends).reset_index()
+
+
+# What scenarios come to, as tables.
+
+TABLES = ("scenarios", "scenario-curves", "phase-plane", "final-sizes")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes(Displayed):
+    """What scenarios come to. On a posterior, `value` is the median, beside `q025` and `q975`.
+
+    Attributes:
+        summary: scenario, output, measure and value. The measures are peak, peak_time and
+            still_rising; then final for a level, or total, averted and averted_share for a total.
+        curves: scenario, output, time and value. A total is given as its rate per unit of time.
+        plane: scenario, draw, time and the two outputs of a phase plane, if one was asked for.
+        origin: On a posterior, the window's first date. The curves' times are then dates, and
+            peak_time is in days since this.
+        notes: What must be known to read the figures.
+        final_sizes: Of a stochastic model, by scenario and run: final_size, which counts the new
+            infections; extinct, if nobody is infected at the end; and minor, if it died out early.
+        numbered_in: The unit of the data's time, if that is a number and the dates are made up.
+    """
+
+    title: str
+    time_unit: str
+    _measures: pd.DataFrame  # the summary, with the Monte Carlo errors of its quantiles
+    curves: pd.DataFrame
+    plane: pd.DataFrame
+    origin: pd.Timestamp | None = None
+    notes: Sequence[str] = ()
+    simulated: bool = False
+    converged: bool = True
+    final_sizes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
+    numbered_in: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<Outcomes of {self.title}: {', '.join(self.summary['scenario'].unique())}>"
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self._measures.drop(columns=self._measures.filter(like="mcse_").columns)
+
+    @cached_property
+    def extinction(self) -> pd.DataFrame:
+        """By scenario: the runs, the shares that are minor and extinct, and the others' sizes."""
+        return extinction_table(self.final_sizes)
+
+    def when(self, time: float) -> str:
+        """A peak_time in words."""
+        if self.origin:
+            return date_or_number(self.origin + pd.Timedelta(days=round(time)), self.numbered_in)
+        return f"{self.time_unit} {time:.5g}"
+
+    @property
+    def uncertain(self) -> bool:
+        return "q025" in self.summary
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame | None]:
+        sizes = self.final_sizes if len(self.final_sizes) else None
+        return dict(zip(TABLES, (self.summary, self.curves, self.plane, sizes), strict=True))
+
+    def as_record(self) -> dict[str, Any]:
+        origin = self.origin and f"{self.origin:%Y-%m-%d}"
+        record = {
+            "origin": origin,
+            "notes": self.notes,
+            "summary": self._measures.to_dict("records"),
+        }
+        if len(self.final_sizes):
+            record["extinction"] = self.extinction.to_dict("records")
+        return record

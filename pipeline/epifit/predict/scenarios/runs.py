@@ -1,0 +1,120 @@
+"""Scenarios run beside their baseline, on one parameter set or on draws from a posterior."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy
+
+from epifit.analysis.outputs import Outputs, Trajectories
+from epifit.analysis.probes import FlowRates
+from epifit.core.arrays import Floats
+from epifit.core.errors import EpifitError
+from epifit.model import Model
+from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
+from epifit.predict.scenarios.scenario import BASELINE, Plan, distinctly_labelled
+from epifit.solver import Chance, Schedule, Status
+
+MOST_UNSOLVED = 0.01  # of the draws. More would bias the intervals.
+_MISSED = (
+    "Do not use these results: far shorter steps give others, so the solver may have missed a "
+    f"short pulse. {HOW_TO_WRITE_A_PULSE}"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What happens with nothing changed. The `scheduled` parameters follow the `schedule`."""
+
+    model: Model
+    sets: Floats
+    scheduled: Sequence[str]
+    schedule: Schedule
+    times: Floats
+    rtol: float
+    chance: Chance | None = None  # of a stochastic model. Every scenario has the same
+
+
+def run_plans(
+    baseline: Baseline, plans: Sequence[Plan], formulas: Mapping[str, sympy.Expr]
+) -> tuple[dict[str, Trajectories], list[str]]:
+    """The baseline, then each plan, and any warning about their solution.
+
+    All use the same draws, so their differences are paired.
+    """
+    members = baseline.model.strata.for_members
+    plans = [replace(p, change=members(p.change), multiply=members(p.multiply)) for p in plans]
+    for plan in plans:
+        _check(baseline, plan, formulas)
+    timed = (name for plan in plans if plan.dated for name in plan.names)
+    baseline = _scheduling(
+        baseline, [n for n in dict.fromkeys(timed) if n not in baseline.scheduled]
+    )
+    shared, results = Outputs(baseline.model, formulas, baseline.scheduled), {}
+    missed = False
+    for plan in distinctly_labelled([Plan(BASELINE), *plans]):
+        outputs, model = shared, baseline.model
+        if starts := {n: v for n, v in plan.change.items() if n in model.compartments}:
+            outputs = Outputs(model.with_starts(starts), formulas, baseline.scheduled)
+        sets = baseline.sets if plan.start is not None else _changed_sets(baseline, plan)
+        schedule, end = _schedule(baseline, plan), baseline.times[-1]
+        paths = outputs.solve(sets, baseline.times, baseline.rtol, schedule, baseline.chance)
+        first = Schedule(schedule.cuts, schedule.levels[:1], schedule.growth[:1])
+        missed = missed or outputs.simulator.misses_a_pulse(sets[:1], end, first)
+        if (unsolved := paths.statuses != Status.SOLVED).mean() > MOST_UNSOLVED:
+            cause = Status(paths.statuses[unsolved][0]).explanation
+            raise EpifitError(
+                f"'{plan.label}' cannot be solved: {cause}. Check its values and the model's rates."
+            )
+        results[plan.label] = paths
+    return results, [_MISSED] * missed
+
+
+def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -> None:
+    model = baseline.model
+    starts = [name for name in plan.change if name in model.compartments and not plan.dated]
+    model.require_parameters(name for name in plan.names if name not in starts)
+    if plan.start is not None and not 0 <= plan.start < baseline.times[-1]:
+        raise EpifitError(f"'{plan.label}' starts outside the run. Move it, or run for longer.")
+    later = {each.name for f in (*model.formulas, *formulas.values()) for each in f.free_symbols}
+    for name in plan.names:
+        if plan.dated and name not in later:
+            raise EpifitError(
+                f"no rate uses {name}, so a change after the start would do nothing. "
+                "Change it from the start, or change another parameter."
+            )
+    if not (kept := FlowRates(model).keep_direction(_changed_sets(baseline, plan))).all():
+        where = f" in {(~kept).sum():,} of {len(kept):,} draws" * (len(kept) > 1)
+        raise EpifitError(
+            f"'{plan.label}' makes a flow negative{where}. Keep rates at 0 or more, and shares at "
+            "1 or less."
+        )
+
+
+def _changed_sets(baseline: Baseline, plan: Plan) -> Floats:
+    sets = baseline.sets.copy()
+    for name in plan.names:
+        if name in baseline.model.parameters:
+            column = baseline.model.column(name)
+            sets[:, column] = plan.change.get(name, sets[:, column] * plan.multiply.get(name, 1))
+    return sets
+
+
+def _scheduling(baseline: Baseline, names: Sequence[str]) -> Baseline:
+    """With `names` scheduled too, at their constant values."""
+    cuts, levels, growth = baseline.schedule
+    values = baseline.sets[:, None, [baseline.model.column(name) for name in names]]
+    values = values.repeat(len(cuts), axis=1)
+    schedule = Schedule(cuts, np.dstack([levels, values]), np.dstack([growth, 0 * values]))
+    return replace(baseline, scheduled=[*baseline.scheduled, *names], schedule=schedule)
+
+
+def _schedule(baseline: Baseline, plan: Plan) -> Schedule:
+    start = plan.start or 0.0
+    cuts, levels, growth = baseline.schedule.cut_at([t for t in (start, plan.end) if t < np.inf])
+    during = (start <= cuts) & (cuts < plan.end)
+    for index, name in enumerate(baseline.scheduled):
+        if name in plan.change:
+            levels[:, during, index], growth[:, during, index] = plan.change[name], 0
+        levels[:, during, index] *= plan.multiply.get(name, 1)
+    return Schedule(cuts, levels, growth)

@@ -1,0 +1,225 @@
+"""Scenarios on a model at its declared values, or on draws from a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, product
+
+import numpy as np
+import pandas as pd
+
+from epifit.analysis.outputs import horizon, model_time, parse_outputs, steps_for
+from epifit.analysis.reproduction import ReproductionNumbers, implausibility
+from epifit.core.arrays import Floats
+from epifit.core.errors import EpifitError
+from epifit.inference.sample.posterior import Posterior
+from epifit.model import Model
+from epifit.model.populations import counts, with_counts
+from epifit.model.schema import DAYS_IN
+from epifit.predict.scenarios.outcomes import (
+    Outcomes,
+    final_sizes,
+    outbreak_formulas,
+    period_notes,
+    phase_plane,
+    tabulate,
+)
+from epifit.predict.scenarios.runs import Baseline, run_plans
+from epifit.predict.scenarios.scenario import Moment, Plan, Scenario, plans_of, require_plane
+from epifit.solver import Chance, Schedule
+from epifit.study import Study
+from epifit.study.schema import MAX_DAYS_AHEAD
+from epifit.study.validation import as_day, first_day, in_reach, last_day
+from epifit.target.problem import SAMPLING
+
+# Scenarios on a model at its declared values.
+
+STEPS = 2000  # of a curve, at least
+PEAK_STEPS = 20_000
+RUNS = 4000  # of a stochastic model
+
+
+def simulate_model(
+    model: Model,
+    scenarios: Sequence[Scenario],
+    until: Moment | None = None,
+    outputs: Sequence[str] = (),
+    plane: Sequence[str] = (),
+    seed: int = 1,
+) -> Outcomes:
+    """`epifit.simulate` on a model. Times are in the model's unit."""
+    model, end = with_counts(model), horizon(model, until)
+    plans = [
+        plan
+        for each in scenarios
+        for plan in plans_of(
+            each, model_time(model, each.start), model_time(model, each.end), model.compartments
+        )
+    ]
+    changes = [time for plan in plans for time in (plan.start or 0, plan.end) if 0 < time < end]
+    drawn = np.union1d(np.linspace(0, end, steps_for(model, end, STEPS) + 1), changes)
+    times = np.union1d(drawn, np.linspace(0, end, PEAK_STEPS + 1))
+    shown = parse_outputs(model, outputs or [*chain(*counts(model))] or model.compartments, True)
+    formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
+    sets, chance = model.default_parameters(), None
+    if model.stochastic:
+        edges = np.arange(steps_for(model, end, 1) + 2) / DAYS_IN[model.time_unit]
+        drawn = times = np.union1d(edges[edges < end][:: -(-len(edges) // STEPS)], [end])
+        seeds = np.random.default_rng(seed).integers(2**64, size=(RUNS, 1), dtype=np.uint64)
+        sets, chance = sets.repeat(RUNS, axis=0), Chance(edges, seeds)
+    nothing = Schedule.steady(np.empty((len(sets), 0)))
+    baseline = Baseline(model, sets, (), nothing, times, 1e-8, chance)
+    results, notes = run_plans(baseline, plans, formulas)
+    if model.stochastic:
+        results = {label: paths.averaged() for label, paths in results.items()}
+        notes.append(
+            f"Intervals hold 95% of {RUNS:,} random runs at the model's own values, and no "
+            "uncertainty about those. Every scenario has the same random numbers."
+        )
+    axes = {name: list(formulas).index(name) for name in plane}
+    summary, curves = tabulate(results, list(shown), times, model.time_unit)
+    curves, paths = (
+        table[table["time"].isin(drawn)].reset_index(drop=True)
+        for table in (curves, phase_plane(results, axes, times))
+    )
+    notes += period_notes(results, len(shown), f"to {model.time_unit} {end:g}")
+    if model.infected:
+        notes += implausibility(ReproductionNumbers(model).at_start(sets[:1])[0])
+    sizes = final_sizes(results, list(formulas))
+    return Outcomes(
+        model.title, model.time_unit, summary, curves, paths, notes=notes, final_sizes=sizes
+    )
+
+
+# Scenarios of a fitted study, for draws from its posterior.
+
+DAY = pd.Timedelta(days=1)
+
+
+def simulate_declared(posterior: Posterior) -> Outcomes | None:
+    """The scenarios in the study's file. None if it has none within its window."""
+    study = posterior.fit.study
+    entry = study.what_if
+    scenarios = [
+        Scenario(
+            each.label, change=each.change, multiply=each.multiply,
+            start=each.start, end=each.end,
+        )
+        for each in entry.scenarios
+        if in_reach(study, each)
+    ]  # fmt: skip
+    if not (scenarios or entry.outputs or entry.phase_plane):
+        return None
+    try:
+        return simulate_posterior(
+            posterior, scenarios, last_day(study), entry.outputs, entry.phase_plane
+        )
+    except EpifitError as error:
+        raise study.document.error(("what_if",), str(error)) from None
+
+
+def simulate_posterior(
+    posterior: Posterior,
+    scenarios: Sequence[Scenario],
+    until: Moment | None = None,
+    outputs: Sequence[str] = (),
+    plane: Sequence[str] = (),
+) -> Outcomes:
+    """`epifit.simulate` on a posterior. Every scenario uses the same draws, read once a day."""
+    study = posterior.fit.study
+    window, model = study.window, with_counts(study.model)
+    end = window.end if until is None else as_day(until)
+    if not window.start < end <= window.end + MAX_DAYS_AHEAD * DAY:
+        raise EpifitError(
+            f"the run would end on {end.date()}. Give a date after {window.start.date()}, and "
+            f"within {MAX_DAYS_AHEAD} days of {window.end.date()}."
+        )
+    dates = pd.date_range(window.start, end)
+    shown = {each.label: each.output for each in study.observations}
+    counted = any(each.cumulative for each in study.observations)
+    shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs], True)
+    formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
+    plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
+    results, notes = run_plans(_baseline(posterior, window.times_of(dates)), plans, formulas)
+    for paths, each in product(results.values(), study.observations):
+        index = list(formulas).index(each.label)
+        paths.values[index] = each.reported(paths.values[index], dates, model, paths.sets)
+        if not paths.accumulates[index]:
+            paths.heights[index] = paths.values[index]
+        elif each.series_steps:  # the solver's rate is from before them
+            paths.heights[index] = np.gradient(paths.values[index], paths.times, axis=1)
+    results = {label: paths.averaged() for label, paths in results.items()}
+    days = np.arange(float(len(dates)))
+    summary, curves = tabulate(results, list(shown), days, model.time_unit)
+    paths = phase_plane(results, {name: list(formulas).index(name) for name in plane}, days)
+    curves, paths = (each.assign(time=dates[each["time"].astype(int)]) for each in (curves, paths))
+    notes += _notes(posterior, plans, end)
+    span = f"from {study.when(window.start)} to {study.when(end)}"
+    notes += period_notes(results, len(shown), span)
+    return Outcomes(
+        study.title, model.time_unit, summary, curves, paths, window.start, notes,
+        simulated=posterior.fit.origin == "simulated", converged=posterior.converged,
+        final_sizes=final_sizes(results, list(formulas)), numbered_in=study.numbered_in,
+    )  # fmt: skip
+
+
+def _baseline(posterior: Posterior, times: Floats) -> Baseline:
+    """After the window, all that varies keeps its last value."""
+    problem, draws = posterior.fit.problem, posterior.evenly_spaced()
+    schedule = problem.actual_schedule(draws).cut_at([problem.study.window.times[-1]])
+    schedule.growth[:, -1] = 0
+    model, sets = with_counts(problem.study.model), problem.actual_sets(draws)
+    chance = (fitted := problem.chance(draws)) and replace(fitted, edges=times)
+    return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING, chance)
+
+
+def _plans(study: Study, scenario: Scenario) -> list[Plan]:
+    """It holds from the beginning of its first day to the end of its last."""
+    window, start, end = study.window, None, None
+    if scenario.start is not None:
+        first = first_day(study, scenario.start)
+        if first < window.start:
+            raise EpifitError(
+                f"a scenario starts on {first.date()}, before the data. Start it on "
+                f"{window.start.date()} or later."
+            )
+        start = max(0.0, window.times_of(pd.DatetimeIndex([first - DAY]))[0])
+    if scenario.end is not None:
+        end = window.times_of(pd.DatetimeIndex([as_day(scenario.end)]))[0]
+    return plans_of(scenario, start, end, study.model.compartments)
+
+
+def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> list[str]:
+    study = posterior.fit.study
+    notes = [
+        "Intervals hold the uncertainty of the fitted parameters. They take as exact the model, "
+        "its fixed values and the size of each change, and leave out reporting error."
+    ]
+    if study.model.stochastic:
+        notes.append(
+            "They hold chance too. The baseline follows paths that fit the data, and each scenario "
+            "has the random numbers of those paths."
+        )
+    if study.variations:
+        notes.append(
+            "Apart from the change, every scenario keeps the fitted course of "
+            f"{', '.join(each.name for each in study.variations)}. People do not react to fewer "
+            "cases, and no infection arrives from abroad, so the longer a scenario runs, the less "
+            "its figures deserve trust."
+        )
+    changed = {name for plan in plans for name in plan.names}
+    notes += [
+        f"A scenario changes the reporting of {each.label.lower()}. Fewer reports "
+        "are not fewer infections: add the output 'infections' to see those."
+        for each in study.observations
+        if any(changed.intersection(step.parameters) for step in each.steps.values())
+    ]
+    if end > study.window.end:
+        notes.append(
+            f"After {study.when(study.window.end)} all rates keep their last values. That is a "
+            "supposition, not a forecast."
+        )
+    if not posterior.converged:
+        notes.insert(0, "The posterior has NOT converged. Do not use these intervals.")
+    if posterior.fit.origin == "simulated":
+        notes.insert(0, "SIMULATED DATA. These results describe no real epidemic.")
+    return notes

@@ -1,0 +1,63 @@
+"""Scenarios as tables in words."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from epifit.core.formatting import amount, chance, significant
+from epifit.predict.scenarios.outcomes import Outcomes
+
+_HEADINGS = {
+    "peak": "Peak",
+    "peak_time": "Peak on",
+    "final": "At the end",
+    "total": "Total",
+    "averted": "Averted",
+    "averted_share": "Share averted",
+}
+
+
+def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
+    """By output, a row per scenario. A cell is a value, then its interval if it has one."""
+    rows, measures = defaultdict(list), pd.DataFrame(outcomes.as_record()["summary"])
+    for (label, output), part in measures.groupby(["scenario", "output"], sort=False):
+        found = part.set_index("measure").to_dict("index")
+        cells = {key: _cell(outcomes, key, each, "total" in found) for key, each in found.items()}
+        if found["still_rising"]["value"] > 0.025:
+            cells["peak_time"] += ", or after the run"
+        named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
+        rows[output].append({"Scenario": label} | named)
+    tables = {output: pd.DataFrame(each).fillna("") for output, each in rows.items()}
+    if len(outcomes.final_sizes):
+        tables["Chance"] = pd.DataFrame(map(_of_chance, outcomes.extinction.to_dict("records")))
+    return tables
+
+
+def _of_chance(row: dict[Hashable, Any]) -> dict[str, str]:
+    sizes = [amount(row[f"major_{key}"], 3) for key in ("size", "q025", "q975")]
+    return {
+        "Scenario": row["scenario"],
+        "Dies out early": chance(row["minor"]),
+        "Over by then": chance(row["extinct"]),
+        "Size otherwise": "{} ({} to {})".format(*sizes) * (row["minor"] < 1),
+    }
+
+
+def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any], is_rate: bool) -> str:
+    def worded(key: str) -> str:
+        value, error = estimate.get(key, estimate["value"]), estimate.get(f"mcse_{key}") or 0.0
+        if measure == "averted_share":
+            value = significant(value, error, 4)[0]
+            return f"{value:.0%}" if error > 0.001 else f"{value:.1%}"
+        if measure != "peak_time":
+            # Less than this is within the solver's tolerance.
+            value *= abs(value) > 1e-9
+            return amount(*significant(value, error, 3 if outcomes.uncertain else 5))
+        return outcomes.when(value)
+
+    text = worded("median") + f" per {outcomes.time_unit}" * (is_rate and measure == "peak")
+    if not outcomes.uncertain:
+        return text
+    return f"{text} ({worded('q025')} to {worded('q975')})"

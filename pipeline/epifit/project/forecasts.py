@@ -1,0 +1,110 @@
+"""`forecast.json` and `forecasts.csv`, and the recent data that they are made from."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from epifit.core.errors import EpifitError
+from epifit.core.files import read_record, sha256_of, write_record, write_table
+from epifit.data.series import Reports, Series
+from epifit.predict.forecast.forecasts import Forecast, ForecastResult, SeriesForecast, model_output
+from epifit.predict.forecast.recent import Recent
+from epifit.project.layout import Layout
+from epifit.project.records import dataset_in, inputs_of
+from epifit.study import Study
+from epifit.study.schema import MECHANISTIC
+from epifit.study.variants import for_forecast
+from epifit.target.dataset import Dataset
+from epifit.target.dataset.panel import Panel
+
+_PANEL, _STATE = "panel.csv", "obstacle.json"
+
+
+def save_recent(recent: Recent | str | None, layout: Layout) -> None:
+    """It may be the reason why there can be no forecast, or None if the study makes none."""
+    record: dict[str, Any] = {"obstacle": recent if isinstance(recent, str) else None}
+    if isinstance(recent, Recent):
+        recent.dataset.series.save(layout.recent)
+    if isinstance(recent, Recent) and recent.dataset.study.needs_panel:
+        for place, dataset in enumerate(recent.earlier.values(), start=1):
+            dataset.series.save(layout.recent / f"earlier-{place}")
+        recent.panel.save(path := layout.recent / _PANEL)
+        record |= {"earlier": len(recent.earlier), "panel_sha256": sha256_of(path)}
+    write_record(layout.recent / _STATE, record)
+
+
+def load_recent(study: Study, layout: Layout) -> Recent | str | None:
+    state = _state(layout)
+    if study.forecast is None or state["obstacle"]:
+        return state["obstacle"]
+    dataset = _dataset(study, layout)
+    earlier = (_dataset(study, layout, f"earlier-{n + 1}") for n in range(state.get("earlier", 0)))
+    panel = Panel.load(layout.recent / _PANEL) if "panel_sha256" in state else _alone(dataset)
+    return Recent(dataset, {each.study.window.end: each for each in earlier}, panel)
+
+
+def save_forecast(
+    study: Study, outcomes: Mapping[str, SeriesForecast | str], layout: Layout
+) -> None:
+    """`outcomes` has each series' forecast or why there is none, the leading series first."""
+    made = {name: each for name, each in outcomes.items() if isinstance(each, SeriesForecast)}
+    leading = next(iter(outcomes.values()), None)
+    layout.forecast_page.unlink(missing_ok=True)  # it shows the forecast before this one
+    write_table(layout.forecasts, model_output(each.forecast for each in made.values()))
+    record = {
+        "forecast": leading.forecast.as_record() if isinstance(leading, SeriesForecast) else None,
+        "obstacle": leading if isinstance(leading, str) else None,
+        "inputs": _inputs(study, layout),
+        "series": {name: each.as_record() for name, each in made.items()},
+        "withheld": {name: each for name, each in outcomes.items() if name not in made},
+    }
+    write_record(layout.forecast, record)
+
+
+def load_forecast(study: Study, layout: Layout) -> ForecastResult:
+    if study.forecast is None:
+        return ForecastResult()
+    remedy, leading = "Run 'epifit forecast' for this study.", study.forecast.series
+    record = read_record(layout.forecast, remedy)
+    if record["inputs"] != _inputs(study, layout):
+        raise EpifitError(
+            f"{layout.forecast} is of another version of the study or its data. {remedy}"
+        )
+    notes = Series.load(layout.recent).source.notes if record["inputs"] else ()
+    if "series" in record:
+        made = {name: SeriesForecast.from_record(each) for name, each in record["series"].items()}
+        return ForecastResult(leading, made, record["withheld"], notes)
+    # The first release kept one series, by the model alone.
+    if not record["forecast"]:
+        return ForecastResult(leading, withheld={leading: record["obstacle"]})
+    forecast, history = Forecast.from_record(record["forecast"]), _dataset(study, layout)[leading]
+    members, weights = {MECHANISTIC: forecast.quantiles}, {MECHANISTIC: 1.0}
+    alone = SeriesForecast(forecast, members, weights, {}, history.per_usual_period, {})
+    return ForecastResult(leading, {leading: alone}, notes=notes)
+
+
+def _state(layout: Layout) -> dict[str, Any]:
+    return read_record(layout.recent / _STATE, "Run 'epifit ingest' for this study.")
+
+
+def _dataset(study: Study, layout: Layout, folder: str = "") -> Dataset:
+    series = Series.load(path := layout.recent / folder)
+    return dataset_in(for_forecast(study, pd.Timestamp(series.source.window[1])), series, path)
+
+
+def _alone(dataset: Dataset) -> Panel:
+    """From the window's running totals, for the model alone or what the first release stored."""
+    study, series = dataset.study, dataset.series
+    totals = tuple(replace(each, column=each.name, reading="total") for each in study.observations)
+    reports = {series.source.location or study.name: Reports(series.table, "", "")}
+    return Panel.of(replace(study, observations=totals), reports, study.window.end)
+
+
+def _inputs(study: Study, layout: Layout) -> dict[str, Any] | None:
+    if study.forecast is None or (state := _state(layout))["obstacle"]:
+        return None
+    dataset = _dataset(study, layout)
+    panel = {key: state[key] for key in state.keys() & {"panel_sha256"}}
+    return inputs_of(dataset.study, dataset.series) | panel

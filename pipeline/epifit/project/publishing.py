@@ -1,0 +1,98 @@
+"""A run's results replace the earlier ones as a whole, or not at all.
+
+They are written to a draft. One rename marks that as finished, and its files then move into place.
+If the run is killed between the two, whoever next opens the results moves the rest.
+"""
+
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import filelock
+
+from epifit.core.errors import EpifitError
+from epifit.core.files import read_record, write_record
+from epifit.project.layout import FINISHED, Layout
+
+_DRAFT, _LOCK, _REMOVED = ".draft", ".draft.lock", "removed.json"
+PATIENCE = 5  # seconds, in which the workers of a killed run notice and let go of its lock
+
+
+@contextmanager
+def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layout]:
+    """Yield a draft, which takes the place of the results if the block succeeds.
+
+    It starts with the files that a run may have to remove. Any other file of the user's is left be.
+
+    Args:
+        also: Further such files, by their paths within the folder.
+    """
+    with _locked(layout.folder):
+        finish_replacing(layout)
+        draft = replace(Layout.of("", layout.folder / _DRAFT), draft_of=layout)
+        shutil.rmtree(draft.folder, ignore_errors=True)
+        draft.folder.mkdir()
+        optional = [
+            *layout.tables.glob("*.csv"),
+            *layout.figures.glob("*.png"),
+            layout.forecast_page,
+        ]
+        names = {path.relative_to(layout.folder).as_posix() for path in optional}.union(also)
+        names = {name for name in names if (layout.folder / name).is_file()}
+        try:
+            for name in names:
+                (draft.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copy2(layout.folder / name, draft.folder / name)
+            yield draft
+            removed = [name for name in names if not (draft.folder / name).exists()]
+            write_record(draft.folder / _REMOVED, {"files": removed})
+            draft.folder.rename(layout.folder / FINISHED)
+        finally:
+            shutil.rmtree(draft.folder, ignore_errors=True)
+        finish_replacing(layout)
+
+
+def finish_replacing(layout: Layout) -> None:
+    """Move a finished draft into place, if there is one. It is safe to repeat at any point."""
+    done = Layout.of("", layout.folder / FINISHED)
+    with suppress(EpifitError):  # it goes first, so without it they have been removed
+        for name in read_record(done.folder / _REMOVED, "")["files"]:
+            if (path := layout.folder / name).resolve().is_relative_to(layout.folder.resolve()):
+                path.unlink(missing_ok=True)
+        (done.folder / _REMOVED).unlink(missing_ok=True)
+    # The card goes last, since it vouches for the rest.
+    for path in sorted(done.folder.rglob("*"), key=lambda path: path == done.card):
+        target = layout.folder / path.relative_to(done.folder)
+        if path.is_relative_to(done.series):
+            target = layout.series / path.relative_to(done.series)
+        if path.is_file():
+            _move(path, layout.card if path == done.card else target)
+    shutil.rmtree(done.folder, ignore_errors=True)
+
+
+def _move(path: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(FileNotFoundError):  # a reader may be finishing the same draft
+        shutil.move(path, target)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / _LOCK).acquire(PATIENCE)
+    except filelock.Timeout:
+        raise EpifitError(
+            f"another run is writing to {folder}. Wait for it, or give this one its own --out."
+        ) from None
+    try:
+        with lock:
+            yield
+    finally:
+        (folder / _LOCK).unlink(missing_ok=True)
+        with suppress(OSError):  # they are empty only if the run failed
+            for each in new:
+                each.rmdir()

@@ -1,0 +1,135 @@
+"""A study's published fits. Each is a numbered folder that is never changed again.
+
+A fit is published by one rename, so a folder is either whole or absent, and the highest number is
+the latest. Everything else in the archive can be rebuilt from those folders.
+"""
+
+import os
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from epifit.core.errors import EpifitError
+from epifit.core.files import read_record, write_record, write_text
+from epifit.project.layout import PUBLISHED, Layout
+from epifit.report.pages import render
+
+WORK = PUBLISHED / ".work"  # on the same disk as the archive, or a rename would be a copy
+
+
+@dataclass(frozen=True)
+class Release:
+    folder: Path
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.folder.name, self.folder)
+
+    def record(self) -> dict[str, Any]:
+        return self.read(self.folder / "release.json")
+
+    def read(self, path: Path) -> dict[str, Any]:
+        return read_record(path, f"Restore {self.folder} from a backup, or move it elsewhere.")
+
+    def describe(self, record: dict[str, Any], text: str) -> None:
+        write_text(self.folder / "changes.txt", text + "\n")
+        files = sorted(path for path in self.folder.rglob("*") if path.is_file())
+        sizes = {path.relative_to(self.folder).as_posix(): path.stat().st_size for path in files}
+        write_record(self.folder / "release.json", record | {"files": sizes})
+
+    def is_whole(self) -> bool:
+        """False if somebody has deleted or cut a file since it was published."""
+        try:
+            sizes = self.record()["files"]
+            return all((self.folder / name).stat().st_size == sizes[name] for name in sizes)
+        except (EpifitError, OSError):
+            return False
+
+
+@dataclass(frozen=True)
+class Archive:
+    study: str
+
+    @property
+    def folder(self) -> Path:
+        return PUBLISHED / self.study
+
+    def releases(self) -> list[Release]:
+        """Those that are whole, the earliest first."""
+        return [release for release in map(Release, self._folders()) if release.is_whole()]
+
+    def damaged(self) -> list[Path]:
+        return [folder for folder in self._folders() if not Release(folder).is_whole()]
+
+    def latest(self) -> Release | None:
+        return next(reversed(self.releases()), None)
+
+    def rejected(self) -> Release | None:
+        """The last fit that failed the gate, kept to be looked at."""
+        release = Release(self._rejected)
+        return release if release.is_whole() else None
+
+    def new_draft(self) -> Release:
+        _remove(draft := WORK / "draft")  # what a killed run has left
+        draft.mkdir(parents=True)
+        return Release(draft)
+
+    def reject(self, draft: Release) -> Release:
+        self._forget_rejected()
+        self._rejected.parent.mkdir(exist_ok=True)
+        return Release(draft.folder.rename(self._rejected))
+
+    def publish(self, draft: Release, last_date: str) -> Release:
+        number = max(map(_number, self._folders()), default=0) + 1
+        folder = self.folder / f"{number:04}_{last_date}"
+        self.folder.mkdir(exist_ok=True)
+        for path in (*draft.folder.rglob("*"), draft.folder):
+            _flush(path)  # or a power cut could leave the name without the contents
+        draft.folder.rename(folder)
+        _flush(self.folder)
+        self._forget_rejected()
+        return Release(folder)
+
+    def write_index(self) -> None:
+        for leftover in self.folder.glob(".*.partial"):
+            leftover.unlink()
+        if releases := self.releases():
+            records = {release.folder.name: release.record() for release in reversed(releases)}
+            write_record(self.folder / "latest.json", {"release": releases[-1].folder.name})
+            write_text(
+                self.folder / "index.html",
+                render("pages/archive.html", study=self.study, releases=records),
+            )
+
+    def _folders(self) -> list[Path]:
+        found = [path for path in self.folder.glob("*") if re.fullmatch(r"\d+_[\d-]+", path.name)]
+        return sorted(found, key=_number)
+
+    @property
+    def _rejected(self) -> Path:
+        return WORK / "rejected" / self.study
+
+    def _forget_rejected(self) -> None:
+        if self._rejected.exists():  # moved first, so that a half-deleted one is never read
+            _remove(WORK / "bin")
+            _remove(self._rejected.rename(WORK / "bin"))
+
+
+def _number(folder: Path) -> int:
+    return int(folder.name.partition("_")[0])
+
+
+def _remove(folder: Path) -> None:
+    if folder.exists():
+        shutil.rmtree(folder)
+
+
+def _flush(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

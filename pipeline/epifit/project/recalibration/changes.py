@@ -1,0 +1,155 @@
+"""What has moved since the last published fit: as a record, and in words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.formatting import count, interval, quantile
+from epifit.data.series import Reports, Series
+from epifit.observation import Observation
+from epifit.predict.forecast.forecasts import Forecast, wide
+from epifit.predict.forecast.scores import score
+from epifit.predict.forecast.targets import reported_counts, targets_of
+from epifit.project.recalibration.archive import Release
+from epifit.study import Study
+
+# How the data of one fit differ from those of an earlier one, on the dates that both have.
+
+
+@dataclass(frozen=True)
+class Revision:
+    series: str
+    dates: list[str]  # on which the count is not what it was
+    net_change: float
+    share: float  # all changes, of either sign, over all the earlier counts
+
+
+def revisions(study: Study, old: Series, new: Series) -> list[Revision]:
+    found = []
+    for observation in study.observations:
+        if observation.name not in old.table:
+            continue
+        counts = _counts(observation, old, new)
+        changes = counts["new"] - counts["old"]
+        changes = changes[~np.isclose(counts["new"], counts["old"], rtol=1e-9)]
+        if len(changes):
+            share = changes.abs().sum() / (counts["old"].abs().sum() or 1)
+            dates = [f"{date:%Y-%m-%d}" for date in changes.index]
+            found.append(Revision(observation.name, dates, changes.sum(), share))
+    return found
+
+
+def _counts(observation: Observation, old: Series, new: Series) -> pd.DataFrame:
+    """A total is compared by its rises, or one revision would show on every later date."""
+    name = observation.name
+    shared = pd.concat({"old": old.table[name], "new": new.table[name]}, axis=1, sort=True).dropna()
+    return shared.diff().dropna() if observation.cumulative else shared
+
+
+# What has moved since the last published fit: as a record, and in words.
+
+Record = Mapping[str, Any]
+
+
+def changes(
+    study: Study,
+    reports: Reports,
+    revisions: Sequence[Revision],
+    draft: Release,
+    releases: Sequence[Release],
+) -> dict[str, Any]:
+    """Against the last of `releases`, if there are any."""
+    new = draft.read(draft.layout.summary)
+    found = {"window": new["data"]["window"], "rt": new["rt"], "since": None}
+    if not releases:
+        return found
+    last = releases[-1]
+    old = last.read(last.layout.summary)
+    before, now = (summary["posterior"]["parameters"] for summary in (old, new))
+    names = [*study.model.reproduction_numbers, *(u.name for u in study.unknowns if not u.smoothed)]
+    found["since"] = {
+        "release": last.folder.name,
+        "window": old["data"]["window"],
+        "revisions": [asdict(revision) for revision in revisions],
+        "parameters": {
+            name: {"before": before[name], "now": now[name]}
+            for name in names
+            if name in before and name in now
+        },
+        "rt": old["rt"] and {"before": old["rt"], "now": _rt_on(draft, old["rt"]["date"])},
+        "forecast": _last_scores(study, reports, releases),
+    }
+    return found
+
+
+def in_words(found: Record) -> Iterator[str]:
+    start, end = found["window"]
+    yield f"Data from {start} to {end}."
+    if rt := found["rt"]:
+        yield f"Rt on {rt['date']}: {_estimate(rt)}."
+    if not (since := found["since"]):
+        yield "There is no earlier fit to compare with."
+        return
+    yield f"Against {since['release']}, with data from {' to '.join(since['window'])}:"
+    for revision in since["revisions"]:
+        dates = revision["dates"]
+        when = dates[0] if len(dates) == 1 else f"{len(dates)} dates, {dates[0]} to {dates[-1]}"
+        yield f"  Revised: {revision['series']} on {when}, by {revision['net_change']:+,.0f} net."
+    if not since["revisions"]:
+        yield "  No earlier count was revised."
+    if since["rt"] and since["rt"]["now"]:
+        yield _moved(f"Rt on {since['rt']['before']['date']}", since["rt"])
+    if since["window"][0] != start:
+        yield "  The window starts on another date, so values at its start are not like for like."
+    yield from (_moved(name, pair) for name, pair in since["parameters"].items())
+    for row in since["forecast"]:
+        yield (
+            f"  The forecast of {row['reference_date']} for the {row.get('period', 'week')} to "
+            f"{row['target_end_date']} "
+            f"was {count(row['median'])}. Reported: {count(row['observed'])}, "
+            f"{'inside' if row['inside95'] else 'OUTSIDE'} its 95% interval. WIS "
+            f"{count(row['wis'])}, against {count(row['baseline_wis'])} for the flat baseline."
+        )
+    if not since["forecast"]:
+        yield "  No earlier forecast can be scored yet."
+
+
+def _estimate(estimate: Record) -> str:
+    return f"{quantile(estimate)} ({interval(estimate)})"
+
+
+def _moved(name: str, pair: Record) -> str:
+    before, now = pair["before"], pair["now"]
+    bounds = before["q025"], now["median"], before["q975"]
+    remark = (
+        ": outside the earlier interval"
+        if None not in bounds and sorted(bounds) != list(bounds)
+        else ""
+    )
+    return f"  {name} was {_estimate(before)}, and is now {_estimate(now)}{remark}."
+
+
+def _rt_on(release: Release, date: str) -> dict[str, float] | None:
+    table = pd.read_csv(release.layout.tables / "rt.csv", index_col="date").dropna()
+    return (
+        table.rename(columns={"q50": "median"}).loc[date].to_dict() if date in table.index else None
+    )
+
+
+def _last_scores(study: Study, reports: Reports, releases: Sequence[Release]) -> list[Record]:
+    """Of the newest forecast for which a period has since been reported."""
+    if study.forecast is None:
+        return []
+    series = study.forecast_observation
+    for release in reversed(releases):
+        record = release.read(release.layout.forecast)["forecast"]
+        if record and record["target"] == targets_of(study)[series.name]:
+            made = Forecast.from_record(record)
+            counts = reported_counts(series, reports.table, made.period, made.reference_date)
+            if len(scores := score(wide([made]), {(made.target, made.location): counts})):
+                dates = dict.fromkeys(["reference_date", "target_end_date"], str)
+                return scores.astype(dates).assign(period=made.period).to_dict("records")
+    return []

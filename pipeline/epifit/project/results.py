@@ -1,0 +1,174 @@
+"""The results of a finished run, as its folder holds them."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epifit.core.display import Displayed
+from epifit.core.errors import EpifitError, suggest
+from epifit.core.files import read_record, sha256_of
+from epifit.inference.sample import export
+from epifit.project.layout import FITS, Layout, index_cards
+from epifit.project.publishing import finish_replacing
+from epifit.project.records import read_draws, read_summary, read_table
+from epifit.study import Study, load_study
+
+if TYPE_CHECKING:
+    from epifit.inference.sample.posterior import Posterior
+
+_REPORT = "Run 'epifit report' for this study."
+_LISTED = ["study", "title", "origin", "converged", "headline"]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Picture:
+    path: Path
+
+    def _repr_png_(self) -> bytes:
+        return self.path.read_bytes()
+
+
+class StoredResults(Displayed):
+    """What a run stored. Only `posterior` needs the study's file to be as it was.
+
+    Attributes:
+        name: The study's.
+        title: As in the report.
+        folder: Where the report is.
+        origin: Of the data: a publisher's name, "file" or "simulated".
+        converged: Whether the posterior has.
+        headline: The report's verdict.
+        doubts: Each thing that cannot be trusted, in words.
+        tables: The stored tables, as DataFrames by name.
+        figures: By name. Each shows in a notebook, and has a `path`.
+    """
+
+    def __init__(self, layout: Layout, study: Study | None = None) -> None:
+        self._layout, self._study = layout, study
+        finish_replacing(layout)
+        inputs = read_record(layout.fit, "Run 'epifit run' for this study.")["inputs"]
+        self._draws = read_draws(layout)[0]
+        summary = read_summary(layout, self._draws)
+        self._card = card = read_record(layout.card, _REPORT)
+        if card.get("posterior_sha256") != summary["posterior"]["sha256"]:
+            raise EpifitError(f"{layout.report} belongs to an earlier posterior. {_REPORT}")
+        self.folder = layout.folder
+        self.name: str = card["study"]
+        self.title: str = card["title"]
+        self.origin: str = card["origin"]
+        self.converged: bool = card["converged"]
+        self.headline: str = card["headline"]
+        self.doubts: list[str] = [
+            *(outdated := list(_outdated(study, inputs, layout))),
+            *card["doubts"],
+        ]
+        for doubt in outdated:
+            _log.warning("%s", doubt)
+        self.figures = {path.stem: Picture(path) for path in sorted(layout.figures.glob("*.png"))}
+        self.tables: Mapping[str, pd.DataFrame] = {
+            path.stem: read_table(path) for path in sorted(layout.tables.glob("*.csv"))
+        }
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.name}: {self.headline}>"
+
+    def summary(self) -> pd.DataFrame:
+        """By parameter or derived number: its verdict, and the columns of `Posterior.summary`."""
+        table = self.tables["parameters"].set_index("parameter")
+        return table[["verdict", "median", "q025", "q975", "mean", "sd", "rhat", "ess"]].join(
+            table.filter(like="mcse_")
+        )
+
+    def forecast(self, *, all_series: bool = False) -> pd.DataFrame:
+        """Counts, as hubverse model output. It has no rows where there is no forecast.
+
+        Args:
+            all_series: Not only the series that the study's `forecast` names, but deaths too, say.
+        """
+        table = read_table(
+            self._layout.forecasts, remedy := "Run 'epifit forecast' for this study."
+        )
+        if all_series or table.empty:
+            return table
+        leading = read_record(self._layout.forecast, remedy)["forecast"] or {}
+        return table[table["target"] == leading.get("target")]
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A column for each name, and a row for each ensemble, walker and draw."""
+        return export.as_table(self._draws)
+
+    def to_arviz(self) -> Any:
+        """`posterior.nc` as ArviZ's `InferenceData`."""
+        import xarray as xr
+
+        with xr.open_datatree(self._layout.posterior, engine="h5netcdf") as file:
+            return export.inference_data({name: file[name].to_dataset().load() for name in file})
+
+    @cached_property
+    def posterior(self) -> "Posterior":
+        """For `simulate`, which solves the model again."""
+        from epifit.project.fits import stored_posterior  # loads the solver, which is slow
+
+        if self._study is None:
+            raise EpifitError(
+                f"this needs the study of {self.folder}. Pass load_results() what load_study() "
+                "gives, with the same location, latest or data as in the run."
+            )
+        return stored_posterior(self._study, self._layout)
+
+
+def _outdated(study: Study | None, inputs: Mapping[str, Any], layout: Layout) -> Iterator[str]:
+    if study and (study.document.text, study.model.text) != (inputs["study"], inputs["model"]):
+        yield f"{study.document.path} or its model has changed since this run. Run it again."
+    # A clone may have the fits without the series, and release 0.1 kept no digest of the file.
+    if layout.snapshot.exists() and (
+        then := read_record(layout.snapshot, _REPORT).get("data_file")
+    ):
+        path = (layout.folder.resolve() / then["path"]).resolve()
+        if path.is_file() and sha256_of(path) != then["sha256"]:
+            yield f"{path} has changed since this run. Run it again."
+
+
+def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:
+    """Open what an earlier run stored.
+
+    Args:
+        study: A study, a name in `fits/`, or any run's folder. For the `posterior` of a variant,
+            pass what `load_study` gives.
+        out: The folder that the run was given, if any.
+    """
+    if not isinstance(study, Study | str | Path):
+        raise EpifitError(f"load_results() was given {study!r}. Pass it a study, name or folder.")
+    out = None if out is None else Path(out)
+    if isinstance(study, Study):
+        return StoredResults(Layout.of(study.name, out), study)
+    if out is None and not (FITS / study).is_dir() and Path(study).is_dir():
+        out = Path(study)
+    if out is not None:
+        return StoredResults(Layout.found_in(out), _study_or_none(study))
+    loaded = _study_or_none(study)
+    name = loaded.name if loaded else str(study)
+    if not (FITS / name).is_dir():
+        known = list(list_results().index)
+        remedy = "Run it first." if loaded or not known else suggest(name, known)
+        raise EpifitError(f"{FITS.resolve()} has no results of '{name}'. {remedy}")
+    return StoredResults(Layout.found_in(FITS / name), loaded)
+
+
+def list_results() -> pd.DataFrame:
+    """The studies with a report in `fits/`: their title, origin, converged and headline."""
+    return pd.DataFrame(index_cards(), columns=_LISTED).set_index("study")
+
+
+def _study_or_none(study: str | Path) -> Study | None:
+    try:
+        return load_study(study)
+    except EpifitError:
+        return None

@@ -1,0 +1,100 @@
+"""What is written for other tools: a PEtab problem's results, and exported models and studies."""
+
+import io
+import logging
+from pathlib import Path
+
+import pandas as pd
+from ruamel.yaml import YAML
+
+from epifit.core.errors import EpifitError
+from epifit.core.files import RECORD_FORMAT, replacing, write_folder, write_record, write_text
+from epifit.inference.petab_results import PetabResults
+from epifit.model import load_model
+from epifit.model.loading import model_document
+from epifit.model.sbml import SUFFIXES
+from epifit.model.sbml.writing import Writer
+from epifit.model.strata import Strata
+from epifit.project.stages.ingest import current_reports
+from epifit.study import load_study
+from epifit.target.dataset.selection import select
+from epifit.target.dataset.sources import CONNECT
+from epifit.target.petab.export import problem_files, require_expressible
+from epifit.target.petab.tables import as_frame
+
+_log = logging.getLogger(__name__)
+
+
+def save_results(results: PetabResults, folder: Path) -> None:
+    from epifit.report.figures.petab import petab_images
+    from epifit.report.pages import render
+
+    problem, images = results.problem, petab_images(results)
+    simulations = as_frame(problem.tables.measurements).assign(
+        measurement=results.predicted.means[0]
+    )
+    _write_tsv(folder / "simulated.tsv", simulations.rename(columns={"measurement": "simulation"}))
+    parameters = as_frame([*problem.tables.parameters.values()])
+    for unknown, value in zip(problem.unknowns, results.values[0].tolist(), strict=True):
+        parameters.loc[parameters["parameterId"] == unknown.name, "nominalValue"] = repr(value)
+    _write_tsv(folder / "fitted-parameters.tsv", parameters)
+    write_folder(folder, {"estimates": results.estimates, "curves": results.curves}, ".csv")
+    write_folder(folder, {name: images.get(name) for name in ("fit", "starts")}, ".png")
+    _save_draws(results, folder / "posterior.nc")
+    write_record(folder / "petab.json", results.as_record())
+    write_text(folder / "petab.html", render("pages/petab.html", images, results=results))
+    _log.info("The page, with its figures, is %s", folder / "petab.html")
+
+
+def export(source: str, out: Path) -> None:
+    """What is written depends on the ending of `out`."""
+    if out.suffix.lower() in SUFFIXES:
+        files = {out: Writer(load_model(source)).text()}
+    elif out.suffix.lower() in (".yaml", ".yml"):
+        files = {out: _as_model_file(source)}
+    else:
+        require_expressible(study := load_study(source))
+        if not (reports := current_reports(study, refresh=False)):
+            raise EpifitError(f"{study.name} has no real data to export. {CONNECT}")
+        files = {out / name: text for name, text in problem_files(select(study, reports)).items()}
+    for path in filter(Path.exists, files):
+        raise EpifitError(f"{path} exists already. Remove it, or choose another --out.")
+    for path, text in files.items():
+        write_text(path, text)
+    _log.info("Wrote %s", path)
+
+
+def _as_model_file(source: str) -> str:
+    if Path(source).suffix.lower() not in SUFFIXES:
+        raise EpifitError(
+            f"only an SBML file is exported to YAML, and '{source}' is none. For SBML, end --out "
+            "in .xml. For PEtab, name a folder."
+        )
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 1000
+    yaml.dump(model_document(Path(source)).content, text)
+    return text.getvalue()
+
+
+def _write_tsv(path: Path, table: pd.DataFrame) -> None:
+    """Text that a spreadsheet would run gets an apostrophe, as in a CSV file."""
+    inert = table.replace(r"^([=@]|[+-].*[^\w.;+-].*)", r"'\1", regex=True)
+    write_text(path, inert.to_csv(sep="\t", index=False, lineterminator="\n"))
+
+
+def _save_draws(results: PetabResults, path: Path) -> None:
+    if not results.sampled:
+        path.unlink(missing_ok=True)
+        return
+    import xarray as xr
+
+    from epifit.inference.sample.groups import by_chain
+
+    chains = {
+        name + "_" * (name in ("chain", "draw")): each.reshape(len(each), -1)
+        for name, each in results.sampled.draws.items()
+    }
+    draws = by_chain(chains, Strata())
+    draws.attrs.update(format=RECORD_FORMAT, converged=int(results.converged))
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict({"posterior": draws}).to_netcdf(scratch, engine="h5netcdf")

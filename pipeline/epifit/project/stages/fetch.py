@@ -1,0 +1,77 @@
+"""Check every study, then bring the raw snapshots up to date.
+
+DVC runs this first and every time, so a mistake in any study stops it before anything is redone.
+"""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from epifit.audit.schema import load_paper, paper_files
+from epifit.core.files import digest_of, sha256_of, write_record, write_text
+from epifit.core.settings import Settings
+from epifit.data.publishers import WORLDWIDE
+from epifit.data.series import Snapshot
+from epifit.model.loading import find_model
+from epifit.predict.forecast.forecasters import check_method
+from epifit.project.fingerprints import READERS, code_digest
+from epifit.project.layout import FINGERPRINTS, RAW
+from epifit.project.stages.ingest import allow_simulation
+from epifit.project.stages.sequence import AFTER_INGEST, ALL_STAGES
+from epifit.study import Study
+from epifit.study.loading import shipped_study
+from epifit.target.dataset.selection import select
+from epifit.target.dataset.sources import Sources
+
+_log = logging.getLogger(__name__)
+
+
+def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False) -> None:
+    # DVC warns of an empty folder at every stage, and a study of a file downloads nothing.
+    write_text(RAW / "README.txt", "Downloads, kept as they came by 'epifit fetch'.\n")
+    sources = Sources(studies, RAW.joinpath).refreshed(accept_less=accept_less)
+    snapshots = {name: each.store.latest() for name, each in sources.publishers.items()}
+    for name, snapshot in snapshots.items():
+        if snapshot:
+            day = snapshot.retrieved[:10]
+            _log.info("%s snapshot %s, retrieved on %s", name.upper(), snapshot.file, day)
+    for study in studies:
+        check_method(study)
+        if reports := sources.reports(study):
+            select(study, reports)  # a window can only be checked against the data
+        else:
+            allow_simulation(study, settings)
+    for study in studies:
+        _write_fingerprints(study)
+    # No study can have a dot in its name.
+    audit = _audit_inputs(settings.papers, snapshots.get(WORLDWIDE))
+    write_record(FINGERPRINTS / "all.papers.json", {"code": code_digest("reproduce"), **audit})
+    write_record(FINGERPRINTS / "all.index.json", {"code": code_digest("index")})
+
+
+def _write_fingerprints(study: Study) -> None:
+    """DVC sees the code, and the files that only a study's own file names, through these."""
+    model, folder = {"model": sha256_of(study.model.path)}, FINGERPRINTS / study.name
+    if study.model.files:
+        model["groups"] = digest_of(*map(sha256_of, study.model.files))
+    files = model | {"data_file": study.data_file and sha256_of(study.data_file.path)}
+    if further := [*study.snapshot_files, *([study.surveys.path] if study.surveys else [])]:
+        files["further_files"] = digest_of(*map(sha256_of, further))
+    write_record(folder / "ingest.json", files | {"code": code_digest("ingest")})
+    for stage in AFTER_INGEST:
+        code = code_digest(stage, without=READERS)
+        write_record(folder / f"{stage}.json", model | {"code": code})
+    # The dvc.yaml of release 0.1 has this one for all the stages.
+    write_record(FINGERPRINTS / f"{study.name}.json", files | {"code": code_digest(*ALL_STAGES)})
+
+
+def _audit_inputs(models: Sequence[str], snapshot: Snapshot | None) -> dict[str, Any]:
+    refitted = [shipped_study(paper.study) for paper in map(load_paper, models) if paper.study]
+    files = [
+        *refitted,
+        *(paper_files()[m] for m in models),
+        *(find_model(m, Path()) for m in models),
+    ]
+    data = snapshot.sha256 if snapshot and refitted else None
+    return {"files": [sha256_of(path) for path in files], "data": data}

@@ -1,0 +1,36 @@
+"""From a study's latest periods to its forecasts. A study with none gets files that say so."""
+
+import logging
+
+from epifit.core.settings import Settings
+from epifit.predict.forecast.forecasts import SeriesForecast
+from epifit.predict.forecast.recent import Recent
+from epifit.project.forecasts import load_recent, save_forecast
+from epifit.project.layout import Layout
+from epifit.project.records import load_dataset
+from epifit.study import Study
+
+_log = logging.getLogger(__name__)
+
+
+def run(study: Study, layout: Layout, settings: Settings) -> None:
+    load_dataset(study, layout)  # which refuses the series of another version of the study
+    outcomes: dict[str, SeriesForecast | str] = {}
+    if isinstance(recent := load_recent(study, layout), Recent):
+        from epifit.predict.forecast.making import make_forecast  # slow to import
+
+        outcomes = make_forecast(study, recent, settings)
+    elif recent:
+        outcomes = {study.forecast_observation.name: recent}
+    save_forecast(study, outcomes, layout)
+    for place, (series, outcome) in enumerate(outcomes.items()):
+        if isinstance(outcome, str):
+            _log.warning(
+                "%s has no forecast%s: %s", study.name, f" of {series}" * bool(place), outcome
+            )
+        else:
+            _log.info(
+                "%s: the forecast of %s from %s, by %s, is in %s",
+                *(study.name, series, study.when(outcome.forecast.reference_date)),
+                *(" + ".join(outcome.members), layout.final.forecasts),
+            )

@@ -1,0 +1,22 @@
+"""From a fit to its posterior."""
+
+import logging
+
+from epifit.core.settings import Settings
+from epifit.inference.sample.sampler import sample_fit
+from epifit.project.fits import load_fit, save_posterior
+from epifit.project.layout import Layout
+from epifit.study import Study
+
+_log = logging.getLogger(__name__)
+
+
+def run(study: Study, layout: Layout, settings: Settings) -> None:
+    posterior = sample_fit(load_fit(study, layout), settings.sample, settings.seed)
+    save_posterior(posterior, layout)
+    if posterior.converged:
+        rhat, ess = posterior.convergence.rhat.values(), posterior.convergence.ess.values()
+        _log.info(
+            "%s: converged after %d steps, with R-hat at most %.4f and ESS at least %.0f",
+            *(study.name, posterior.steps, max(rhat), min(ess)),
+        )

@@ -1,1 +1,0 @@
-"""What commands write outside the pipeline: single pages, and files for other tools."""

@@ -1,1 +1,0 @@
-"""A project's folders, and the files in which results are kept."""

@@ -1,1 +1,0 @@
-"""The sections of a study file, each read and checked against the model."""

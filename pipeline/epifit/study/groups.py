@@ -1,0 +1,197 @@
+"""A study and its model, written out over their strata, with dates as times of the model."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from epifit.core.document import Document, Section, validated
+from epifit.core.errors import ValidationError
+from epifit.data.calendars import date_after, is_a_year
+from epifit.data.hints import Hints
+from epifit.data.reading import GroupColumn
+from epifit.model import Model
+from epifit.model.expansion import Expansion, declare_model
+from epifit.model.expressions import DATE
+from epifit.model.group_entries import ByGroup
+from epifit.model.loading import build_model, find_model, model_expansion, with_files
+from epifit.model.schema import DAYS_IN, TimeUnit
+from epifit.model.strata import Cell, Strata, bare, indexed
+from epifit.study.estimates import add_overall_values
+from epifit.study.schema import StudyFile, WindowEntry, as_date
+from epifit.study.window import Span
+
+# Dates where the model needs a time, and numbers where the window needs a date.
+
+_SECTIONS = ("set", "parameters", "flows", "events", "estimate", "uncertain", "observe")
+_KEYS = ("value", "rate", "at", "bounds", "start", "prior", "flow", "output", "reporting")
+
+
+class _Calendar(Section):
+    window: WindowEntry
+    time_unit: TimeUnit | None = None
+
+
+def with_numbered_dates(study: Expansion) -> None:
+    """A window of bare years, or of numbers, which then count its steps as the data's do."""
+    window, data = study.section("window"), study.section("data")
+    ends = [window[key] for key in ("start", "end") if type(window.get(key)) in (int, float)]
+    if not ends or (unit := data.get("time", window.get("every", "day"))) not in list(DAYS_IN):
+        return
+    if not (unit == "year" and is_a_year(ends[0])):
+        data["time"] = unit
+    with study.document.at("data"):
+        origin = validated(Hints, {k: data[k] for k in ("origin",) if k in data}).origin
+
+    def dated(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(dated, value))
+        return str(date_after(value, unit, origin)) if type(value) in (int, float) else value
+
+    scenarios = study.section("what_if").get("scenarios")
+    for section, entries, keys in (
+        ("window", [window], ("start", "end")),
+        ("vary", study.section("vary").values(), ("steps",)),
+        ("observe", study.section("observe").values(), ("leave_out",)),
+        ("what_if", scenarios if isinstance(scenarios, list) else [], ("from", "to")),
+    ):
+        with study.document.at(section):
+            for entry in (each for each in entries if isinstance(each, dict)):
+                entry.update({key: dated(entry[key]) for key in keys if key in entry})
+
+
+def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
+    """Each date becomes the time at which its day begins. Gives the estimates that are dates."""
+    dated = {
+        bare(str(name))
+        for name, entry in study.section("estimate").items()
+        if isinstance(entry, dict) and DATE.search(str(entry.get("bounds")).replace("[", " "))
+    }
+
+    def time_of(found: re.Match[str]) -> str:
+        file = study.document.parse_part(_Calendar)
+        with study.document.at("window"):
+            span = Span.of(file.window, "published" in study.content)
+            window = span.nominal(file.time_unit or time_unit)
+        if span.start is None:
+            raise ValidationError(f"{found[0]} counts from the window's 'start'. Give one.")
+        day = pd.Timestamp(as_date(found[0]))
+        day -= pd.Timedelta(days=int(day != span.start))
+        return f"({float(window.times_of(pd.DatetimeIndex([day]))[0])!r})"
+
+    def timed(value: Any, wanted: bool) -> Any:
+        if isinstance(value, dict):
+            return {key: timed(each, wanted or key in _KEYS) for key, each in value.items()}
+        if isinstance(value, list):
+            return [timed(each, wanted) for each in value]
+        return DATE.sub(time_of, value) if wanted and isinstance(value, str) else value
+
+    for section in (each for each in _SECTIONS if each in study.content):
+        with study.document.at(section):
+            study.content[section] = timed(study.content[section], section == "set")
+    return dated
+
+
+# A study and its model, written out over their strata.
+
+
+class _Head(Section):
+    model: str
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenOut:
+    document: Document
+    model: Model  # as its own file has it
+    series: Strata  # by which the observations differ
+    columns: dict[str, GroupColumn]  # those that are read from the rows of one group
+    dated: set[str]  # the estimates whose bounds are dates, by their bare names
+
+
+def written_out(document: Document) -> WrittenOut:
+    if not isinstance(document.content.get("model"), str):
+        document.parse(StudyFile)  # which lists all that is wrong
+    with document.at("model"):
+        path = find_model(document.parse_part(_Head).model, document.path.parent)
+    model, study = model_expansion(path, strata := Strata()), Expansion(document, strata)
+    study.take_matrices()  # first, since they take the place of the model's
+    declare_model(model)
+    with_numbered_dates(study)
+    dated = with_dates_as_times(study, model.content["time_unit"])
+    _declare(study)
+    while model.infer("definitions") | model.infer("outputs") | study.infer("set"):
+        pass
+    compartments = list(model.section("compartments"))
+    built = with_files(build_model(model, declared=True), study.tables)
+    study.write_links(compartments)
+    for section in (
+        "parameters",
+        "set",
+        "initial",
+        "estimate",
+        "uncertain",
+        "vary",
+        "noise",
+        "rate_noise",
+    ):
+        study.write_named(section)
+    series, columns = _write_series(study)
+    for name, entry in study.section("cross_checks").items():
+        with document.at("cross_checks", name):
+            entry.update(study.written(entry, {}))
+    for number in study.section("reproduction_numbers").values():
+        number["set"] = strata.for_members(number.get("set", {}))
+    if forecast := study.section("forecast"):
+        forecast["series"] = series.members(forecast["series"])[0]
+    return WrittenOut(study.document, built, series, columns, dated)
+
+
+def _declare(study: Expansion) -> None:
+    given, by_group = study.section("set"), list[str]()
+    for name, value in given.items():
+        if isinstance(value, list | dict) and study.strata.groups:
+            whole = isinstance(value, dict) and value.keys() & {"by", "file", "value"}
+            given[name] = value if whole else {"value": value}
+            by_group.append(name)
+    for section in ("parameters", "set"):
+        study.take_groups(section, ByGroup.model_fields)
+    given |= {name: given[name].get("value") for name in by_group}
+    for section in ("estimate", "uncertain", "noise", "inputs"):
+        study.take_groups(section)
+    study.check(StudyFile)
+    add_overall_values(study)
+
+
+def _write_series(study: Expansion) -> tuple[Strata, dict[str, GroupColumn]]:
+    """An observation differs by the strata that its formulas do, or that its column names."""
+    series, columns = Strata(study.strata.groups), dict[str, GroupColumn]()
+    for name, entry in study.section("observe").items():
+        with study.document.at("observe", name):
+            named = {each for each in series.groups if f"{{{each}}}" in entry["column"]}
+            series.dimensions[name] = series.ordered(study.strata_of(entry) | named)
+
+    def place(entry: dict[str, Any], key: str, cell: Cell) -> None:
+        """A group has its own column, as in 'cases_{age}', or else its own rows."""
+        rows = {s: label for s, label in cell.items() if f"{{{s}}}" not in entry[key]}
+        for stratum in cell.keys() - rows.keys():
+            entry[key] = entry[key].replace(f"{{{stratum}}}", cell[stratum])
+        if rows:
+            if study.content["data"]["source"] != "file":
+                raise ValidationError(
+                    "only a file is read by the rows of each group. Give the data as one, or name "
+                    f"a column for each group, as in '{entry[key]}_{{{next(iter(rows))}}}'.",
+                    "column",
+                )
+            heading, entry[key] = entry[key], indexed(entry[key], rows.values())
+            columns[entry[key]] = GroupColumn(heading, rows)
+
+    for section, naming in (("observe", series), ("inputs", study.strata)):
+        for name, cell in study.write_named(section, naming).items():
+            with study.document.at(section, name):
+                place(entry := study.content[section][name], "column", cell)
+                if cell and section == "observe":
+                    entry["label"] = ", ".join([entry.get("label") or bare(name), *cell.values()])
+                    if isinstance(entry["error"].get("trials"), str):
+                        place(entry["error"], "trials", cell)
+    return series, columns

@@ -1,0 +1,73 @@
+"""A study with its series. All that follows, from the fit to the report, starts from this."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from epifit.data.series import Series, age_series, completeness_series, input_series
+from epifit.model.schema import DAYS_IN
+from epifit.observation import ObservedSeries
+from epifit.observation.observed import dates_read
+from epifit.observation.steps.step import SeriesStep, StepData
+from epifit.study import Study
+from epifit.study.adaptation import clock_values
+from epifit.study.variants import without
+from epifit.study.window import Window
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    study: Study  # with the window and the inputs that the series have settled
+    series: Series
+    observed: tuple[ObservedSeries, ...]  # one for each observation
+
+    @classmethod
+    def of(cls, study: Study, series: Series) -> "Dataset":
+        """An input that the series lack, as simulated ones do, keeps its declared value."""
+        start, end = map(pd.Timestamp, series.source.window)
+        window = Window.between(start, end, study.span, study.model.time_unit)
+        lacking = [o.name for o in study.observations if o.optional and o.name not in series.table]
+        study = without(study, lacking)
+        read = {
+            name: series.table[input_series(name)].dropna()
+            for name in study.inputs
+            if input_series(name) in series.table
+        }
+        firsts = {name: float(values.iloc[0]) for name, values in read.items()}
+        model = study.model.with_values(firsts | clock_values(study, window))
+        driven = {name: read[name] for name in read if study.inputs[name].reading != "start"}
+        study = replace(study, window=window, model=model, driven=driven)
+        dates, observed = dates_read(study.observations, series.table, window.dates), []
+        for each in study.observations:
+            with study.document.at("observe", each.name):
+                found = ObservedSeries.of(each, series.table, window.dates, dates)
+                observed.append(_with_steps_given_data(found, series, window))
+        observations = tuple(each.observation for each in observed)
+        return cls(replace(study, observations=observations), series, (*observed,))
+
+    def __getitem__(self, name: str) -> ObservedSeries:
+        return next(each for each in self.observed if each.observation.name == name)
+
+
+def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:
+    observation, as_of = found.observation, None
+    if (age := age_series(observation.name)) in series.table:
+        as_of = window.end + pd.Timedelta(days=series.table[age].max())
+    shares = series.table.get(completeness_series(observation.name), pd.Series()).dropna()
+    data = StepData(found.by_date, DAYS_IN[window.every], as_of, shares.tolist()[::-1])
+    steps = {
+        key: step.given_data(data) if isinstance(step, SeriesStep) else step
+        for key, step in observation.steps.items()
+    }
+    return replace(found, observation=replace(observation, steps=steps))
+
+
+def warn_simulated(study: Study) -> None:
+    _log.warning(
+        "%s uses SIMULATED data, so its results say nothing about %s. "
+        "The next run that reaches real data replaces them.",
+        *(study.name, study.data.location),
+    )

@@ -1,0 +1,347 @@
+"""From a column of the data to an observation's series, with notes on all that was done to it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.errors import ValidationError
+from epifit.data import quality
+from epifit.data.series import below_series, blanks_series, trials_series, usual_gap
+from epifit.observation import Observation, ObservedSeries
+from epifit.observation.families.surveys import Binomial
+from epifit.study.definition import Study
+from epifit.study.window import Window
+from epifit.target.dataset.inputs import reporting_dates
+
+# Reports that keep to no regular step: moved by a holiday, or covering several days.
+
+WEEKS_OF_PROOF = 3  # in which the same weekdays are blank
+NEARBY = pd.Timedelta(days=14)
+
+
+def on_their_weeks(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Weekly counts that are dated a few days off are moved to their usual weekday, with a note."""
+    notes = []
+    weekly = [o for o in study.observations if o.reading == "running_sum"]
+    for name in dict.fromkeys(each.column for each in weekly if study.span.every == "week"):
+        names = [each for each in (name, below_series(name)) if each in table]
+        rows = table[names].dropna(how="all")
+        if usual_gap(dates := rows.index) != 7:
+            continue
+        shifts = (np.bincount(dates.day_of_week).argmax() - dates.day_of_week + 3) % 7 - 3
+        moved = dates + pd.to_timedelta(shifts, unit="D")
+        if (off := moved != dates).any() and moved.is_unique:
+            table = pd.concat([table.drop(columns=names), rows.set_axis(moved)], axis=1, sort=True)
+            pairs = (
+                f"{a.date()} for {b.date()}" for a, b in zip(dates[off], moved[off], strict=True)
+            )
+            notes.append(
+                f"{name} is dated off its weekday, and taken for the nearest: {', '.join(pairs)}. "
+                "If those reports cover more or fewer days, write 'reading: since_last_report'."
+            )
+    return table, notes
+
+
+def between_reports(counts: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
+    """Whether each date is a blank that a later count covers. The first covers a usual gap."""
+    reported = counts.dropna().index
+    before = reported[0] - pd.Timedelta(days=usual_gap(reported[:5]))
+    if len(reported) > 1 and reported.is_month_end.all():
+        before = reported[0] - pd.offsets.MonthEnd(round(usual_gap(reported[:5]) / 30.4))
+    return pd.Series((dates > before) & (dates < reported[-1]) & ~dates.isin(reported), dates)
+
+
+def made_up_for(counts: pd.Series) -> pd.Series:
+    """Whether each day is one of the regular blanks, such as weekends, that the next count covers.
+
+    That count must look like one of several days, beside the counts of single days near it.
+    """
+    reported, covered = counts.dropna(), pd.Series(False, counts.index)
+    spans = reported.index.to_series().diff().dt.days
+    single, lumps = reported[spans == 1], reported[spans.between(2, 7)]
+    for (_, span), group in lumps.groupby([lumps.index.day_of_week, spans[lumps.index]]):
+        usual = np.array([single[day - NEARBY : day + NEARBY].mean() for day in group.index])
+        known = np.isfinite(usual)
+        if len(group) >= WEEKS_OF_PROOF and group[known].sum() > span**0.5 * usual[known].sum():
+            for back in range(1, int(span)):
+                covered[group.index - pd.Timedelta(days=back)] = True
+    return covered
+
+
+def nearest_to_steps(totals: pd.Series, window: Window) -> pd.Series:
+    """On each step; or where that has none, on the date of the nearest report."""
+    reported = totals.loc[window.start :].dropna()
+    places = window.dates.get_indexer(reported.index, method="nearest")
+    distances = pd.Series(abs(reported.index - window.dates[places]), reported.index)
+    return reported.reindex(window.dates.union(distances.groupby(places).idxmin()))
+
+
+# From a column of the data to an observation's series, with notes on all that was done to it.
+
+DAY = np.timedelta64(1, "D")
+Columns = dict[str, pd.Series]
+
+
+def read_observed(
+    study: Study,
+    observation: Observation,
+    table: pd.DataFrame,
+    window: Window,
+    breaks: pd.DatetimeIndex | None,
+) -> tuple[Columns, list[str]]:
+    """Its columns in a `Series`, and what a reader should know about how they were made.
+
+    Args:
+        breaks: Of a total that was added up from counts, the dates whose count is missing.
+    """
+    name, notes = observation.name, list[str]()
+    column, series = _with_suppressed(observation, table, window, notes)
+    # A weekly total is stale between its reports, so it is read on their own dates.
+    if observation.reading == "total" and window.every != "day" and not study.as_reported:
+        notes += _unpad(observation.column, column := column.copy())
+    values = column.reindex(_dates(observation, column, window))
+    _check_spacing(observation, column, values, window)
+    if observation.zeros_are_missing and not observation.cumulative:
+        values = values.where(values != 0)
+    reported = table[[each.column for each in study.from_source]].notna().to_numpy().any(axis=1)
+    first = table.index[reported | column.notna().to_numpy()][0]
+    series |= _readings(observation, column, values, window, first, notes)
+    if breaks is not None and len(
+        breaks := breaks[(breaks > window.start) & (breaks <= window.end)]
+    ):
+        _leave_out(series, name, window.dates[window.dates.searchsorted(breaks)])
+        notes.append(
+            f"The counts behind {observation.column} are missing on {len(breaks)} dates, the "
+            f"first {breaks[0].date()}: their periods are left out."
+        )
+    notes += _left_out_by_date(observation, series, window)
+    if observation.cumulative:
+        if window.every == "day" and not study.as_reported:
+            notes += _unpad(observation.column, series[name])
+        notes += quality.remarks(observation.column, series[name], observation.left_out)
+    if isinstance(observation.error, Binomial):
+        series |= _as_shares(observation, observation.error, series[name], table)
+    whole = pd.concat(series, axis=1, sort=True)
+    notes += check_amounts(observation, whole, window)
+    return series, notes + omissions(observation, whole, window)
+
+
+def _with_suppressed(
+    observation: Observation, table: pd.DataFrame, window: Window, notes: list[str]
+) -> tuple[pd.Series, Columns]:
+    """The column, with 0 for a count such as '<5' if that can be fitted, and then its limits."""
+    column = table[observation.column]
+    limits = table.get(below_series(observation.column), column[:0]).dropna()
+    limits = limits[(limits.index > window.start) | (not observation.cumulative)][window.start :]
+    if limits.empty:
+        return column, {}
+    found = f"{observation.column} is suppressed, as '<{limits.iloc[0]:g}', on {len(limits)} dates"
+    if not observation.error.of_counts or observation.reading == "total":
+        notes.append(f"{found}. They count as blank: only an error for counts can use them.")
+        return column, {}
+    notes.append(f"{found}. Each is fitted as a count from 0 to just below its limit.")
+    return column.fillna(0 * limits), {below_series(observation.name): limits}
+
+
+def _dates(observation: Observation, column: pd.Series, window: Window) -> pd.DatetimeIndex:
+    reported = column.loc[window.start :].dropna().index
+    if observation.summed:
+        return reporting_dates(column, window)
+    if not observation.cumulative:
+        return window.dates.union(reported)
+    # In a daily file, a blank at the end of a step joins that step to the next.
+    return window.dates if usual_gap(reported) == 1 else nearest_to_steps(column, window).index
+
+
+def _readings(
+    observation: Observation,
+    column: pd.Series,
+    values: pd.Series,
+    window: Window,
+    first: pd.Timestamp,
+    notes: list[str],
+) -> Columns:
+    """Levels or running totals, and the gaps in them. `first` is the date of the first report."""
+    name, heading, series = observation.name, observation.column, {}
+    covered = _covered(observation, column, values, notes)
+    # The model may start before the data do, so the blanks before them are no zeros.
+    gaps = values.isna() & ~covered & (values.index > window.start)
+    early = gaps & (values.index < first) & (window.dates[1] < first)
+    if early.any():
+        notes.append(
+            f"The model runs from {window.start.date()}, and the data from {first.date()}."
+        )
+    if (later := gaps & ~early).any() and not _is_sparse(observation, values, window):
+        rule = "counted as zero" if observation.blanks_are_zero else "left out"
+        notes.append(f"{heading} has no value on {later.sum()} of {len(values)} dates: {rule}.")
+    if observation.blanks_are_zero:
+        values, gaps = values.fillna(0).mask(early), early
+    if not observation.summed:
+        return {name: values}
+    if gaps.any():
+        if not observation.is_flow:
+            raise ValidationError(
+                f"'{heading}' has blanks ({gaps.sum()}, the first on {gaps.idxmax().date()}), so "
+                "it has no running sum. Give a 'flow' to leave their periods out, add "
+                "'blanks: zero', or read a column of totals.",
+                "reading",
+            )
+        by_step = gaps.cumsum().reindex(window.dates).diff()
+        series[blanks_series(name)] = by_step[by_step > 0]
+    return series | {name: nearest_to_steps(values.fillna(0).cumsum().mask(covered), window)}
+
+
+def _is_sparse(observation: Observation, values: pd.Series, window: Window) -> bool:
+    """Surveys are few by their nature, and a total that is dated off its step leaves no gap."""
+    if isinstance(observation.error, Binomial):
+        return True
+    return observation.reading == "total" and values.count() >= len(window.dates)
+
+
+def _covered(
+    observation: Observation, column: pd.Series, values: pd.Series, notes: list[str]
+) -> pd.Series:
+    """Whether each date is a blank whose count is in the next report."""
+    if observation.reading == "since_last_report":
+        return between_reports(column, values.index)
+    if not (observation.summed and observation.is_flow) or observation.blanks_are_zero:
+        return pd.Series(False, values.index)
+    covered = made_up_for(column.asfreq("D")).reindex(values.index, fill_value=False)
+    if covered.any():
+        notes.append(
+            f"{observation.column} skips the same weekdays from {covered.idxmax().date()}, on "
+            f"{covered.sum()} dates. The next count is larger, and is taken to cover them."
+        )
+    return covered
+
+
+def _leave_out(series: Columns, name: str, dates: pd.DatetimeIndex) -> None:
+    marks = pd.Series(1.0, dates.unique())
+    series[blanks_series(name)] = series.get(blanks_series(name), marks).combine_first(marks)
+
+
+def _left_out_by_date(observation: Observation, series: Columns, window: Window) -> list[str]:
+    name, dates = observation.name, pd.DatetimeIndex(sorted(set(observation.left_out)))
+    if not len(dates := dates[(dates >= window.start) & (dates <= window.end)]):
+        return []
+    if observation.cumulative:
+        _leave_out(series, name, dates)
+    elif series[name].reindex(dates).isna().all():
+        raise ValidationError(
+            f"'{observation.column}' has no value on {dates[0].date()}. Give the date of a report.",
+            "leave_out",
+        )
+    else:
+        series[name] = series[name].mask(series[name].index.isin(dates))
+    more = f" and {len(dates) - 1} more dates" * (len(dates) > 1)
+    return [f"The study leaves out {observation.column} for {dates[0].date()}{more}."]
+
+
+def _as_shares(
+    observation: Observation, error: Binomial, positive: pd.Series, table: pd.DataFrame
+) -> Columns:
+    positive = positive.dropna()
+    given = table[error.trials] if isinstance(error.trials, str) else error.trials
+    trials = pd.Series(given, positive.index, dtype=float)
+    if len(wrong := positive[~((trials >= positive) & (trials >= 1))]):
+        day, tested = wrong.index[0], trials[wrong.index[0]]
+        raise ValidationError(
+            f"on {day.date()}, {wrong.iloc[0]:g} are positive, and "
+            + ("the number tested is blank" if np.isnan(tested) else f"{tested:g} were tested")
+            + ". Correct the data, or name the right column.",
+            *("error", "trials"),
+        )
+    if len(shares := positive[(positive > 0) & (positive < 1)]):
+        raise ValidationError(
+            f"'{observation.column}' has {shares.iloc[0]:g} on {shares.index[0].date()}. Give the "
+            "number who were positive, not their share.",
+            "column",
+        )
+    return {observation.name: positive / trials, trials_series(observation.name): trials}
+
+
+def _unpad(name: str, totals: pd.Series) -> list[str]:
+    """Blanks the padding of a weekly series, in place."""
+    if not len(padded := quality.padding(totals)):
+        return []
+    totals[padded] = np.nan
+    return [
+        f"{name} is reported once a week from {padded[0].date()} to {padded[-1].date()}, with "
+        "zeros between. Those days count as not reported, and periods end on the day of a report."
+    ]
+
+
+def _check_spacing(
+    observation: Observation, column: pd.Series, values: pd.Series, window: Window
+) -> None:
+    name, reported = observation.column, column.loc[window.start :].dropna().index
+    if reported.empty:
+        raise ValidationError(
+            f"'{name}' is blank throughout the window. Change one of the two.", "column"
+        )
+    daily_counts = observation.reading == "running_sum" and (np.diff(reported) == DAY).any()
+    on_any_date = observation.reading in ("level", "since_last_report")
+    if not (reported.isin(window.dates).any() or daily_counts or on_any_date):
+        raise ValidationError(
+            f"the dates of '{name}', such as {reported[0].date()}, fall between the window's "
+            f"steps. Start the window on one of them, or one {window.every} before the first.",
+            "column",
+        )
+    gaps_matter = observation.reading == "running_sum" or observation.blanks_are_zero
+    if (
+        gaps_matter
+        and len(reported) > 1
+        and (np.diff(values.index.get_indexer(reported)) > 1).all()
+    ):
+        raise ValidationError(
+            f"'{name}' is never reported twice running, so its blanks are not zeros. For weekly or "
+            "monthly data, set the window's 'every'. If each count covers the time since the last, "
+            "write 'reading: since_last_report'.",
+            "column",
+        )
+
+
+def check_amounts(observation: Observation, table: pd.DataFrame, window: Window) -> Iterator[str]:
+    """Refuses those that the error family cannot give, and notes those that are no counts."""
+    series = ObservedSeries.of(observation, table, window.dates)
+    counts, known = series.by_date, series.by_date - series.margins
+    if (impossible := observation.error.impossible(counts.to_numpy())).any():
+        first, family = counts.index[impossible][0], observation.error.family
+        remedy = {
+            "level": "Correct the data,",
+            "total": "If the column holds new counts, write 'reading: running_sum'. If not, "
+            "lengthen the period,",
+        }.get(observation.reading, "Lengthen the period,")
+        if observation.is_flow:
+            remedy += f" add '{'falls' if counts[first] else 'zeros'}: missing',"
+        raise ValidationError(
+            f"'{observation.column}' comes to {counts[first]:g} for the period that ends on "
+            f"{first.date()}, which a {family} error cannot give. "
+            f"{remedy} move the window, or use the normal family.",
+            *("error", "family"),
+        )
+    if observation.error.of_counts and len(broken := known[(known - known.round()).abs() > 1e-6]):
+        yield (
+            f"{observation.column} is no count: it has {broken.iloc[0]:g} on "
+            f"{broken.index[0].date()}, so a {observation.error.family} error gives it the wrong "
+            "weight. Use binomial for a survey, and log_normal or normal for a rate or an average."
+        )
+
+
+def omissions(observation: Observation, table: pd.DataFrame, window: Window) -> list[str]:
+    """The periods that `zeros` and `falls` have declared missing."""
+    literal = replace(observation, zeros_are_missing=False, falls_are_missing=False)
+    amounts = ObservedSeries.of(literal, table, window.dates).by_date
+    zero_rule = "joined to the next, if there is one" if observation.catches_up else "left out"
+    rules = [
+        (observation.zeros_are_missing & (amounts == 0), "does not rise", zero_rule),
+        (observation.falls_are_missing & (amounts < 0), "falls", "left out"),
+    ]
+    return [
+        f"{observation.column} {fault} in {found.sum()} of {len(amounts)} periods, first in the "
+        f"one to {found.idxmax().date()}: {rule}."
+        for found, fault, rule in rules
+        if found.any()
+    ]

@@ -1,0 +1,117 @@
+"""The counts of every location in a study's source, from which statistical forecasts learn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.arrays import Floats
+from epifit.core.errors import EpifitError
+from epifit.core.files import digest_of, write_text
+from epifit.data.series import Reports, below_series, usual_gap
+from epifit.observation import Observation
+from epifit.study import Study
+
+LONGEST = pd.Timedelta(days=3660)
+POPULATION = "population"
+DAY = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """New counts by day, with NaN where they are not known.
+
+    A report that covers several days is shared out among them.
+    """
+
+    table: pd.DataFrame  # its columns are (series, location)
+    populations: pd.Series  # by location; NaN where the source has none
+
+    @classmethod
+    def of(cls, study: Study, reports: Mapping[str, Reports], last: pd.Timestamp) -> "Panel":
+        """Of the `reports`' locations and their `others`. Nothing after `last` plays a part."""
+        reports = _with_others(reports)
+        days = pd.date_range(end=last, periods=LONGEST.days, name="date")
+        columns = {
+            (each.name, location): counts
+            for each in study.forecast_observations
+            for location in sorted(reports)
+            if np.isfinite(counts := _by_day(each, reports[location], days)).any()
+        }
+        names = pd.MultiIndex.from_tuples(list(columns), names=["series", "location"])
+        table = pd.DataFrame(np.array([*columns.values()]).reshape(-1, len(days)).T, days, names)
+        sizes = {name: _population(reports[name], last) for name in names.unique(1)}
+        return cls(
+            table[table.first_valid_index() or last :].round(7), pd.Series(sizes, dtype=float)
+        )
+
+    def __getitem__(self, series: str) -> pd.DataFrame:
+        """By day and location."""
+        return self.table.loc[:, self.table.columns.get_level_values(0) == series].droplevel(0, 1)
+
+    @property
+    def digest(self) -> str:
+        parts = self.table, self.populations
+        numbers = [sha256(each.to_numpy().tobytes()).hexdigest() for each in parts]
+        return digest_of(numbers, [list(axis) for each in parts for axis in each.axes])
+
+    def save(self, path: Path) -> None:
+        """The populations are its first row."""
+        rows = self.table.set_axis(self.table.index.strftime("%Y-%m-%d"))
+        sizes = self.populations[rows.columns.get_level_values(1)].to_numpy()
+        rows = pd.concat([pd.DataFrame([sizes], [POPULATION], rows.columns), rows])
+        write_text(path, rows.rename_axis("date").to_csv(float_format="%.15g", lineterminator="\n"))
+
+    @classmethod
+    def load(cls, path: Path) -> "Panel":
+        if not path.is_file():
+            raise EpifitError(f"{path} is missing. Run 'epifit ingest' for this study.")
+        table = pd.read_csv(path, header=[0, 1], index_col=0, low_memory=False)
+        sizes, table = table.iloc[0].groupby(level=1).first(), table[1:].astype(float)
+        return cls(table.set_axis(pd.DatetimeIndex(table.index)), sizes)
+
+
+def _with_others(reports: Mapping[str, Reports]) -> dict[str, Reports]:
+    if (others := next(iter(reports.values())).others) is None:
+        return dict(reports)
+    found = {place: Reports(others[place], "", "") for place in others.columns.unique(0)}
+    # Whether a location's last zeros were taken for padding depends on its later reports.
+    return found | {k: own for k, own in reports.items() if not (own.padded_to and k in found)}
+
+
+def _population(reports: Reports, last: pd.Timestamp) -> float:
+    sizes = reports.table[POPULATION][:last] if POPULATION in reports.table else pd.Series()
+    return float(sizes[sizes > 0].iloc[-1]) if (sizes > 0).any() else np.nan
+
+
+def _by_day(observation: Observation, reports: Reports, days: pd.DatetimeIndex) -> Floats:
+    table, name = reports.table, observation.column
+    column = table[name] if name in table else pd.Series(np.nan, table.index)
+    if observation.summed and below_series(name) in table:
+        column = column.fillna((table[below_series(name)] - 1) / 2)
+    column = column[: days[-1]].dropna()
+    if len(column) < 2:
+        return np.full(len(days), np.nan)
+    at = ((column.index - days[0]) // DAY).to_numpy()
+    spans, counts = np.diff(at), column.to_numpy()[1:]
+    if not observation.summed:
+        counts = np.diff(column.to_numpy())
+    # The days that a report covers. Those before them, back to the report before, are blank.
+    covered, blank = spans, 0.0 if observation.blanks_are_zero else np.nan
+    if not observation.catches_up:
+        gap = usual_gap(column.index)
+        covered = np.where(spans <= 1.5 * gap, spans, gap)
+        at, counts = np.append(at[0] - gap, at), column.to_numpy()
+        spans, covered = np.append(gap, spans), np.append(gap, covered)
+    lost = column.index[-len(counts) :].isin(observation.left_out)
+    lost |= column.index[-len(counts) :].isin(reports.breaks.get(name, ()))
+    every = np.arange(at[0] + 1, at[-1] + 1)
+    report = np.repeat(np.arange(len(counts)), spans)
+    rates = np.where(lost, np.nan, counts / covered)[report]
+    rates[at[1:][report] - every >= covered[report]] = blank
+    by_day = np.full(len(days), np.nan)
+    by_day[every[every >= 0]] = rates[every >= 0]
+    return by_day

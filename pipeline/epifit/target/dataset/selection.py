@@ -1,0 +1,265 @@
+"""Cut a source's table down to the series that one study compares with its model."""
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.data import places
+from epifit.data.series import (
+    Reports,
+    Series,
+    Source,
+    age_series,
+    below_series,
+    completeness_series,
+    input_series,
+    trials_series,
+)
+from epifit.observation import Observation, ObservedSeries
+from epifit.study.definition import SURVEYS, Steps, Study, Surveys
+from epifit.study.window import Window
+from epifit.target.dataset.cautions import silence
+from epifit.target.dataset.dataset import Dataset
+from epifit.target.dataset.inputs import read_input
+from epifit.target.dataset.observed import Columns, on_their_weeks, read_observed
+from epifit.target.dataset.vintages import estimated_completeness
+
+# Whether a series has periods that its error model can use, and those that it leaves out.
+
+MIN_PERIODS = 3  # of the longest series. Beside that, one survey is enough
+
+
+def usable_periods(observation: Observation, table: pd.DataFrame, window: Window) -> int:
+    return len(ObservedSeries.of(observation, table, window.dates).amounts)
+
+
+def require_enough(study: Study, table: pd.DataFrame, window: Window) -> None:
+    sizes = [usable_periods(each, table, window) for each in study.required]
+    for observation, size in zip(study.required, sizes, strict=True):
+        if size < (least := 1 if max(sizes) >= MIN_PERIODS else MIN_PERIODS):
+            raise study.document.error(
+                ("observe", observation.name),
+                f"a fit needs {least} usable period{'s' * (least > 1)} of '{observation.column}', "
+                f"and the window from {window.start.date()} to {window.end.date()} holds {size}. "
+                "Widen the window, or shorten the error's period."
+                + " Periods of zero count as missing here." * observation.zeros_are_missing
+                + " If counts cover the blanks before them, write 'reading: since_last_report'."
+                * (observation.reading == "running_sum"),
+            )
+
+
+# From a file of serosurveys to the series that is held against the share ever infected.
+
+
+def survey_series(
+    surveys: Surveys, location: str | None, window: Window
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Its columns in a `Series`, if any survey is of the place and the window; and notes."""
+    name, (rows, notes) = surveys.path.name, _of_place(surveys, location)
+    middles = (rows["start"] + (rows["end"] - rows["start"]) / 2).dt.normalize()
+    rows = rows.assign(date=middles - pd.Timedelta(days=surveys.entry.lag))
+    inside = rows["date"].between(window.start, window.end)
+    if not inside.all():
+        notes.append(
+            f"{name}: {(~inside).sum()} of {len(rows)} surveys tell of dates outside the window, "
+            f"the first {rows['date'][~inside].min().date()}, and are left out."
+        )
+    if not inside.any():
+        return {}, notes
+    rows = corrected(rows[inside])
+    sizes = rows["size"].groupby(rows["date"]).sum()
+    shares = (rows["share"] * rows["size"]).groupby(rows["date"]).sum() / sizes
+    notes.append(
+        f"{name}: {len(rows)} surveys are fitted, corrected for their tests, each as of "
+        f"{surveys.entry.lag} days before its middle."
+    )
+    return {SURVEYS: shares, trials_series(SURVEYS): sizes}, notes
+
+
+def corrected(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the `share` infected (Rogan and Gladen 1978), and the `size` of an equal survey.
+
+    That is the number for which a perfect test would have given the same standard error.
+    """
+    tested, seen = rows["tested"], rows["prevalence"]
+    false = 1 - rows["specificity"]
+    gain = rows["sensitivity"] - false
+    share = (seen - false) / gain
+    seen = seen.clip(0.5 / tested, 1 - 0.5 / tested)
+    error = np.sqrt(seen * (1 - seen) / tested) / gain
+    edge = error.clip(upper=0.5)  # a share of 0 would have no variance
+    inner = share.clip(edge, 1 - edge)
+    size = (inner * (1 - inner) / error**2).clip(1, tested).round()
+    return rows.assign(share=share.clip(0, 1), size=size)
+
+
+def _of_place(surveys: Surveys, location: str | None) -> tuple[pd.DataFrame, list[str]]:
+    rows, name = surveys.rows, surveys.path.name
+    named = sorted(set(rows["location"]) - {""})
+    if location is None and len(set(map(places.identity, named))) > 1:
+        raise EpifitError(
+            f"{surveys.path} has surveys of {len(named)} places, and the study names none. Keep "
+            "only the rows of one."
+        )
+    if location is not None and named:
+        rows = rows[[places.is_same(each, location) for each in rows["location"]]]
+        if rows.empty:
+            return rows, [f"{name} has no survey of {location}, only of {', '.join(named)}."]
+    partial = rows["scope"].str.casefold().isin(["local", "regional", "subnational"])
+    if not (partial.any() and location and places.is_country(location)):
+        return rows, []
+    note = f"{name}: {partial.sum()} surveys are of a part of the country, and are left out."
+    return rows[~partial], [f"{note} To use one, clear its scope."]
+
+
+# Cut a source's table down to the series that one study compares with its model.
+
+
+def select(study: Study, reports: Reports) -> Dataset:
+    """What `study` takes from `reports`, up to its window's end, with notes on their faults."""
+    try:
+        return _select(study, reports)
+    except EpifitError as error:
+        if not (stopped := silence(study, reports)):
+            raise
+        raise EpifitError(f"{' '.join(stopped)} What is left cannot be fitted: {error}") from None
+
+
+def _select(study: Study, reports: Reports) -> Dataset:
+    document, table = study.document, reports.table
+    optional = [each.column for each in study.from_source if each.optional]
+    optional += [each.column for each in study.inputs.values() if each.optional]
+    table = table.assign(**{name: np.nan for name in optional if name not in table})
+    _check_columns(study, table)
+    table, moves = on_their_weeks(study, table)
+    fitted = [each.column for each in study.required]
+    with document.at("window"):
+        reported = table.reindex(columns=[*fitted, *map(below_series, fitted)])
+        window = _window(study, reported, fitted, reports.padded_to)
+    newest = {each.name: table[each.column].last_valid_index() for each in study.from_source}
+    table = table.loc[: window.end]  # all that follows is blind to the future
+    columns: dict[str, pd.Series] = {}
+    notes = [*reports.notes, *moves]
+    if study.span.start is not None and window.start > study.span.start:
+        notes.append(f"The data begin late, so the window starts on {window.start.date()}.")
+    notes += [
+        f"The step of {each.name} on {day.date()} is after the data, and plays no part."
+        for each in study.variations
+        if isinstance(each, Steps)
+        for day in each.days
+        if day > window.end
+    ]
+    for observation in study.from_source:
+        with document.at("observe", observation.name):
+            observed, remarks = _observed(study, observation, reports, table, window)
+            if observed and observation.provisional:
+                as_of = reports.as_of or newest[observation.name]
+                observed |= _completeness(observation, reports, window, as_of, remarks)
+        columns |= observed
+        notes += remarks
+    if study.surveys:
+        location = reports.location or study.data.location
+        observed, remarks = survey_series(study.surveys, location, window)
+        columns |= observed
+        notes += remarks
+    for name, entry in study.inputs.items():
+        with document.at("inputs", name):
+            columns[input_series(name)], remarks = read_input(entry, table[entry.column], window)
+        notes += remarks if table[entry.column].notna().any() or not entry.optional else []
+    for check in study.cross_checks:
+        columns[check.name] = _ends(table[check.column], window)
+    source = Source(
+        reports.origin,
+        reports.credit,
+        study.selection,
+        window.limits,
+        tuple(notes),
+        reports.location,
+    )
+    series = Series(pd.concat(columns, axis=1, sort=True), source)
+    require_enough(study, series.table, window)
+    return Dataset.of(study, series)
+
+
+def _observed(
+    study: Study, observation: Observation, reports: Reports, table: pd.DataFrame, window: Window
+) -> tuple[Columns, list[str]]:
+    """No columns for an optional series that cannot be fitted."""
+    name, breaks = observation.column, reports.breaks.get(observation.column)
+    if not observation.optional:
+        return read_observed(study, observation, table, window, breaks)
+    if table[name].loc[window.start :].notna().any():
+        columns, notes = read_observed(study, observation, table, window, breaks)
+        if usable_periods(observation, pd.concat(columns, axis=1, sort=True), window):
+            return columns, notes
+    return {}, [f"{name} has nothing to fit in the window, so the study goes without it."]
+
+
+def _completeness(
+    observation: Observation,
+    reports: Reports,
+    window: Window,
+    as_of: pd.Timestamp,
+    notes: list[str],
+) -> Columns:
+    age = pd.Series(float(max(0, (as_of - window.end).days)), window.dates[-1:])
+    columns = {age_series(observation.name): age}
+    if observation.snapshots is not None:
+        shares, note = estimated_completeness(observation, reports, window)
+        dates = pd.date_range(end=window.end, periods=len(shares), unit=window.dates.unit)
+        columns[completeness_series(observation.name)] = pd.Series(shares[::-1], dates)
+        notes.append(note)
+    return columns
+
+
+def _check_columns(study: Study, table: pd.DataFrame) -> None:
+    sections = {
+        "observe": {entry.name: entry.column for entry in study.from_source},
+        "inputs": {name: entry.column for name, entry in study.inputs.items()},
+        "cross_checks": {entry.name: entry.column for entry in study.cross_checks},
+    }
+    for section, columns in sections.items():
+        for name, column in columns.items():
+            if column not in table:
+                raise study.document.error(
+                    (section, name, "column"),
+                    f"the data have no column '{column}'. {suggest(column, table)}",
+                )
+    for each in study.from_source:
+        if each.trials_column and each.trials_column not in table:
+            raise study.document.error(
+                ("observe", each.name, "error", "trials"),
+                f"the data have no column '{each.trials_column}'. "
+                f"{suggest(each.trials_column, table)}",
+            )
+
+
+def _window(
+    study: Study, observed: pd.DataFrame, names: list[str], padded_to: pd.Timestamp | None
+) -> Window:
+    reported = observed.dropna(how="all").index
+    if reported.empty:
+        raise ValidationError(
+            f"the data have no value of {', '.join(names)}. Choose other columns."
+        )
+    first, last = reported[0], reported[-1]
+    window = study.span.within(first, last, study.model.time_unit)
+    covered = f"is outside the data, which run from {first.date()} to {last.date()}."
+    if window.end < first or window.start > last:
+        dates = f"{window.start.date()} to {window.end.date()}"
+        raise ValidationError(
+            f"{dates} {covered} Start and end within them.",
+            "end" if window.end < first else "start",
+        )
+    if window.end > (padded_to or last):
+        raise ValidationError(
+            f"{window.end.date()} {covered} End on {last.date()} or before.", "end"
+        )
+    return window
+
+
+def _ends(column: pd.Series, window: Window) -> pd.Series:
+    """The last total reported before the window, and the last one within it."""
+    reported = column.dropna()
+    before, within = reported[reported.index <= window.eve], reported[reported.index > window.eve]
+    return pd.concat([before.tail(1), within.tail(1)])

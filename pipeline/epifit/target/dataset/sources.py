@@ -1,0 +1,253 @@
+"""Where a study's reports come from: its own file, its publisher, or that one's fallback."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from epifit.core.errors import EpifitError, ValidationError
+from epifit.data.publishers import PUBLISHERS, WORLDWIDE, publisher_in
+from epifit.data.publishers.publisher import DataEntry, Publisher
+from epifit.data.reading import DataFile
+from epifit.data.series import Reports, has_values, with_population
+from epifit.study import Study
+from epifit.target.dataset.cautions import revision, silence
+from epifit.target.dataset.panel import POPULATION
+from epifit.target.dataset.selection import select
+
+# A study's reports from two sources: which is fitted, and how they differ.
+
+LONGEST_SILENCE = pd.Timedelta(days=14)
+
+
+def lacking(study: Study, reports: Reports) -> list[str]:
+    return sorted(name for name in study.side_columns if not has_values(reports, name))
+
+
+def is_worth_a_download(study: Study, reports: Reports) -> bool:
+    optional = {entry.column for entry in study.inputs.values() if entry.optional}
+    return bool(set(lacking(study, reports)) - optional)
+
+
+def supplemented(study: Study, reports: Reports, fallback: Reports | None) -> Reports:
+    """What is fitted is never taken from elsewhere. The population and the doses may be."""
+    table, notes, names = reports.table, list(reports.notes), lacking(study, reports)
+    label = (fallback.origin if fallback else WORLDWIDE).upper()
+    snapshot = reports.snapshot or (fallback.snapshot if fallback else None)
+    if fallback and _of_another_population(reports, fallback):
+        fallback = None
+        notes.append(
+            f"Its population is not that of the whole country, so nothing is taken from {label}."
+        )
+    if fallback and (found := [name for name in names if name in fallback.table]):
+        own = table.drop(columns=found, errors="ignore")
+        table = pd.concat([own, fallback.table[found]], axis=1, sort=True)
+        notes.append(
+            f"{' and '.join(found)}: taken from {fallback.credit}, for {fallback.location}."
+        )
+        names = [name for name in names if name not in found]
+    if "population" in names and has_values(
+        replace(reports, table=with_population(table)), "population"
+    ):
+        table, names = with_population(table), [name for name in names if name != "population"]
+        notes.append("The population is worked out from the cases per million.")
+    at_home = study.data.location == study.document.content["data"].get("location")
+    for parameter, entry in study.inputs.items():
+        if entry.column in names and entry.blanks == "zero":
+            table = table.assign(**{entry.column: float("nan")})
+        elif entry.column in names and entry.reading == "start" and at_home:
+            value = study.model.parameters[parameter].value
+            table = table.assign(**{entry.column: value})
+            notes.append(
+                f"There is no {entry.column}, so {parameter} keeps its value of {value:,.10g}."
+            )
+        elif entry.column in names:
+            raise EpifitError(
+                f"{reports.credit} has no {entry.column}, and none was found for "
+                f"{study.data.location} in {label}. Add a column '{entry.column}'."
+            )
+    return replace(reports, table=table, notes=notes, snapshot=snapshot)
+
+
+def _of_another_population(reports: Reports, fallback: Reports) -> bool:
+    if not (has_values(reports, "population") and has_values(fallback, "population")):
+        return False
+    return not 0.8 < reports.table["population"].mean() / fallback.table["population"].mean() < 1.25
+
+
+def preferring(study: Study, preferred: Reports | None, fallback: Reports | None) -> Reports | None:
+    """The preferred reports if they cover the window, and else the fallback."""
+    if preferred is None:
+        return fallback
+    preferred = supplemented(study, preferred, fallback)
+    if _covers(study, preferred, fallback):
+        chosen, notes = preferred, []
+    elif fallback:
+        one, other = preferred.origin.upper(), fallback.origin.upper()
+        chosen, notes = (
+            fallback,
+            [f"{one} does not cover the window, so {other}'s series are used."],
+        )
+    else:
+        return None
+    notes += _differences(study, preferred, fallback) if fallback else []
+    return replace(chosen, notes=(*chosen.notes, *notes))
+
+
+def _covers(study: Study, reports: Reports, fallback: Reports | None) -> bool:
+    try:
+        start, end = map(pd.Timestamp, select(study, reports).series.source.window)
+    except EpifitError:
+        return False
+    earliest = end - (study.window.end - study.window.start) if study.span.length else start
+    step = study.window.dates[1] - study.window.start
+    for each in study.required:
+        dates = reports.table[each.column].loc[start:end].dropna().index.union([earliest, end])
+        silent = dates.to_series().diff().max() > max(LONGEST_SILENCE, 1.5 * step)
+        rival = (
+            fallback and study.span.end is None and fallback.table[each.column].last_valid_index()
+        )
+        if silent or (rival and rival > end + LONGEST_SILENCE):
+            return False
+    return True
+
+
+def _differences(study: Study, preferred: Reports, fallback: Reports) -> list[str]:
+    notes, both = [], f"{preferred.origin.upper()} and {fallback.origin.upper()}"
+    for name in dict.fromkeys(each.column for each in study.from_source):
+        if has_values(preferred, name) and has_values(fallback, name):
+            gaps = (
+                (preferred.table[name] - fallback.table[name])
+                .dropna()
+                .loc[study.span.start : study.span.end]
+            )
+            if gaps.any():
+                day = gaps.abs().idxmax()
+                notes.append(
+                    f"{both} differ in {name} on {(gaps != 0).sum():,} of {len(gaps):,} "
+                    f"shared dates, most on {day.date()}: {preferred.table.at[day, name]:,.0f} "
+                    f"against {fallback.table.at[day, name]:,.0f}."
+                )
+            elif len(gaps):
+                notes.append(f"{both} agree on {name} on all {len(gaps):,} shared dates.")
+    return notes
+
+
+# Where a study's reports come from: its own file, its publisher, or that one's fallback.
+
+CONNECT = "Connect to the internet, or set EPIFIT_MIRROR to a folder with the publishers' files."
+_log = logging.getLogger(__name__)
+
+
+def publishers_of(study: Study) -> list[str]:
+    """The folders of those that it reads from, the preferred one first."""
+    if study.data_file is None:
+        publisher = PUBLISHERS[study.data.source]
+        return list(filter(None, [publisher.folder_of(study.data), publisher.fallback]))
+    with suppress(EpifitError):  # `Sources.reports` will meet this again, for this study alone
+        if (
+            study.data.location
+            and study.side_columns
+            and is_worth_a_download(study, study.own_reports())
+        ):
+            return [WORLDWIDE]
+    return []
+
+
+class Sources:
+    """The publishers of some studies.
+
+    Args:
+        folder_of: Where the publisher of a name keeps its downloads.
+    """
+
+    def __init__(self, studies: Iterable[Study], folder_of: Callable[[str], Path]) -> None:
+        entries: dict[str, list[DataEntry]] = {}
+        for study in studies:
+            for name in publishers_of(study):
+                entries.setdefault(name, []).append(study.data)
+        self.publishers = {
+            name: publisher_in(name)(folder_of(name), served) for name, served in entries.items()
+        }
+        self._folder_of = folder_of
+        self._others: dict[str, pd.DataFrame | None] = {}
+
+    def serving(self, studies: Iterable[Study]) -> "Sources":
+        """For other studies, from the same folders."""
+        return Sources(studies, self._folder_of)
+
+    def refreshed(self, always: bool = True, accept_less: bool = False) -> "Sources":
+        """Itself, after downloading. Unless `always`, only where there would be no data at all."""
+        for publisher in self.publishers.values():
+            if always or not (publisher.fallback or publisher.store.latest()):
+                publisher.refresh(accept_less)
+        return self
+
+    def reports(self, study: Study) -> Reports | None:
+        """None if it has no real data."""
+        own, reports = study.own_reports() if study.data_file else None, None
+        for name in reversed(names := publishers_of(study)):
+            try:
+                found = self.publishers[name].read(study.data, study.columns)
+                reports = found if name == names[-1] else preferring(study, found, reports)
+            except ValidationError as invalid:
+                if name != names[-1]:
+                    _log.warning("%s cannot use %s: %s", study.name, name.upper(), invalid)
+                elif not own:  # a file may well be of a district that no publisher knows
+                    if study.data.location != study.document.content["data"].get("location"):
+                        raise EpifitError(f"--location: {invalid}") from None
+                    raise study.document.error(("data", "location"), str(invalid)) from None
+        reports = supplemented(study, own, reports) if own and names else own or reports
+        if not reports:
+            return None
+        fitted = names[-1] if reports.origin in names[1:] else "".join(names[:1])
+        publisher = None if own else self.publishers[fitted]
+        if any(each.snapshots is not None for each in study.observations):
+            reports = replace(reports, earlier=_earlier(study, publisher))
+        return _with_cautions(study, reports, publisher) if publisher else reports
+
+    def with_others(self, study: Study, reports: Reports) -> Reports:
+        """With all the locations of its source, if its forecast learns from them."""
+        if not study.needs_panel:
+            return reports
+        columns = sorted({POPULATION, *(each.column for each in study.forecast_observations)})
+        source = study.data_file or self.publishers[publishers_of(study)[-1]]
+        entry = study.data.model_copy(update={"location": None})
+        if (key := repr([entry, columns])) not in self._others:
+            self._others[key] = None
+            with suppress(EpifitError, ValidationError):  # it can do without
+                self._others[key] = source.everywhere(study.data, columns)
+        return replace(reports, others=self._others[key])
+
+    def versions(self) -> Iterator["Sources"]:
+        """Itself, with each stored snapshot of the publisher that is preferred."""
+        name, *_ = self.publishers
+        for publisher in self.publishers[name].versions():
+            version = copy(self)
+            version.publishers, version._others = self.publishers | {name: publisher}, {}
+            yield version
+
+    def real_reports(self, study: Study) -> Reports:
+        if reports := self.reports(study):
+            return self.with_others(study, reports)
+        raise EpifitError(
+            f"{study.name} has no real data, and simulated ones will not do. {CONNECT}"
+        )
+
+
+def _earlier(study: Study, publisher: Publisher | None) -> list[Reports]:
+    if publisher is None:
+        return [study.own_reports(DataFile(path)) for path in study.snapshot_files]
+    return list(filter(None, (each.read(study.data, study.columns) for each in publisher.earlier)))
+
+
+def _with_cautions(study: Study, reports: Reports, publisher: Publisher) -> Reports:
+    found = [*reports.cautions, silence(study, reports)]
+    with suppress(EpifitError, ValidationError):  # the download before may be of another layout
+        if previous := publisher.previous(study.data, study.columns):
+            found.append(revision(study, reports, previous))
+    return replace(reports, cautions=list(filter(None, found)))

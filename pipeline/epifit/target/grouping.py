@@ -1,0 +1,67 @@
+"""Which unknowns and which series belong to each of the groups that never meet."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epifit.core.arrays import Integers
+from epifit.model.parts import Labels, group_of, strata_apart
+from epifit.observation import Observation
+from epifit.study import Study
+
+SHARED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """A series depends on the shared unknowns, and on those of its own group alone.
+
+    Where that is not so, there is one group, which has every unknown that differs by group.
+    """
+
+    own: Integers  # [group, unknown of a group]: their columns
+    of_unknowns: Integers  # the group of each, or SHARED
+    of_series: Integers
+
+    @classmethod
+    def of(cls, study: Study) -> "Grouping":
+        model, unknowns = study.model, study.unknowns
+        learnt = {column: each.name for column, each in enumerate(unknowns) if not each.assumed}
+        apart, homes = strata_apart(model), [_groups_behind(study, o) for o in study.observations]
+        own = [[at for at, name in learnt.items() if model.strata.cell_of(name)]]
+        of_series = [0] * len(homes)
+        effective = any(each.susceptible is not None for each in study.knots)
+        if apart and not effective and all(len(each) == 1 for each in homes):
+            groups = [tuple(cell.values()) for cell in model.strata.cells(apart)]
+            variables: dict[str, dict[Labels, int]] = {}
+            for column, name in learnt.items():
+                variables.setdefault(model.strata.without(name, apart), {})[
+                    group_of(model, name)
+                ] = column
+            everywhere = [each for each in variables.values() if each.keys() == set(groups)]
+            if everywhere:
+                own = [[each[group] for each in everywhere] for group in groups]
+                of_series = [groups.index(min(each)) for each in homes]
+        of_unknowns, columns = np.full(len(unknowns), SHARED), np.array(own, dtype=int)
+        of_unknowns[columns] = np.arange(len(own))[:, None]
+        return cls(columns, of_unknowns, np.array(of_series))
+
+    @property
+    def shared(self) -> Integers:
+        return np.flatnonzero(self.of_unknowns == SHARED)
+
+    def colours(self, columns: Integers) -> Integers:
+        """Those of one colour share no residual, and can move at once (Curtis et al. 1974)."""
+        firsts = np.arange(len(self.of_unknowns))
+        firsts[self.own] = self.own[0]
+        return np.unique(firsts[columns], return_inverse=True)[1]
+
+
+def _groups_behind(study: Study, series: Observation) -> set[Labels]:
+    model = study.model
+    formulas = [model.integrals.get(each.name, each) for each in series.output.free_symbols]
+    names = [each.name for formula in formulas for each in formula.free_symbols]
+    names += [name for step in series.steps.values() for name in step.parameters]
+    names += [term for term in (series.dispersion, series.autocorrelation) if isinstance(term, str)]
+    groups = (group_of(model, name) for name in names)
+    return {each for each in groups if len(each) == len(strata_apart(model))}

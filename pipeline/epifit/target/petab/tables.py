@@ -1,0 +1,220 @@
+"""The files of a problem. Every cell knows its line."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from epifit.core.document import Document, Section
+from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.data.plain_table import headed_rows
+from epifit.model.schema import as_list
+from epifit.study import Unknown
+from epifit.study.priors import Prior
+
+Files = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
+_COLUMNS = {
+    "parameter": ["parameterId", "parameterScale", "lowerBound", "upperBound", "estimate"],
+    "condition": ["conditionId"],
+    "observable": ["observableId", "observableFormula", "noiseFormula"],
+    "measurement": ["observableId", "simulationConditionId", "time", "measurement"],
+}
+
+
+class _Entry(Section):
+    sbml_files: Annotated[Files, Field(max_length=1)]
+    condition_files: Files
+    observable_files: Files
+    measurement_files: Files
+    visualization_files: Any = None  # they change no number
+
+
+class _Index(Section):
+    format_version: Any
+    parameter_file: Files
+    problems: list[_Entry] = Field(min_length=1, max_length=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    path: Path
+    line: int
+    cells: Mapping[str, str]
+
+    def __getitem__(self, column: str) -> str:
+        """Empty if there is no such column, or if the cell says NaN."""
+        cell = self.cells.get(column, "")
+        return "" if cell.lower() in ("nan", "na") else cell
+
+    def number(self, column: str, infinite: bool = False) -> float:
+        with self.at(column):
+            value = as_number(self[column])
+            if value is None or not (infinite or math.isfinite(value)):
+                raise ValidationError(f"found '{self[column]}'. Give a finite number, such as 0.5.")
+        return value
+
+    def choice(self, column: str, choices: Sequence[str]) -> str:
+        """The first of them, if the cell is empty."""
+        if (cell := self[column] or choices[0]) not in choices:
+            raise self.error(column, f"found '{cell}'. {suggest(cell, choices)}")
+        return cell
+
+    def error(self, column: str, message: str) -> EpifitError:
+        return EpifitError(f"{self.path}, line {self.line} ({column}): {message}")
+
+    @contextmanager
+    def at(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except ValidationError as invalid:
+            raise self.error(column, str(invalid)) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The first three are by their identifiers."""
+
+    parameters: dict[str, Row]
+    conditions: dict[str, Row]
+    observables: dict[str, Row]
+    measurements: list[Row]
+    model: Path
+
+    @classmethod
+    def read(cls, path: Path) -> "Tables":
+        document = Document.read(path)
+        version = document.content.get("format_version")
+        if str(version).partition(".")[0] != "1":
+            raise document.error(
+                ("format_version",),
+                f"epifit reads PEtab problems of version 1, and found {version or 'none'}. Give "
+                "the problem's own YAML file, in version 1.",
+            )
+        entry = (index := document.parse(_Index)).problems[0]
+
+        def rows(kind: str, files: list[str]) -> list[Row]:
+            return [row for file in files for row in _rows(path.parent / file, _COLUMNS[kind])]
+
+        if not (measurements := rows("measurement", entry.measurement_files)):
+            raise document.error(("problems", 0, "measurement_files"), "no rows. Add the data.")
+        return cls(
+            _by_id(rows("parameter", index.parameter_file), "parameterId"),
+            _by_id(rows("condition", entry.condition_files), "conditionId"),
+            _by_id(rows("observable", entry.observable_files), "observableId"),
+            measurements,
+            path.parent / entry.sbml_files[0],
+        )
+
+
+def as_number(cell: str) -> float | None:
+    try:
+        return None if "_" in cell or math.isnan(value := float(cell)) else value
+    except ValueError:
+        return None
+
+
+def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
+    return pd.DataFrame([row.cells for row in rows])
+
+
+def _rows(path: Path, required: list[str]) -> Iterator[Row]:
+    headings, rows = headed_rows(path, "\t")
+    for name in (*required, *filter(None, headings)):
+        if (count := headings.count(name)) != 1:
+            raise EpifitError(
+                f"{path}, line 1: {count or 'no'} columns are headed '{name}'. Give it one, "
+                "and separate the columns by tabs."
+            )
+    for line, row in rows.items():
+        cells = zip(headings, map(str.strip, row), strict=True)
+        yield Row(path, line, {heading: cell for heading, cell in cells if heading})
+
+
+def _by_id(rows: list[Row], column: str) -> dict[str, Row]:
+    found: dict[str, Row] = {}
+    for row in rows:
+        if not (name := row.cells[column]):
+            raise row.error(column, "it is empty. Give it a name.")
+        if (first := found.setdefault(name, row)) is not row and first.cells != row.cells:
+            raise row.error(column, f"'{name}' was given on line {first.line}. Remove one of them.")
+    return found
+
+
+# The parameter table: what is estimated, within what bounds, and with which priors.
+
+LOGARITHMS = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}  # the natural one of each base
+_ON_ITS_SCALE = "parameterScale"
+_PRIORS = [
+    *(_ON_ITS_SCALE + each for each in ("Uniform", "Normal", "Laplace")),
+    *("uniform", "normal", "laplace", "logNormal", "logLaplace"),
+]
+
+
+@dataclass(frozen=True)
+class Estimated:
+    unknown: Unknown
+    scale: str
+    first_guess: Prior  # from which the starts are drawn
+    # Its prior is a density of the logarithm, which has its peak elsewhere than that of the value.
+    of_logarithm: bool
+
+    @classmethod
+    def of(cls, row: Row) -> "Estimated":
+        scale = row.choice("parameterScale", [*LOGARITHMS])
+        lower, upper = row.number("lowerBound"), row.number("upperBound")
+        if not lower < upper:
+            raise row.error("upperBound", f"found {upper:g}. Make it greater than the lower bound.")
+        if LOGARITHMS[scale] and lower <= 0:
+            raise row.error("lowerBound", f"a {scale} scale cannot reach 0. Raise the bound.")
+        prior = _prior(row, "objective", scale, lower, upper)
+        start = min(max(nominal(row) or prior.lower, prior.lower), prior.upper)
+        name, kind = row.cells["parameterId"], row.choice("objectivePriorType", _PRIORS)
+        return cls(
+            Unknown(name, row["parameterName"], "", start, prior),
+            scale,
+            _prior(row, "initialization", scale, prior.lower, prior.upper),
+            scale != "lin" and kind.startswith(_ON_ITS_SCALE),
+        )
+
+    @property
+    def flat(self) -> bool:
+        return self.unknown.prior.family == ("log_uniform" if self.of_logarithm else "uniform")
+
+
+def is_estimated(row: Row) -> bool:
+    if (cell := row["estimate"].lower()) in ("true", "false"):
+        return cell == "true"
+    if as_number(cell) not in (0, 1):
+        raise row.error("estimate", f"found '{row['estimate']}'. Write 1 or 0.")
+    return as_number(cell) == 1
+
+
+def nominal(row: Row) -> float | None:
+    """Only an estimated parameter may have none."""
+    return row.number("nominalValue") if row["nominalValue"] or not is_estimated(row) else None
+
+
+def _prior(row: Row, purpose: str, scale: str, lower: float, upper: float) -> Prior:
+    kind, column = row.choice(f"{purpose}PriorType", _PRIORS), f"{purpose}PriorParameters"
+    family = kind.removeprefix(_ON_ITS_SCALE).removeprefix("log").lower()
+    base = LOGARITHMS[scale] if kind.startswith(_ON_ITS_SCALE) else float(kind.startswith("log"))
+    with row.at(column):
+        if family == "uniform" and not row[column]:
+            return Prior.parse("log_uniform" if base else family, lower, upper)
+        given = [each for each in map(as_number, row[column].split(";")) if each is not None]
+        if len(given) != 2 or not all(abs(each * base) < 700 for each in given):
+            raise ValidationError(f"found '{row[column]}'. Give two numbers, as in 0;1.")
+        first, second = given
+        if family == "uniform":
+            low, high = (math.exp(base * each) if base else each for each in given)
+            if (lower := max(lower, low)) >= (upper := min(upper, high)):
+                raise ValidationError("this prior lies outside the bounds. Move one of them.")
+            return Prior.parse("log_uniform" if base else family, lower, upper)
+        if base:
+            family, first, second = f"log_{family}", math.exp(base * first), base * second
+        return Prior.of(family, (first, second), lower, upper)

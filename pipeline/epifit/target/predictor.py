@@ -1,0 +1,154 @@
+"""What a study's model predicts, for any batch of values of its unknowns."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import sympy
+from numba import njit
+
+from epifit.core.arrays import Floats, Integers
+from epifit.model.expressions import symbol
+from epifit.model.numeric import Formulas
+from epifit.model.schema import DAYS_IN
+from epifit.solver import Schedule
+from epifit.study import Study
+from epifit.study.definition import Knots, Variation, dated
+
+# From a study's unknowns and inputs to the schedule that the solver follows.
+
+
+class ParameterSchedule:
+    """The parameters that change in time: knots, steps, and inputs that follow the data."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._columns = {unknown.name: column for column, unknown in enumerate(study.unknowns)}
+        self.names = [*(variation.name for variation in study.variations), *study.driven]
+        driven = [(study.window.times_of(s.index), s.to_numpy()) for s in study.driven.values()]
+        changes = [ends[:-1][np.diff(rates) != 0] for ends, rates in driven]
+        changes += [self.times(variation) for variation in study.variations]
+        cuts = np.unique(np.concatenate([[0.0], *changes]))
+        self.cuts = cuts[cuts < study.window.times[-1]]
+        self._driven = np.reshape(
+            [rates[ends.searchsorted(self.cuts, "right")] for ends, rates in driven],
+            (len(driven), len(self.cuts)),
+        )
+        varied = np.array([self._interpolation(variation) for variation in study.variations])
+        before, after, *self._spans = varied.reshape(-1, 4, len(self.cuts)).swapaxes(0, 1).copy()
+        self._sides = before.astype(int), after.astype(int)
+
+    def times(self, variation: Variation) -> Floats:
+        """When each of its values applies. A step comes as its day begins, a knot as it ends."""
+        window = self._study.window
+        early = pd.Timedelta(days=0 if isinstance(variation, Knots) else 1)
+        return np.append(0.0, window.times_of(variation.dates(window) - early))
+
+    def columns(self, variation: Variation) -> Integers:
+        """Where its values stand among the study's unknowns."""
+        later = [dated(variation.name, date) for date in variation.dates(self._study.window)]
+        return np.array([self._columns[name] for name in (variation.name, *later)])
+
+    def __call__(self, values: Floats, pieces: slice = slice(None)) -> Schedule:
+        """For `values` by `[row, unknown]`. Time counts from the first of `pieces`."""
+        cuts, first = self.cuts[pieces], pieces.start or 0
+        levels, growth = np.zeros((2, len(values), len(cuts), len(self.names)))
+        values = np.ascontiguousarray(values, float)
+        _fill(values, *self._sides, *self._spans, self._driven, first, levels, growth)
+        return Schedule(cuts - cuts[0], levels, growth)
+
+    def _interpolation(self, variation: Variation) -> tuple[Integers, Integers, Floats, Floats]:
+        """For each piece: the values on either side, the time between them, and that gone by."""
+        times, columns = self.times(variation), self.columns(variation)
+        last = np.searchsorted(times, self.cuts, side="right") - 1
+        elapsed = self.cuts - times[last]
+        if isinstance(variation, Knots):
+            return columns[last], columns[last + 1], np.diff(times)[last], elapsed
+        return columns[last], columns[last], 0 * elapsed, elapsed
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fill(
+    values: Floats,
+    before: Integers,
+    after: Integers,
+    gaps: Floats,
+    elapsed: Floats,
+    driven: Floats,
+    first: int,
+    levels: Floats,
+    growth: Floats,
+) -> None:
+    """Fill the last two, from the piece `first` on. The others are by `[parameter, piece]`."""
+    for row in range(len(values)):
+        for place in range(levels.shape[1]):
+            piece = first + place
+            for index in range(len(before)):
+                level = values[row, before[index, piece]]
+                if gaps[index, piece]:
+                    rate = math.log(values[row, after[index, piece]] / level) / gaps[index, piece]
+                    growth[row, place, index] = rate
+                    level *= math.exp(rate * elapsed[index, piece])
+                levels[row, place, index] = level
+            for index in range(len(driven)):
+                levels[row, place, len(before) + index] = driven[index, piece]
+
+
+# Knots of an effective transmission rate: the rate β, times the share s who are susceptible.
+#
+# A random walk in β is smoothest if each wave ends for lack of people to infect, so the smoothing
+# alone would set the level of immunity. A walk in β·s is as smooth at any level. The model is
+# solved with β = (β·s) / s, and the level is limited only by a penalty on s below its least value:
+#
+#     −½ ∫ (least / s − 1)₊² dt / (TOLERATED² · 1 week)
+
+TOLERATED = 0.25
+LOWEST = 0.25  # of the least share. Below it β rises no further, so that nobody is infected twice
+# Added to the integrand and taken off again: the solver needs tiny steps to leave an exact 0.
+OFFSET = 0.01
+
+
+class EffectiveRates:
+    """Those of a study, which mostly has none or one.
+
+    Attributes:
+        model: The study's, with each such rate standing for its effective value.
+        shares: By rate, what the effective value is divided by.
+        integrals: Those of `model` from which the `shortages` follow.
+    """
+
+    def __init__(self, study: Study) -> None:
+        model, weeks = study.model, DAYS_IN[study.model.time_unit] / 7
+        self.shares: dict[str, sympy.Expr] = {}
+        self._offset, integrals = weeks * OFFSET, {}
+        for knots in (each for each in study.knots if each.susceptible is not None):
+            least, name = knots.least_susceptible, f"{knots.name} shortage"
+            share = self.shares[knots.name] = _larger(knots.susceptible, LOWEST * least)
+            integrals[name] = weeks * ((_larger(least / share - 1, 0) / TOLERATED) ** 2 + OFFSET)
+        self.integrals = [symbol(name) for name in integrals]
+        self._actual = {symbol(name): symbol(name) / each for name, each in self.shares.items()}
+        rewritten = model.rewritten(self._actual)
+        self.model = replace(rewritten, integrals={**rewritten.integrals, **integrals})
+        if self.shares:
+            self._shares = Formulas(self.shares.values(), [*model.compartments, *model.parameters])
+
+    def shortages(self, integrals: Floats, time: float) -> Floats:
+        """From `[row, integral]` at that time. The penalty is half the sum of their squares."""
+        return np.sqrt(np.maximum(integrals - self._offset * time - 1e-9, 0))
+
+    def rewritten(self, formula: sympy.Expr) -> sympy.Expr:
+        """From the terms of the study's model to those of `model`."""
+        return formula.xreplace(self._actual)
+
+    def actual_sets(self, sets: Floats) -> Floats:
+        """From `[set, parameter]` of `model` to those of the study's model, at the start."""
+        if self.shares:
+            states, sets = self.model.initial_values(sets), sets.copy()
+            columns = [self.model.column(name) for name in self.shares]
+            sets[:, columns] /= self._shares((len(sets),), *states.T, *sets.T).T
+        return sets
+
+
+def _larger(formula: sympy.Expr, number: float) -> sympy.Expr:
+    return sympy.Max(formula, number, evaluate=False)  # SymPy would try for long to decide it

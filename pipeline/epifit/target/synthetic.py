@@ -1,0 +1,54 @@
+"""Series simulated from a study's declared parameters and noise."""
+
+import numpy as np
+import pandas as pd
+
+from epifit.core.arrays import Floats
+from epifit.data.series import Series, Source
+from epifit.observation.observed import Periods
+from epifit.solver import Status
+from epifit.study import Study
+from epifit.study.definition import SURVEYS
+from epifit.study.variants import without
+from epifit.target.dataset import Dataset
+from epifit.target.problem import Predictor
+
+WAVE_DAYS = 112
+WAVE_HEIGHT = 2.6  # in volatilities: its steps are then about as large as the random walk's
+
+
+def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Dataset:
+    """`truth` holds a value for each unknown; by default, those that the study declares."""
+    study = without(study, [SURVEYS] if study.surveys else [])
+    predictor, rng = Predictor(study), np.random.default_rng(seed)
+    values = _declared(predictor) if truth is None else truth[None]
+    if status := Status(predictor.solve(values).statuses[0]):
+        raise study.document.error(
+            ("estimate",), f"at the declared starts, {status.explanation}. Give other starts."
+        )
+    columns = {}
+    for observation, curve in zip(
+        study.observations, predictor.expected_reports(values), strict=True
+    ):
+        periods = Periods.of(observation, study.window.dates, curve[0])
+        terms = predictor.noise_terms(observation, values)
+        amounts = observation.error.simulate(periods.amounts(curve), *terms, rng)
+        readings = periods.readings(amounts, baseline=np.round(curve[0, 0]))
+        columns[observation.name] = pd.Series(readings[0], study.window.dates[periods.marks])
+    truths = {name: float(value[0]) for name, value in predictor.by_name(values).items()}
+    credit = "Simulated from the study's declared parameters and noise"
+    source = Source("simulated", credit, study.selection, study.window.limits, truth=truths)
+    return Dataset.of(study, Series(pd.concat(columns, axis=1, sort=True), source))
+
+
+def _declared(predictor: Predictor) -> Floats:
+    """The starts, with knots that rise and fall in waves. A random walk could run away."""
+    study = predictor.study
+    values = np.array([[unknown.start for unknown in study.unknowns]])
+    for knots in study.knots:
+        days = knots.days(study.window)
+        height = WAVE_HEIGHT * predictor.term(knots.volatility, values)
+        later = predictor.schedule.columns(knots)[1:]
+        values[:, later] *= np.exp(height * np.sin(2 * np.pi * days / WAVE_DAYS))
+    lower, upper = np.array([(unknown.lower, unknown.upper) for unknown in study.unknowns]).T
+    return np.clip(values, lower, upper)
