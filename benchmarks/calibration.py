@@ -195,8 +195,8 @@ def ranks(name: str, seed: int) -> dict[str, float]:
     table = pd.DataFrame({"new_cases": family.simulate(truth, rng)}, WEEKS[1:], dtype=float)
     dataset = select(study_of(name), Reports(table, "owid", "constructed", "Nowhere"))
     posterior = sample_fit(fit_dataset(dataset, FIT, seed), SAMPLE, seed)
-    shared = [each for each in truth if each in posterior.draws]
-    found = {each: float(np.mean(posterior.draws[each] < truth[each])) for each in shared}
+    shared = [each for each in truth if each in posterior.by_name]
+    found = {each: float(np.mean(posterior.by_name[each] < truth[each])) for each in shared}
     return found | {"converged": posterior.converged}
 
 

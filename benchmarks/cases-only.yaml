@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Ethiopia, from cases alone
 notes:
   - A simple benchmark. It is no calibration to use.

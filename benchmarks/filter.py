@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from epifit.target.dataset.own_file import own_reports
+
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX starts its threads
 
@@ -74,7 +76,7 @@ def measured(run: Callable[[int], float]) -> tuple[float, float, float]:
 def main() -> None:
     study = epifit.load_study("boarding-school")
     study = replace(study, model=replace(study.model, stochastic=True))
-    problem = Problem(select(study, study.own_reports()))
+    problem = Problem(select(study, own_reports(study)))
     run, values = ParticleFilter(problem, PARTICLES), np.array([list(VALUES.values())])
     log, error, ours = measured(lambda n: run(values, np.array([n], np.uint64)).log_likelihoods[0])
     print(f"epifit: {log:.3f} ± {error:.3f} in {ours:.3f} s")

@@ -17,8 +17,9 @@ import numpy as np
 from scipy.stats import gmean
 
 from epifit.core.arrays import Floats
-from epifit.inference.petab_fitting import POLISHING, SAME, fit_problem, searches
-from epifit.inference.petab_objective import Objective
+from epifit.inference.optimise.fitting import fit_petab
+from epifit.inference.optimise.joint_likelihood import POLISHING, SAME, JointLikelihood
+from epifit.inference.optimise.search import search
 from epifit.target.petab.problem import PetabProblem
 from side_by_side import each_on_one_core, run_peer
 
@@ -39,12 +40,15 @@ class Finished(Exception):
 
 def by_epifit(path: Path, target: float) -> dict[str, list[float]]:
     began = time.process_time()
-    objective, losses = Objective(problem := PetabProblem(path)), Objective.losses
-    size = len(objective.upper)
-    objective.at(np.random.default_rng(0).random((256, size)) * objective.upper, 1e-4)
+    objective, losses = JointLikelihood(problem := PetabProblem(path)), JointLikelihood.losses
+    size, rng = len(objective.upper), np.random.default_rng(0)
+    # The nominal values are the best known fit, so a random start takes their place.
+    objective.declared = lambda: objective.drawn(rng.random((1, len(problem.unknowns))))[0]
+    objective.enough_hits = 10**6
+    objective.at(np.random.default_rng(0).random((256, size)) * objective.upper)
     found = {"compiling": [time.process_time() - began], "seconds": []}
 
-    def watched(self: Objective, predictors: Floats) -> Floats:
+    def watched(self: JointLikelihood, predictors: Floats) -> Floats:
         if (rough := losses(self, predictors)).min() < target:
             point = predictors[[rough.argmin()], -size:]
             if losses(self, self.predictors(point, POLISHING.rtol))[0] < target:
@@ -55,9 +59,9 @@ def by_epifit(path: Path, target: float) -> dict[str, list[float]]:
 
     for seed in SEEDS:
         began = time.process_time()
-        with patch.object(Objective, "losses", watched), suppress(Finished):
+        with patch.object(JointLikelihood, "losses", watched), suppress(Finished):
             for again in count(seed, 1000):
-                list(searches(problem, again, nominal=False))
+                search(objective, objective.starts_per_round, again)
         found["seconds"].append(min(time.process_time() - began, LIMIT))
     return found
 
@@ -66,8 +70,8 @@ def by_default(path: Path) -> list[tuple[float, float]]:
     """The loss with which each seed's whole fit ends, and its time."""
     problem, found = PetabProblem(path), []
     for seed in SEEDS[:3]:
-        began, values = time.process_time(), fit_problem(problem, seed).values
-        found.append((-problem.log_likelihood(values)[0], time.process_time() - began))
+        began, values = time.process_time(), fit_petab(problem, seed).point[None]
+        found.append((-problem.log_likelihood_within(values)[0], time.process_time() - began))
     return found
 
 

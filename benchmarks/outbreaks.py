@@ -33,7 +33,7 @@ def main(people: str = "500", count: str = "40", file: Path | None = None) -> No
             edits = ("run0", f"run{run}"), ("N: 500", f"N: {people}"), ("stochastic", process)
             began, study = time.perf_counter(), write("study.yaml", groups.OUTBREAK, *edits)
             posterior = epifit.sample(epifit.fit(epifit.load_study(study)))
-            ends = np.quantile(posterior.draws["R0"], [0.025, 0.975])
+            ends = np.quantile(posterior.by_name["R0"], [0.025, 0.975])
             rows.append([*ends, posterior.converged, time.perf_counter() - began])
             print(run, np.round(rows[-1], 2), posterior.steps, posterior.particles, file=sys.stderr)
         low, high, converged, seconds = np.transpose(rows)

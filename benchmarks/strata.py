@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import epifit
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.problem import Problem
 
@@ -55,7 +56,7 @@ def cost() -> None:
     for count in (DISTRICTS, 10 * DISTRICTS):
         groups.write_districts(count)
         study = epifit.load_study(write("study.yaml", groups.DISTRICTS))
-        problem = Problem(select(study, study.own_reports()))
+        problem = Problem(select(study, own_reports(study)))
         values = np.tile([each.start for each in study.unknowns], (48, 1))
         assert np.isfinite(problem.log_likelihood(values)).all()
         likelihoods.append(lambda p=problem, v=values: p.log_likelihood(v))
@@ -73,7 +74,7 @@ def pooling() -> None:
         for name, edits in (("Pooled", ()), ("Separate", groups.APART)):
             began, study = time.perf_counter(), write("study.yaml", groups.DISTRICTS, *edits)
             posterior = epifit.sample(epifit.fit(epifit.load_study(study)))
-            draws = [posterior.draws[f"beta[District {n + 1}]"].ravel() for n in range(DISTRICTS)]
+            draws = [posterior.by_name[f"beta[District {n + 1}]"].ravel() for n in range(DISTRICTS)]
             low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=1)
             error, held = (
                 np.sqrt(np.mean(np.log(median / truth) ** 2)),

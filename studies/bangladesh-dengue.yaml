@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Dengue in Bangladesh
 notes:
   - "There is one serotype, and no weather: the season shows only as a change in transmission."

@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Bangladesh, as fitted by Kuddus, Mohiuddin, Paul and Rahman
 notes:
   - >-
@@ -15,7 +15,7 @@ set: {eta: 1.124}
 published: {source: Table 1 of the paper}
 
 data: {source: dghs, location: Bangladesh} # or OWID, where DGHS does not cover the window
-window: {start: 2020-03-31, end: 2021-06-30, every: month}
+window: {start: 2020-03-31, end: 2021-06-30, every: month, months: equal} # as the paper numbers them
 
 observe:
   cases:
@@ -48,4 +48,4 @@ noise:
     bounds: [0, 1]
     prior: uniform
 
-fit: {method: constrained} # as the paper's fmincon
+fit: {objective: sum_of_squares, method: constrained} # as the paper's fmincon

@@ -1,5 +1,5 @@
 # The model, priors and error follow Grinsztajn et al. (2021), whose posterior is well known.
-format: 1
+format: 2
 title: Influenza in an English boarding school, 1978
 
 model: sir
@@ -30,6 +30,8 @@ noise:
     start: 0.2
     bounds: [0, 5]
     prior: exponential(rate=5)
+
+fit: {objective: sum_of_squares}
 
 what_if:
   scenarios:

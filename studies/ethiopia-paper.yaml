@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Ethiopia, as fitted by Sharbayta, Desta and Abdi
 notes:
   - >-
@@ -87,5 +87,5 @@ noise:
     bounds: [0, 1]
     prior: uniform
 
-fit: {method: trust_region} # as the paper's lsqcurvefit
+fit: {objective: sum_of_squares, method: trust_region} # as the paper's lsqcurvefit
 sample: {growth_rate_for: beta}

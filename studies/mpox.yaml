@@ -1,4 +1,4 @@
-format: 1
+format: 2
 title: Democratic Republic of Congo, mpox
 notes:
   - "Mpox spreads in close networks and from animals, so Rt is that of the affected groups."

@@ -15,24 +15,35 @@ from epifit.core.errors import EpifitError
 
 __all__ = [
     "EpifitError", "Scenario", "analyse", "backtest", "fit", "forecast", "list_results",
-    "load_model", "load_results", "load_study", "plot", "reproduce", "run", "sample", "score",
-    "simulate",
+    "load_model", "load_results", "load_study", "new", "plot", "reproduce", "run", "sample",
+    "score", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
-    from epifit.api import analyse, backtest, fit, forecast, reproduce, run, sample, score, simulate
+    from epifit.api import (
+        analyse,
+        backtest,
+        fit,
+        forecast,
+        new,
+        reproduce,
+        run,
+        sample,
+        score,
+        simulate,
+    )
     from epifit.model import load_model
     from epifit.predict.scenarios.scenario import Scenario
     from epifit.project.results import list_results, load_results
+    from epifit.project.studies import load_study
     from epifit.report.figures.plots import plot
-    from epifit.study import load_study
 
 _OUTSIDE_API = {
     "Scenario": "predict.scenarios.scenario",
     "list_results": "project.results",
     "load_model": "model",
     "load_results": "project.results",
-    "load_study": "study",
+    "load_study": "project.studies",
     "plot": "report.figures.plots",
 }
 

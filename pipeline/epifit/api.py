@@ -1,10 +1,11 @@
-"""The verbs of the library. Like the commands, they take their settings from `params.yaml`."""
+"""The functions that users call. Settings are arguments, with defaults from `params.yaml`."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from datetime import date
-from numbers import Integral
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,9 @@ from epifit.analysis.analysis import Analysis, with_overrides
 from epifit.audit.review import findings_table
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings, load_settings
+from epifit.data.hints import hints_from
 from epifit.data.plain_table import PlainTable
+from epifit.data.reading import Data, open_data
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.posterior import Posterior
@@ -20,7 +23,7 @@ from epifit.inference.sample.sampler import sample_fit
 from epifit.model import Model, load_model
 from epifit.predict.forecast import scores
 from epifit.predict.forecast.forecasters import require_forecast
-from epifit.predict.forecast.forecasts import Forecast, model_output
+from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast, model_output
 from epifit.predict.forecast.making import make_forecast
 from epifit.predict.forecast.recent import Recent
 from epifit.predict.hubs.model_output import forecasts_in, on_common_levels, truth_in
@@ -29,73 +32,109 @@ from epifit.predict.scenarios.scenario import Moment, Scenario
 from epifit.predict.scenarios.simulation import simulate_model, simulate_posterior
 from epifit.project.batch.backtest import BacktestResults, run_backtest
 from epifit.project.batch.executor import Executor
+from epifit.project.drafts import new_study
 from epifit.project.layout import RAW
 from epifit.project.results import StoredResults
 from epifit.project.stages.ingest import acquire, current_reports, recent_of
 from epifit.project.stages.reproduce import review_papers
 from epifit.project.stages.sequence import run_study
-from epifit.study import Study, load_study
+from epifit.project.studies import GivenStudy, load_study
+from epifit.study import Study
 from epifit.study.validation import as_day
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import Sources
 
+GivenModel = Model | str | Path | Mapping[str, Any]
+
 _log = logging.getLogger(__name__)
 
 
-def run(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:
+def new(
+    disease: str,
+    *,
+    data: Data,
+    population: float,
+    location: str | None = None,
+    hints: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+) -> Study:
+    """Return a study of a disease for your own data, as `epifit new` writes it.
+
+    Args:
+        disease: covid, influenza, dengue, cholera, measles, ebola or mpox.
+        data: The cases by date: a DataFrame, a Series or the path of a file.
+        population: The number of people that the data cover.
+        location: The place, if the data have several.
+        hints: How to read `data`, by the keys of a study's `data` block: `{"year": 2020}`.
+        out: A path at which to write the study's file. By default nothing is written.
+    """
+    if not isinstance(population, Real):
+        raise EpifitError(f"the population is {population!r}. Give a number, as in 171_000_000.")
+    given = hints_from({"location": location, **(hints or {})})
+    path = None if out is None else Path(out)
+    return new_study(str(disease).casefold(), open_data(data), float(population), given, path)
+
+
+def run(
+    study: Study | GivenStudy, *, out: str | Path | None = None, **settings: float
+) -> StoredResults:
     """Run all the stages of a study, as `epifit run` does, and open what they stored.
 
     Args:
-        study: A study, its name, or the path of its file.
+        study: A study, or what `load_study` takes.
         out: The run's own folder, which then holds its series too. By default, `fits/STUDY`.
+        settings: `seed`, and any of those that `fit` and `sample` take.
     """
-    loaded = _study(study)
-    return StoredResults(run_study(loaded, None if out is None else Path(out)), loaded)
+    loaded, folder = _study(study), None if out is None else Path(out)
+    return StoredResults(run_study(loaded, folder, settings=_settings(settings)), loaded)
 
 
-def fit(study: Study, *, seed: int | None = None) -> Fit:
-    """Fetch a study's data, and find its least-squares fit or its posterior's mode.
+def fit(study: Study, *, seed: int | None = None, **settings: int) -> Fit:
+    """Return the best fit of a study to its data: by default, the mode of the posterior.
 
     Args:
-        study: What `load_study` gave.
-        seed: A whole number, 0 or more. By default, that of `params.yaml`.
+        study: What `load_study` or `new` gave.
+        seed: A whole number, 0 or more.
+        settings: `mode_starts`, the number of starts of the search. For a sum of squares, `starts`.
     """
     if not isinstance(study, Study):
         raise EpifitError(f"fit() was given {study!r}. Pass it the result of load_study().")
-    settings = _settings(seed)
-    dataset = acquire(study, current_reports(study, refresh=True), settings)
-    return fit_dataset(dataset, settings.fit, settings.seed)
+    chosen = _settings({"seed": seed, **settings}, ["fit"])
+    dataset = acquire(study, current_reports(study, refresh=True), chosen)
+    return fit_dataset(dataset, chosen.fit, chosen.seed)
 
 
-def sample(fit: Fit, *, seed: int | None = None) -> Posterior:
+def sample(fit: Fit, *, seed: int | None = None, **settings: float) -> Posterior:
     """Sample the posterior until it converges or reaches the cap. Check `converged` before use.
 
     Args:
         fit: What `fit` gave.
-        seed: A whole number, 0 or more. By default, that of `params.yaml`.
+        seed: A whole number, 0 or more.
+        settings: `ensembles`, `walkers`, `max_steps`, `max_rhat` and `min_ess`.
     """
     if not isinstance(fit, Fit):
         raise EpifitError(f"sample() was given {fit!r}. Pass it the result of fit().")
-    settings = _settings(seed)
-    return sample_fit(fit, settings.sample, settings.seed)
+    chosen = _settings({"seed": seed, **settings}, ["sample"])
+    return sample_fit(fit, chosen.sample, chosen.seed)
 
 
-def analyse(model: Model | str | Path, values: Mapping[str, float] | None = None) -> Analysis:
+def analyse(model: GivenModel, values: Mapping[str, float] | None = None) -> Analysis:
     """R, equilibria, thresholds and sensitivity, from a model's equations alone.
 
     Args:
-        model: A model, its name, or the path of its file.
+        model: A model, or what `load_model` takes.
         values: Other values for its parameters, by name, in the model's own units.
     """
     return Analysis(with_overrides(_model("analyse", model), values or {}))
 
 
 def simulate(
-    subject: Model | str | Path | Posterior,
+    subject: GivenModel | Posterior,
     *scenarios: Scenario,
     until: Moment | None = None,
     outputs: Sequence[str] = (),
     phase_plane: Sequence[str] = (),
+    seed: int | None = None,
 ) -> Outcomes:
     """Run scenarios beside the baseline. On a posterior, the results have intervals.
 
@@ -107,6 +146,7 @@ def simulate(
         outputs: Formulas of the model's names. By default, new infections and the number infected.
             A posterior always shows its observed series.
         phase_plane: Two such formulas, to draw the second against the first.
+        seed: That of a stochastic model's runs. A posterior has its own paths.
     """
     for scenario in scenarios:
         if not isinstance(scenario, Scenario):
@@ -114,38 +154,42 @@ def simulate(
     outputs = [outputs] if isinstance(outputs, str) else outputs
     if isinstance(subject, Posterior):
         return simulate_posterior(subject, scenarios, until, outputs, phase_plane)
-    return simulate_model(
-        _model("simulate", subject), scenarios, until, outputs, phase_plane, load_settings().seed
-    )
+    model, seed = _model("simulate", subject), _settings({"seed": seed}).seed
+    return simulate_model(model, scenarios, until, outputs, phase_plane, seed)
 
 
-def forecast(study: Study | str | Path, *, seed: int | None = None) -> pd.DataFrame:
+def forecast(
+    study: Study | GivenStudy, *, seed: int | None = None, **settings: float
+) -> ForecastTable:
     """Forecast each of a study's series of counts, as hubverse model output. Nothing is stored.
 
     A further series whose forecast is withheld has no rows, and a warning gives the reason.
 
     Args:
-        study: A study, its name, or the path of its file.
-        seed: A whole number, 0 or more. By default, that of `params.yaml`.
+        study: A study, or what `load_study` takes.
+        seed: A whole number, 0 or more.
+        settings: Any of those that `fit` and `sample` take.
     """
+    chosen = _settings({"seed": seed, **settings})
     require_forecast(loaded := _study(study))
     reports = Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)
     recent = recent_of(loaded, reports, select(loaded, reports).study.window.end)
     if not isinstance(recent, Recent):
         raise EpifitError(f"{loaded.name} has no forecast: {recent}")
-    made: list[Forecast] = []
-    for series, each in make_forecast(loaded, recent, _settings(seed)).items():
+    made: dict[str, SeriesForecast] = {}
+    for series, each in make_forecast(loaded, recent, chosen).items():
         if not isinstance(each, str):
-            made.append(each.forecast)
+            made[series] = each
         elif not made:
             raise EpifitError(f"{loaded.name} has no forecast: {each}")
         else:
             _log.warning("%s has no forecast of %s: %s", loaded.name, series, each)
-    return model_output(made)
+    rows = model_output(each.forecast for each in made.values())
+    return ForecastTable.of(rows, loaded.title, made)
 
 
 def backtest(
-    study: Study | str | Path,
+    study: Study | GivenStudy,
     first: date | str,
     last: date | str,
     *,
@@ -154,11 +198,12 @@ def backtest(
     compare: Sequence[str | Path] = (),
     out: str | Path | None = None,
     workers: int = 1,
+    **settings: float,
 ) -> BacktestResults:
     """Forecast from the ends of past weeks or months, and score the forecasts.
 
     Args:
-        study: A study, its name, or the path of its file.
+        study: A study, or what `load_study` takes.
         first: The first day, as in "2021-03-01".
         last: The last day.
         locations: By default, the study's own.
@@ -167,12 +212,14 @@ def backtest(
         compare: Other teams' hubverse files, or folders of them.
         out: The folder for the files. By default, `backtests/STUDY`.
         workers: Processes. With more than one, a script needs `if __name__ == "__main__":`.
+        settings: `seed`, and any of those that `fit` and `sample` take.
     """
     names = [locations] if isinstance(locations, str) else list(locations)
     paths = map(Path, [compare] if isinstance(compare, str | Path) else compare)
     return run_backtest(
         _study(study), as_day(first), as_day(last), names, None if out is None else Path(out),
         Executor(workers), vintages=str(vintages) if vintages else None, compared=list(paths),
+        settings=_settings(settings),
     )  # fmt: skip
 
 
@@ -196,18 +243,18 @@ def score(
     return scores.skill(rows)
 
 
-def reproduce(model: str | None = None) -> pd.DataFrame:
+def reproduce(model: str | None = None, *, seed: int | None = None) -> pd.DataFrame:
     """Each printed result of the papers beside ours, with a verdict: one row for each.
 
     Args:
         model: The name of one paper's model. By default, all five.
+        seed: That of the refits.
     """
-    return findings_table(
-        review_papers([str(model)] if model else None, load_settings().seed, experiments=False)
-    )
+    seed = _settings({"seed": seed}).seed
+    return findings_table(review_papers([str(model)] if model else None, seed, experiments=False))
 
 
-def _study(study: Study | str | Path) -> Study:
+def _study(study: Study | GivenStudy) -> Study:
     return study if isinstance(study, Study) else load_study(study)
 
 
@@ -220,16 +267,12 @@ def _table(name: str, given: pd.DataFrame | str | Path) -> PlainTable:
 
 
 def _model(verb: str, model: object) -> Model:
-    if isinstance(model, str | Path):
+    if isinstance(model, str | Path | Mapping):
         return load_model(model)
     if not isinstance(model, Model):
         raise EpifitError(f"{verb}() was given {model!r}. Pass it a model, its name or its path.")
     return model
 
 
-def _settings(seed: int | None) -> Settings:
-    if seed is None:
-        return load_settings()
-    if not isinstance(seed, Integral) or seed < 0:
-        raise EpifitError(f"the seed is {seed!r}. Give a whole number, 0 or more.")
-    return load_settings().model_copy(update={"seed": int(seed)})
+def _settings(given: Mapping[str, Any], sections: Sequence[str] = ("fit", "sample")) -> Settings:
+    return load_settings().overridden(given, sections)

@@ -12,7 +12,7 @@ from epifit.data.tables import grid
 from epifit.observation.observed import Periods
 from epifit.project.batch.locations import gather
 from epifit.project.stages.ingest import acquire, current_reports
-from epifit.study.variants import Variant
+from epifit.project.studies import Variant
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.selection import select
 

@@ -9,6 +9,7 @@ import pytest
 import epifit
 import outbreaks
 from builders import epifit_command, write
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import corrected, select
 from outbreaks import UNKNOWN_SHARE, amounts, noisy, sir
 
@@ -26,7 +27,7 @@ def selected(text, *edits):
     write("sero.csv", text)
     study = write("own.yaml", Path("own.yaml").read_text(), *edits)
     study = epifit.load_study(study, surveys="sero.csv")
-    return select(study, study.own_reports())
+    return select(study, own_reports(study))
 
 
 def test_a_survey_narrows_the_share_ever_infected_to_the_truth():

@@ -18,6 +18,7 @@ from diseases import DISEASES, outbreak
 from epifit.analysis.effective import growth_rate_from, rt_formulas
 from epifit.inference.derived import rt_tables
 from epifit.solver import Simulator
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 
 
@@ -118,7 +119,7 @@ def test_the_window_suits_the_file_and_ends_with_its_newest_report(series, every
     series.rename_axis("date").to_csv("cases.csv")
     assert (result := new("cholera")).returncode == 0, result.stderr
     study = epifit.load_study("cholera.yaml")
-    (cases,) = select(study, study.own_reports()).observed
+    (cases,) = select(study, own_reports(study)).observed
     end = series.index[-1] + pd.offsets.MonthEnd() if every == "month" else series.index[-1]
     assert (study.window.every, cases.by_date.index[-1]) == (every, end)
     assert (study.forecast is not None) == (every != "day")

@@ -13,8 +13,9 @@ import epifit
 from builders import FEW_WALKERS, write
 from epifit.cli.exchange import petab as command
 from epifit.core.settings import Settings
-from epifit.inference.petab_results import at_nominal_values, fitted
+from epifit.diagnostics.petab import at_nominal_values, fitted
 from epifit.project.stages.exchange import export, save_results
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.petab.problem import PetabProblem
 from epifit.target.problem import Problem
@@ -175,7 +176,7 @@ def test_an_exported_study_passes_the_linter_and_keeps_its_likelihood(objective)
     with pd.option_context("future.infer_string", False):  # the linter is older than pandas 3
         assert not petab.lint_problem(petab.Problem.from_yaml("out/problem.yaml"))
     study, theirs = epifit.load_study("beds.yaml"), PetabProblem(Path("out/problem.yaml"))
-    ours, values = Problem(select(study, study.own_reports())), np.array([[1.7, 0.5, 1.2, 0.4]])
+    ours, values = Problem(select(study, own_reports(study))), np.array([[1.7, 0.5, 1.2, 0.4]])
     if objective == "posterior":
         assert theirs.log_likelihood(values) == pytest.approx(ours.log_likelihood(values), rel=1e-4)
         assert [*map(str, (u.prior for u in theirs.unknowns))] == [

@@ -50,17 +50,17 @@ def test_bias_runs_from_far_too_low_to_far_too_high():
 def test_the_baseline_of_a_random_walk_widens_as_the_root_of_the_horizon():
     changes = stats.norm(0, 100).ppf(np.random.default_rng(0).permutation(np.arange(1, 800) / 800))
     counts = pd.Series(1e4 + changes.cumsum(), pd.date_range(end=SATURDAY, periods=799, freq="7D"))
-    flat = replace(made(LEVELS), quantiles=scores.flat(counts))
+    flat = replace(made(LEVELS), quantiles=scores.flat_baseline(counts))
     assert flat.at(0.5) == pytest.approx(counts.iloc[-1])
     assert flat.at(0.9) - counts.iloc[-1] == pytest.approx(128.2 * np.sqrt([1, 2, 3, 4]), rel=0.03)
-    assert scores.flat(counts - counts.iloc[-1] + 1).min() == 0
+    assert scores.flat_baseline(counts - counts.iloc[-1] + 1).min() == 0
 
 
 def test_the_seasonal_baseline_is_the_same_weeks_of_earlier_years():
     ends, dates = pd.date_range(end=SATURDAY, periods=156, freq="7D"), made(LEVELS).dates
     counts = pd.Series(ends.day_of_year, ends, dtype=float)
-    assert scores.seasonal(counts, dates)[:, 11] == pytest.approx(dates.day_of_year, abs=4)
-    assert np.isnan(scores.seasonal(counts[-30:], dates)).all()
+    assert scores.seasonal_baseline(counts, dates)[:, 11] == pytest.approx(dates.day_of_year, abs=4)
+    assert np.isnan(scores.seasonal_baseline(counts[-30:], dates)).all()
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_the_turn_of_a_wave_is_not_read_as_running_out_of_people(wave):
     posterior, low, high = interval()
     assert posterior.converged and low < truth and 0.6 < high < 0.95
     # Cases cannot tell the reported share, so it keeps its flat prior down to where people run out.
-    logs = np.log(posterior.draws["share"].ravel())
+    logs = np.log(posterior.by_name["share"].ravel())
     assert np.quantile(logs[logs > -3], [0.25, 0.5, 0.75]) == pytest.approx(
         [-2.25, -1.5, -0.75], abs=0.15
     )

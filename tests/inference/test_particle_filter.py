@@ -12,6 +12,7 @@ import epifit
 import groups
 from builders import epifit_command, write
 from epifit.inference.particle_filter import ParticleFilter
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.problem import Problem
 
@@ -51,7 +52,7 @@ def ward(*edits, ill=ILL):
 
 
 def estimates(study, value, particles, repeats):
-    run = ParticleFilter(Problem(select(study, study.own_reports())), particles)
+    run = ParticleFilter(Problem(select(study, own_reports(study))), particles)
     return run(np.full((repeats, 1), value), np.arange(repeats, dtype=np.uint64)).log_likelihoods
 
 

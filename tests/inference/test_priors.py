@@ -6,10 +6,9 @@ from scipy import stats
 
 import builders
 from epifit import load_study
-from epifit.inference.sample.tempered import GrowthRateCoordinates
 from epifit.study import Unknown
 from epifit.study.priors import Prior
-from epifit.target.coordinates import Unbounded
+from epifit.target.coordinates import GrowthRateCoordinates, Unbounded
 
 PRIORS = {
     "uniform": stats.uniform(),

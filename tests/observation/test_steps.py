@@ -72,7 +72,7 @@ def test_so_is_a_scenario_even_of_that_share(twins):
     }
     scenario = Scenario(multiply={"beta": 0.95, "confirmed": 0.5})
     inside, after = (
-        simulate(Posterior(fit, draws, Convergence({}, {}, []), 0, 1), scenario) for fit in fits
+        simulate(Posterior(draws, Convergence({}, {}, []), 0, 1, fit=fit), scenario) for fit in fits
     )
     assert after.summary["value"].to_numpy() == pytest.approx(inside.summary["value"], rel=1e-3)
     assert after.notes == inside.notes and "changes the reporting" in " ".join(after.notes)

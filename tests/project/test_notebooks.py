@@ -67,7 +67,7 @@ def test_draws_convert_to_pandas_and_arviz_alike_from_disk_and_from_memory(resul
     posterior, summary = results.posterior, results.summary()
     for holder in (results, posterior):
         table, data = holder.to_pandas(), holder.to_arviz()
-        assert table.loc[(1, 5, 7), "beta"] == posterior.draws["beta"][1, 5, 7]
+        assert table.loc[(1, 5, 7), "beta"] == posterior.by_name["beta"][1, 5, 7]
         assert np.array_equal(data.posterior["beta"].sel(chain=1), table.loc[1, "beta"])
         assert table.median().to_dict() == pytest.approx(summary["median"].to_dict())
         assert quiet_arviz().rhat(data)["beta"] <= summary.loc["beta", "rhat"] + 1e-6

@@ -11,6 +11,7 @@ import epifit
 import groups
 from builders import QUICK_PARAMS, write
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Problem
@@ -39,7 +40,7 @@ flows: [{from: X, rate: 1e-12 * X}]
 
 def problem_of(text, *edits):
     study = epifit.load_study(write("study.yaml", text, *edits))
-    return Problem(select(study, study.own_reports()))
+    return Problem(select(study, own_reports(study)))
 
 
 @pytest.mark.slow
@@ -64,7 +65,7 @@ def test_a_study_by_age_runs_from_a_long_table_to_tidy_results():
         table.at["seen[5-9]", "median"]
     )
     assert data.observed_data["cases"].dims == ("cases_date", "age")
-    assert results.posterior.draws["seen[10+]"].mean() == pytest.approx(
+    assert results.posterior.by_name["seen[10+]"].mean() == pytest.approx(
         table.at["seen[10+]", "mean"]
     )
     averted = results.tables["scenarios"].query("measure == 'averted_share'")
@@ -130,12 +131,12 @@ def test_pooled_draws_match_the_normal_hierarchy_by_quadrature():
         gain = np.linalg.solve(prior + 0.04 * np.eye(5), prior)
         first.append(((mean := (gain @ means)[2]), 0.04 * gain[2, 2] + mean**2))
     mean, square = np.average(first, axis=0, weights=weights)
-    third = np.log(posterior.draws["x[c]"])
+    third = np.log(posterior.by_name["x[c]"])
     assert (third.mean(), third.std()) == pytest.approx(
         (mean, np.sqrt(square - mean**2)), abs=0.012
     )
     quartiles = spreads[np.searchsorted(weights.cumsum() / weights.sum(), [0.25, 0.5, 0.75])]
-    assert np.quantile(posterior.draws["spread"], [0.25, 0.5, 0.75]) == pytest.approx(
+    assert np.quantile(posterior.by_name["spread"], [0.25, 0.5, 0.75]) == pytest.approx(
         quartiles, abs=0.02
     )
 
@@ -159,6 +160,6 @@ def test_each_district_has_its_own_r0_and_the_jacobian_by_colours_is_the_plain_o
 
     point = optimiser.prior.coordinates(np.median(values, axis=0)[None])[0]
     moves = 1e-4 * np.eye(len(point))[optimiser.model]
-    plain = (optimiser._residuals(point + moves) - optimiser._residuals(point - moves)).T / 2e-4
+    plain = (optimiser.residuals(point + moves) - optimiser.residuals(point - moves)).T / 2e-4
     assert optimiser.grouping.own.shape == (3, 4)
-    assert optimiser.jacobian(point) == pytest.approx(plain, abs=1e-3)
+    assert optimiser.gaussian(point).jacobian == pytest.approx(plain, abs=1e-3)

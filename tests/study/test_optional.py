@@ -8,7 +8,8 @@ import pytest
 
 import epifit
 from builders import write
-from epifit.study.loading import shipped_study
+from epifit.project.studies import shipped_study
+from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import publishers_of
 
@@ -20,7 +21,7 @@ def on_file(**columns):
     own = {"total_cases": 100 * np.arange(len(DATES)), "population": 1e7, "total_vaccinations": 0}
     pd.DataFrame({"date": DATES, **own, **columns}).to_csv("own.csv", index=False)
     study = epifit.load_study("ethiopia", data="own.csv")
-    return study, select(study, study.own_reports())
+    return study, select(study, own_reports(study))
 
 
 @pytest.mark.parametrize("columns", [{}, {"total_deaths": np.nan}, {"total_deaths": 7}])

@@ -116,7 +116,7 @@ def profile(
 ) -> None:
     """Give 95% profile-likelihood intervals. Run the study first."""
     from epifit.project.stages import likelihood
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     loaded = load_study(study, location=location, latest=latest)
     options.show(likelihood.profile_study(loaded, Layout.of(loaded.name, out), parameters or []))
@@ -133,7 +133,7 @@ def compare(
 ) -> None:
     """Rank studies of the same data by LOO and AIC. Run them first."""
     from epifit.project.stages import likelihood
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     loaded = [load_study(name, location=location, latest=latest) for name in studies]
     options.show(likelihood.compare_studies(loaded, out))

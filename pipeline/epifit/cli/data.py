@@ -65,7 +65,8 @@ def new(
     """Write a study of a disease for your file, ready to run."""
     from epifit.data.cells import readings
     from epifit.data.hints import Hints
-    from epifit.diseases.drafting import write_study
+    from epifit.data.reading import DataFile
+    from epifit.project.drafts import new_study
 
     people = readings(population.replace("_", "")).get("point", 0)
     if not (100 <= people <= 1e11 and people % 1 == 0):
@@ -74,5 +75,5 @@ def new(
         )
     out = out or Path(f"{disease.casefold()}.yaml")
     given = (hints or Hints()).model_copy(update={"location": location})
-    write_study(disease.casefold(), data, int(people), given, out)
+    new_study(disease.casefold(), DataFile(data), people, given, out)
     _log.info("Read it, and then: epifit run %s", shlex.quote(str(out)))

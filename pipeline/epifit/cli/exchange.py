@@ -28,7 +28,7 @@ def petab(
         raise typer.BadParameter("give --nominal or --sample, not both.")
     require_libsbml()
     from epifit.core.settings import load_settings
-    from epifit.inference.petab_results import at_nominal_values, fitted
+    from epifit.diagnostics.petab import at_nominal_values, fitted
     from epifit.target.petab.problem import PetabProblem
 
     problem = PetabProblem(path)

@@ -29,7 +29,7 @@ def forecast(
 ) -> None:
     """Forecast each series of counts, 1 to 4 weeks or months on from the window's end."""
     from epifit.core.settings import load_settings
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     settings, loaded = load_settings(), load_study(study, location=location, latest=latest)
     layout = Layout.of(loaded.name, out)
@@ -94,7 +94,7 @@ def backtest(
     """
     from epifit.project.batch.backtest import run_backtest
     from epifit.project.batch.executor import Executor
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     chosen, executor = options.chosen_locations(locations, everywhere), Executor(workers, scheduler)
     results = run_backtest(
@@ -172,7 +172,7 @@ def recalibrate(
 
     from epifit.core.settings import load_settings
     from epifit.project.recalibration import job
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     settings = load_settings()
     if not (names := studies or settings.recalibrate.studies):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epifit.data.hints import Hints
-    from epifit.study.variants import Variant
+    from epifit.project.studies import Variant
 
 Study = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study's name, or the path of its file.")
@@ -73,7 +73,7 @@ def variant_of(
 ) -> "Variant":
     from epifit.data.hints import Hints
     from epifit.data.reading import DataFile
-    from epifit.study.variants import Variant
+    from epifit.project.studies import Variant
 
     if hints and data is None:
         raise EpifitError("these options describe a file. Name one with --data FILE.")

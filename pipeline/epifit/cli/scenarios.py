@@ -101,9 +101,9 @@ def what_if(
     """Run scenarios on a fitted study, with posterior intervals."""
     from epifit.predict.scenarios.simulation import simulate_posterior
     from epifit.project.fits import stored_posterior
-    from epifit.study import load_study
+    from epifit.project.studies import study_document
 
-    loaded = options.variant_of(latest, data, hints, surveys).of(load_study(study), location)
+    loaded = options.variant_of(latest, data, hints, surveys).load(study_document(study), location)
     scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
     posterior = stored_posterior(loaded, layout)
     outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())

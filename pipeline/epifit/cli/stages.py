@@ -12,8 +12,8 @@ from epifit.project.layout import BATCHES, Layout
 from epifit.project.stages.sequence import Stage, run_stages, run_study
 
 if TYPE_CHECKING:
+    from epifit.project.studies import Variant
     from epifit.study import Study
-    from epifit.study.variants import Variant
 
 commands = typer.Typer()
 
@@ -47,7 +47,7 @@ def run(
     hints: Any = None,
 ) -> None:
     """Run a whole study without DVC, at one location or at many."""
-    from epifit.study import load_study
+    from epifit.project.studies import load_study, study_document
 
     chosen, variant = (
         options.chosen_locations(locations, everywhere),
@@ -58,7 +58,7 @@ def run(
             raise typer.BadParameter("a batch runs every stage. Leave --until out.")
         _run_batch(load_study(study), variant, chosen, out, workers, scheduler)
         return
-    run_study(variant.of(load_study(study), chosen[0] if chosen else None), out, until)
+    run_study(variant.load(study_document(study), chosen[0] if chosen else None), out, until)
 
 
 @commands.command(epilog="Example: epifit fetch")
@@ -72,7 +72,7 @@ def fetch(
     """Check the studies, and bring their raw data up to date."""
     from epifit.core.settings import load_settings
     from epifit.project.stages import fetch
-    from epifit.study import load_study
+    from epifit.project.studies import load_study
 
     settings = load_settings()
     if not (names := studies or settings.studies):
@@ -102,7 +102,7 @@ def _add_stage(stage: Stage, purpose: str) -> None:
         location: options.Location = None,
         latest: options.Latest = False,
     ) -> None:
-        from epifit.study import load_study
+        from epifit.project.studies import load_study
 
         loaded = load_study(study, location=location, latest=latest)
         run_stages(loaded, Layout.of(loaded.name, out), [stage])

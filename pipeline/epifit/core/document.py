@@ -1,12 +1,16 @@
-"""YAML files that remember their lines, so that every mistake can be pointed at."""
+"""YAML documents, from a file, a text or a dict, in which every mistake can be pointed at."""
 
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
+from textwrap import dedent
 from typing import Any, TypeVar
 
+import numpy as np
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from ruamel.yaml import YAML
@@ -74,17 +78,38 @@ def chosen_by(
 
 @dataclass(frozen=True)
 class Document:
+    """The content of a YAML file, with the line of each entry.
+
+    Attributes:
+        path: The file. For a text or a dict, a bare word that stands for it in messages.
+        text: The YAML as it was written. It is empty for a dict, which has no lines to name.
+        content: The entries, as dicts and lists.
+        lines: The line on which each entry begins.
+        origins: For an entry that was written out from another, the place of that other entry.
+        base: The document that this one extends, whose entries are among the `content`.
+        edited: Whether the `content` says more than the `text` does.
+    """
+
     path: Path
     text: str
     content: Any
     lines: Mapping[Place, int]
-    # Of each entry of a section that was written out from another: the place of that one.
     origins: Mapping[Place, Place] = field(default_factory=dict)
+    base: "Document | None" = None
+    edited: bool = False
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        yaml, text = YAML(typ="safe", pure=True), read_text(path, limits.YAML_BYTES)
-        lines: dict[Place, int] = {}
+        return cls.of_text(read_text(path, limits.YAML_BYTES), path)
+
+    @classmethod
+    def of_text(cls, text: str, path: Path) -> "Document":
+        if len(text) > limits.YAML_BYTES:
+            raise EpifitError(
+                f"{path} is over the limit of {limits.YAML_BYTES:,} characters. Move its long "
+                "lists of values to files."
+            )
+        yaml, lines = YAML(typ="safe", pure=True), dict[Place, int]()
         try:
             root = yaml.compose(text)
             if not isinstance(root, MappingNode):
@@ -99,6 +124,34 @@ class Document:
         except RecursionError:
             raise EpifitError(f"{path}: entries are nested too deeply. Flatten them.") from None
 
+    @classmethod
+    def in_memory(cls, given: Mapping[str, Any] | str, kind: str, version: int) -> "Document":
+        """Return the document of a dict or a YAML text, which need not state its format.
+
+        Args:
+            kind: What it describes, such as "study".
+            version: The format that it has unless it states one.
+        """
+        if isinstance(given, str):
+            document = cls.of_text(dedent(given), Path(kind))
+        else:
+            text = as_yaml(_plain(given, kind))
+            document = replace(cls.of_text(text, Path(kind)), text="")
+        return document.with_entries({"format": version, **document.content})
+
+    def with_entries(self, content: Mapping[str, Any]) -> "Document":
+        return replace(self, content=content, edited=True)
+
+    def part(self, key: str) -> "Document":
+        """Return the block under `key` as a document of its own."""
+        lines = {place[1:]: line for place, line in self.lines.items() if place[0] == key}
+        base = self.base.part(key) if self.base and key in self.base.content else None
+        return replace(self, content=self.content[key], lines=lines, base=base, edited=True)
+
+    def as_text(self) -> str:
+        """Return YAML that has all of the content, and needs no other document."""
+        return as_yaml(self.content) if self.edited else self.text
+
     def parse(self, schema: type[SectionT]) -> SectionT:
         try:
             return schema.model_validate(self.content)
@@ -107,36 +160,48 @@ class Document:
             raise EpifitError("\n".join(messages)) from None
 
     def parse_part(self, schema: type[SectionT]) -> SectionT:
-        """Only the keys that `schema` has."""
+        """Parse only the keys that `schema` has."""
         own = {key: value for key, value in self.content.items() if key in schema.model_fields}
         return replace(self, content=own).parse(schema)
 
-    def require_format(self, kind: str, version: int) -> None:
+    def require_format(self, kind: str, newest: int) -> None:
+        """Refuse a document unless it states a format from 1 to `newest`."""
         found = self.content.get("format")
-        if found is None and (
-            key := next((k for k in self.content if str(k).casefold() == "format"), None)
-        ):
-            raise self.error((key,), "keys are in lower case. Write 'format'.")
         if found is None:
-            raise self.error((), f"a {kind} file states its format. Add 'format: {version}'.")
-        if isinstance(found, str) and found.strip() == str(version):  # as some editors quote it
-            found = self.content["format"] = version
-        if found != version:
+            for key in self.content:
+                if str(key).casefold() == "format":
+                    raise self.error((key,), "keys are in lower case. Write 'format'.")
+            raise self.error((), f"a {kind} file states its format. Add 'format: {newest}'.")
+        if isinstance(found, str) and found.strip().isdecimal():  # as some editors quote it
+            found = self.content["format"] = int(found)
+        if found not in range(1, newest + 1):
             raise self.error(
                 ("format",),
-                f"this epifit reads {kind} files of format {version}, not {found!r}. "
-                f"Upgrade epifit, or write 'format: {version}'.",
+                f"this epifit reads {kind} files up to format {newest}, not {found!r}. "
+                f"Upgrade epifit, or write 'format: {newest}'.",
             )
 
     def error(self, place: Place, message: str) -> EpifitError:
-        """An error at `place`, or at the nearest entry above it that the file has."""
+        """Return an error at `place`, or at the nearest entry above it that was written."""
         place = (*self.origins.get(place[:2], place[:2]), *place[2:])
-        while place and place not in self.lines:
-            place = place[:-1]
+        author, place = self._nearest(place)
+        where = str(author.path)
+        if author.text:
+            where += f", line {author.lines.get(place, 1)}"
+            message += _typography(author.text, [author.lines[place]] if place else [])
         keys = ".".join(key for key in place if isinstance(key, str))
-        where = f"{self.path}, line {self.lines.get(place, 1)}"
-        message += _typography(self.text, [self.lines[place]] if place else [])
         return EpifitError(f"{where} ({keys}): {message}" if keys else f"{where}: {message}")
+
+    def _nearest(self, place: Place) -> tuple["Document", Place]:
+        """Return the document that has most of `place`, this or a base, and how much it has."""
+        own = place
+        while own and own not in self.lines:
+            own = own[:-1]
+        if self.base:
+            author, inherited = self.base._nearest(place)
+            if len(inherited) > len(own):
+                return author, inherited
+        return self, own
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
@@ -145,6 +210,43 @@ class Document:
             yield
         except ValidationError as invalid:
             raise self.error((*place, *invalid.place), str(invalid)) from None
+
+
+def is_yaml(given: object) -> bool:
+    """Return whether an argument is a document itself, and not the name or path of one."""
+    if isinstance(given, str):
+        return "\n" in given.strip() or given.lstrip().startswith("{")
+    return isinstance(given, Mapping)
+
+
+def as_yaml(content: Any) -> str:
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 1000
+    yaml.dump(content, text)
+    return text.getvalue()
+
+
+def _plain(value: Any, place: str) -> Any:
+    """Return a Python value in the types that a YAML file can hold."""
+    if isinstance(value, np.datetime64):
+        value = value.astype("datetime64[D]").item()
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays, and pandas' columns
+        labelled = hasattr(value, "index") and value.index.dtype.kind != "i"
+        value = value.to_dict() if labelled else value.tolist()
+    if isinstance(value, Mapping):
+        return {_plain(k, place): _plain(item, f"{place}.{k}") for k, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, place) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, str | Path):
+        return str(value)
+    if value is None or isinstance(value, int | float):
+        return value
+    raise EpifitError(
+        f"{place} is a {type(value).__name__}. Give a number, a text, a date, a list or a dict. "
+        "A table of reports goes in the argument data=."
+    )
 
 
 def validated(schema: type[SectionT], content: Any) -> SectionT:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 MISSING = "–"
 
@@ -78,7 +79,7 @@ def significant(value: float, error: float | None, most: int = 3) -> tuple[float
     return float(f"{value:.{digits}g}") if digits == most or not rounded else rounded, digits
 
 
-def quantile(estimate: Mapping[str, float | None], key: str = "median") -> str:
+def quantile(estimate: Mapping[str, Any], key: str = "median") -> str:
     """To no more digits than its Monte Carlo error allows. A median may be called `value`."""
     if (value := estimate.get(key, estimate.get("value"))) is None:
         return MISSING
@@ -88,7 +89,7 @@ def quantile(estimate: Mapping[str, float | None], key: str = "median") -> str:
     return figure(*significant(value, estimate.get(f"mcse_{key}"), most))
 
 
-def interval(estimate: Mapping[str, float | None]) -> str:
+def interval(estimate: Mapping[str, Any]) -> str:
     return f"{quantile(estimate, 'q025')} to {quantile(estimate, 'q975')}"
 
 

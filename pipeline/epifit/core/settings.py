@@ -1,13 +1,15 @@
-"""The settings of a run, as opposed to those of a study. They live in `params.yaml`."""
+"""The settings of a run, such as its seed: from `params.yaml`, or from a function's arguments."""
 
 import re
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from epifit.core.document import Document, Section
-from epifit.core.errors import ValidationError
+from epifit.core.document import Document, Section, validated
+from epifit.core.errors import EpifitError, ValidationError, suggest
 
 PARAMS = Path("params.yaml")
 
@@ -58,6 +60,24 @@ class Settings(Section):
     def of_results(self) -> dict[str, Any]:
         """Those that can change a study's numbers."""
         return self.model_dump(include={"seed", "fit", "sample"})
+
+    def overridden(self, given: Mapping[str, Any], sections: Sequence[str]) -> "Settings":
+        """Return the settings with a function's arguments in their place. None changes nothing.
+
+        Args:
+            given: `seed`, and keys of the `sections`, such as `walkers` of `sample`.
+        """
+        content = self.model_dump()
+        homes = {"seed": content} | {key: content[s] for s in sections for key in content[s]}
+        for key, value in given.items():
+            if key not in homes:
+                raise EpifitError(f"there is no setting '{key}' here. {suggest(key, homes)}")
+            if value is not None:
+                homes[key][key] = int(value) if isinstance(value, Integral) else value
+        try:
+            return validated(Settings, content)
+        except ValidationError as invalid:
+            raise EpifitError(f"the setting {invalid.place[-1]}: {invalid}") from None
 
 
 def load_settings(path: Path = PARAMS) -> Settings:

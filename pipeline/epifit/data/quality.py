@@ -1,15 +1,16 @@
 """Faults of surveillance series that show in the numbers themselves."""
 
 from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 WEEKS_OF_PROOF = 3  # in a row, each with its whole rise on the same weekday
-NEIGHBOURS, DUMP_FACTOR, SMALLEST_DUMP = 7, 10, 50
-SUDDEN = 4  # times the rise on one side. The peak of a short outbreak is high, but is climbed to
+# A backlog is over FACTOR times the largest of the REPORTS before it, with SLACK for small counts.
+BACKLOG_FACTOR, BACKLOG_SLACK, BACKLOG_REPORTS = 3, 20, 14
+LARGE_COUNT = 50
 # After a count of this size, a zero is a missing report: where a study says that zeros can be,
 # and where it does not.
 SILENT_AFTER = {True: 10, False: 30}
@@ -18,6 +19,8 @@ LINE_FROM, LAST_PERIODS = 4, 2
 COLLAPSE = np.log(4)
 UNUSUAL, LEAST_STEP = 3.5, 0.3  # in standard deviations; in the logarithm
 STEEPEST = 0.4  # in a week: the most growth that is expected to go on
+
+Counts = TypeVar("Counts", pd.Series, pd.DataFrame)
 
 
 def padding(totals: pd.Series) -> pd.DatetimeIndex:
@@ -40,18 +43,27 @@ def remarks(name: str, totals: pd.Series, left_out: Collection[pd.Timestamp] = (
     rises = reported.diff().dropna().drop(list(left_out), errors="ignore")
     if len(falls := rises[rises < 0]):
         yield f"{name} falls on {_listed(falls)}. A fall is netted against the rest of its period."
-    if len(dumps := _dumps(rises[rises > 0])):
+    if len(dumps := _lone_backlogs(rises[rises > 0])):
         yield (
-            f"{name} jumps on {_listed(dumps)}, over {DUMP_FACTOR} times the usual rise on either "
-            "side. That may be a backlog. It is kept, in the period in which it was reported."
+            f"{name} jumps on {_listed(dumps)}, over {BACKLOG_FACTOR} times any report near it. "
+            "That may be a backlog. It is kept, in the period in which it was reported."
         )
 
 
-def _dumps(rises: pd.Series) -> pd.Series:
-    before = rises.rolling(NEIGHBOURS, min_periods=3).median().shift()
-    after = rises[::-1].rolling(NEIGHBOURS, min_periods=3).median().shift()[::-1]
-    sudden = rises > SUDDEN * np.fmin(rises.shift(), rises.shift(-1))
-    return rises[(rises > DUMP_FACTOR * np.fmax(before, after)) & sudden & (rises >= SMALLEST_DUMP)]
+def without_backlogs(counts: Counts) -> Counts:
+    """Return the counts with each backlog cut down to the largest of the reports before it.
+
+    Only earlier reports play a part, so the past is judged as the present must be.
+    """
+    largest = counts.rolling(BACKLOG_REPORTS, min_periods=5).max().shift()
+    return counts.mask((counts > BACKLOG_FACTOR * largest + BACKLOG_SLACK) & (largest > 0), largest)
+
+
+def _lone_backlogs(rises: pd.Series) -> pd.Series:
+    """Return the backlogs that the later reports, if there are any yet, do not come near either."""
+    largest_later = rises[::-1].rolling(BACKLOG_REPORTS, min_periods=1).max().shift()[::-1]
+    stands_alone = rises > BACKLOG_FACTOR * largest_later.fillna(0)
+    return rises[(without_backlogs(rises) < rises) & stands_alone]
 
 
 def _listed(changes: pd.Series) -> str:
@@ -97,9 +109,9 @@ def late_departure(counts: pd.Series) -> Departure | None:
         step = np.sign(miss) * (logs[at] - logs[at - 1])
         lasting = miss > 0 or logs[-1] <= logs[at]
         # Where the usual miss is large, a collapse still shows by having no precedent.
-        collapse = miss < -COLLAPSE and step > COLLAPSE and predicted >= SMALLEST_DUMP
+        collapse = miss < -COLLAPSE and step > COLLAPSE and predicted >= LARGE_COUNT
         collapse &= (
-            np.diff(logs[:at])[counts.to_numpy()[: at - 1] >= SMALLEST_DUMP] > -COLLAPSE
+            np.diff(logs[:at])[counts.to_numpy()[: at - 1] >= LARGE_COUNT] > -COLLAPSE
         ).all()
         if lasting and (collapse or (abs(miss) > UNUSUAL * noise and step > LEAST_STEP)):
             if miss > 0 and logs[-1] - logs[at] > max(slopes[at], 0) + LEAST_STEP:

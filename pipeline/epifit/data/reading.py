@@ -1,17 +1,18 @@
-"""A user's data file, told apart by what it holds and not by its name."""
+"""A user's own data: a file, told apart by what it holds and not by its name, or a pandas table."""
 
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError, suggest
+from epifit.core.files import digest_of, sha256_of
 from epifit.data.hints import Hints
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.series import Reports, joined, with_derived
-from epifit.data.tables.grid import Grid, grid_or_page
+from epifit.data.tables.grid import Grid, frame_grid, grid_or_page
 from epifit.data.tables.layouts import MOST_PLACES, of_all_places, read_grid, read_groups
 from epifit.data.tables.long_table import LongTable
 
@@ -33,7 +34,7 @@ class DataFile:
         self._stamp: tuple[int, ...] = ()
         self._parsed: dict[object, Any] = {}
 
-    def __reduce__(self) -> tuple[type["DataFile"], tuple[Path]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return DataFile, (self.path,)  # a batch's job carries its own reports, not the whole file
 
     def read(self, hints: Hints, wanted: Collection[str] | None = None) -> Reports:
@@ -44,12 +45,19 @@ class DataFile:
         """With a column of each of those names."""
         return self._once([hints, columns], lambda: self._of_groups(hints, columns))
 
-    def _once(self, asked: object, read: Callable[[], Reports]) -> Reports:
+    @property
+    def sha256(self) -> str:
+        return sha256_of(self.path)
+
+    def _forget_if_changed(self) -> None:
         if not self.path.is_file():
             raise EpifitError(f"there is no file {self.path}. Check the path.")
         stat = self.path.stat()
         if (stamp := (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)) != self._stamp:
             self._stamp, self._parsed = stamp, {}
+
+    def _once(self, asked: object, read: Callable[[], Reports]) -> Reports:
+        self._forget_if_changed()
         if (key := repr(asked)) not in self._parsed:
             try:
                 self._parsed[key] = read()
@@ -103,3 +111,51 @@ class DataFile:
             if reports := publisher.read_saved_page(path, contents, hints):
                 return reports
         raise EpifitError(f"{path} is a web page. Save its table as CSV.")
+
+
+class DataTable(DataFile):
+    """A pandas table, which is read by the same rules as a file of the same cells."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid.path)
+        self._grid = grid
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DataTable, (self._grid,)
+
+    @property
+    def sha256(self) -> str:
+        return digest_of(self._grid.rows)
+
+    def everywhere(self, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
+        return of_all_places(self._grid, hints, wanted)
+
+    def _forget_if_changed(self) -> None:
+        """The cells are a copy, so a later change to the user's table has no effect."""
+
+    def _contents(self, hints: Hints) -> Grid:
+        return self._grid
+
+    def _reports(self, hints: Hints, wanted: Collection[str] | None) -> Reports:
+        return read_grid(self._grid, hints, wanted)
+
+
+Data: TypeAlias = str | Path | pd.DataFrame | pd.Series
+
+
+def open_data(data: Data, column: str = "cases") -> DataFile:
+    """Return the reader of what a user gave as `data`.
+
+    Args:
+        column: The heading of a Series that has no name.
+    """
+    if isinstance(data, pd.Series):
+        data = data.to_frame(column if data.name is None else data.name)
+    if isinstance(data, pd.DataFrame):
+        return DataTable(frame_grid(data))
+    if not isinstance(data, str | Path):
+        raise EpifitError(
+            f"data is a {type(data).__name__}. Pass a pandas DataFrame or Series, or the path of a "
+            "file."
+        )
+    return DataFile(Path(data))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from epifit.core.arrays import Floats
+from epifit.diagnostics.record import CurveSensitivity, EquivalentFits
 from epifit.inference.optimise.fit import EQUIVALENT_SSE, Fit
 from epifit.inference.sample.modes import mode_numbers
 from epifit.inference.sample.posterior import Posterior
@@ -27,9 +28,11 @@ def verdicts(
     posterior: Posterior, prior: dict[str, Floats], multimodal: Collection[str]
 ) -> dict[str, str]:
     if not posterior.converged:
-        return dict.fromkeys(posterior.draws, "unknown")
+        return dict.fromkeys(posterior.by_name, "unknown")
     bounds = {u.name: (u.lower, u.upper) for u in posterior.fit.study.unknowns}
-    found = {n: verdict(draws, prior[n], bounds.get(n, ())) for n, draws in posterior.draws.items()}
+    found = {
+        n: verdict(draws, prior[n], bounds.get(n, ())) for n, draws in posterior.by_name.items()
+    }
     assumed = [unknown.name for unknown in posterior.fit.study.unknowns if unknown.assumed]
     return found | dict.fromkeys(multimodal, "several modes") | dict.fromkeys(assumed, "assumed")
 
@@ -57,12 +60,12 @@ def prior_conflicts(posterior: Posterior, prior: dict[str, Floats]) -> list[str]
         unknown.name
         for unknown in posterior.fit.study.unknowns
         if unknown.prior.arguments  # a flat prior rules nothing out
-        and unknown.prior.log_density(np.array(np.median(posterior.draws[unknown.name])))
+        and unknown.prior.log_density(np.array(np.median(posterior.by_name[unknown.name])))
         < np.quantile(unknown.prior.log_density(prior[unknown.name]), SURPRISING)
     ]
 
 
-def equivalent_fits(fit: Fit) -> dict[str, Any]:
+def equivalent_fits(fit: Fit) -> EquivalentFits:
     """How widely the reproduction numbers range among fits as good as the best."""
     reached = [start for start in fit.starts if start.first_equivalent is not None]
     points = np.array(
@@ -78,7 +81,7 @@ def equivalent_fits(fit: Fit) -> dict[str, Any]:
     }
 
 
-def sensitivity(fit: Fit, point: Floats) -> dict[str, Any]:
+def sensitivity(fit: Fit, point: Floats) -> CurveSensitivity:
     """What the curves respond to at `point`, in log parameters and with each series scaled to 1."""
     problem = fit.problem
     sizes = [np.full(len(data), np.abs(data).max() or 1.0) for data in problem.fitted_data]
@@ -88,9 +91,9 @@ def sensitivity(fit: Fit, point: Floats) -> dict[str, Any]:
         np.linalg.norm(jacobian, axis=0),
     )
     return {
-        "singular_values": singular,
+        "singular_values": singular.tolist(),
         "directions": (singular > VISIBLE_DIRECTION * singular[0]).sum(),
-        "inert": np.array(fit.names)[influence <= INERT * influence.max()],
+        "inert": np.array(fit.names)[influence <= INERT * influence.max()].tolist(),
     }
 
 
@@ -105,7 +108,7 @@ def separate_modes(posterior: Posterior) -> dict[str, list[dict[str, Any]]]:
     names = [unknown.name for unknown in posterior.fit.study.unknowns]
     points = JointPrior(posterior.fit.problem).coordinates(posterior.rows())
     scaled, found = dict(zip(names, points.T, strict=True)), {}
-    for name, values in posterior.draws.items():
+    for name, values in posterior.by_name.items():
         draws = values.ravel()
         with np.errstate(all="ignore"):
             peaks = mode_numbers(scaled[name] if name in scaled else np.log(draws))
@@ -123,8 +126,8 @@ def contradictions(posterior: Posterior, point: Mapping[str, float]) -> list[str
         for name in posterior.convergence.ess  # those that vary
         if name in point
         and min(
-            np.mean(posterior.draws[name] <= point[name]),
-            np.mean(posterior.draws[name] >= point[name]),
+            np.mean(posterior.by_name[name] <= point[name]),
+            np.mean(posterior.by_name[name] >= point[name]),
         )
         < CONTRADICTS
     ]

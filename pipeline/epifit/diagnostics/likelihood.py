@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
 from epifit.inference.optimise.profiles import Profiles, profiles_about
-from epifit.inference.sample.export import quiet_arviz
+from epifit.inference.sample.export import inference_data, quiet_arviz
 from epifit.inference.sample.posterior import Posterior
 from epifit.target.problem import Problem
 
@@ -51,23 +52,23 @@ DOUBTFUL_K = 0.7  # of Pareto smoothing: above it, a period's leave-one-out dens
 def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     """By study, the best first: AIC, and PSIS-LOO (Vehtari, Gelman and Gabry 2017) by period."""
     _require_same_data(posteriors)
-    arviz = quiet_arviz()
     with warnings.catch_warnings(action="ignore"):  # the table counts the doubtful periods
-        loos = {
-            name: arviz.loo(arviz.from_dict(**_pointwise(posterior)), pointwise=True, reff=1.0)
-            for name, posterior in posteriors.items()
+        loos = {name: _loo(posterior) for name, posterior in posteriors.items()}
+    best = max(loos.values(), key=lambda loo: loo["elpd"].sum())
+    rows = {}
+    for name, loo in loos.items():
+        differences = best["elpd"] - loo["elpd"]
+        rows[name] = _aic(posteriors[name]) | {
+            "aic_difference": 0.0,
+            "elpd_loo": loo["elpd"].sum(),
+            "p_loo": (loo["in_sample"] - loo["elpd"]).sum(),
+            "loo_difference": differences.sum(),
+            "loo_difference_se": np.sqrt(len(differences) * differences.var(ddof=0)),
+            "doubtful_periods": int((loo["pareto_k"] > DOUBTFUL_K).sum()),
         }
-        ranked = arviz.compare(loos, ic="loo")
-    table = pd.DataFrame({name: _aic(posterior) for name, posterior in posteriors.items()}).T
-    table = table.assign(
-        aic_difference=table["aic"] - table["aic"].min(),
-        elpd_loo=ranked["elpd_loo"],
-        p_loo=ranked["p_loo"],
-        loo_difference=ranked["elpd_diff"],
-        loo_difference_se=ranked["dse"],
-        doubtful_periods=[int((loo.pareto_k > DOUBTFUL_K).sum()) for loo in loos.values()],
-    )
-    return table.loc[ranked.index].rename_axis("study").reset_index()
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("study")
+    table["aic_difference"] = table["aic"] - table["aic"].min()
+    return table.sort_values("loo_difference", kind="stable").reset_index()
 
 
 def _require_same_data(posteriors: Mapping[str, Posterior]) -> None:
@@ -84,15 +85,24 @@ def _data(problem: Problem) -> list[list[tuple[pd.Timestamp, float]]]:
     return sorted([*each.by_date.items()] for each in problem.observed)
 
 
-def _pointwise(posterior: Posterior) -> dict[str, Any]:
-    """The series are in an order that does not depend on how a study names them."""
+def _loo(posterior: Posterior) -> pd.DataFrame:
+    """Return each period's log predictive density, left out and in sample, and its Pareto k.
+
+    The series are in an order that does not depend on how a study names them.
+    """
     problem, draws = posterior.fit.problem, posterior.evenly_spaced()
-    by_target = problem.log_likelihoods(draws, problem.expected_amounts(draws))
-    pairs = sorted(
-        zip(problem.observed, by_target, strict=True), key=lambda p: [*p[0].by_date.items()]
-    )
-    terms = np.hstack([each for _, each in pairs])
-    return {"posterior": {"unknowns": draws[None]}, "log_likelihood": {"periods": terms[None]}}
+    by_series = problem.log_likelihoods(draws, problem.expected_amounts(draws))
+    pairs = zip(problem.observed, by_series, strict=True)
+    terms = np.hstack([own for _, own in sorted(pairs, key=lambda p: [*p[0].by_date.items()])])
+    groups = {
+        "posterior": xr.Dataset({"unknowns": (("chain", "draw", "unknown"), draws[None])}),
+        "log_likelihood": xr.Dataset({"reports": (("chain", "draw", "period"), terms[None])}),
+    }
+    loo = quiet_arviz().loo(inference_data(groups), pointwise=True, reff=1.0)
+    left_out = loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i  # the latter before ArviZ 1
+    in_sample = logsumexp(terms, axis=0) - np.log(len(terms))
+    columns = {"elpd": left_out.values, "in_sample": in_sample, "pareto_k": loo.pareto_k.values}
+    return pd.DataFrame(columns)
 
 
 def _aic(posterior: Posterior) -> dict[str, float]:
@@ -105,7 +115,7 @@ def _aic(posterior: Posterior) -> dict[str, float]:
     optimiser = ModeOptimiser(problem, priors=False)
     best = maximum_likelihood(optimiser, posterior)
     log_likelihood = problem.log_likelihood(optimiser.prior.values(best[None]))[0]
-    leverage = (np.linalg.qr(optimiser.jacobian(best))[0] ** 2).sum(axis=1)
+    leverage = (np.linalg.qr(optimiser.gaussian(best).jacobian)[0] ** 2).sum(axis=1)
     periods = sum(len(target.amounts) for target in problem.observed)
     smoothed_away = leverage[periods : periods + optimiser.prior.smoothed.sum()].sum()
     parameters = sum(not each.assumed for each in problem.study.unknowns) - smoothed_away

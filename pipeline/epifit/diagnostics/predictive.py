@@ -1,13 +1,15 @@
 """The data beside the fitted curves and the posterior's predictions, date by date."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from epifit.core.arrays import Floats
+from epifit.diagnostics.record import SeriesCheck, Verdict
+from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.statistics import bands
 from epifit.observation import ObservedSeries
@@ -30,7 +32,7 @@ def check_series(
     dispersion: Floats,
     rho: Floats,
     groups: int = 1,
-) -> dict[str, Any]:
+) -> SeriesCheck:
     """The evidence, and a `verdict`: follows, scatters, misses, wanders or flat.
 
     A series too short for an R² is within, or outside, what each of its periods allows.
@@ -59,8 +61,8 @@ def check_series(
     # Slow misses cancel in the differences of neighbours, and noise does not (von Neumann 1941).
     noise = np.nanmedian((np.diff(observed - expected) ** 2).mean(axis=1)) / 2
     typical, room = np.nanmedian(r2), 1 - noise / variation
-    p_r2, p_runs = np.mean(replicated <= r2), np.mean(replicated_runs >= runs)
-    verdict = "follows"
+    p_r2, p_runs = float(np.mean(replicated <= r2)), float(np.mean(replicated_runs >= runs))
+    verdict: Verdict = "follows"
     if p_r2 < unlikely:
         verdict = "scatters"
     elif typical < min(LEAST_FOLLOWED * room, room - LEAST_MISSED):
@@ -69,7 +71,7 @@ def check_series(
     return {
         "verdict": verdict,
         "r2": typical,
-        "r2_allowed": allowed,
+        "r2_allowed": allowed.tolist(),
         "r2_p_value": p_r2,
         "r2_room": room,
         "runs_p_value": p_runs,
@@ -95,7 +97,7 @@ MAX_SCORE = 8.0
 class Predictions:
     curves: pd.DataFrame  # the series as they were fitted: a row per series and date
     periods: pd.DataFrame  # as the error model sees them: a row per series and period
-    checks: dict[str, dict[str, Any]]  # by series
+    checks: dict[str, SeriesCheck]  # by series
 
 
 def predict(posterior: Posterior, seed: int) -> Predictions:
@@ -104,17 +106,11 @@ def predict(posterior: Posterior, seed: int) -> Predictions:
     Bands are for whole new series: unlike the likelihood, they do not see the last period.
     """
     fit, rng = posterior.fit, np.random.default_rng(seed)
-    problem, dates = fit.problem, fit.problem.dates
-    draws = posterior.subsample(DRAWS, rng)
-    fitted = {"refit": problem.expected_reports(fit.point[None])[:, 0]}
-    if fit.published_point is not None:
-        fitted["published"] = problem.expected_reports(fit.published_point[None])[:, 0]
+    problem, draws = fit.problem, posterior.subsample(DRAWS, rng)
 
     curves, periods, checks = [], [], {}
-    expected_amounts = problem.expected_amounts(draws)
-    for index, (target, expected) in enumerate(
-        zip(problem.observed, expected_amounts, strict=True)
-    ):
+    parts = zip(problem.observed, problem.expected_amounts(draws), _fitted(fit), strict=True)
+    for target, expected, (whole, by_period) in parts:
         name, spans = target.observation.name, target.periods
         terms = problem.noise_terms(target.observation, draws)
         simulated = target.error.simulate(expected, *terms, rng)
@@ -122,23 +118,38 @@ def predict(posterior: Posterior, seed: int) -> Predictions:
         checks[name] = check_series(
             target, expected, simulated, *terms, problem.study.groups_of(name)
         )
-        lines = {"observed": target.values} | {kind: curve[index] for kind, curve in fitted.items()}
-        by_period = pd.DataFrame(
-            {"series": name, "date": dates[spans.ends]}
-            | {kind: spans.amounts(line) for kind, line in lines.items()}
-            | {"observed": target.amounts}
-            | bands(simulated)
-        )
+        by_period = by_period.assign(observed=target.amounts, **bands(simulated))
         periods.append(by_period.assign(residual=_quantile_residuals(target, expected, *terms)))
         if target.observation.is_flow:
             curves.append(by_period)
         else:
             readings = spans.readings(simulated, baseline=target.values[spans.marks[0]])
-            whole = pd.DataFrame({"series": name, "date": dates, **lines})
             curves.append(whole.join(pd.DataFrame(bands(readings), index=spans.marks)))
     return Predictions(
         pd.concat(curves, ignore_index=True), pd.concat(periods, ignore_index=True), checks
     )
+
+
+def fitted_curves(fit: Fit) -> Predictions:
+    """Return the data beside the curves of a point estimate, which has no bands and no checks."""
+    curves, periods = (pd.concat(tables) for tables in zip(*_fitted(fit), strict=True))
+    return Predictions(curves, periods, {})
+
+
+def _fitted(fit: Fit) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Yield each series' data and fitted curves: by date, and by period."""
+    problem, points = fit.problem, {"refit": fit.point}
+    if fit.published_point is not None:
+        points["published"] = fit.published_point
+    curves = {kind: problem.expected_reports(point[None])[:, 0] for kind, point in points.items()}
+    for index, series in enumerate(problem.observed):
+        name, periods = series.observation.name, series.periods
+        lines = {"observed": series.values} | {kind: own[index] for kind, own in curves.items()}
+        amounts = {kind: periods.amounts(line) for kind, line in lines.items()}
+        yield (
+            pd.DataFrame({"series": name, "date": problem.dates, **lines}),
+            pd.DataFrame({"series": name, "date": problem.dates[periods.ends], **amounts}),
+        )
 
 
 def _quantile_residuals(

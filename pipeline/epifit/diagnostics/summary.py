@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,19 @@ from epifit.diagnostics.identifiability import (
     verdicts,
 )
 from epifit.diagnostics.predictive import Predictions, nowcast_table, predict
+from epifit.diagnostics.record import (
+    FitSummary,
+    Interval,
+    LastValue,
+    PointQuality,
+    PosteriorSummary,
+    Recovery,
+    Rise,
+    Summary,
+)
 from epifit.inference.derived import attack_rate_table, last_growth_rate, rt_tables, varying_table
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.sample.posterior import Posterior
+from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.statistics import autocorrelation, r_squared
 from epifit.model.parts import strata_apart
 from epifit.model.populations import hosts
@@ -63,7 +73,7 @@ def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | 
 # Totals that were not fitted, against the model's own count of them.
 
 
-def cross_checks(fit: Fit) -> dict[str, Any]:
+def cross_checks(fit: Fit) -> dict[str, Rise]:
     """The rise of each total over the window: reported, refitted and published."""
     study, table = fit.study, fit.problem.series.table
     if not study.cross_checks:
@@ -76,7 +86,9 @@ def cross_checks(fit: Fit) -> dict[str, Any]:
     curves = predictor.solve(np.array(list(points.values())), times=times).curves
     results = {}
     for check, rises in zip(study.cross_checks, np.diff(curves)[:, :, 0], strict=True):
-        result: dict[str, Any] = {"reported": None, **dict(zip(points, rises, strict=True))}
+        result: Rise = {"reported": None, "refit": rises[0]}
+        if "published" in points:
+            result["published"] = rises[1]
         if check.name in table and len(ends := table[check.name].dropna()) == 2:
             result["reported"] = ends.iloc[1] - ends.iloc[0]
             result["between"] = [f"{date:%Y-%m-%d}" for date in ends.index]
@@ -92,7 +104,7 @@ STEADINESS_DRAWS = 500
 
 @dataclass(frozen=True)
 class Diagnosis:
-    summary: dict[str, Any]
+    summary: Summary
     tables: dict[str, pd.DataFrame | None]
 
 
@@ -110,16 +122,13 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         partial(varying_table, fit.study, spaced, chance),
     ]
     outcomes, thresholds, predictions, (rt, by_group), attack_rate, varying = run_parallel(jobs)
-    estimates, intervals = fit.summary(), posterior.summary()
-    modes, point = separate_modes(posterior), _fit_section(fit, estimates, predictions)
+    estimates, intervals = fit.summary(), Samples.summary(posterior)
+    modes = separate_modes(posterior)
     identifiability = verdicts(posterior, prior, modes)
-    point["contradicts"] = contradictions(
-        posterior, point["parameters"] | point["reproduction_numbers"]
-    )
     some = posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
     nowcast = nowcast_table(posterior, seed)
     correlations = _autocorrelations(predictions.periods)
-    summary = {
+    summary: Summary = {
         "study": fit.study.name,
         "data": {
             "origin": series.source.origin,
@@ -129,9 +138,8 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
             "window": series.source.window,
             "notes": series.source.notes,
         },
-        "fit": point,
-        "posterior": _posterior_section(posterior, intervals, predictions.periods, correlations)
-        | {"modes": modes, "checks": predictions.checks},
+        "fit": _fit_section(posterior, estimates, predictions),
+        "posterior": _posterior_section(posterior, intervals, predictions, correlations, modes),
         "rt": _on_last_date(rt),
         "growth_rate": last_growth_rate(fit.study, spaced, chance),
         "attack_rate": _on_last_date(attack_rate),
@@ -167,13 +175,13 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     return Diagnosis(summary, {name: tidy(fit.study, name, each) for name, each in tables.items()})
 
 
-def metrics(summary: dict[str, Any]) -> dict[str, Any]:
+def metrics(summary: Summary) -> dict[str, Any]:
     """The few numbers by which DVC compares runs."""
     fit, posterior = summary["fit"], summary["posterior"]
     return {
         "origin": summary["data"]["origin"],
         "sse": fit["sse"],
-        "worst_r2_per_period": np.fmin.reduce(list(fit["r2_per_period"].values())),
+        "worst_r2_per_period": np.fmin.reduce(np.array([*fit["r2_per_period"].values()], float)),
         "converged": posterior["converged"],
         "max_rhat": posterior["max_rhat"],
         "min_ess": posterior["min_ess"],
@@ -185,16 +193,22 @@ def metrics(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) -> dict[str, Any]:
-    section = {
+def _fit_section(
+    posterior: Posterior, estimates: pd.DataFrame, predictions: Predictions
+) -> FitSummary:
+    fit = posterior.fit
+    quality = _quality(fit, fit.point, "refit", predictions)
+    section: FitSummary = {
         "objective": fit.study.objective,
         "method": fit.study.method,
         "converged": fit.best.converged,
-        **_quality(fit, fit.point, "refit", predictions),
+        "sse": fit.sse,
+        **quality,  # type: ignore[typeddict-item]
         "standard_errors": estimates["standard_error"].to_dict(),
         "on_bound": {name: side for name, side in estimates["on_bound"].items() if side},
         "sse_by_series": _sse_by_series(predictions.curves),
         "starts": len(fit.starts),
+        "contradicts": contradictions(posterior, fit.parameters | quality["reproduction_numbers"]),
     }
     if fit.study.by_least_squares:
         section["equivalent"] = equivalent_fits(fit)
@@ -204,8 +218,8 @@ def _fit_section(fit: Fit, estimates: pd.DataFrame, predictions: Predictions) ->
         section["profile_intervals"] = estimates[["lower95", "upper95"]].to_dict("index")
         section["log_likelihood"] = -fit.best.loss / 2
     if fit.published_point is not None:
-        published = _quality(fit, fit.published_point, "published", predictions)
-        section |= {"published_sse": published.pop("sse"), "published": published}
+        section["published_sse"] = fit.problem.sum_of_squares(fit.published_point[None])[0]
+        section["published"] = _quality(fit, fit.published_point, "published", predictions)
     return section
 
 
@@ -214,22 +228,23 @@ def _sse_by_series(curves: pd.DataFrame) -> dict[str, float]:
     return dict(squares.groupby(curves["series"], sort=False).sum())
 
 
-def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> dict[str, Any]:
-    def by_series(table: pd.DataFrame) -> dict[str, float]:
+def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> PointQuality:
+    def by_series(table: pd.DataFrame) -> dict[str, float | None]:
         return {
             name: r_squared(rows["observed"].to_numpy(), rows[kind].to_numpy())
             for name, rows in table.groupby("series", sort=False)
         }
 
     numbers = fit.problem.reproduction_numbers(point[None])
-    return {
-        "sse": fit.problem.sum_of_squares(point[None])[0],
+    quality: PointQuality = {
         "r2": by_series(predictions.curves),
         "r2_per_period": by_series(predictions.periods),
         "parameters": dict(zip(fit.names, point, strict=True)),
         "reproduction_numbers": {name: values[0] for name, values in numbers.items()},
-        **({"sensitivity": sensitivity(fit, point)} if fit.study.by_least_squares else {}),
     }
+    if fit.study.by_least_squares:
+        quality["sensitivity"] = sensitivity(fit, point)
+    return quality
 
 
 def _infections(posterior: Posterior, attack_rate: pd.DataFrame | None) -> float | None:
@@ -244,23 +259,27 @@ def _infections(posterior: Posterior, attack_rate: pd.DataFrame | None) -> float
     return float(people * (attack_rate["q50"].iloc[-1] - attack_rate["q50"].iloc[0]))
 
 
-def _on_last_date(table: pd.DataFrame | None) -> dict[str, Any] | None:
+def _on_last_date(table: pd.DataFrame | None) -> LastValue | None:
     if table is None or table.empty:
         return None
     last = table.iloc[-1]
-    return {"date": f"{last['date']:%Y-%m-%d}", "median": last["q50"]} | {
-        key: last[key] for key in table.filter(regex="^(q025|q975|above_one|mcse_)")
-    }
+    numbers = last.filter(regex="^(q025|q975|above_one|mcse_)").to_dict()
+    return cast(LastValue, {"date": f"{last['date']:%Y-%m-%d}", "median": last["q50"], **numbers})
 
 
 def _posterior_section(
-    posterior: Posterior, intervals: pd.DataFrame, periods: pd.DataFrame, correlations: pd.DataFrame
-) -> dict[str, Any]:
+    posterior: Posterior,
+    intervals: pd.DataFrame,
+    predictions: Predictions,
+    correlations: pd.DataFrame,
+    modes: dict[str, list[Interval]],
+) -> PosteriorSummary:
+    periods = predictions.periods
     covered = periods["observed"].between(periods["q025"], periods["q975"])
     by_series = covered.groupby(periods["series"], sort=False)
     first_lag = correlations[correlations["lag"] == 1].set_index("series")
-    ensembles, walkers, _ = next(iter(posterior.draws.values())).shape
-    return {
+    ensembles, walkers, _ = next(iter(posterior.by_name.values())).shape
+    section: PosteriorSummary = {
         "converged": posterior.converged,
         "shortfalls": posterior.convergence.shortfalls,
         "max_rhat": intervals["rhat"].max(),
@@ -268,13 +287,17 @@ def _posterior_section(
         "ensembles": ensembles,
         "walkers": walkers,
         "steps": posterior.steps,
-        **({"particles": posterior.particles} if posterior.particles else {}),
         "periods": by_series.size().to_dict(),
         "coverage95": by_series.mean().to_dict(),
         "residual_autocorrelation": first_lag["posterior"].to_dict(),
         "parameters": intervals.to_dict("index"),
         "sha256": posterior.sha256,
+        "modes": modes,
+        "checks": predictions.checks,
     }
+    if posterior.particles:
+        section["particles"] = posterior.particles
+    return section
 
 
 def _autocorrelations(periods: pd.DataFrame) -> pd.DataFrame:
@@ -291,7 +314,7 @@ def _autocorrelations(periods: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _recovery(truth: dict[str, float], intervals: pd.DataFrame) -> dict[str, Any]:
+def _recovery(truth: dict[str, float], intervals: pd.DataFrame) -> Recovery:
     values = pd.Series(truth, dtype=float)[intervals.index]
     covered = values.between(intervals["q025"], intervals["q975"])
     return {"truth": truth, "covered95": covered.mean(), "missed": list(covered.index[~covered])}

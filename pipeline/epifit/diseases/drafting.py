@@ -1,8 +1,6 @@
 """From a disease's defaults and a user's file to the text of a study."""
 
 import json
-import logging
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,16 +11,13 @@ import pandas as pd
 
 from epifit.core.document import Document, Section
 from epifit.core.errors import EpifitError, suggest
-from epifit.core.files import replacing
 from epifit.data.hints import Hints, setting
 from epifit.data.reading import DataFile
 from epifit.data.series import Reports, usual_gap
 from epifit.data.tables import headings
 from epifit.data.tables.headings import names_rates
-from epifit.study import load_study
 from epifit.study.priors import Prior
 from epifit.study.schema import UncertainEntry
-from epifit.target.dataset.selection import select
 
 # The series of cases in a file, and the window that suits it.
 
@@ -112,7 +107,7 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
             f"{file.path} has {len(values)} reports of {values.max():,.0f} cases at most. A fit "
             f"needs cases, and {FEWEST_PERIODS} reports or more."
         )
-    return Cases(chosen[0], values, hints.model_dump(exclude_defaults=True), reports)
+    return Cases(chosen[0], values, hints.model_dump(mode="json", exclude_defaults=True), reports)
 
 
 def _heading_of_cases(file: DataFile, table: pd.DataFrame, disease: str) -> str:
@@ -150,7 +145,6 @@ HERE = Path(__file__).parent
 KNOTS_EVERY = {"day": 7, "week": 14, "month": 30}  # days
 SHORT = 84  # days, up to which a window has a knot each week
 
-_log = logging.getLogger(__name__)
 _templates = jinja2.Environment(
     loader=jinja2.FileSystemLoader(HERE),
     undefined=jinja2.StrictUndefined,
@@ -175,33 +169,13 @@ def load_disease(name: str) -> Disease:
     return Document.read(known[name]).parse(Disease)
 
 
-def write_study(name: str, data: Path, population: int, hints: Hints, out: Path) -> None:
-    """Only once it has been loaded, and has found its series in the file."""
+def draft_study(name: str, cases: Cases, population: int, path: str | None) -> str:
+    """Return the text of a study of the disease `name`.
+
+    Args:
+        path: The path of the data file, from the study's folder. A table has none.
+    """
     disease = load_disease(name)
-    if out.exists():
-        raise EpifitError(f"{out} exists, and would be lost. Give another name with --out.")
-    cases = find_cases(DataFile(data), hints, name)
-    for note in cases.reports.notes:
-        _log.warning("%s: %s", data, note)
-    if (total := cases.counts[cases.start() :].sum()) > population / 2:
-        raise EpifitError(
-            f"{data} has {total:,.0f} cases among {population:,} people. Check --population, and "
-            "that the file does not hold running totals."
-        )
-    path = Path(os.path.relpath(data.resolve(), out.resolve().parent)).as_posix()
-    with replacing(out) as draft:
-        draft.write_text(_text(name, disease, cases, population, path), encoding="utf-8")
-        try:
-            study = load_study(draft)
-            window = select(study, study.own_reports()).study.window
-        except EpifitError as error:
-            problem = str(error).partition("): ")[2] or error
-            raise EpifitError(f"{data} cannot be fitted: {problem}") from None
-    column = cases.hints.get("columns", {}).get(cases.column, cases.column)
-    _log.info("%s fits '%s' by %s, from %s to %s.", out, column, cases.every, *window.limits)
-
-
-def _text(name: str, disease: Disease, cases: Cases, population: int, path: str) -> str:
     start, end = cases.start(), cases.values.index[-1]
     days, counts = (end - start).days, cases.counts[start:].iloc[1:]
     early = counts[: counts.index[min(2, len(counts) - 1)]]
@@ -213,7 +187,7 @@ def _text(name: str, disease: Disease, cases: Cases, population: int, path: str)
         disease=disease,
         title=disease.title + f" in {place}" * bool(place),
         population=population,
-        data={"path": path, **cases.hints},
+        data={"source": "file", "path": path, **cases.hints} if path else cases.hints,
         cases=cases,
         start=start.date(),
         reported=f"{min(share, 0.9):.2g}",

@@ -15,7 +15,7 @@ from epifit.model.parts import strata_apart
 from epifit.model.populations import ATTACK_RATE, hosts
 from epifit.model.schema import DAYS_IN
 from epifit.model.strata import indexed
-from epifit.study import Study
+from epifit.study import DatedStudy
 from epifit.target.problem import SAMPLING, PathOf, Predictor, no_chance
 
 # Rt, the share ever infected and the parameters that vary, date by date.
@@ -24,7 +24,7 @@ MOST_VALUES = 10_000_000  # of all formulas, draws and dates, that are held at a
 
 
 def rt_tables(
-    study: Study, draws: Floats, chance: PathOf = no_chance
+    study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """By date: quantiles of Rt, its chance of being above 1, and their Monte Carlo errors.
 
@@ -64,7 +64,7 @@ def rt_tables(
 
 
 def last_growth_rate(
-    study: Study, draws: Floats, chance: PathOf = no_chance
+    study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> dict[str, float] | None:
     """Its median and 95% interval on the window's last date, per day. None without infection."""
     numbers = EffectiveNumbers(study.model)
@@ -81,7 +81,7 @@ def last_growth_rate(
 
 
 def attack_rate_table(
-    study: Study, draws: Floats, chance: PathOf = no_chance
+    study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> pd.DataFrame | None:
     """By date: quantiles of the share ever infected. None unless one population is infected."""
     if not hosts(study.model):
@@ -92,7 +92,7 @@ def attack_rate_table(
     return _by_date(study, shares.clip(0, 1))
 
 
-def varying_table(study: Study, draws: Floats, chance: PathOf = no_chance) -> pd.DataFrame:
+def varying_table(study: DatedStudy, draws: Floats, chance: PathOf = no_chance) -> pd.DataFrame:
     """By parameter that varies and by date: its quantiles over `draws[draw, unknown]`."""
     names = [variation.name for variation in study.variations]
     if not names:
@@ -114,7 +114,7 @@ def _in_batches(predictor: Predictor, formulas: int, draws: Floats) -> Iterator[
         yield predictor.solve(batch, SAMPLING).curves
 
 
-def _by_date(study: Study, paths: Floats, **further: Floats) -> pd.DataFrame:
+def _by_date(study: DatedStudy, paths: Floats, **further: Floats) -> pd.DataFrame:
     """The quantiles of `paths[draw, date]`, any `further` columns, and the Monte Carlo errors."""
     table = pd.DataFrame({"date": study.window.dates, **bands(paths), **further})
     return table.join(pd.DataFrame(map(quantile_errors, paths.T)))

@@ -153,10 +153,12 @@ class Expansion:
     Attributes:
         content: The file's, as far as it has been written out.
         tables: The files that were read for it.
+        text: The file before it was written out.
     """
 
     def __init__(self, document: Document, strata: Strata) -> None:
         self.strata, self.tables = strata, dict[Path, GroupTable]()
+        self.text = document.as_text()
         self._source, self._origins = document, dict[Place, Place]()
         self._values: dict[Place, tuple[list[str], Values]] = {}
         self._declared = document.parse_part(Declarations)

@@ -94,7 +94,7 @@ class _Function(NamedTuple):
     wanted: str = "one value"
 
 
-_FUNCTIONS = {
+FUNCTIONS = {
     "exp": _Function(sympy.exp),
     "log": _Function(sympy.log),
     "sqrt": _Function(sympy.sqrt),
@@ -104,9 +104,6 @@ _FUNCTIONS = {
     "abs": _Function(sympy.Abs),
     "min": _Function(sympy.Min, 2, math.inf, "two or more values"),
     "max": _Function(sympy.Max, 2, math.inf, "two or more values"),
-}
-# Files of release 0.1 may use these as names, so they are not reserved.
-_LATER_FUNCTIONS = {
     "if": _Function(choice, 3, 3, "a comparison, the value if it holds, and the value if not"),
     "floor": _Function(Floor),
     "mod": _Function(remainder, 2, 2, "a value and a period, as in mod(t, 365)"),
@@ -129,10 +126,7 @@ LABEL = re.compile(r"[^\[\],\"$\\\x00-\x1f]+")  # of a group, as in S[0-4]
 DATE = re.compile(r"(?<![\w.\[])(?:1[7-9]|2[01])\d\d-[01]\d-[0-3]\d(?![\w.])")
 _NAME = re.compile(rf"(?<![\w.])[^\W\d]\w*(?:\[{LABEL.pattern}\])*")
 _PLAIN_CHARACTERS = re.compile(r"[\w\s.,+\-*/^()<>=@]*")
-_GRAMMAR = (
-    "Use only numbers, declared names, + - * / ^ ( ) < <= > >= and "
-    f"{', '.join(_FUNCTIONS | _LATER_FUNCTIONS)}."
-)
+_GRAMMAR = f"Use only numbers, declared names, + - * / ^ ( ) < <= > >= and {', '.join(FUNCTIONS)}."
 _TOO_DEEP = "the formula is nested too deeply. Split it into definitions."
 
 HOW_TO_WRITE_A_PULSE = (
@@ -147,7 +141,7 @@ def symbol(name: str) -> sympy.Symbol:
 
 TIME = symbol("t")
 TINY = sympy.Float("1e-100")  # for 0 / 0 in an empty compartment, and for limits from above
-RESERVED = {TIME.name, *_FUNCTIONS, "chain", "draw"}  # the last two are a posterior's axes
+RESERVED = {TIME.name, "chain", "draw"}  # the last two are a posterior's axes
 
 
 def check_name(name: str) -> str:
@@ -281,9 +275,10 @@ class _Parser(Syntax):
         return self._checked(_OPERATORS[type(op)](left, right))
 
     def _call(self, name: str, arguments: list[ast.expr]) -> sympy.Expr:
-        if name in self.names:
+        function = FUNCTIONS.get(name)
+        if function is None and name in self.names:
             raise ValidationError(f"'{name}' is not a function. To multiply, write {name} * (...).")
-        if not (function := (_FUNCTIONS | _LATER_FUNCTIONS).get(name)):
+        if function is None:
             raise ValidationError(f"unknown function '{name}' in '{self.text}'. {_GRAMMAR}")
         if not function.least <= len(arguments) <= function.most:
             raise ValidationError(

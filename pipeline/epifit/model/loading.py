@@ -6,10 +6,11 @@ from dataclasses import replace
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
+from typing import Any
 
 import sympy
 
-from epifit.core.document import Document
+from epifit.core.document import Document, is_yaml
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.core.files import sha256_of
 from epifit.model.definition import Flow, Model
@@ -80,21 +81,27 @@ LIBRARY = Path(__file__).parent / "library"
 _log = logging.getLogger(__name__)
 
 
-def load_model(model: str | Path) -> Model:
-    """Read a model file.
+def load_model(model: str | Path | Mapping[str, Any]) -> Model:
+    """Return a model, checked and ready to analyse or simulate.
 
     Args:
-        model: The name of a shipped model, or the path of a file.
+        model: The name of a shipped model, the path of a YAML or SBML file, or the content of a
+            model file as a dict or as text.
     """
     try:
-        path = find_model(str(model), Path())
+        document = find_model_document(model, Path())
     except ValidationError as invalid:
         raise EpifitError(str(invalid)) from None
-    return staged(build_model(model_expansion(path, Strata())))
+    return staged(build_model(Expansion(document, Strata())))
 
 
-def model_expansion(path: Path, strata: Strata) -> Expansion:
-    return Expansion(model_document(path), strata)
+def find_model_document(model: str | Path | Mapping[str, Any], folder: Path) -> Document:
+    """Return the document of what `load_model` takes. Paths count from `folder`."""
+    if isinstance(model, Path) or not is_yaml(model):
+        return model_document(find_model(str(model), folder))
+    document = Document.in_memory(model, "model", MODEL_FORMAT)
+    document.require_format("model", MODEL_FORMAT)
+    return replace(document, path=folder / document.path)
 
 
 def model_document(path: Path) -> Document:
@@ -114,7 +121,9 @@ def build_model(expansion: Expansion, declared: bool = False) -> Model:
         declare_model(expansion)
     write_model(expansion)
     model = _build(document := expansion.document, document.parse(ModelFile))
-    return with_files(replace(model, strata=expansion.strata), expansion.tables)
+    return with_files(
+        replace(model, strata=expansion.strata, text=expansion.text), expansion.tables
+    )
 
 
 def with_files(model: Model, files: Collection[Path]) -> Model:
@@ -125,13 +134,17 @@ def with_files(model: Model, files: Collection[Path]) -> Model:
 
 def redefined(model: Model, definitions: Mapping[str, str]) -> Model:
     """The model of the same file, with other formulas for some of its definitions."""
-    expansion = model_expansion(model.path, Strata())
+    expansion = Expansion(model_document(model.path), Strata())
     expansion.content["definitions"] = {**expansion.section("definitions"), **definitions}
     return staged(build_model(expansion))
 
 
+def shipped_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(LIBRARY.rglob("*.yaml"))}
+
+
 def find_model(reference: str, folder: Path) -> Path:
-    shipped = {path.stem: path for path in sorted(LIBRARY.rglob("*.yaml"))}
+    shipped = shipped_models()
     if reference in shipped:
         return shipped[reference]
     if (folder / reference).is_file():

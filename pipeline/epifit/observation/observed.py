@@ -62,6 +62,11 @@ class Periods:
             kept &= rises >= 0
         return cls(marks[:-1][kept], marks[1:][kept])
 
+    @classmethod
+    def between(cls, marks: Integers) -> "Periods":
+        """Return the periods from each mark to the next."""
+        return cls(marks[:-1], marks[1:])
+
     @property
     def marks(self) -> Integers:
         """All the positions at which the series is read."""
@@ -76,6 +81,12 @@ class Periods:
         """From `[..., date]` to `[..., period]`: the rise of a total, or a level at its end."""
         read = curves[..., self.ends]
         return read if self.starts is None else read - curves[..., self.starts]
+
+    def sums(self, counts: Floats) -> tuple[Floats, Floats]:
+        """Return each period's sum of `counts[..., date]`, and the share of its dates with one."""
+        known = self.amounts(np.isfinite(counts).cumsum(axis=-1).astype(float))
+        dates = self.amounts(np.arange(float(counts.shape[-1])))
+        return self.amounts(np.nancumsum(counts, axis=-1)), known / dates
 
     def readings(self, amounts: Floats, baseline: float) -> Floats:
         """From the amounts of periods with no gaps to the series at its marks."""

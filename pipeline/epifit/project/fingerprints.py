@@ -30,6 +30,8 @@ def code_behind(*stages: str, without: tuple[str, ...] = ()) -> set[Path]:
     """
     graph, ignored = _import_graph(), tuple(f"epifit.{name}" for name in without)
     found, pending = set[str](), {f"epifit.project.stages.{stage}" for stage in stages}
+    if not {"index", "reproduce"}.issuperset(stages):
+        pending.add("epifit.project.studies")  # the command loads the study for its stage
     while pending:
         module = pending.pop()
         found.add(module)

@@ -4,14 +4,16 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from epifit.core import __version__
 from epifit.core.errors import EpifitError
 from epifit.core.files import RECORD_FORMAT, replacing, sha256_of, write_record
-from epifit.inference.optimise.fit import Fit, Start
+from epifit.inference.optimise.fit import Fit
+from epifit.inference.optimise.search import Start
 from epifit.inference.sample.convergence import Convergence
-from epifit.inference.sample.posterior import Posterior
+from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
 from epifit.project.layout import Layout
 from epifit.project.publishing import finish_replacing
@@ -48,15 +50,18 @@ def as_starts(records: Iterable[dict[str, Any]]) -> list[Start]:
 
 
 def save_posterior(posterior: Posterior, layout: Layout) -> None:
+    later_starts = [asdict(start) for start in posterior.fit.starts if start.from_a_draw]
+    fit = {"fit_sha256": sha256_of(layout.fit), "starts_from_draws": json.dumps(later_starts)}
+    write_samples(posterior, layout.posterior, **fit)
+
+
+def write_samples(samples: Samples, path: Path, **attributes: str) -> None:
+    """Write a `posterior.nc`, with further `attributes` on its group of draws."""
     import xarray as xr
 
-    groups = posterior.groups()
-    groups["posterior"].attrs.update(
-        format=RECORD_FORMAT,
-        fit_sha256=sha256_of(layout.fit),
-        starts_from_draws=json.dumps([asdict(s) for s in posterior.fit.starts if s.from_a_draw]),
-    )
-    with replacing(layout.posterior) as scratch:
+    groups = samples.groups()
+    groups["posterior"].attrs.update(format=RECORD_FORMAT, **attributes)
+    with replacing(path) as scratch:
         xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
 
 
@@ -66,9 +71,10 @@ def load_posterior(study: Study, layout: Layout) -> Posterior:
     fit = Fit(fit.problem, [*fit.starts, *again])
     convergence = Convergence(**json.loads(attributes["convergence"]))
     steps, thin, seed = (int(attributes[key]) for key in ("steps", "thin", "seed"))
-    if "particles" in attributes:
-        fit = at_the_median(fit, draws, int(attributes["particles"]), seed)
-    return Posterior(fit, draws, convergence, steps, thin, seed)
+    particles = int(attributes.get("particles", 0))
+    if particles:
+        fit = at_the_median(fit, draws, particles, seed)
+    return Posterior(draws, convergence, steps, thin, seed, particles, fit=fit)
 
 
 def stored_posterior(study: Study, layout: Layout) -> Posterior:
@@ -77,6 +83,6 @@ def stored_posterior(study: Study, layout: Layout) -> Posterior:
     if not layout.posterior.exists():
         raise EpifitError(f"{layout.posterior} is missing. Run 'epifit run' for this study first.")
     posterior = load_posterior(study, layout)
-    if posterior.fit.origin == "simulated":
+    if posterior.simulated:
         warn_simulated(study)
     return posterior

@@ -9,12 +9,12 @@ import pandas as pd
 from epifit.core.errors import EpifitError
 from epifit.core.files import read_record, sha256_of, write_record, write_table
 from epifit.data.series import Reports, Series
-from epifit.predict.forecast.forecasts import Forecast, ForecastResult, SeriesForecast, model_output
+from epifit.predict.forecast.forecasts import ForecastResult, SeriesForecast, model_output
 from epifit.predict.forecast.recent import Recent
 from epifit.project.layout import Layout
-from epifit.project.records import dataset_in, inputs_of
+from epifit.project.migrations import upgraded_forecast
+from epifit.project.records import dataset_in, inputs_of, same_inputs
 from epifit.study import Study
-from epifit.study.schema import MECHANISTIC
 from epifit.study.variants import for_forecast
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.panel import Panel
@@ -68,21 +68,16 @@ def load_forecast(study: Study, layout: Layout) -> ForecastResult:
         return ForecastResult()
     remedy, leading = "Run 'epifit forecast' for this study.", study.forecast.series
     record = read_record(layout.forecast, remedy)
-    if record["inputs"] != _inputs(study, layout):
+    if not same_inputs(record["inputs"], _inputs(study, layout), study):
         raise EpifitError(
             f"{layout.forecast} is of another version of the study or its data. {remedy}"
         )
     notes = Series.load(layout.recent).source.notes if record["inputs"] else ()
-    if "series" in record:
-        made = {name: SeriesForecast.from_record(each) for name, each in record["series"].items()}
-        return ForecastResult(leading, made, record["withheld"], notes)
-    # The first release kept one series, by the model alone.
-    if not record["forecast"]:
-        return ForecastResult(leading, withheld={leading: record["obstacle"]})
-    forecast, history = Forecast.from_record(record["forecast"]), _dataset(study, layout)[leading]
-    members, weights = {MECHANISTIC: forecast.quantiles}, {MECHANISTIC: 1.0}
-    alone = SeriesForecast(forecast, members, weights, {}, history.per_usual_period, {})
-    return ForecastResult(leading, {leading: alone}, notes=notes)
+    record = upgraded_forecast(
+        record, leading, lambda: _dataset(study, layout)[leading].per_usual_period
+    )
+    made = {name: SeriesForecast.from_record(each) for name, each in record["series"].items()}
+    return ForecastResult(leading, made, record["withheld"], notes)
 
 
 def _state(layout: Layout) -> dict[str, Any]:
@@ -95,7 +90,7 @@ def _dataset(study: Study, layout: Layout, folder: str = "") -> Dataset:
 
 
 def _alone(dataset: Dataset) -> Panel:
-    """From the window's running totals, for the model alone or what the first release stored."""
+    """Return the panel of one place, from the running totals in its window."""
     study, series = dataset.study, dataset.series
     totals = tuple(replace(each, column=each.name, reading="total") for each in study.observations)
     reports = {series.source.location or study.name: Reports(series.table, "", "")}

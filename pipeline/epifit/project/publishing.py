@@ -1,9 +1,11 @@
-"""A run's results replace the earlier ones as a whole, or not at all.
+"""Results appear as a whole, or not at all: they are written to a draft, which one rename commits.
 
-They are written to a draft. One rename marks that as finished, and its files then move into place.
-If the run is killed between the two, whoever next opens the results moves the rest.
+An archive keeps the committed folder as it is. A study's own folder may hold the user's files too,
+so there the committed files then move into place. If the run is killed meanwhile, whoever next
+opens the results moves the rest.
 """
 
+import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +22,23 @@ _DRAFT, _LOCK, _REMOVED = ".draft", ".draft.lock", "removed.json"
 PATIENCE = 5  # seconds, in which the workers of a killed run notice and let go of its lock
 
 
+def new_draft(folder: Path) -> Path:
+    """Return `folder`, made anew: a run that was killed may have left a draft there."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    return folder
+
+
+def commit(draft: Path, folder: Path) -> Path:
+    """Give a finished draft the name `folder`, on the same disk, and return that."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    for path in (*draft.rglob("*"), draft):
+        _flush(path)  # or a power cut could leave the name without the contents
+    draft.rename(folder)
+    _flush(folder.parent)
+    return folder
+
+
 @contextmanager
 def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layout]:
     """Yield a draft, which takes the place of the results if the block succeeds.
@@ -31,9 +50,7 @@ def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layo
     """
     with _locked(layout.folder):
         finish_replacing(layout)
-        draft = replace(Layout.of("", layout.folder / _DRAFT), draft_of=layout)
-        shutil.rmtree(draft.folder, ignore_errors=True)
-        draft.folder.mkdir()
+        draft = replace(Layout.of("", new_draft(layout.folder / _DRAFT)), draft_of=layout)
         optional = [
             *layout.tables.glob("*.csv"),
             *layout.figures.glob("*.png"),
@@ -48,7 +65,7 @@ def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layo
             yield draft
             removed = [name for name in names if not (draft.folder / name).exists()]
             write_record(draft.folder / _REMOVED, {"files": removed})
-            draft.folder.rename(layout.folder / FINISHED)
+            commit(draft.folder, layout.folder / FINISHED)
         finally:
             shutil.rmtree(draft.folder, ignore_errors=True)
         finish_replacing(layout)
@@ -96,3 +113,12 @@ def _locked(folder: Path) -> Iterator[None]:
         with suppress(OSError):  # they are empty only if the run failed
             for each in new:
                 each.rmdir()
+
+
+def _flush(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -12,13 +12,18 @@ import h5netcdf
 import pandas as pd
 
 from epifit.core.arrays import Floats
+from epifit.core.document import Document
 from epifit.core.errors import EpifitError
 from epifit.core.files import read_record, require_record_format, sha256_of, without_guards
 from epifit.data.series import Series
+from epifit.diagnostics.record import Summary
 from epifit.inference.sample.export import digest
 from epifit.project.layout import Layout
+from epifit.project.migrations import upgraded_series, upgraded_study, upgraded_summary
 from epifit.study import Study
+from epifit.study.schema import STUDY_FORMAT
 from epifit.target.dataset import Dataset
+from epifit.target.dataset.dataset import selection_of
 
 # What a result was made from. Each result names that, so that a stale one is refused.
 
@@ -30,7 +35,9 @@ def load_dataset(study: Study, layout: Layout) -> Dataset:
 def read_fit_record(dataset: Dataset, layout: Layout) -> dict[str, Any]:
     remedy = "Run 'epifit fit' for this study."
     record = read_record(layout.fit, remedy)
-    if record.get("inputs") != inputs_of(dataset.study, dataset.series):
+    if not same_inputs(
+        record.get("inputs"), inputs_of(dataset.study, dataset.series), dataset.study
+    ):
         raise EpifitError(f"{layout.fit} is of another version of the study or its data. {remedy}")
     return record
 
@@ -38,7 +45,7 @@ def read_fit_record(dataset: Dataset, layout: Layout) -> dict[str, Any]:
 def inputs_of(study: Study, series: Series) -> dict[str, Any]:
     """The files are kept whole: a fit must be readable after they have moved on."""
     return {
-        "study": study.document.text,
+        "study": study.text,
         "model": study.model.text,
         "series_sha256": series.sha256,
         "location": series.source.location,
@@ -46,8 +53,31 @@ def inputs_of(study: Study, series: Series) -> dict[str, Any]:
     }
 
 
+def same_inputs(
+    then: Mapping[str, Any] | None, now: Mapping[str, Any] | None, study: Study
+) -> bool:
+    """Return whether two results of `inputs_of` agree, layout and comments aside."""
+    if then is None or now is None:
+        return then == now
+    return {**then, "study": ""} == {**now, "study": ""} and says_the_same(then["study"], study)
+
+
+def says_the_same(text: str, study: Study) -> bool:
+    """Return whether a stored study file has the entries of `study`, and its order of unknowns."""
+
+    def meaning(text: str) -> tuple[object, ...]:
+        document = Document.of_text(text, Path(study.name))
+        document.require_format("study", STUDY_FORMAT)
+        content = upgraded_study(document.content, study.model.stochastic)
+        ordered = ("observe", "estimate", "uncertain", "vary", "noise")
+        return content, [list(content.get(section, ())) for section in ordered]
+
+    return text == study.text or meaning(text) == meaning(study.text)
+
+
 def dataset_in(study: Study, series: Series, folder: Path) -> Dataset:
-    if series.source.selection != study.selection:
+    series = upgraded_series(series, study)
+    if series.source.selection != selection_of(study):
         raise EpifitError(
             f"{folder} was cut for another version of {study.document.path}. "
             "Run 'epifit ingest' for this study."
@@ -96,25 +126,11 @@ def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
     return {name: each.reshape(len(each), *shape) for name, each in stored.items()}, attributes
 
 
-def read_summary(layout: Layout, draws: Mapping[str, Floats]) -> dict[str, Any]:
+def read_summary(layout: Layout, draws: Mapping[str, Floats]) -> Summary:
     summary = read_record(layout.summary, _DIAGNOSE)
     if summary["posterior"]["sha256"] != digest(draws):
         raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_DIAGNOSE}")
-    return summary if "checks" in summary["posterior"] else _migrated(summary)
-
-
-def _migrated(summary: dict[str, Any]) -> dict[str, Any]:
-    """That of release 0.1, which judged a curve by whether its R² reached 0.7."""
-    checks = {
-        name: {"verdict": "flat" if r2 is None else "follows" if r2 >= 0.7 else "scatters"}
-        for name, r2 in summary["fit"]["r2_per_period"].items()
-    }
-    return summary | {
-        "fit": summary["fit"] | {"contradicts": []},
-        "posterior": summary["posterior"] | {"checks": checks, "modes": {}},
-        "other_readings": {},
-        "missed_pulse": False,
-    }
+    return upgraded_summary(summary)
 
 
 def read_table(path: Path, remedy: str = _DIAGNOSE) -> pd.DataFrame:

@@ -13,10 +13,12 @@ from epifit.core.display import Displayed
 from epifit.core.errors import EpifitError, suggest
 from epifit.core.files import read_record, sha256_of
 from epifit.inference.sample import export
+from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast
 from epifit.project.layout import FITS, Layout, index_cards
 from epifit.project.publishing import finish_replacing
-from epifit.project.records import read_draws, read_summary, read_table
-from epifit.study import Study, load_study
+from epifit.project.records import read_draws, read_summary, read_table, says_the_same
+from epifit.project.studies import load_study, stored_study
+from epifit.study import Study
 
 if TYPE_CHECKING:
     from epifit.inference.sample.posterior import Posterior
@@ -53,7 +55,9 @@ class StoredResults(Displayed):
     def __init__(self, layout: Layout, study: Study | None = None) -> None:
         self._layout, self._study = layout, study
         finish_replacing(layout)
-        inputs = read_record(layout.fit, "Run 'epifit run' for this study.")["inputs"]
+        self._inputs = inputs = read_record(layout.fit, "Run 'epifit run' for this study.")[
+            "inputs"
+        ]
         self._draws = read_draws(layout)[0]
         summary = read_summary(layout, self._draws)
         self._card = card = read_record(layout.card, _REPORT)
@@ -86,26 +90,19 @@ class StoredResults(Displayed):
             table.filter(like="mcse_")
         )
 
-    def forecast(self, *, all_series: bool = False) -> pd.DataFrame:
-        """Counts, as hubverse model output. It has no rows where there is no forecast.
-
-        Args:
-            all_series: Not only the series that the study's `forecast` names, but deaths too, say.
-        """
-        table = read_table(
-            self._layout.forecasts, remedy := "Run 'epifit forecast' for this study."
-        )
-        if all_series or table.empty:
-            return table
-        leading = read_record(self._layout.forecast, remedy)["forecast"] or {}
-        return table[table["target"] == leading.get("target")]
+    def forecast(self) -> ForecastTable:
+        """Return the forecast of each series of counts. It has no rows where there is none."""
+        remedy = "Run 'epifit forecast' for this study."
+        record = read_record(self._layout.forecast, remedy)
+        made = {n: SeriesForecast.from_record(each) for n, each in record.get("series", {}).items()}
+        return ForecastTable.of(read_table(self._layout.forecasts, remedy), self.title, made)
 
     def to_pandas(self) -> pd.DataFrame:
         """A column for each name, and a row for each ensemble, walker and draw."""
         return export.as_table(self._draws)
 
     def to_arviz(self) -> Any:
-        """`posterior.nc` as ArviZ's `InferenceData`."""
+        """Return `posterior.nc` as a `DataTree`, or for ArviZ 0 as `InferenceData`."""
         import xarray as xr
 
         with xr.open_datatree(self._layout.posterior, engine="h5netcdf") as file:
@@ -116,24 +113,32 @@ class StoredResults(Displayed):
         """For `simulate`, which solves the model again."""
         from epifit.project.fits import stored_posterior  # loads the solver, which is slow
 
-        if self._study is None:
+        if self._study is not None:
+            return stored_posterior(self._study, self._layout)
+        try:
+            return stored_posterior(stored_study(self._inputs, self.name), self._layout)
+        except EpifitError:  # it was run at another place or time, or names other files
             raise EpifitError(
                 f"this needs the study of {self.folder}. Pass load_results() what load_study() "
                 "gives, with the same location, latest or data as in the run."
-            )
-        return stored_posterior(self._study, self._layout)
+            ) from None
 
 
 def _outdated(study: Study | None, inputs: Mapping[str, Any], layout: Layout) -> Iterator[str]:
-    if study and (study.document.text, study.model.text) != (inputs["study"], inputs["model"]):
-        yield f"{study.document.path} or its model has changed since this run. Run it again."
-    # A clone may have the fits without the series, and release 0.1 kept no digest of the file.
-    if layout.snapshot.exists() and (
-        then := read_record(layout.snapshot, _REPORT).get("data_file")
+    if study and not (
+        says_the_same(inputs["study"], study) and study.model.text == inputs["model"]
     ):
+        yield f"{study.document.path} or its model has changed since this run. Run it again."
+    # A clone may have the fits without the series.
+    then = (
+        read_record(layout.snapshot, _REPORT).get("data_file") if layout.snapshot.exists() else None
+    )
+    if then and then["path"]:
         path = (layout.folder.resolve() / then["path"]).resolve()
         if path.is_file() and sha256_of(path) != then["sha256"]:
             yield f"{path} has changed since this run. Run it again."
+    elif then and study and study.data_file and study.data_file.sha256 != then["sha256"]:
+        yield "The table has changed since this run. Run it again."
 
 
 def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:

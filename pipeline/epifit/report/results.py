@@ -2,24 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from epifit.core.arrays import Floats
+from epifit.data.series import Caution, Snapshot
+from epifit.diagnostics.record import LastValue, Summary
 from epifit.observation import Observation, ObservedSeries
 from epifit.predict.forecast.forecasts import ForecastResult
 from epifit.predict.scenarios.outcomes import Outcomes
-from epifit.study import Study, Unknown
+from epifit.study import DatedStudy, Unknown
 
 FEW_INFECTIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    study: Study
-    summary: Mapping[str, Any]
-    snapshot: Mapping[str, Any] | None
+    study: DatedStudy
+    summary: Summary
+    snapshot: Snapshot | None
     draws: Mapping[str, Floats]  # [ensemble, walker, draw]
     thin: int
     outdated: bool  # sampled by release 0.1
@@ -35,12 +36,13 @@ class Results:
     forecast_result: ForecastResult
     scenarios: Outcomes | None
     by_series: Mapping[str, ObservedSeries]
-    source_cautions: Sequence[Sequence[str]]  # each a claim and its evidence
+    source_cautions: Sequence[Caution]
 
     @property
-    def has_rt(self) -> bool:
+    def last_rt(self) -> LastValue | None:
+        """Rt on the last date, if all of its figures could be worked out."""
         rt = self.summary["rt"]
-        return rt is not None and None not in rt.values()
+        return rt if rt is not None and None not in rt.values() else None
 
     @property
     def leading(self) -> ObservedSeries:
@@ -69,7 +71,7 @@ class Results:
             for name, each in self.by_series.items()
             if each.error.of_counts
         )
-        infections = max(self.summary.get("infections") or 0, reported, 1)
+        infections = max(self.summary["infections"] or 0, reported, 1)
         return infections if infections < FEW_INFECTIONS else None
 
     @property
@@ -85,5 +87,10 @@ class Results:
     def converged(self) -> bool:
         return bool(self.summary["posterior"]["converged"])
 
+    @property
+    def truth(self) -> dict[str, float]:
+        """The values from which the data were simulated. Real data have none."""
+        return self.summary["recovery"]["truth"] if "recovery" in self.summary else {}
+
     def period_of(self, observation: Observation) -> str:
-        return self.study.window.describe(observation.period)
+        return self.study.span.describe(observation.period)

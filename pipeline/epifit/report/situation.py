@@ -40,9 +40,8 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     usable = findings.severity > Severity.DISQUALIFYING
     cautions = [f for f in findings.doubts if f.severity < Severity.CAUTION or f.in_plain_words]
     lines, trend = {"Latest count": _latest(results)}, None
-    study = results.study
-    if usable and results.has_rt:
-        rt = results.summary["rt"]
+    study, rt = results.study, results.last_rt
+    if usable and rt:
         trend = next(words for least, words in _TRENDS if rt["above_one"] >= least)
         if findings.severity == Severity.SERIOUS:
             trend = "The trend is in doubt: see the cautions."
@@ -53,7 +52,7 @@ def situation_of(results: Results, findings: Findings) -> Situation:
             f"others (Rt; 95% interval {interval(rt)}). The chance that infections were growing is "
             f"{chance(rt['above_one'])}."
         ) + " That takes the rates to have been constant." * constant
-        if (growth := results.summary.get("growth_rate")) and None not in growth.values():
+        if (growth := results.summary["growth_rate"]) and None not in growth.values():
             lines["Speed"] = _speed(growth, not _TRENDS[2][0] <= rt["above_one"] < _TRENDS[1][0])
     forecast = results.forecast_result.forecast if usable else None
     if forecast:

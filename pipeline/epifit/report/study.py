@@ -28,16 +28,15 @@ def assumptions(study: Study, simulated: bool) -> list[Assumption]:
 
 
 def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
-    content, used = study.document.content, study.used_names
-    given, uncertain = content.get("set", {}), content.get("uncertain", {})
+    entries, used, given = study.entries, study.used_names, study.entries.set
     unknowns = {each.name: each for each in study.declared}
     shipped = study.model.path.is_relative_to(LIBRARY)
     for name, each in study.model.parameters.items():
         if name not in used or not bare(name).isidentifier():
             continue
         value, meaning = exact(each.value), each.meaning + f" ({each.unit})" * bool(each.unit)
-        if name in uncertain:
-            source = uncertain[name].get("source", "") if isinstance(uncertain[name], dict) else ""
+        if name in entries.uncertain:
+            source = entries.uncertain[name].source
             yield Assumption(
                 name, meaning, str(unknowns[name].prior), "The study, as uncertain", source
             )
@@ -47,13 +46,13 @@ def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
         elif name in given:
             written = f"{given[name]} = " * ("/" in str(given[name]))
             yield Assumption(name, meaning, written + value, "The study")
-        elif name not in unknowns and name in content.get("parameters", {}):
+        elif name not in unknowns and name in entries.parameters:
             yield Assumption(name, meaning, value, "The study", each.source)
         elif name not in unknowns:
             source = each.source or study.model.citation or "None is given: check it" * shipped
             yield Assumption(name, meaning, value, "The model's default", source)
     formulas = {name: text for name, text in given.items() if name not in study.model.parameters}
-    starts = {f"{name} at the start": text for name, text in content.get("initial", {}).items()}
+    starts = {f"{name} at the start": text for name, text in entries.initial.items()}
     for name, text in (formulas | starts).items():
         yield Assumption(name, "", str(text), "The study")
 
@@ -96,8 +95,11 @@ def report_page(
         forecast_result=results.forecast_result,
         outcomes=results.scenarios,
         tables=results.scenarios and scenario_tables(results.scenarios),
-        **{key: results.summary[key] for key in ("data", "fit", "posterior", "identifiability")},
-        truth=results.summary.get("recovery", {}).get("truth"),
+        data=results.summary["data"],
+        fit=results.summary["fit"],
+        posterior=results.summary["posterior"],
+        identifiability=results.summary["identifiability"],
+        truth=results.truth,
     )
 
 
@@ -105,7 +107,7 @@ def index_card(results: Results, findings: Findings) -> dict[str, Any]:
     """What an index, or a notebook, says of one study."""
     estimates = results.summary["posterior"]["parameters"]
     numbers_shown = results.study.model.reproduction_numbers if results.converged else ()
-    shows_rt = results.converged and results.has_rt and results.study.variations
+    rt = results.last_rt if results.converged and results.study.variations else None
     return {
         "study": results.study.name,
         "title": results.study.title,
@@ -116,8 +118,8 @@ def index_card(results: Results, findings: Findings) -> dict[str, Any]:
         "doubts": [f"{each.claim} {each.evidence}" for each in findings.doubts],
         "posterior_sha256": results.summary["posterior"]["sha256"],
         "converged": results.converged,
-        "rt": results.summary["rt"] if shows_rt else None,
-        "rt_on": results.study.when(results.summary["rt"]["date"]) if shows_rt else None,
+        "rt": rt,
+        "rt_on": results.study.when(rt["date"]) if rt else None,
         "reproduction_numbers": {
             name: estimates[name] | {"verdict": results.summary["identifiability"][name]}
             for name in numbers_shown

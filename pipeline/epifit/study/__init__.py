@@ -1,6 +1,5 @@
-"""Study files: a model, its data, how they are compared, and what is estimated."""
+"""The specification of a study: a model, how it is compared with data, and what is estimated."""
 
-from epifit.study.definition import Study, Unknown
-from epifit.study.loading import load_study
+from epifit.study.definition import DatedStudy, Study, Unknown
 
-__all__ = ["Study", "Unknown", "load_study"]
+__all__ = ["DatedStudy", "Study", "Unknown"]

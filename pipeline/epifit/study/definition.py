@@ -1,8 +1,8 @@
-"""A study whose every name and number has been checked."""
+"""A study whose every name and number has been checked, before and after it has met its data."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +13,9 @@ import sympy
 from epifit.core.arrays import Integers
 from epifit.core.display import Displayed
 from epifit.core.document import Document
-from epifit.core.files import digest_of
 from epifit.data.calendars import date_or_number
-from epifit.data.hints import Ambiguous
 from epifit.data.publishers.publisher import DataEntry
 from epifit.data.reading import DataFile, GroupColumn
-from epifit.data.series import Reports, joined, with_derived, with_rates
 from epifit.model import Model
 from epifit.model.next_generation import scales_transmission
 from epifit.model.strata import Strata, bare
@@ -30,6 +27,7 @@ from epifit.study.schema import (
     Input,
     Method,
     Objective,
+    StudyFile,
     SurveysEntry,
     WhatIf,
 )
@@ -96,13 +94,7 @@ def dated(name: str, date: pd.Timestamp) -> str:
     return f"{name}[{date:%Y-%m-%d}]"
 
 
-# A study whose every name and number has been checked.
-
 SURVEYS = "surveys"
-_SELECTING = ("time_unit", "observe", "inputs", "cross_checks")
-_ADDED_TO_DATA = (  # since 0.1
-    "where", "count_rows", "weeks", "calendar", "every", "dated_by", "time", "origin", "groups",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -155,7 +147,6 @@ class CrossCheck:
 @dataclass(frozen=True, eq=False)
 class Surveys:
     path: Path
-    rows: pd.DataFrame  # of all places and dates, as `read_surveys` gives them
     entry: SurveysEntry
 
 
@@ -164,20 +155,20 @@ class Study(Displayed):
     """A model, its data, how the two are compared, and what is estimated.
 
     Attributes:
-        name: That of its file, and of its folder in `fits/`.
+        name: The name of its folder in `fits/`. By default, that of its file.
         title: As in the report.
         model: With the study's own values and initial state.
     """
 
     name: str
-    document: Document
+    text: str  # its YAML, with all that it inherits
+    document: Document  # written out for each group, to point at mistakes
+    entries: StudyFile  # as that has them
     title: str
     notes: tuple[str, ...]
     model: Model  # with the study's own values and initial state
     data: DataEntry
-    data_file: DataFile | None  # if its source is a file
     span: Span
-    window: Window  # of an open span, a nominal one until the study has met its data
     inputs: Mapping[str, Input]
     observations: tuple[Observation, ...]
     cross_checks: tuple[CrossCheck, ...]
@@ -192,8 +183,7 @@ class Study(Displayed):
     forecast: ForecastEntry | None
     what_if: WhatIf
     surveys: Surveys | None = None  # they are the last of the observations
-    # What the data make of each driven parameter, by the dates up to which each value holds.
-    driven: Mapping[str, pd.Series] = field(default_factory=dict)
+    data_file: DataFile | None = None  # the user's file or table, unless a publisher has the data
     origin: pd.Timestamp | None = None  # where t is 0, if a formula uses it
     # A forecast is of what is reported by each week's end, padding and all.
     as_reported: bool = False
@@ -204,19 +194,15 @@ class Study(Displayed):
     def __repr__(self) -> str:
         return f"<Study {self.name}: {self.title}>"
 
-    @cached_property
-    def estimated(self) -> tuple[Unknown, ...]:
-        """The declared parameters at the start, then the later values of those that vary."""
-        first, later = {unknown.name: unknown for unknown in self.declared}, []
-        for variation in self.variations:
-            unknown = first[variation.name]
-            if isinstance(variation, Knots):
-                bounds = Prior("log_uniform", (), unknown.lower, unknown.upper)
-                unknown = replace(unknown, prior=bounds, smoothed=True)
-            unknown = replace(unknown, pooled=False)
-            dates = variation.dates(self.window)
-            later += [replace(unknown, name=dated(unknown.name, date)) for date in dates]
-        return (*self.declared, *later)
+    def on_dates(self, window: Window, driven: Mapping[str, pd.Series]) -> "DatedStudy":
+        """Return the study in the window, and with the inputs, that its data have settled."""
+        own = {each.name: getattr(self, each.name) for each in fields(Study)}
+        return DatedStudy(**own, window=window, driven=driven)
+
+    @property
+    def is_at_home(self) -> bool:
+        """Whether its location is the one that it was written for."""
+        return self.data.location == self.entries.data.location
 
     @property
     def by_least_squares(self) -> bool:
@@ -279,12 +265,7 @@ class Study(Displayed):
     @property
     def forecast_period(self) -> str:
         """'week' or 'month', in a study that is valid."""
-        return self.window.describe(self.forecast_observation.period)
-
-    @property
-    def unknowns(self) -> tuple[Unknown, ...]:
-        """All that the posterior covers: the model's parameters, then the noise's."""
-        return self.estimated + self.noise
+        return self.span.describe(self.forecast_observation.period)
 
     @property
     def formulas(self) -> list[sympy.Expr]:
@@ -317,32 +298,11 @@ class Study(Displayed):
     def required(self) -> list[Observation]:
         return [each for each in self.observations if not each.optional]
 
-    @property
-    def snapshot_files(self) -> list[Path]:
-        """The earlier versions of its own data file."""
-        patterns = {each.snapshots for each in self.observations if each.snapshots}
-        found = (self.document.path.parent / each for each in patterns)
-        return sorted({p for each in found for p in each.parent.glob(each.name) if p.is_file()})
-
     @cached_property
     def columns(self) -> set[str]:
         """Those that it reads from its data source."""
         inputs = {entry.column for entry in self.inputs.values()}
         return self._fitted_columns | inputs | {check.column for check in self.cross_checks}
-
-    @property
-    def selection(self) -> str:
-        """A digest of the entries that decide which data are taken.
-
-        Stored series carry it, so for a file of format 1 it must never change.
-        """
-        entries = [self.document.content.get(key) for key in _SELECTING]
-        given = self.data.model_dump()
-        data = {key: value for key, value in given.items() if value or key not in _ADDED_TO_DATA}
-        entries += [data, repr(self.span), self.forecast and self.forecast.weeks]
-        if self.surveys:
-            entries += [self.surveys.rows.to_csv(), self.surveys.entry.lag]
-        return digest_of(*entries)
 
     @property
     def side_columns(self) -> set[str]:
@@ -353,34 +313,34 @@ class Study(Displayed):
     def _fitted_columns(self) -> set[str]:
         return {name for o in self.from_source for name in (o.column, o.trials_column) if name}
 
-    def own_reports(self, file: DataFile | None = None) -> Reports:
-        """Those of its data file, with totals added up or differenced where it needs that."""
-        file = file or self.data_file
-        assert file is not None
-        reports = self._read(file, self.data)
-        return with_derived(
-            replace(reports, credit=self.data.credit or reports.credit), self.columns
-        )
 
-    def _read(self, file: DataFile, hints: DataEntry) -> Reports:
-        """A study that was written for the file settles what the file leaves open."""
-        try:
-            grouped = {n: each for n, each in self.group_columns.items() if n in self.columns}
-            if not grouped:
-                return file.read(hints, with_rates(self.columns))
-            others = self.columns - grouped.keys()
-            parts = [file.read_groups(hints, grouped)]
-            return joined([*parts, file.read(hints, others)] if others else parts)
-        except Ambiguous as doubt:
-            dated = ["gregorian"] * bool(self.span.start or self.span.end)
-            said = doubt.readings.keys() & {*self.columns, self.span.every, *dated, "whole_file"}
-            written = self.document.content["data"]
-            as_written = all(getattr(self.data, k) == written.get(k) for k in ("path", "location"))
-            if len(said) != 1 or not as_written:
-                raise
-            (reading,) = said
-            update = doubt.readings[reading]
-            update = update | {"columns": hints.columns | update.get("columns", {})}
-            reports = self._read(file, hints.model_copy(update=update))
-            note = f"{doubt} It is read as the study implies: {reading.replace('_', ' ')}."
-            return replace(reports, notes=(*reports.notes, note))
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DatedStudy(Study):
+    """A study whose dates are known. So are its unknowns, which have a value at each knot.
+
+    Attributes:
+        driven: The values of each parameter that follows a series, by the date up to which each
+            value holds.
+    """
+
+    window: Window
+    driven: Mapping[str, pd.Series]
+
+    @cached_property
+    def estimated(self) -> tuple[Unknown, ...]:
+        """The declared parameters at the start, then the later values of those that vary."""
+        first, later = {unknown.name: unknown for unknown in self.declared}, []
+        for variation in self.variations:
+            unknown = first[variation.name]
+            if isinstance(variation, Knots):
+                bounds = Prior("log_uniform", (), unknown.lower, unknown.upper)
+                unknown = replace(unknown, prior=bounds, smoothed=True)
+            unknown = replace(unknown, pooled=False)
+            dates = variation.dates(self.window)
+            later += [replace(unknown, name=dated(unknown.name, date)) for date in dates]
+        return (*self.declared, *later)
+
+    @property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        """All that the posterior covers: the model's parameters, then the noise's."""
+        return self.estimated + self.noise

@@ -94,7 +94,7 @@ def check_parameter_names(document: Document, file: StudyFile, model: Model) -> 
 
 
 def load_variation(
-    document: Document, file: StudyFile, name: str, model: Model, window: Window
+    document: Document, file: StudyFile, name: str, model: Model, window: Window | None
 ) -> Variation:
     entry = file.vary[name]
     with document.at("vary", name):
@@ -149,15 +149,17 @@ def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
     return share
 
 
-def _steps(name: str, file: StudyFile, window: Window) -> Steps:
+def _steps(name: str, file: StudyFile, window: Window | None) -> Steps:
     steps = Steps(name, tuple(map(pd.Timestamp, file.vary[name].steps)))
     if list(steps.days) != sorted(set(steps.days)):
         raise ValidationError("give each date once, the earliest first.", "steps")
-    unseen = sorted(set(steps.days) - set(steps.dates(window)))
-    if unseen and file.window.start and (file.window.end or unseen[0] < window.end):
-        raise ValidationError(
-            f"a step on {unseen[0].date()} is not inside the window. Move or remove it.", "steps"
-        )
+    if window and file.window.start:
+        for day in steps.days:
+            too_late = file.window.end is not None and day > window.end
+            if too_late or day <= window.start + pd.Timedelta(days=1):
+                raise ValidationError(
+                    f"a step on {day.date()} is not inside the window. Move or remove it.", "steps"
+                )
     return steps
 
 

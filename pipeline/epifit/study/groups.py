@@ -15,7 +15,7 @@ from epifit.model import Model
 from epifit.model.expansion import Expansion, declare_model
 from epifit.model.expressions import DATE
 from epifit.model.group_entries import ByGroup
-from epifit.model.loading import build_model, find_model, model_expansion, with_files
+from epifit.model.loading import build_model, with_files
 from epifit.model.schema import DAYS_IN, TimeUnit
 from epifit.model.strata import Cell, Strata, bare, indexed
 from epifit.study.estimates import add_overall_values
@@ -72,9 +72,9 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
     def time_of(found: re.Match[str]) -> str:
         file = study.document.parse_part(_Calendar)
         with study.document.at("window"):
-            span = Span.of(file.window, "published" in study.content)
-            window = span.nominal(file.time_unit or time_unit)
-        if span.start is None:
+            span = Span.of(file.window)
+            window = span.shortest(file.time_unit or time_unit)
+        if window is None or span.start is None:
             raise ValidationError(f"{found[0]} counts from the window's 'start'. Give one.")
         day = pd.Timestamp(as_date(found[0]))
         day -= pd.Timedelta(days=int(day != span.start))
@@ -96,10 +96,6 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
 # A study and its model, written out over their strata.
 
 
-class _Head(Section):
-    model: str
-
-
 @dataclass(frozen=True, eq=False)
 class WrittenOut:
     document: Document
@@ -109,12 +105,10 @@ class WrittenOut:
     dated: set[str]  # the estimates whose bounds are dates, by their bare names
 
 
-def written_out(document: Document) -> WrittenOut:
-    if not isinstance(document.content.get("model"), str):
-        document.parse(StudyFile)  # which lists all that is wrong
-    with document.at("model"):
-        path = find_model(document.parse_part(_Head).model, document.path.parent)
-    model, study = model_expansion(path, strata := Strata()), Expansion(document, strata)
+def written_out(document: Document, model_document: Document) -> WrittenOut:
+    """Return a study and its model with an entry of their own for each group."""
+    strata = Strata()
+    model, study = Expansion(model_document, strata), Expansion(document, strata)
     study.take_matrices()  # first, since they take the place of the model's
     declare_model(model)
     with_numbered_dates(study)

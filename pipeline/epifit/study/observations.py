@@ -9,7 +9,6 @@ import sympy
 
 from epifit.core.document import Document
 from epifit.core.errors import ValidationError, suggest
-from epifit.data.surveys import read_surveys
 from epifit.model import Model
 from epifit.model.expressions import parse, symbol
 from epifit.model.populations import ATTACK_RATE, NAME, hosts
@@ -237,5 +236,5 @@ def with_surveys(study: Study, path: Path, entry: SurveysEntry) -> Study:
         autocorrelation=0.0,
         optional=True,
     )
-    surveys = Surveys(path, read_surveys(path), entry)
+    surveys = Surveys(path, entry)
     return replace(study, observations=(*others, observation), surveys=surveys)

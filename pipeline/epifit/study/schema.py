@@ -1,9 +1,9 @@
-"""The study file, format 1. docs/reference/study-file.md describes it."""
+"""The study file, format 2. docs/reference/study-file.md describes it."""
 
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from epifit.core import limits
 from epifit.core.document import Section, chosen_by
@@ -27,7 +27,7 @@ from epifit.observation.families import FAMILIES
 from epifit.observation.families.family import ErrorFamily
 from epifit.observation.steps import STEPS
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 MAX_DAYS_AHEAD = 3660
 ENSEMBLE, MECHANISTIC = "ensemble", "mechanistic"
 
@@ -95,7 +95,7 @@ class WindowEntry(Section):
     end: Annotated[date | None, _date_or("latest", "the newest data", None)]
     length: int | None = Field(None, ge=1)
     every: TimeUnit = "day"
-    months: Literal["calendar", "equal"] | None = None
+    months: Literal["calendar", "equal"] = "calendar"
 
 
 class ObservationEntry(Section):
@@ -149,7 +149,7 @@ class VaryEntry(Section):
 
 class PriorEntry(Section):
     bounds: list[Number]
-    prior: str
+    prior: str = "uniform"
     start: Number | None = None
 
 
@@ -196,13 +196,6 @@ class ForecastEntry(Section):
     volatility: Number = Field(0.15, gt=0)
     max_log_rt: Number = Field(0.4, gt=0)  # the most that outlasts a week: steep waves turn soonest
 
-    @model_validator(mode="before")
-    @classmethod
-    def _as_it_was_meant(cls, given: Any) -> Any:
-        """Whoever tuned the projection in the first release tuned the whole forecast."""
-        tuned = isinstance(given, dict) and given.keys() & {"weeks", "half_life", "volatility"}
-        return {"method": MECHANISTIC, **given} if tuned else given
-
 
 class ScenarioEntry(Section):
     label: str = ""
@@ -221,7 +214,7 @@ class WhatIf(Section):
 
 
 class FitEntry(Section):
-    objective: Objective | None = None
+    objective: Objective = "posterior"
     method: Method = "trust_region"
 
 
@@ -233,7 +226,7 @@ class StudyFile(Section):
     format: int
     title: str = ""
     notes: list[str] = Field(default_factory=list)
-    model: str
+    model: str | dict[str, Any]
     time_unit: TimeUnit | None = None
     process: Process | None = None
     rate_noise: dict[str, Formula] = Field(default_factory=dict)

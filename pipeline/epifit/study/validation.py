@@ -10,7 +10,7 @@ from epifit.model.expansion import for_each_cell
 from epifit.model.expressions import parse, symbol
 from epifit.model.next_generation import scales_transmission, uninfected_start
 from epifit.model.populations import with_counts
-from epifit.study.definition import Study
+from epifit.study.definition import DatedStudy, Study
 from epifit.study.schema import MECHANISTIC, ScenarioEntry
 
 
@@ -82,7 +82,7 @@ def _check_forecast(study: Study) -> None:
             "the data are by week or month, give the window that as its 'every'.",
             "series",
         )
-    if study.forecast.week_ends and (study.window.every, study.forecast_period) != ("day", "week"):
+    if study.forecast.week_ends and (study.span.every, study.forecast_period) != ("day", "week"):
         raise ValidationError(
             "this is for a window by day and a period of a week. Remove it.", "week_ends"
         )
@@ -117,16 +117,16 @@ def check_what_if(study: Study) -> None:
             _check_scenario(study, scenario)
 
 
-def first_day(study: Study, start: date | str | float) -> pd.Timestamp:
+def first_day(study: DatedStudy, start: date | str | float) -> pd.Timestamp:
     """Of a scenario that holds from `start`: a date, or "end" for the day after the window."""
     return study.window.end + pd.Timedelta(days=1) if start == "end" else as_day(start)
 
 
-def last_day(study: Study) -> pd.Timestamp:
+def last_day(study: DatedStudy) -> pd.Timestamp:
     return study.window.end + pd.Timedelta(days=study.what_if.days_ahead)
 
 
-def in_reach(study: Study, scenario: ScenarioEntry) -> bool:
+def in_reach(study: DatedStudy, scenario: ScenarioEntry) -> bool:
     """A window that follows the data, or another country's, can leave a scenario's dates behind."""
     first = first_day(study, scenario.start) if scenario.start else study.window.start
     over = scenario.end and pd.Timestamp(scenario.end) < first
@@ -145,10 +145,12 @@ def _check_scenario(study: Study, scenario: ScenarioEntry) -> None:
         raise ValidationError(
             "nothing is run after the window. Give 'what_if' its 'days_ahead'.", "from"
         )
-    if study.span.start and study.span.end and not in_reach(study, scenario):
+    window = study.span.shortest(study.model.time_unit)
+    if window and study.span.is_fixed and not in_reach(study.on_dates(window, {}), scenario):
+        last = last_day(study.on_dates(window, {}))
         raise ValidationError(
-            f"its dates must be in order, and start between {study.window.start.date()} and "
-            f"{last_day(study).date()}. Change them, or give 'what_if' more 'days_ahead'."
+            f"its dates must be in order, and start between {window.start.date()} and "
+            f"{last.date()}. Change them, or give 'what_if' more 'days_ahead'."
         )
 
 

@@ -1,25 +1,20 @@
-"""The same study in another place, at another time, or on a user's own file."""
+"""The same study in another place, at another time, or with other series."""
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from epifit.core.errors import EpifitError, ValidationError, suggest
-from epifit.data.hints import Hints, setting
+from epifit.core.errors import EpifitError, ValidationError
 from epifit.data.places import is_same
 from epifit.data.publishers import PUBLISHERS
-from epifit.data.reading import DataFile
-from epifit.data.series import has_values, usual_gap
 from epifit.observation.observed import SATURDAY
 from epifit.study.definition import SURVEYS, Study
 from epifit.study.observations import with_surveys
 from epifit.study.schema import SurveysEntry
 from epifit.study.window import Span
-
-# A study without the optional observations that its data lack.
 
 
 def without(study: Study, names: Collection[str]) -> Study:
@@ -44,40 +39,6 @@ def without(study: Study, names: Collection[str]) -> Study:
         pools=tuple(each for each in study.pools if idle.isdisjoint(each.members)),
         noise=tuple(each for each in study.noise if each.name not in idle),
     )
-
-
-# The same study in another place, at another time, or on a user's own file.
-
-SHORTEST_OVERLAP = pd.Timedelta(days=42)
-
-
-@dataclass(frozen=True)
-class Variant:
-    """How a study is to depart from its file."""
-
-    latest: bool = False
-    data: DataFile | None = None
-    hints: Hints = field(default_factory=Hints)
-    surveys: Path | None = None
-
-    def of(self, study: Study, location: str | None) -> Study:
-        if self.data is not None:
-            study = on_file(study, self.data, self.hints, location)
-        elif location is not None:
-            study = at_location(study, location)
-        if self.surveys is not None:
-            study = _surveyed(study, self.surveys)
-        return up_to_date(study) if self.latest else study
-
-    def name_for(self, study: Study) -> str:
-        """Of a batch, in which the location varies."""
-        files = self.data and self.data.path, self.surveys
-        parts = (
-            study.name,
-            *(path and slug_of(path.stem) for path in files),
-            self.latest and "latest",
-        )
-        return "-".join(part for part in parts if part)
 
 
 def slug_of(name: str) -> str:
@@ -116,7 +77,7 @@ def at_location(study: Study, location: str) -> Study:
     )
 
 
-def _surveyed(study: Study, path: Path) -> Study:
+def surveyed(study: Study, path: Path) -> Study:
     entry = study.surveys.entry if study.surveys else SurveysEntry(path=str(path))
     try:
         study = with_surveys(study, path, entry)
@@ -126,17 +87,18 @@ def _surveyed(study: Study, path: Path) -> Study:
 
 
 def up_to_date(study: Study) -> Study:
-    span = study.span.latest(len(study.window.dates) - 1)
-    if span == study.span:
+    span, end = study.span.latest(), study.span.end
+    if end is None:
         return study
-    note = f"The window was moved up to the newest data, from {' to '.join(study.window.limits)}."
+    before = f"{study.span.start_for(end).date()} to {end.date()}"
+    note = f"The window was moved up to the newest data, from {before}."
     return replace(study, name=f"{study.name}-latest", span=span, notes=(*study.notes, note))
 
 
 def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
     """On the weeks or months up to `origin`, as its `forecast` entry has them."""
     assert study.forecast is not None
-    every, monthly = study.window.every, study.forecast_period == "month"
+    every, monthly = study.span.every, study.forecast_period == "month"
     steps = study.forecast.weeks * ((31 if monthly else 7) if every == "day" else 1)
     counted = [each.name for each in study.forecast_observations]
     study = without(
@@ -148,58 +110,4 @@ def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
     span = Span(None, origin, steps, every, yields=True)
     if study.forecasts_by_paths:  # they begin with the outbreak, whose first state is known
         span = replace(study.span, end=origin)
-    window = span.nominal(study.model.time_unit)
-    return replace(study, span=span, window=window, cross_checks=(), driven={}, as_reported=True)
-
-
-def on_file(study: Study, file: DataFile, hints: Hints, location: str | None) -> Study:
-    """What the study says of its own file holds for this one too, unless the `hints` differ."""
-    path = file.path
-    if location is not None and study.data.location is not None:
-        study = at_location(study, location)
-    given = {name: value for name, value in hints if value} | {"path": str(path.absolute())}
-    source = {"source": "file", "credit": "", "location": location or study.data.location}
-    study = replace(
-        study,
-        name=f"{study.name}-{slug_of(path.stem) or 'data'}",
-        title=f"{study.title}, on {path.name}",
-        data=study.data.model_copy(update=given | source),
-        data_file=file,
-    )
-    reports, fitted = study.own_reports(), [each.column for each in study.required]
-    for name in fitted:
-        if not has_values(reports, name):
-            raise EpifitError(
-                f"{path} has no column that is plainly {name}. {suggest(name, reports.table)} "
-                f"{setting('columns', f'{name}=HEADING')}"
-            )
-    dates = reports.table[fitted].dropna(how="all").index
-    if usual_gap(dates) > 7 and study.window.every == "day":
-        sparse = (replace(each, period=1) for each in study.observations)
-        note = "The file has less than one report a week, so each is fitted as it comes."
-        study = replace(
-            study, observations=tuple(sparse), forecast=None, notes=(note, *study.notes)
-        )
-    return _within(study, dates[0], dates[-1])
-
-
-def _within(study: Study, first: pd.Timestamp, last: pd.Timestamp) -> Study:
-    """The part of its window that the file covers. With too little, the end of the file."""
-    span, eve = study.span, first - pd.Timedelta(days=1)
-    if (
-        not (span.start and span.end and span.every == "day")
-        or eve <= span.start < span.end <= last
-    ):
-        return study
-    start, end = max(span.start, first), min(span.end, last)
-    if end - start < min(SHORTEST_OVERLAP, last - first):
-        start, end = max(first, last - (span.end - span.start)), last
-    if start >= end:
-        return study
-    moved = Span(start, end, None, "day")
-    note = (
-        f"The file does not cover the study's window, {' to '.join(study.window.limits)}, so it is "
-        f"fitted from {start.date()} to {end.date()}. Check that the study's assumptions suit that."
-    )
-    window = moved.nominal(study.model.time_unit)
-    return replace(study, span=moved, window=window, notes=(note, *study.notes))
+    return replace(study, span=span, cross_checks=(), as_reported=True)

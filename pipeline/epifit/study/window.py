@@ -1,6 +1,6 @@
 """The dates of a study, and the model's time on each. A date stands for the end of its day."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
+from epifit.data.series import usual_gap
 from epifit.model.schema import DAYS_IN, TimeUnit
 from epifit.observation.families.family import Period
 from epifit.study.schema import WindowEntry
@@ -89,24 +90,11 @@ class Window:
     def times_of(self, dates: pd.DatetimeIndex) -> Floats:
         return self._clock(dates) - self._clock(self.dates[:1])
 
-    def describe(self, steps: Period) -> str:
-        """A period, worded to follow 'per'."""
-        if isinstance(steps, str):
-            return steps
-        if (steps, self.every) == (7, "day"):
-            return "week"
-        return self.every if steps == 1 else f"{steps} {self.every}s"
-
     def _clock(self, dates: pd.DatetimeIndex) -> Floats:
         if not (self.equal_months and self.time_unit in _MONTHS_IN):
             return np.asarray((dates - self.dates[0]).days / DAYS_IN[self.time_unit])
         months = 12 * (dates.year - self.dates[0].year) + dates.month
         return np.asarray((months + dates.day / dates.days_in_month) / _MONTHS_IN[self.time_unit])
-
-
-# Where an open window lies until there are data to say: in simulations, and in checks of the file.
-_NOMINAL_END = pd.Timestamp("2021-12-31")
-_NOMINAL_LENGTH = {"day": 182, "week": 26, "fortnight": 26, "month": 12, "year": 12}
 
 
 @dataclass(frozen=True)
@@ -119,30 +107,46 @@ class Span:
     every: TimeUnit
     # Whether a start before the data moves up to them, as it must for another place or date.
     yields: bool = False
-    equal_months: bool = field(default=False, repr=False)  # stored series hold a digest of the repr
+    equal_months: bool = False
 
     @classmethod
-    def of(cls, entry: WindowEntry, published: bool) -> "Span":
-        """A `published` fit to monthly data is taken to have counted its months as equal."""
+    def of(cls, entry: WindowEntry) -> "Span":
         if (entry.start is None) == (entry.length is None):
             raise ValidationError("a window has a 'start' or a 'length'. Give exactly one of them.")
         start, end = (pd.Timestamp(day) if day else None for day in (entry.start, entry.end))
-        by_month = entry.every in _MONTHS_IN
-        if entry.months == "equal" and not by_month:
+        equal = entry.months == "equal"
+        if equal and entry.every not in _MONTHS_IN:
             raise ValidationError("this is for data by month or by year. Remove it.", "months")
-        equal = entry.months == "equal" if entry.months else published and by_month
         return cls(start, end, entry.length, entry.every, start is None, equal)
 
-    def latest(self, steps: int) -> "Span":
-        """The same, up to the newest data. A fixed window keeps its `steps`, and rolls."""
+    @property
+    def is_fixed(self) -> bool:
+        """Whether both of its dates are known without the data."""
+        return self.start is not None and self.end is not None
+
+    def latest(self) -> "Span":
+        """Return a span of the same length that ends with the newest data."""
         if self.end is None:
             return self
+        steps = self.length or len(pd.date_range(self.start, self.end, freq=STEPS[self.every])) - 1
         return replace(self, start=None, end=None, length=steps, yields=True)
 
-    def nominal(self, time_unit: TimeUnit) -> Window:
-        steps = STEPS[self.every] * _NOMINAL_LENGTH[self.every]
-        last = self.start + steps if self.start else _NOMINAL_END
-        return self.within(None, last, time_unit)
+    def start_for(self, end: pd.Timestamp) -> pd.Timestamp:
+        """Return its first date, if it ends on `end`."""
+        return self.start or end - STEPS[self.every] * self.length
+
+    def describe(self, steps: Period) -> str:
+        """Return the name of a period, worded to follow 'per'."""
+        if isinstance(steps, str):
+            return steps
+        if (steps, self.every) == (7, "day"):
+            return "week"
+        return self.every if steps == 1 else f"{steps} {self.every}s"
+
+    def shortest(self, time_unit: TimeUnit) -> Window | None:
+        """Return the dates that any data would give it: none, if it has neither start nor end."""
+        known = self.start or self.end
+        return self.within(None, known, time_unit) if known else None
 
     def within(self, first: pd.Timestamp | None, last: pd.Timestamp, time_unit: TimeUnit) -> Window:
         """The window on data that were reported from `first` to `last`."""
@@ -151,10 +155,26 @@ class Span:
             end = pd.date_range(self.start, max(last, self.start + step), freq=step)[-1]
         elif end is None:
             end = pd.offsets.MonthEnd().rollback(last) if self.every in _MONTHS_IN else last
-        start = self.start or end - step * self.length
-        window = Window.between(start, end, self, time_unit)
+        window = Window.between(self.start_for(end), end, self, time_unit)
         if self.yields and first and first <= window.end:
             # The model may start one step before the first report.
             skipped = max(0, window.dates.searchsorted(first) - 1)
             return replace(window, dates=window.dates[skipped:])
         return window
+
+
+def window_for(dates: pd.DatetimeIndex, of_counts: bool) -> dict[str, str]:
+    """Return the `window` entry of a study that takes in all the reports on `dates`.
+
+    Args:
+        of_counts: Whether the first report is of new counts, which accrue in the step before it.
+    """
+    gap, every = usual_gap(dates), "day"
+    on_one_weekday = dates.day_of_week.value_counts(normalize=True).max() > 0.8
+    if gap in (7, 14) and on_one_weekday:
+        every = "week" if gap == 7 else "fortnight"
+    elif dates.is_month_end.all() and (28 <= gap <= 31 or gap in (365, 366)):
+        every = "month" if gap <= 31 else "year"
+    first_period = pd.offsets.Day(gap) if every == "day" else STEPS[every]
+    start = dates[0] - first_period if of_counts else dates[0]
+    return {"start": f"{start:%Y-%m-%d}", "end": "latest", "every": every}

@@ -6,9 +6,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from epifit.core.arrays import Floats
+from epifit.model.expressions import symbol
+from epifit.model.next_generation import next_generation_matrices, transmitting, uninfected_start
+from epifit.model.numeric import Formulas
 from epifit.study import Unknown
+from epifit.study.definition import DatedStudy
 
 NEAR_BOUND = 1e-3  # of the distance between the bounds
+LINEAR_SPAN = 5.0
 _EDGE = 1e-12
 
 
@@ -17,11 +22,20 @@ class Box:
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         self.unknowns = tuple(unknowns)
-        self._logarithmic = np.array([unknown.logarithmic for unknown in unknowns])
-        self._lower = np.array([unknown.lower for unknown in unknowns])
-        self._upper = np.array([unknown.upper for unknown in unknowns])
-        self._origin = self._scaled(self._lower)
-        self._width = self._scaled(self._upper) - self._origin
+        self._logarithmic = np.array([unknown.logarithmic for unknown in unknowns], dtype=bool)
+        self.lower = np.array([unknown.lower for unknown in unknowns])
+        self.upper = np.array([unknown.upper for unknown in unknowns])
+        self._origin = self._scaled(self.lower)
+        self._width = self._scaled(self.upper) - self._origin
+
+    @property
+    def spans(self) -> Floats:
+        """The distance between each pair of bounds, in units in which a move of 1 is large."""
+        return np.where(self._logarithmic, self._width, LINEAR_SPAN)
+
+    def sizes(self, values: Floats) -> Floats:
+        """Return the magnitude of each value, or a size that counts as small if it is near 0."""
+        return np.maximum(np.abs(values), [unknown.resolution for unknown in self.unknowns])
 
     def positions(self, values: Floats) -> Floats:
         return (self._scaled(values) - self._origin) / self._width
@@ -29,7 +43,7 @@ class Box:
     def values(self, positions: Floats) -> Floats:
         values = self._origin + positions * self._width
         values[..., self._logarithmic] = np.exp(values[..., self._logarithmic])
-        return np.clip(values, self._lower, self._upper)
+        return np.clip(values, self.lower, self.upper)
 
     def slopes(self, values: Floats) -> Floats:
         """The change in each value per unit of position."""
@@ -74,3 +88,84 @@ class Unbounded:
     @staticmethod
     def _total(log_priors: Floats) -> Floats:
         return np.where(np.isfinite(log_priors), log_priors, -np.inf).sum(axis=1)
+
+
+# The epidemic's initial growth rate r, as a coordinate in place of its transmission rate β.
+#
+# Data fix r well and the rates behind it badly, so the posterior is a thin, curved sheet. With
+# F = β·F₁, the two are linked one to one by β·ρ(F₁(V + rI)⁻¹) = 1, and in r the sheet is flat.
+# The posterior itself is unchanged.
+
+PROBES = 2000
+
+
+class GrowthRateCoordinates(Unbounded):
+    def __init__(self, study: DatedStudy, transmission_rate: str) -> None:
+        super().__init__(study.unknowns)
+        self._model = model = study.model
+        self._names = [unknown.name for unknown in study.estimated]
+        self._column = self._names.index(transmission_rate)
+        new, transitions = next_generation_matrices(model, transmitting(model))
+        start = {symbol(name): value for name, value in uninfected_start(model).items()}
+        entries = [*new.diff(symbol(transmission_rate)), *transitions]
+        self._matrices = Formulas([entry.xreplace(start) for entry in entries], model.parameters)
+        self._size = new.rows
+        self._entered = [row for row in range(new.rows) if any(new[row, :])]
+
+    def coordinates(self, values: Floats) -> Floats:
+        coordinates = super().coordinates(values)
+        new, transitions = self._evaluate(values)
+        linearised = values[:, self._column, None, None] * new - transitions
+        coordinates[:, self._column] = np.linalg.eigvals(linearised).real.max(axis=1)
+        return coordinates
+
+    def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        unknown = self.box.unknowns[self._column]
+        values, log_priors = self._values_and_log_priors(coordinates)
+        with np.errstate(all="ignore"):
+            rates, slopes = self._transmission_rates(coordinates[:, self._column], values)
+            inside = (rates > unknown.lower) & (rates < unknown.upper)
+            log_prior = unknown.prior.log_density(rates) + np.log(slopes)
+        values[:, self._column] = np.where(inside, rates, unknown.lower)
+        log_priors[:, self._column] = np.where(inside, log_prior, -np.inf)
+        return values, self._total(log_priors)
+
+    def covers_the_prior(self) -> bool:
+        """False if β has no say in r somewhere, as when an infected class can never be entered."""
+        shares = np.random.default_rng(0).random((PROBES, len(self.box.unknowns)))
+        values = self.box.prior_quantiles(shares)
+        recovered = self.values_and_log_prior(self.coordinates(values))[0]
+        return np.allclose(recovered[:, self._column], values[:, self._column], rtol=1e-3, atol=0)
+
+    def _evaluate(self, values: Floats) -> tuple[Floats, Floats]:
+        sets = self._model.parameter_sets(self._names, values[:, : len(self._names)])
+        entries = np.nan_to_num(self._matrices((len(sets),), *sets.T))
+        new, transitions = entries.T.reshape(-1, 2, self._size, self._size).swapaxes(0, 1)
+        return new, transitions
+
+    def _transmission_rates(self, growth: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """β and dβ/dr. β is NaN for a decline faster than the model has with no transmission."""
+        new, transitions = self._evaluate(values)
+        shifted = transitions + growth[:, None, None] * np.eye(self._size)
+        # V + rI is an M-matrix, as r requires, exactly when its leading minors are all positive.
+        minors = [np.linalg.det(shifted[:, :size, :size]) for size in range(1, self._size + 1)]
+        possible = np.min(minors, axis=0) > 0
+        shifted[~possible] = np.eye(self._size)
+        sojourn = np.linalg.inv(shifted)
+        offspring = new[:, self._entered] @ sojourn
+        generation = offspring[:, :, self._entered]
+        decline = (offspring @ sojourn)[:, :, self._entered]  # minus its derivative in r
+        left, right = _perron_vector(generation.mT).mT, _perron_vector(generation)
+        overlap, gain, loss = (
+            product.ravel()
+            for product in (left @ right, left @ generation @ right, left @ decline @ right)
+        )
+        return np.where(possible, overlap / gain, np.nan), loss * overlap / gain**2
+
+
+def _perron_vector(matrices: Floats) -> Floats:
+    if matrices.shape[1] == 1:
+        return np.ones_like(matrices)
+    eigenvalues, eigenvectors = np.linalg.eig(matrices)
+    dominant = eigenvalues.real.argmax(axis=1)
+    return np.abs(np.take_along_axis(eigenvectors, dominant[:, None, None], axis=2))

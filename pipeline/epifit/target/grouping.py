@@ -7,7 +7,7 @@ import numpy as np
 from epifit.core.arrays import Integers
 from epifit.model.parts import Labels, group_of, strata_apart
 from epifit.observation import Observation
-from epifit.study import Study
+from epifit.study import DatedStudy
 
 SHARED = -1
 
@@ -24,7 +24,7 @@ class Grouping:
     of_series: Integers
 
     @classmethod
-    def of(cls, study: Study) -> "Grouping":
+    def of(cls, study: DatedStudy) -> "Grouping":
         model, unknowns = study.model, study.unknowns
         learnt = {column: each.name for column, each in enumerate(unknowns) if not each.assumed}
         apart, homes = strata_apart(model), [_groups_behind(study, o) for o in study.observations]
@@ -57,7 +57,7 @@ class Grouping:
         return np.unique(firsts[columns], return_inverse=True)[1]
 
 
-def _groups_behind(study: Study, series: Observation) -> set[Labels]:
+def _groups_behind(study: DatedStudy, series: Observation) -> set[Labels]:
     model = study.model
     formulas = [model.integrals.get(each.name, each) for each in series.output.free_symbols]
     names = [each.name for formula in formulas for each in formula.free_symbols]

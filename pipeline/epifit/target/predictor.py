@@ -13,7 +13,7 @@ from epifit.model.expressions import symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import DAYS_IN
 from epifit.solver import Schedule
-from epifit.study import Study
+from epifit.study import DatedStudy
 from epifit.study.definition import Knots, Variation, dated
 
 # From a study's unknowns and inputs to the schedule that the solver follows.
@@ -22,7 +22,7 @@ from epifit.study.definition import Knots, Variation, dated
 class ParameterSchedule:
     """The parameters that change in time: knots, steps, and inputs that follow the data."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: DatedStudy) -> None:
         self._study = study
         self._columns = {unknown.name: column for column, unknown in enumerate(study.unknowns)}
         self.names = [*(variation.name for variation in study.variations), *study.driven]
@@ -118,7 +118,7 @@ class EffectiveRates:
         integrals: Those of `model` from which the `shortages` follow.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: DatedStudy) -> None:
         model, weeks = study.model, DAYS_IN[study.model.time_unit] / 7
         self.shares: dict[str, sympy.Expr] = {}
         self._offset, integrals = weeks * OFFSET, {}

@@ -1,5 +1,6 @@
 """A study joined to its data: the residuals and the likelihood of any batch of parameters."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -9,16 +10,22 @@ import sympy
 
 from epifit.analysis.effective import DeclaredNumbers
 from epifit.core.arrays import Floats, Integers
+from epifit.core.errors import EpifitError
 from epifit.observation import Observation, ObservedSeries
 from epifit.solver import Chance, Feedback, Schedule, Simulator, Solution
-from epifit.study import Study
+from epifit.study import DatedStudy
+from epifit.target.coordinates import Box, GrowthRateCoordinates, Unbounded
 from epifit.target.dataset import Dataset
+from epifit.target.differences import DIFFERENCE, Differences
+from epifit.target.grouping import Grouping
 from epifit.target.predictor import EffectiveRates, ParameterSchedule
+from epifit.target.target import Feature, Target
 
 # Least squares takes finite differences of the curves; a likelihood only reads them.
 PRECISE = 1e-8
 SAMPLING = 1e-5
-DIFFERENCE = 1e-4
+
+_log = logging.getLogger(__name__)
 
 PathOf = Callable[[Floats], Chance | None]
 
@@ -40,7 +47,10 @@ class Predictor:
     """
 
     def __init__(
-        self, study: Study, formulas: Sequence[sympy.Expr] | None = None, chance: PathOf = no_chance
+        self,
+        study: DatedStudy,
+        formulas: Sequence[sympy.Expr] | None = None,
+        chance: PathOf = no_chance,
     ) -> None:
         self.study, self.dates, self.chance = study, study.window.dates, chance
         self.schedule = ParameterSchedule(study)
@@ -169,12 +179,13 @@ class Expected(NamedTuple):
     shortages: Floats  # [row, effective rate]: the residuals of its `least_susceptible`
 
 
-class Problem(Predictor):
+class Problem(Predictor, Target):
     """The residuals and the likelihood of a dataset, for any batch of `values`."""
 
     def __init__(self, dataset: Dataset) -> None:
         super().__init__(dataset.study)
-        self.dataset = dataset
+        self.dataset, self.name = dataset, dataset.study.name
+        self.unknowns = dataset.study.unknowns
         self.series, self.observed = dataset.series, dataset.observed
         self.dates = self.observed[0].dates
         self.fitted_data = [each.as_fitted(each.values) for each in self.observed]
@@ -186,9 +197,40 @@ class Problem(Predictor):
     def _further(self) -> list[sympy.Expr]:
         return self._effective.integrals
 
-    def residuals(self, values: Floats) -> Floats:
+    @property
+    def features(self) -> set[Feature]:
+        study, grouping = self.study, Grouping.of(self.study)
+        # Shared knots are better served by the transport map, which knows nothing of pooling.
+        shared_knots = any(study.unknowns[column].smoothed for column in grouping.shared)
+        by_group = bool(study.pools) or (len(grouping.own) > 1 and not shared_knots)
+        present = {
+            Feature.RANDOM_PATHS: study.model.stochastic,
+            Feature.GROUPS: by_group and grouping.own.size > 0 and study.objective == "posterior",
+            Feature.KNOTS: bool(study.knots),
+        }
+        return {feature for feature in Feature if present[feature]}
+
+    def error(self, message: str) -> EpifitError:
+        return self.study.document.error(("estimate",), message)
+
+    def unbounded_space(self) -> Unbounded:
+        rate = self.study.growth_rate_for
+        if rate:
+            space = GrowthRateCoordinates(self.study, rate)
+            if space.covers_the_prior():
+                return space
+            _log.info(
+                "%s: %s does not always set the growth rate, so it is sampled itself",
+                self.name,
+                rate,
+            )
+        return Unbounded(self.unknowns)
+
+    def residuals(self, values: Floats, rtol: float = PRECISE) -> Floats:
         """Model minus data by `[row, residual]`, in the data's units. NaN where a solve failed."""
-        parts = zip(self.observed, self.expected_reports(values), self.fitted_data, strict=True)
+        parts = zip(
+            self.observed, self.expected_reports(values, rtol), self.fitted_data, strict=True
+        )
         return np.hstack([series.as_fitted(curves) - data for series, curves, data in parts])
 
     def sum_of_squares(self, values: Floats) -> Floats:
@@ -199,13 +241,10 @@ class Problem(Predictor):
             )
 
     def jacobian(self, point: Floats) -> Floats:
-        """`[residual, parameter]` by central differences, one-sided at a bound, in one batch."""
-        unknowns = self.study.estimated
-        steps = np.diag(DIFFERENCE * np.maximum(np.abs(point), [u.resolution for u in unknowns]))
-        above = np.minimum(point + steps, [unknown.upper for unknown in unknowns])
-        below = np.maximum(point - steps, [unknown.lower for unknown in unknowns])
-        raised, lowered = np.split(self.residuals(np.vstack([above, below])), 2)
-        return np.nan_to_num((raised - lowered).T / np.diag(above - below))
+        """Return the slopes of the `residuals` at one point, by `[residual, parameter]`."""
+        box = Box(self.study.estimated)
+        near = Differences(point[None], DIFFERENCE * box.sizes(point), box.lower, box.upper)
+        return near.linearised(self.residuals(near.points))[1][0].T
 
     def expected_amounts(
         self, values: Floats, rtol: float = SAMPLING, final: bool = False

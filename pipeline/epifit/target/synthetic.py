@@ -8,18 +8,34 @@ from epifit.data.series import Series, Source
 from epifit.observation.observed import Periods
 from epifit.solver import Status
 from epifit.study import Study
-from epifit.study.definition import SURVEYS
+from epifit.study.definition import SURVEYS, DatedStudy
 from epifit.study.variants import without
+from epifit.study.window import STEPS
 from epifit.target.dataset import Dataset
+from epifit.target.dataset.dataset import selection_of
 from epifit.target.problem import Predictor
 
 WAVE_DAYS = 112
 WAVE_HEIGHT = 2.6  # in volatilities: its steps are then about as large as the random walk's
+# Where a window lies, and how many steps it has, if the study leaves that to its data.
+NOMINAL_END = pd.Timestamp("2021-12-31")
+NOMINAL_LENGTH = {"day": 182, "week": 26, "fortnight": 26, "month": 12, "year": 12}
+
+
+def with_nominal_dates(study: Study) -> DatedStudy:
+    """Return the study in its own window, or in a made-up one if that depends on the data."""
+    if isinstance(study, DatedStudy):
+        return study
+    span = study.span
+    last = (
+        span.start + STEPS[span.every] * NOMINAL_LENGTH[span.every] if span.start else NOMINAL_END
+    )
+    return study.on_dates(span.within(None, last, study.model.time_unit), {})
 
 
 def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Dataset:
     """`truth` holds a value for each unknown; by default, those that the study declares."""
-    study = without(study, [SURVEYS] if study.surveys else [])
+    study = with_nominal_dates(without(study, [SURVEYS] if study.surveys else []))
     predictor, rng = Predictor(study), np.random.default_rng(seed)
     values = _declared(predictor) if truth is None else truth[None]
     if status := Status(predictor.solve(values).statuses[0]):
@@ -37,7 +53,7 @@ def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Da
         columns[observation.name] = pd.Series(readings[0], study.window.dates[periods.marks])
     truths = {name: float(value[0]) for name, value in predictor.by_name(values).items()}
     credit = "Simulated from the study's declared parameters and noise"
-    source = Source("simulated", credit, study.selection, study.window.limits, truth=truths)
+    source = Source("simulated", credit, selection_of(study), study.window.limits, truth=truths)
     return Dataset.of(study, Series(pd.concat(columns, axis=1, sort=True), source))
 
 

@@ -61,7 +61,7 @@ def test_it_is_carried_into_rt_with_knots():
         epifit.fit(epifit.load_study(outbreaks.write_study(counts, entries, error=ERROR)))
     )
     low, high = posterior.rt().iloc[3][["q025", "q975"]]
-    assert posterior.converged and posterior.draws["generation"].std() == pytest.approx(0.8, 0.07)
+    assert posterior.converged and posterior.by_name["generation"].std() == pytest.approx(0.8, 0.07)
     assert [low, high] == pytest.approx(1 + 0.1 * np.array([4.43, 7.57]), abs=0.06)
 
 
@@ -71,7 +71,7 @@ def test_two_values_of_which_the_data_see_the_product_stay_independent():
     entries = ENTRIES.replace('{generation: "normal(mean=6, sd=0.8)"}', two)
     outbreaks.write_study(counts, entries, error=ERROR, keys="reporting: a * b")
     posterior = epifit.sample(outbreaks.fit(("1 / generation", "0.2")))
-    logs = np.log(posterior.draws["a"] * posterior.draws["b"] / 0.36)
+    logs = np.log(posterior.by_name["a"] * posterior.by_name["b"] / 0.36)
     assert posterior.converged
     assert [logs.mean(), logs.std()] == pytest.approx([0, 0.15 * 2**0.5], abs=0.02)
 

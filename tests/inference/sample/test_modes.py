@@ -99,7 +99,7 @@ def test_six_modes_are_found_and_sampled_rightly_or_not_called_converged():
     write("stages.yaml", MODEL, *edits)
     write("params.yaml", outbreaks.PARAMS, ("walkers: 64", "walkers: 64, max_steps: 520"))
     posterior = epifit.sample(epifit.fit(epifit.load_study("own.yaml")))
-    draws = np.column_stack([posterior.draws[n].ravel() for n in ("first", "second", "third")])
+    draws = np.column_stack([posterior.by_name[n].ravel() for n in ("first", "second", "third")])
     counts = np.unique(draws.argsort(), axis=0, return_counts=True)[1]
     assert len(posterior.fit.modes) == 6
     assert not posterior.converged or counts / len(draws) == pytest.approx([1 / 6] * 6, abs=0.04)

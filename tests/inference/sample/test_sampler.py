@@ -113,7 +113,7 @@ def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_s
     settings = SampleSettings(max_steps=max_steps)
     found = run_ensembles("x", ensembles, Tilt({}), lambda rows: {"x": rows[:, 0]}, settings)
     assert found.convergence.converged and found.steps <= max_steps
-    assert found.thin == thin and draws[0] <= found.draws["x"].shape[2] <= draws[1]
+    assert found.thin == thin and draws[0] <= found.by_name["x"].shape[2] <= draws[1]
 
 
 def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
@@ -131,7 +131,7 @@ def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
     study = replace(builders.study(), declared=tuple(unknowns), noise=())
     fit = SimpleNamespace(study=study, problem=problem, point=minor.mean)
     posterior = sample_fit(fit, SampleSettings(ensembles=2, max_steps=600), seed=1)
-    assert not posterior.converged or np.mean(posterior.draws["x0"] < 0.5) > 0.9
+    assert not posterior.converged or np.mean(posterior.by_name["x0"] < 0.5) > 0.9
 
 
 def test_the_growth_rate_coordinate_gives_the_same_posterior_around_the_truth(mirror):

@@ -9,8 +9,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError, suggest
@@ -58,6 +62,28 @@ def _text_and_notes(path: Path, raw: bytes, encoding: str | None) -> tuple[str, 
 def text_grid(path: Path, text: str, notes: tuple[str, ...] = ()) -> Grid:
     delimiter, rows = delimited_rows(path, text)
     return Grid(path, _filled(path, rows), delimiter, notes)
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """Return the cells of a pandas table. Its headings are row 0, and its first row is row 1.
+
+    An index that has a name, or holds anything but whole numbers, counts as a column. A period
+    stands for its last day.
+    """
+    path, index = Path("the table"), frame.index
+    if frame.columns.nlevels > 1:
+        raise EpifitError("the table has several rows of headings. Give each column one heading.")
+    _require_few(path, frame.size)
+    if any(index.names) or not pd.api.types.is_integer_dtype(index):
+        is_dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        frame = frame.rename_axis("date") if is_dated and not index.name else frame
+        repeated = [name for name in frame.index.names if name in frame.columns]
+        frame = frame.drop(columns=repeated).reset_index()
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [
+        [cell.end_time if isinstance(cell, pd.Period) else cell for cell in row] for row in cells
+    ]
+    return Grid(path, _filled(path, enumerate([list(frame.columns), *rows])))
 
 
 def delimited_rows(
@@ -198,7 +224,7 @@ def _cell(value: object) -> Cell:
         return value.strip(" \t\r\n\xa0\u200b\u200e\u200f\ufeff")
     if isinstance(value, date):
         return f"{value.year:04}-{value:%m-%d}"
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value)
 

@@ -12,8 +12,9 @@ from epifit.core.display import Displayed
 from epifit.data.series import Origin
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
 from epifit.inference.optimise.profiles import profiles_about
+from epifit.inference.optimise.search import Estimate, Start
 from epifit.inference.optimise.standard_errors import errors_from_curvature, standard_errors
-from epifit.study import Study
+from epifit.study import DatedStudy
 from epifit.target.coordinates import NEAR_BOUND, Box
 from epifit.target.problem import Problem
 
@@ -22,35 +23,19 @@ EQUIVALENT_SSE = 2e-4
 SAME_SSE = 1e-6
 # In −2 log posterior mass. A rival has at least a hundredth of the best mode's.
 SAME_MASS, RIVAL_MODE = 0.2, 9.0
-VALLEY = 1.0  # the least fall in log density between two modes
-
-
-@dataclass(frozen=True)
-class Start:
-    """One run of the minimiser. The points of a posterior's include the noise parameters."""
-
-    initial: tuple[float, ...]
-    final: tuple[float, ...]
-    loss: float  # the sum of squares, or −2 log posterior mass; infinite for a run that failed
-    converged: bool
-    message: str
-    # The first point of the run that was equivalent to the best of all runs, if it reached one.
-    first_equivalent: tuple[float, ...] | None
-    from_a_draw: bool = False  # of the posterior, after sampling
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Displayed):
+class Fit(Estimate, Displayed):
     """A point estimate: least squares, the maximum likelihood, or the posterior's mode."""
 
     problem: Problem
-    starts: Sequence[Start]
 
     def __repr__(self) -> str:
         return f"<Fit of {self.study.name} to {self.origin} data>"
 
     @property
-    def study(self) -> Study:
+    def study(self) -> DatedStudy:
         return self.problem.study
 
     @property
@@ -59,12 +44,16 @@ class Fit(Displayed):
         return self.problem.series.source.origin
 
     @property
+    def title(self) -> str:
+        return self.study.title
+
+    @property
+    def simulated(self) -> bool:
+        return self.origin == "simulated"
+
+    @property
     def names(self) -> list[str]:
         return [unknown.name for unknown in self.study.estimated]
-
-    @cached_property
-    def best(self) -> Start:
-        return min(self.starts, key=lambda start: start.loss)
 
     @property
     def point(self) -> Floats:
@@ -94,19 +83,10 @@ class Fit(Displayed):
     @cached_property
     def modes(self) -> list[Start]:
         """The best end of a posterior's starts, and any elsewhere that rivals its mass."""
-        modes: list[Start] = []
-        for start in sorted(self.starts, key=lambda start: start.loss):
-            rivals = start.loss < self.best.loss + RIVAL_MODE
-            if rivals and all(self.has_valley(start, mode) for mode in modes):
-                modes.append(start)
-        return modes
-
-    def has_valley(self, one: Start, other: Start) -> bool:
-        """Whether the posterior dips on the straight way between their ends."""
         optimiser = ModeOptimiser(self.problem, priors=self.study.objective != "likelihood")
-        first, last = optimiser.prior.coordinates(np.array([one.final, other.final]))
-        densities = optimiser.log_density(np.linspace(first, last, 16))
-        return bool(densities.min() < densities[[0, -1]].min() - VALLEY)
+        points = optimiser.prior.coordinates(np.array([start.final for start in self.starts]))
+        losses = [start.loss for start in self.starts]
+        return [self.starts[index] for index in distinct_modes(optimiser, points, losses)]
 
     def summary(self) -> pd.DataFrame:
         """By parameter: published (if any), refit, standard_error and on_bound.
@@ -131,8 +111,7 @@ class Fit(Displayed):
     def _profile_intervals(self) -> pd.DataFrame:
         optimiser = ModeOptimiser(self.problem, priors=False)
         best = optimiser.prior.coordinates(self.full_point[None])[0]
-        slopes = optimiser.jacobian(best)
-        strides = np.minimum(np.diag(np.linalg.pinv(slopes.T @ slopes)) ** 0.5, 1) / 2
+        strides = np.minimum(optimiser.gaussian(best).sds, 1) / 2
         found = profiles_about(optimiser, best, np.maximum(strides, 1e-6), self.names)
         return found.intervals.set_index("parameter")[["lower95", "upper95"]]
 
@@ -168,3 +147,13 @@ class Fit(Displayed):
         derived = pd.DataFrame(self.problem.reproduction_numbers(finals))
         table = pd.concat([outcome, derived, pd.DataFrame(finals, columns=self.names)], axis=1)
         return table.sort_values("loss", kind="stable", ignore_index=True)
+
+
+def distinct_modes(optimiser: ModeOptimiser, ends: Floats, losses: Sequence[float]) -> list[int]:
+    """Return the index of the best of some `ends`, and of each rival beyond a valley from it."""
+    modes: list[int] = []
+    for index in np.argsort(losses, kind="stable"):
+        is_rival = losses[index] < min(losses) + RIVAL_MODE
+        if is_rival and all(optimiser.has_valley(ends[index], ends[mode]) for mode in modes):
+            modes.append(int(index))
+    return modes

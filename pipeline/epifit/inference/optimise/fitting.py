@@ -1,13 +1,16 @@
-"""A study's fit, by the objective that it names."""
+"""The best fit of a target, by the objective that suits it."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from epifit.core.settings import FitSettings
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.optimise.least_squares import minimise_squares
-from epifit.inference.optimise.mode import find_modes
+from epifit.inference.optimise.joint_likelihood import JointLikelihood
+from epifit.inference.optimise.least_squares import SumOfSquares
+from epifit.inference.optimise.mode import ModeSearch
+from epifit.inference.optimise.scoring import Descent
+from epifit.inference.optimise.search import Estimate, search
 from epifit.target.dataset import Dataset
+from epifit.target.petab.problem import PetabProblem
 from epifit.target.problem import Problem
 
 
@@ -15,14 +18,30 @@ def fit_dataset(dataset: Dataset, settings: FitSettings, seed: int) -> Fit:
     """Minimise the sum of squares, or maximise the posterior, from starts that `seed` draws."""
     problem, study = Problem(dataset), dataset.study
     if study.by_least_squares:
-        fit = Fit(problem, minimise_squares(problem, settings.starts, seed))
+        starts = search(SumOfSquares(problem), settings.starts, seed)
     else:
-        with threadpool_limits(1):  # the matrices are small, and threads vary the rounding
-            fit = Fit(problem, find_modes(problem, settings.mode_starts, seed))
+        objective = ModeSearch(problem, thorough=settings.mode_starts > 1)
+        starts = search(objective, settings.mode_starts, seed)
+    fit = Fit(problem, starts)
     if not np.isfinite(fit.best.loss):
-        raise study.document.error(
-            ("estimate",),
+        raise problem.error(
             f"no start gave a curve. At the first, the model {fit.starts[0].message}. "
             "Check the model's rates, and the starts and bounds here.",
         )
     return fit
+
+
+def fit_petab(problem: PetabProblem, seed: int) -> Estimate:
+    """Maximise a PEtab problem's likelihood times its priors, from starts that `seed` draws."""
+    objective = JointLikelihood(problem)
+    if not len(objective.upper):  # all that is estimated has a closed form
+        loss = float(objective.at(np.empty((1, 0)))[0])
+        only = Descent([(loss, np.empty(0))], converged=True, independent=False)
+        return Estimate(problem, objective.as_starts([only]))
+    found = Estimate(problem, search(objective, objective.starts_per_round, seed))
+    if not np.isfinite(found.best.loss):
+        raise problem.error(
+            "the model cannot be solved from any start. Narrow the bounds to values that make "
+            "sense together."
+        )
+    return found

@@ -63,9 +63,8 @@ class Laplace:
     def _root(self, point: Floats, rtol: float = RTOL) -> Floats:
         """Turns rows of standard normals into moves from `point`."""
         optimiser = self._optimiser
-        _, sizes, directions = np.linalg.svd(optimiser.jacobian(point, rtol), full_matrices=False)
-        root = np.zeros((len(point), len(point)))
-        root[: len(sizes), : len(sizes)] = directions / np.maximum(sizes, 0.1)[:, None]
+        root, size = np.zeros((len(point), len(point))), len(optimiser.model)
+        root[:size, :size] = optimiser.gaussian(point, rtol).axes(longest=10)
         root[optimiser.noise, optimiser.noise] = self._noise_sds
         return root
 

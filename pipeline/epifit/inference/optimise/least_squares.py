@@ -1,98 +1,149 @@
-"""Bounded least squares from many starts, with lmfit."""
+"""The unweighted sum of squares, Σ (model − data)², as the objective of a search.
 
-from functools import partial
+lmfit finishes the best descent by the study's own `method`, as the paper that it follows did: the
+trust-region reflective method (Branch, Coleman and Li 1999), or SLSQP (Kraft 1988).
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from epifit.core.arrays import Floats
-from epifit.core.parallel import Tick, worker_pool
-from epifit.core.progress import progress_bar
-from epifit.inference.optimise.fit import EQUIVALENT_SSE, Start
-from epifit.inference.optimise.minimiser import Minimiser
+from epifit.inference.optimise.fit import EQUIVALENT_SSE
+from epifit.inference.optimise.scoring import Descent, Loss, Tolerances, descend
+from epifit.inference.optimise.search import Objective, Start
 from epifit.solver import Status
 from epifit.target.coordinates import Box
-from epifit.target.problem import Problem
+from epifit.target.problem import PRECISE, Problem
 
-# Most of a wide box is a plateau where no epidemic happens, so starts are picked from more draws.
-DRAWS_PER_START = 32
-# The relative tolerance and the most evaluations: for every start, then for the best one again.
-COARSE = (1e-7, 200)
-FINE = (1e-11, 1500)
-
-
-def minimise_squares(problem: Problem, starts: int, seed: int) -> list[Start]:
-    """Multi-start minimisation of Σ (model − data)², unweighted and within the bounds.
-
-    Args:
-        starts: How many: the declared one, then the best of a Latin hypercube of the priors.
-    """
-    box = Box(problem.study.estimated)
-    shares = qmc.LatinHypercube(len(box.unknowns), rng=seed).random(starts * DRAWS_PER_START)
-    draws = box.prior_quantiles(shares)
-    promising = draws[np.argsort(problem.sum_of_squares(draws), kind="stable")[: starts - 1]]
-    declared = np.array([unknown.start for unknown in box.unknowns])
-    runs = [_Run(problem, box, *each) for each in enumerate([declared, *promising])]
-    with (
-        worker_pool(runs) as map_states,
-        progress_bar(f"Fitting {problem.study.name}", starts) as tick,
-    ):
-        best = int(np.argmin(map_states(_Run.coarse, tick)))
-        lowest = min(map_states(partial(_Run.fine, best=best), tick))
-        return map_states(partial(_Run.result, equivalent_sse=lowest * (1 + EQUIVALENT_SSE)), tick)
+SEARCHING = Tolerances(PRECISE, central=True, steps=200, gain=1e-6)
+FINAL_TOLERANCE, FINAL_EVALUATIONS = 1e-11, 1500
+FAILED = 1e3  # stands in for a residual that is not finite, so that lmfit steps back
+FIRST_STEP = 0.1  # of SLSQP, at most
+TINY = np.finfo(float).tiny
 
 
-class _Run:
-    """One start. It works in positions within the box, and remembers its best points."""
+class SumOfSquares(Loss, Objective):
+    """Its loss is the logarithm of the sum, so that a tolerance is a share of the sum."""
 
-    def __init__(self, problem: Problem, box: Box, number: int, initial: Floats) -> None:
-        self._problem, self._box, self.number = problem, box, number
-        self._path = [(float(problem.sum_of_squares(initial[None])[0]), initial)]
-        self._scale = float(np.sqrt(self.sse)) or 1.0
-        self._converged, self._message = False, ""
+    target: Problem
+    same = EQUIVALENT_SSE
+    draws_per_start = 32  # most of a wide box is a plateau on which no epidemic happens
+    starts_per_job = 12
 
-    @property
-    def sse(self) -> float:
-        return self._path[-1][0]
+    def __init__(self, problem: Problem) -> None:
+        self.target, self._box = problem, Box(problem.study.estimated)
+        self.lower, self.upper = 0 * self._box.spans, self._box.spans
 
-    def coarse(self, tick: Tick) -> float:
-        self._minimise(*COARSE)
-        tick(1)
-        return self.sse
+    def predictors(self, points: Floats, rtol: float) -> Floats:
+        return self.target.residuals(self._values(points), rtol)
 
-    def fine(self, _: Tick, best: int) -> float:
-        if self.number == best:
-            self._minimise(*FINE)
-        return self.sse
+    def losses(self, predictors: Floats) -> Floats:
+        return np.log(2 * super().losses(predictors) + TINY)
 
-    def _minimise(self, tolerance: float, evaluations: int) -> None:
-        initial = self._path[-1][1]
-        if not np.isfinite(self.sse):
-            status = Status(self._problem.solve(initial[None]).statuses[0])
-            self._message = f"cannot be solved: {status.explanation if status else 'it overflows'}"
-            return
-        problem, box = self._problem, self._box
-        minimiser = Minimiser(
-            lambda at: problem.residuals(box.values(at)[None])[0],
-            lambda at: problem.jacobian(point := box.values(at)) * box.slopes(point),
-            np.zeros(len(initial)), np.ones(len(initial)), self._scale, failed=1e3,
-        )  # fmt: skip
-        path, self._converged = minimiser.run(
-            box.positions(initial),
-            problem.study.method,
-            evaluations,
-            tolerance,
-            xtol=tolerance,
-            gtol=None,
-        )
-        self._path += [(sse, box.values(at)) for sse, at in path if sse < self.sse]
-        self._message = "converged" if self._converged else "stopped before converging"
+    def slopes(self, predictors: Floats) -> tuple[Floats, Floats]:
+        weights = 2 / ((predictors**2).sum(axis=1, keepdims=True) + TINY)
+        return weights * predictors, weights * np.ones_like(predictors)
 
-    def result(self, _: Tick, equivalent_sse: float) -> Start:
-        points = [tuple(point.tolist()) for _, point in self._path]
-        good = (
-            at for at, (sse, _) in zip(points, self._path, strict=True) if sse <= equivalent_sse
-        )
-        return Start(
-            points[0], points[-1], self.sse, self._converged, self._message, next(good, None)
-        )
+    def step_scales(self, points: Floats) -> Floats:
+        values = self._values(points)
+        return np.minimum(self._box.sizes(values) * self.upper / self._box.slopes(values), 1)
+
+    def declared(self) -> Floats:
+        return self._points(np.array([unknown.start for unknown in self._box.unknowns]))
+
+    def drawn(self, shares: Floats) -> Floats:
+        return self._points(self._box.prior_quantiles(shares[:, : len(self.upper)]))
+
+    def at(self, points: Floats) -> Floats:
+        return self.losses(self.predictors(points, PRECISE))
+
+    def descend(self, points: Floats) -> list[Descent]:
+        return descend(self, points, SEARCHING)
+
+    def values(self, point: Floats) -> tuple[float, ...]:
+        return tuple(self._values(point).tolist())
+
+    def polish(self, descent: Descent) -> None:
+        import lmfit  # with scipy.stats it takes half a second, which a diagnosis need not wait
+
+        scale, parameters = np.exp(descent.loss / 2), lmfit.Parameters()
+        for index, position in enumerate(descent.point / self.upper):
+            parameters.add(f"x{index}", position, min=0.0, max=1.0)
+
+        def residuals(positions: lmfit.Parameters) -> Floats:
+            point = np.array(positions) * self.upper
+            found = self.predictors(point[None], PRECISE)
+            loss = float(self.losses(found)[0])
+            if loss < descent.loss:  # lmfit forgets its best point when it stops early
+                descent.path.append((loss, point))
+            return np.nan_to_num(found[0] / scale, nan=FAILED, posinf=FAILED, neginf=-FAILED)
+
+        def jacobian(positions: lmfit.Parameters) -> Floats:
+            values = self._box.values(np.array(positions))
+            return self.target.jacobian(values) * self._box.slopes(values) / scale
+
+        with (
+            warnings.catch_warnings(action="ignore"),  # lmfit's, about its own covariance
+            suppress(ValueError, ArithmeticError, lmfit.minimizer.AbortFitException),
+        ):
+            if self.target.study.method == "constrained":
+                method = _by_slsqp(residuals, jacobian, parameters)
+            else:
+                method = {"fcn": residuals, "jac": jacobian, "method": "least_squares"}
+                method |= {"ftol": FINAL_TOLERANCE, "xtol": FINAL_TOLERANCE, "gtol": None}
+            result = lmfit.minimize(
+                params=parameters,
+                max_nfev=FINAL_EVALUATIONS,
+                calc_covar=False,
+                nan_policy="propagate",
+                **method,
+            )
+            descent.converged |= bool(result.success) and not result.aborted
+
+    def as_starts(self, descents: Sequence[Descent]) -> list[Start]:
+        equivalent = min(descent.loss for descent in descents) + np.log1p(EQUIVALENT_SSE)
+        starts = []
+        for descent, start in zip(descents, super().as_starts(descents), strict=True):
+            good = (self.values(point) for loss, point in descent.path if loss <= equivalent)
+            if np.isfinite(start.loss):
+                sse = float(np.exp(start.loss))
+                starts.append(replace(start, loss=sse, first_equivalent=next(good, None)))
+            else:
+                status = Status(self.target.solve(np.array([start.initial])).statuses[0])
+                cause = status.explanation if status else "it overflows"
+                starts.append(replace(start, message=f"cannot be solved: {cause}"))
+        return starts
+
+    def _points(self, values: Floats) -> Floats:
+        return self._box.positions(values) * self.upper
+
+    def _values(self, points: Floats) -> Floats:
+        return self._box.values(points / self.upper)
+
+
+def _by_slsqp(
+    residuals: Callable[[Any], Floats], jacobian: Callable[[Any], Floats], start: Any
+) -> dict[str, Any]:
+    """Return lmfit's arguments for SLSQP, which minimises the logarithm of the sum of squares."""
+
+    def log_sum(at: Any) -> float:
+        found = residuals(at)
+        return float(np.log(found @ found + TINY))
+
+    def gradient(at: Any) -> Floats:
+        found = residuals(at)
+        return 2 * found @ jacobian(at) / (found @ found + TINY)
+
+    # SLSQP's first step is the gradient itself. Unscaled, it leaps onto a plateau and stalls.
+    weight = FIRST_STEP / max(1.0, float(np.linalg.norm(gradient(start))))
+    return {
+        "fcn": lambda at: weight * log_sum(at),
+        "jac": lambda at: weight * gradient(at),
+        "method": "slsqp",
+        "options": {"ftol": weight * FINAL_TOLERANCE, "maxiter": FINAL_EVALUATIONS},
+    }

@@ -1,4 +1,4 @@
-"""The maximum of a posterior or of a likelihood, as a sum of squares that lmfit can minimise.
+"""The maximum of a posterior or of a likelihood, as the minimum of a sum of squares.
 
     −2 log posterior = Σ deviance residual² + Σ random-walk step² + Σ prior's normal score² + g
 
@@ -13,16 +13,47 @@ import numpy as np
 from scipy.optimize import minimize
 
 from epifit.core.arrays import Floats, Integers
-from epifit.inference.optimise.minimiser import Minimiser
+from epifit.inference.optimise.scoring import Loss, Tolerances, descend
+from epifit.target.differences import DIFFERENCE, Differences
 from epifit.target.grouping import SHARED, Grouping
 from epifit.target.joint_prior import JointPrior
-from epifit.target.problem import DIFFERENCE, Expected, Problem
+from epifit.target.problem import Expected, Problem
 
 RTOL = 1e-7
 MAX_ROUNDS = 30
 CONVERGED = 0.03  # the move of a noise parameter in one turn, in standard deviations of its prior
 # Stands in for the priors where they are off, so that what the data do not see stays in place.
 WEAK_PRIOR = 1e-3
+MOST_STEPS, GAIN = 150, 2e-3  # the gain is in log density, with the solver at RTOL
+VALLEY = 1.0  # the least fall in log density between two modes
+
+
+class Gaussian:
+    """The normal distribution with the precision JᵀJ, for the Jacobian J of a sum of squares.
+
+    About a mode, that is Laplace's approximation with Gauss and Newton's curvature.
+
+    Args:
+        jacobian: `[residual, coordinate]`.
+    """
+
+    def __init__(self, jacobian: Floats) -> None:
+        self.jacobian = jacobian
+
+    @property
+    def log_determinant(self) -> float:
+        """That of the precision."""
+        return float(np.linalg.slogdet(self.jacobian.T @ self.jacobian)[1])
+
+    @property
+    def sds(self) -> Floats:
+        """The standard deviation of each coordinate."""
+        return np.linalg.norm(self.axes(), axis=0)
+
+    def axes(self, longest: float = 1 / WEAK_PRIOR) -> Floats:
+        """Return the principal axes by `[axis, coordinate]`, each a standard deviation long."""
+        _, sizes, directions = np.linalg.svd(self.jacobian, full_matrices=False)
+        return directions / np.maximum(sizes, 1 / longest)[:, None]
 
 
 class ModeOptimiser:
@@ -69,13 +100,20 @@ class ModeOptimiser:
 
     def mass_about(self, point: Floats) -> float:
         """−2 log of it, by Laplace's method. Without the priors, of the likelihood alone."""
-        slopes = self.jacobian(point)
-        volume = np.linalg.slogdet(slopes.T @ slopes)[1] if self._priors else 0.0
+        volume = self.gaussian(point).log_determinant if self._priors else 0.0
         return float(volume - 2 * self.log_density(point[None])[0])
 
-    def jacobian(self, point: Floats, rtol: float = RTOL) -> Floats:
-        """`[residual, model unknown]`. The data's residuals come first."""
-        return self._linearised(point, self.model, rtol)(point)
+    def gaussian(self, point: Floats, rtol: float = RTOL) -> Gaussian:
+        """Return the normal approximation about `point`, over the model's unknowns.
+
+        The data's residuals come first in its Jacobian.
+        """
+        return self._gaussian_by_noise(point, rtol)(point)
+
+    def has_valley(self, one: Floats, other: Floats) -> bool:
+        """Return whether the density dips on the straight way between two points."""
+        densities = self.log_density(np.linspace(one, other, 16))
+        return bool(densities.min() < densities[[0, -1]].min() - VALLEY)
 
     def noise_sds(self, point: Floats) -> Floats:
         """Of each noise parameter by itself, from the curvature. No more than its prior's."""
@@ -87,7 +125,7 @@ class ModeOptimiser:
         ]
         return 1 / np.sqrt(np.fmax(bends, 1.0))
 
-    def _residuals(
+    def residuals(
         self, points: Floats, expected: Expected | None = None, rtol: float = RTOL
     ) -> Floats:
         values = self.prior.values(points)
@@ -102,26 +140,20 @@ class ModeOptimiser:
             ]
         )
 
-    def _linearised(
-        self, point: Floats, free: Integers, rtol: float = RTOL
-    ) -> Callable[[Floats], Floats]:
-        """The Jacobian at `point` as a function of its noise parameters, with no further solve."""
-        colours, groups = self.grouping.colours(free), self.grouping.of_unknowns[free]
-        moves = np.zeros((colours.max() + 1, len(point)))
-        moves[colours, free] = step = DIFFERENCE * (rtol / RTOL) ** 0.5
-        moves = np.vstack([moves, -moves])
-        expected = self.problem.expected(self.prior.values(point + moves), rtol)
+    def _gaussian_by_noise(self, point: Floats, rtol: float = RTOL) -> Callable[[Floats], Gaussian]:
+        """Return `gaussian` as a function of the noise parameters, with no further solve."""
+        loss = _Conditional(self, point, self.model)
+        near = Differences(
+            point[None, self.model], _difference(rtol), loss.lower, loss.upper, colours=loss.colours
+        )
+        points = loss.placed(near.points)
+        expected = self.problem.expected(self.prior.values(points), rtol)
 
-        def jacobian(at: Floats) -> Floats:
-            raised, lowered = np.split(self._residuals(at + moves, expected), 2)
-            slopes = np.nan_to_num((raised - lowered).T / (2 * step), posinf=0, neginf=0)
-            if len(self.grouping.own) == 1:
-                return slopes
-            return slopes[:, colours] * (
-                (groups == SHARED) | (groups == self.of_residuals[:, None])
-            )
+        def gaussian(at: Floats) -> Gaussian:
+            slopes = near.linearised(self.residuals(points + (at - point), expected))[1][0]
+            return Gaussian((slopes if loss.affects is None else slopes * loss.affects).T)
 
-        return jacobian
+        return gaussian
 
     @cached_property
     def of_residuals(self) -> Integers:
@@ -133,23 +165,13 @@ class ModeOptimiser:
     def maximise_over(
         self, point: Floats, free: Integers, rtol: float = RTOL
     ) -> tuple[Floats, bool]:
-        """The same over the `free` unknowns of the model, to 100 times the solver's `rtol`."""
+        """Return the maximum over the model's `free` unknowns, and whether it was reached."""
         if not len(free):
             return point, True
-
-        def placed(moves: Floats) -> Floats:
-            moved = point.copy()
-            moved[free] += moves
-            return moved
-
-        # As moves from the point: the first trust region is as wide as the start is far from zero.
-        path, converged = Minimiser(
-            lambda moves: self._residuals(placed(moves)[None], rtol=rtol)[0],
-            lambda moves: self._linearised(at := placed(moves), free, rtol)(at),
-            (self.prior.lower - point)[free],
-            (self.prior.upper - point)[free],
-        ).run(np.zeros(len(free)), "trust_region", 150, 100 * rtol, xtol=1e-8, gtol=1e-6)
-        return placed(path[-1][1]) if path else point, converged
+        loss = _Conditional(self, point, free)
+        tolerances = Tolerances(rtol, True, MOST_STEPS, GAIN * rtol / RTOL, _difference(rtol))
+        (descent,) = descend(loss, point[None, free], tolerances)
+        return loss.placed(descent.point[None])[0], descent.converged
 
     def _tune_noise(self, point: Floats, free: Integers) -> Floats:
         tuned = point.copy()
@@ -169,15 +191,41 @@ class ModeOptimiser:
         Their joint maximum would have no volatility or no error at all.
         """
         expected = self.problem.expected(self.prior.values(point[None]), RTOL)
-        jacobian = self._linearised(point, self.model) if self._priors else None
+        gaussian = self._gaussian_by_noise(point) if self._priors else None
 
         def score(noise: Floats) -> float:
             at = point.copy()
             at[free] = noise
             loss = -self.log_density(at[None], expected)[0]
-            if jacobian:
-                slopes = jacobian(at)
-                loss += 0.5 * np.linalg.slogdet(slopes.T @ slopes)[1]
+            if gaussian:
+                loss += 0.5 * gaussian(at).log_determinant
             return float(loss) if np.isfinite(loss) else 1e100
 
         return score
+
+
+class _Conditional(Loss):
+    """−log density as a function of the `free` unknowns, with the others as they are at `point`."""
+
+    def __init__(self, optimiser: ModeOptimiser, point: Floats, free: Integers) -> None:
+        self._optimiser, self._point, self._free = optimiser, point, free
+        self.lower, self.upper = optimiser.prior.lower[free], optimiser.prior.upper[free]
+        grouping = optimiser.grouping
+        if len(grouping.own) > 1:
+            groups = grouping.of_unknowns[free, None]
+            self.colours = grouping.colours(free)
+            self.affects = (groups == SHARED) | (groups == optimiser.of_residuals)
+
+    def placed(self, points: Floats) -> Floats:
+        """Return whole points, from the values of the free unknowns."""
+        whole = np.tile(self._point, (len(points), 1))
+        whole[:, self._free] = points
+        return whole
+
+    def predictors(self, points: Floats, rtol: float) -> Floats:
+        return self._optimiser.residuals(self.placed(points), rtol=rtol)
+
+
+def _difference(rtol: float) -> float:
+    """Return a step that is long enough for the solver's error to matter little."""
+    return float(DIFFERENCE * (rtol / RTOL) ** 0.5)

@@ -1,122 +1,168 @@
-"""Fisher scoring with Levenberg and Marquardt's damping, within bounds, from many starts at once.
+"""The optimiser: Fisher scoring with Levenberg and Marquardt's damping, within bounds.
 
-The starts advance together, so that each call of the solver fills its lanes. A straight step soon
-leaves a curved valley, so it is bent back by chord corrections, which reuse the Jacobian. They do
-the work of geodesic acceleration (Transtrum and Sethna 2012).
+Several starts advance together, so that each call of the solver fills its lanes. A straight step
+soon leaves a curved valley, so it is bent back by chord corrections, which reuse the Jacobian. They
+do the work of geodesic acceleration (Transtrum and Sethna 2012).
 """
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from epifit.core.arrays import Flags, Floats
+from epifit.core.arrays import Flags, Floats, Integers
+from epifit.target.differences import DIFFERENCE, Differences, finite_or_zero
 
 DAMPINGS = np.array([1 / 20, 1 / 3, 3.0])  # tried side by side, as factors on the last
 CORRECTIONS = 3
 LONGEST_STEP = 2.0
 PATIENCE = 5  # steps, over which the gain is judged
-MOST_DAMPING = 1e14
+LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
 
 
-class Loss(Protocol):
-    """A function of some predictors, such as expected values. Arrays are by `[point, ...]`."""
+class Loss(ABC):
+    """A function of some predictors, such as residuals. By default, half their sum of squares.
 
-    upper: Floats  # each coordinate lies from 0 to this, in units in which a move of 1 is large
+    `points` are by `[point, coordinate]`, and `predictors` by `[point, predictor]`.
 
-    def predictors(self, points: Floats, rtol: float) -> Floats: ...
+    Attributes:
+        lower, upper: The bounds of each coordinate, in units in which a move of 1 is large.
+        colours: As `Differences` takes them, if some coordinates can move together.
+        affects: With `colours`, whether each coordinate affects each predictor.
+    """
+
+    lower: Floats
+    upper: Floats
+    colours: Integers | None = None
+    affects: Flags | None = None
+
+    @abstractmethod
+    def predictors(self, points: Floats, rtol: float) -> Floats:
+        """Return the predictors, with the model solved to the relative tolerance `rtol`."""
 
     def losses(self, predictors: Floats) -> Floats:
-        """Infinite where undefined."""
+        """Return the loss at each point, which is infinite where it is undefined."""
+        with np.errstate(over="ignore"):
+            return np.nan_to_num((predictors**2).sum(axis=1) / 2, nan=np.inf, posinf=np.inf)
 
     def slopes(self, predictors: Floats) -> tuple[Floats, Floats]:
-        """Of the loss in each predictor, and its expected curvature in each."""
+        """Return the slope of the loss in each predictor, and its expected curvature in each."""
+        return predictors, np.ones_like(predictors)
+
+    def step_scales(self, points: Floats) -> Floats | float:
+        """Return the factors on the usual step of a finite difference."""
+        return 1.0
 
 
-class Care(NamedTuple):
-    rtol: float
+class Tolerances(NamedTuple):
+    rtol: float  # of the solver
     central: bool  # differences, which cost twice as much as forward ones
-    steps: int
+    steps: int  # at most
     gain: float  # a start has converged once its last steps have gained less than this together
-    difference: float = 1e-4
+    difference: float = DIFFERENCE
 
 
-class Descents(NamedTuple):
-    points: Floats  # [start, coordinate]
-    losses: Floats
-    converged: Flags
+@dataclass
+class Descent:
+    """The way down from one start.
+
+    Attributes:
+        path: The loss and the point at the start, and after each step that gained.
+        independent: Whether the start owes nothing to an earlier descent.
+    """
+
+    path: list[tuple[float, Floats]] = field(default_factory=list)
+    converged: bool = False
+    independent: bool = True
+
+    @property
+    def loss(self) -> float:
+        return self.path[-1][0]
+
+    @property
+    def point(self) -> Floats:
+        return self.path[-1][1]
 
 
-def descend(loss: Loss, starts: Floats, care: Care) -> Descents:
-    points, losses = starts.copy(), loss.losses(loss.predictors(starts, care.rtol))
-    going, converged = np.flatnonzero(np.isfinite(losses)), np.zeros(len(starts), dtype=bool)
+def descend(loss: Loss, starts: Floats, tolerances: Tolerances) -> list[Descent]:
+    """Return the descent from each of the `starts[start, coordinate]` to a local minimum."""
+    points, losses = starts.copy(), loss.losses(loss.predictors(starts, tolerances.rtol))
+    descents = [Descent([(float(first), at)]) for first, at in zip(losses, starts, strict=True)]
+    going = np.flatnonzero(np.isfinite(losses))
     dampings, history = np.full(len(starts), np.nan), [losses.copy()]
-    for _ in range(care.steps):
+    for _ in range(tolerances.steps):
         if not len(going):
             break
-        near = Linearised(loss, points[going], care)
+        near = Linearised(loss, points[going], tolerances)
         first = np.maximum(np.linalg.norm(near.gradients, axis=1), 1e-6)
         tried = np.where(np.isnan(dampings[going]), first, dampings[going])[:, None] * DAMPINGS
         trials, found = near.steps(tried)
         best = np.arange(len(going)), found.argmin(axis=1)
         better = found[best] < losses[going]
         points[going[better]], losses[going[better]] = trials[best][better], found[best][better]
-        dampings[going] = np.where(better, np.maximum(tried[best], 1e-10), 60 * tried[:, -1])
+        for start in going[better]:
+            descents[start].path.append((float(losses[start]), points[start].copy()))
+        dampings[going] = np.where(
+            better, np.maximum(tried[best], LEAST_DAMPING), 60 * tried[:, -1]
+        )
         history.append(losses.copy())
-        done = dampings[going] > MOST_DAMPING
+        done = (dampings[going] > MOST_DAMPING) | (near.gains_in_reach < tolerances.gain / 100)
         if len(history) > PATIENCE:
-            done |= history[-1 - PATIENCE][going] - losses[going] < care.gain
-        converged[going[done]], going = True, going[~done]
-    return Descents(points, losses, converged)
+            done |= history[-1 - PATIENCE][going] - losses[going] < tolerances.gain
+        for start in going[done]:
+            descents[start].converged = True
+        going = going[~done]
+    return descents
 
 
 class Linearised:
-    """The predictors near each of the `points`, by differences in one batch."""
+    """A loss near each of the `points`, as if its predictors were linear in the coordinates.
 
-    def __init__(self, loss: Loss, points: Floats, care: Care) -> None:
-        self._loss, self._points, self._rtol = loss, points, care.rtol
-        (count, size), step = points.shape, care.difference
-        ahead = np.where(points + step > loss.upper, -step, step)
-        moves = [np.zeros((count, 1, size)), np.eye(size) * ahead[:, None]]
-        if care.central:
-            behind = np.clip(points - ahead, 0, loss.upper) - points
-            moves.append(np.eye(size) * behind[:, None])
-            ahead = ahead - behind
-        around = (points[:, None] + np.hstack(moves)).reshape(-1, size)
-        found = loss.predictors(around, care.rtol).reshape(count, len(around) // count, -1)
-        self._predictors, moved, opposite = np.split(found, [1, size + 1], axis=1)
+    Attributes:
+        gradients: `[point, coordinate]`.
+        information: `[point, coordinate, coordinate]`, the expected second derivatives.
+        gains_in_reach: `[point]`, what a step with no damping would then gain.
+    """
+
+    def __init__(self, loss: Loss, points: Floats, tolerances: Tolerances) -> None:
+        self._loss, self._points, self._rtol = loss, points[:, None], tolerances.rtol
+        steps = tolerances.difference * loss.step_scales(points)
+        near = Differences(points, steps, loss.lower, loss.upper, tolerances.central, loss.colours)
+        self._predictors, jacobians = near.linearised(loss.predictors(near.points, self._rtol))
+        if loss.affects is not None:
+            jacobians = jacobians * loss.affects
         with np.errstate(all="ignore"):
-            changes = moved - (opposite if care.central else self._predictors)
-            jacobians = _finite(changes / ahead[:, :, None])
-            slopes, curvatures = map(_finite, loss.slopes(found[:, 0]))
+            slopes, curvatures = map(finite_or_zero, loss.slopes(self._predictors))
             self._weighted = jacobians * curvatures[:, None]
-            self.gradients = _finite(jacobians @ slopes[:, :, None])[:, :, 0]
-            self.information = _finite(self._weighted @ jacobians.mT)
+            self.gradients = finite_or_zero(jacobians @ slopes[:, :, None])[:, :, 0]
+            self.information = finite_or_zero(self._weighted @ jacobians.mT)
+            # As Coleman and Li (1996) do, a coordinate is damped more when a bound is just ahead.
+            ahead = np.where(self.gradients > 0, points - loss.lower, loss.upper - points)
+            room = np.sqrt(np.clip(ahead, 0, 1))[:, None]
+            curvatures, axes = np.linalg.eigh(self.information * room * room.mT)
+            self._axes, self._curvatures = axes * room.mT, np.abs(curvatures)[:, None]
+            pulls = self.gradients[:, None] @ self._axes
+            self.gains_in_reach = (pulls**2 / (self._curvatures + LEAST_DAMPING)).sum((1, 2)) / 2
 
     def steps(self, dampings: Floats) -> tuple[Floats, Floats]:
-        """Where each leads, by `[point, damping, coordinate]`, and the loss there."""
-        loss, points, gradients = self._loss, self._points[:, None], self.gradients[:, None]
-        # As Coleman and Li (1996) do, a coordinate is damped the more, the nearer the bound ahead.
-        room = np.sqrt(np.clip(np.where(gradients > 0, points, loss.upper - points), 0, 1))
-        curvatures, axes = np.linalg.eigh(self.information * room * room.mT)
-        axes, stiffness = axes * room.mT, np.abs(curvatures)[:, None] + dampings[:, :, None]
+        """Return where each damping leads, by `[point, damping, coordinate]`, and its loss."""
+        loss, axes, stiffness = self._loss, self._axes, self._curvatures + dampings[:, :, None]
 
         def against(slopes: Floats, longest: float) -> Floats:
-            moves = _finite(-(slopes @ axes / stiffness) @ axes.mT)
+            moves = finite_or_zero(-(slopes @ axes / stiffness) @ axes.mT)
             return moves / np.maximum(np.abs(moves).max(axis=2, keepdims=True) / longest, 1)
 
-        moves = against(gradients, LONGEST_STEP)
-        intended, trials = moves @ self.information, points + moves
+        moves = against(self.gradients[:, None], LONGEST_STEP)
+        intended, trials = moves @ self.information, self._points + moves
         best, least = trials.copy(), np.full(dampings.shape, np.inf)
         for _ in range(CORRECTIONS + 1):
-            trials = np.clip(trials, 0, loss.upper)
+            trials = np.clip(trials, loss.lower, loss.upper)
             found = loss.predictors(trials.reshape(dampings.size, -1), self._rtol)
-            better = (losses := loss.losses(found).reshape(dampings.shape)) < least
+            losses = loss.losses(found).reshape(dampings.shape)
+            better = losses < least
             best[better], least[better] = trials[better], losses[better]
             with np.errstate(all="ignore"):
-                changes = found.reshape(*dampings.shape, -1) - self._predictors
+                changes = found.reshape(*dampings.shape, -1) - self._predictors[:, None]
                 trials += against(changes @ self._weighted.mT - intended, LONGEST_STEP / 2)
         return best, least
-
-
-def _finite(values: Floats) -> Floats:
-    return values if (finite := np.isfinite(values)).all() else np.where(finite, values, 0)

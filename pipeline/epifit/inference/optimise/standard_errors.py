@@ -13,7 +13,8 @@ from epifit.core.arrays import Floats
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
 from epifit.inference.statistics import autocorrelation
 from epifit.target.coordinates import Box
-from epifit.target.problem import DIFFERENCE, Problem
+from epifit.target.differences import DIFFERENCE
+from epifit.target.problem import Problem
 
 # Finite differences cannot tell a direction this weak from one that the data do not see at all.
 NULL_DIRECTION = 1e-6
@@ -53,8 +54,7 @@ def errors_from_curvature(problem: Problem, mode: Floats) -> Floats:
     """`[parameter]`, by Laplace's method at the `mode[unknown]`, for the noise as it is there."""
     optimiser = ModeOptimiser(problem, priors=problem.study.objective != "likelihood")
     point = optimiser.prior.coordinates(mode[None])[0]
-    slopes = optimiser.jacobian(point)
-    sds = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes, hermitian=True)))
+    sds = optimiser.gaussian(point).sds
     above, below = optimiser.prior.values(point + np.array([[DIFFERENCE], [-DIFFERENCE]]))
     return sds * (above - below)[: len(sds)] / (2 * DIFFERENCE)
 

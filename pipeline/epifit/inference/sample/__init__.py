@@ -1,1 +1,1 @@
-"""Posterior draws with emcee: ensembles, moves, the transport map and convergence."""
+"""Samplers: from a target and its best fit to draws from its posterior."""

@@ -17,13 +17,18 @@ import numpy as np
 from epifit.core.arrays import Flags, Floats
 from epifit.core.errors import ValidationError
 from epifit.core.parallel import Tick
+from epifit.core.settings import SampleSettings
+from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
-from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
+from epifit.inference.sample.ensemble import Draws, Ensemble, Moves, Sampler, seeds_of
 from epifit.inference.sample.mixture_move import MixtureMove
-from epifit.target.problem import DIFFERENCE, Problem
+from epifit.target.differences import Differences, finite_or_zero
+from epifit.target.problem import Problem
+from epifit.target.target import Feature
 
 GUESSES = 2000
+MOST_WALKERS = 48  # since each has many groups to solve
 JUMP_SHARE, SMALLEST_TURN = 0.5, 0.1
 
 
@@ -91,7 +96,7 @@ class BlockwiseEnsemble(Ensemble):
         values = self._prior.values(centre[None])
         residuals = problem.deviance_residuals(values, problem.expected_amounts(values))[0]
         slopes = np.zeros((len(residuals), len(centre)))
-        slopes[:, optimiser.model] = optimiser.jacobian(centre)[: len(residuals)]
+        slopes[:, optimiser.model] = optimiser.gaussian(centre).jacobian[: len(residuals)]
         curvature, gradient = slopes.T @ slopes, slopes.T @ np.nan_to_num(residuals)
         # Residuals say nothing of the noise parameters, so their draws stand in.
         noise, self._sds = optimiser.noise, points.std(axis=0) + 1e-9
@@ -109,15 +114,13 @@ class BlockwiseEnsemble(Ensemble):
         """The points with their groups at those z; and m and L, by `[walker, group]`."""
         own, points = self._own, points.copy()
         points[:, own] = self._centre[own]
-        moved = np.tile(points, (own.shape[1] + 1, 1, 1))
-        for place, columns in enumerate(own.T, start=1):
-            moved[place][:, columns] += DIFFERENCE
-        moved = moved.reshape(-1, points.shape[1])
-        residuals = np.nan_to_num(
-            self._prior.residuals(moved, self._prior.values(moved)), posinf=0, neginf=0
-        )
-        here, *beside = residuals[:, own].reshape(-1, len(points), *own.shape)
-        slopes = np.stack([(each - here) / DIFFERENCE for each in beside], axis=-1)
+        # A group's prior depends on no other group, so all the groups can move at once.
+        near = Differences(np.zeros((len(points), own.shape[1])), central=False)
+        moved = points.repeat(own.shape[1] + 1, axis=0)
+        moved[:, own] += near.points[:, None]
+        residuals = finite_or_zero(self._prior.residuals(moved, self._prior.values(moved)))
+        here, slopes = near.linearised(residuals[:, own.ravel()])
+        here, slopes = here.reshape(-1, *own.shape), slopes.mT.reshape(len(points), *own.shape, -1)
         precision = self._curvature + slopes.mT @ slopes
         precision += (1e-9 + 1e-12 * np.abs(precision).max(axis=(2, 3), keepdims=True)) * np.eye(
             own.shape[1]
@@ -126,7 +129,7 @@ class BlockwiseEnsemble(Ensemble):
         pull = self._gradient + np.einsum("gds,ws->wgd", self._coupling, shifts)
         pull += np.einsum("wgrd,wgr->wgd", slopes, here)
         means = self._centre[own] - np.linalg.solve(precision, pull[..., None])[..., 0]
-        roots = np.linalg.cholesky(precision)
+        roots = np.linalg.cholesky(precision).astype(float)
         points[:, own] = means + np.linalg.solve(roots.mT, scores[..., None])[..., 0]
         return points, means, roots
 
@@ -222,3 +225,13 @@ class BlockwiseEnsemble(Ensemble):
                 old[accepted] = new[accepted]
         if self._hyper:
             walkers.means, walkers.roots = self._conditional(walkers.points)
+
+
+def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
+    laplace, walkers = Laplace(fit.problem, fit.full_point), min(settings.walkers, MOST_WALKERS)
+    return [
+        BlockwiseEnsemble(fit.problem, laplace, walkers, own) for own in seeds_of(settings, seed)
+    ]
+
+
+SAMPLER = Sampler({Feature.GROUPS}, _ensembles)

@@ -7,7 +7,7 @@ likelihood is tilted by a function of u, learnt between rounds, until u is drawn
 Given u, the tilt is a constant, and so p(θ | u, data) is exact whatever it is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from epifit.core.arrays import Floats
-from epifit.study import Study, Unknown
+from epifit.study import Unknown
 
 GRID, SPACING = np.linspace(-3.6, 3.6, 19, retstep=True)  # normal scores; level beyond them
 # The most by which the share of the draws below each of the prior's quantiles may be off.
@@ -34,8 +34,8 @@ class Tilt:
     weights: Floats | None = None
 
     @classmethod
-    def of(cls, study: Study) -> "Tilt":
-        return cls({i: unknown for i, unknown in enumerate(study.unknowns) if unknown.assumed})
+    def of(cls, unknowns: Sequence[Unknown]) -> "Tilt":
+        return cls({i: unknown for i, unknown in enumerate(unknowns) if unknown.assumed})
 
     def __call__(self, values: Floats) -> Floats | float:
         return 0.0 if self.weights is None else _terms(self._scores(values)) @ self.weights

@@ -14,8 +14,10 @@ import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import Tick
+from epifit.core.settings import SampleSettings
 from epifit.inference.sample.cut import Tilt
 from epifit.target.problem import SAMPLING
+from epifit.target.target import Feature
 
 LogLikelihood = Callable[[Floats, float], Floats]  # of rows of values, solved to a tolerance
 Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
@@ -44,6 +46,7 @@ class Ensemble(ABC):
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
     tilt_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
+    particles = 0  # of its filter, if it has one
     _space: Space
 
     def __init__(
@@ -138,3 +141,20 @@ class Ensemble(ABC):
         self._points, blobs = sampler.get_chain()[-1].copy(), sampler.get_blobs().swapaxes(0, 1)
         self._values = blobs[:, -1, :-1]
         return Draws(blobs[:, :, :-1], blobs[:, :, -1])
+
+
+class Sampler(NamedTuple):
+    """One way to sample a posterior.
+
+    Attributes:
+        needs: The features that a target must have.
+        ensembles: Makes the ensembles, from the target's best fit, the settings and the seed.
+    """
+
+    needs: set[Feature]
+    ensembles: Callable[[Any, SampleSettings, int], list[Ensemble]]
+
+
+def seeds_of(settings: SampleSettings, seed: int) -> list[np.random.SeedSequence]:
+    """Return a seed for each ensemble."""
+    return np.random.SeedSequence(seed).spawn(settings.ensembles)

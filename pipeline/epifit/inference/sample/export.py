@@ -24,7 +24,13 @@ def as_table(draws: Mapping[str, Floats]) -> pd.DataFrame:
 
 
 def inference_data(datasets: Mapping[str, "xr.Dataset"]) -> Any:
-    return quiet_arviz().InferenceData(**datasets)
+    """Return groups in the container that the installed ArviZ works on."""
+    import xarray as xr
+
+    arviz = quiet_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xr.DataTree.from_dict(dict(datasets))
 
 
 def quiet_arviz() -> ModuleType:

@@ -1,8 +1,8 @@
-"""A posterior as the groups of ArviZ's `InferenceData`."""
+"""Draws as labelled arrays, and a posterior as the groups that ArviZ expects."""
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,10 @@ import xarray as xr
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
+from epifit.inference.labels import labels_of
 from epifit.inference.sample.smoothing import PATHS
 from epifit.model.strata import Strata, bare
+from epifit.study.definition import DatedStudy
 from epifit.target.joint_prior import prior_draws
 from epifit.target.problem import Problem
 
@@ -29,7 +31,7 @@ def arviz_groups(
         draws: `[ensemble, walker, draw]`, by name.
     """
     study = problem.study
-    chains = {name: values.reshape(len(values), -1).copy() for name, values in draws.items()}
+    chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
     values = np.stack([chains[unknown.name] for unknown in study.unknowns], axis=2)
     size = values[:, :, 0].size * sum(len(each.amounts) for each in problem.observed)
     thin = -(-values[:, :, 0].size // PATHS) if study.model.stochastic else 1
@@ -59,33 +61,75 @@ def arviz_groups(
     pointwise = by_draw(np.hstack(problem.log_likelihoods(rows, expected)), **dates)
     prior = {name: each[None] for name, each in prior_draws(problem, seed).items()}
     return {
-        "posterior": by_chain(chains, study.model.strata).assign_attrs(attributes),
-        "posterior_predictive": _by_group(predicted, study.series_strata),
+        "posterior": by_chain(chains, study).assign_attrs(attributes),
+        "posterior_predictive": by_group(predicted, study.series_strata),
         "log_likelihood": xr.Dataset({bare(name): pointwise}),
-        "prior": by_chain(prior, study.model.strata),
-        "observed_data": _by_group(observed, study.series_strata),
+        "prior": by_chain(prior, study),
+        "observed_data": by_group(observed, study.series_strata),
     }
 
 
-def by_chain(draws: Mapping[str, Floats], strata: Strata) -> xr.Dataset:
-    chains, length = next(iter(draws.values())).shape
-    axes = {"chain": range(chains), "draw": range(length)}
-    return _by_group({name: xr.DataArray(values, axes) for name, values in draws.items()}, strata)
+def by_chain(draws: Mapping[str, Floats], study: DatedStudy | None = None) -> xr.Dataset:
+    """Return draws by chain and draw. A chain has all that share a place on the first axis."""
+    chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
+    return labelled(chains, ("chain", "draw"), study)
 
 
-def _by_group(arrays: Mapping[str, xr.DataArray], strata: Strata) -> xr.Dataset:
-    """With a dimension for each stratum. The attribute `places` says where each name has gone."""
-    members, places = defaultdict[str, list[str]](list), dict[str, list[Any]]()
+def labelled(
+    draws: Mapping[str, Floats], axes: Sequence[str], study: DatedStudy | None
+) -> xr.Dataset:
+    """Return the draws of each name, with a dimension for each stratum and for the dates of knots.
+
+    The attribute `places` has, for each name, its variable and its place along those dimensions.
+
+    Args:
+        axes: The names of the axes that each of the `draws` has already.
+    """
+    strata = study.model.strata if study else Strata()
+    labels = labels_of(draws, study)
+    coordinates = {
+        axis: np.arange(size)
+        for axis, size in zip(axes, next(iter(draws.values())).shape, strict=True)
+    }
+    dimensions = {*axes, *strata.groups}
+    members = defaultdict[str, dict[str, dict[str, Any]]](dict)  # by variable, then by name
+    for name, (variable, cell, date) in labels.items():
+        if date is None or name == strata.name_in(variable, cell):
+            members[f"{variable}_" if variable in dimensions else variable][name] = dict(cell)
+        if date is not None:
+            members[f"{variable}_over_time"][name] = {**cell, f"{variable}_date": date}
+    variables, places = {}, dict[str, list[Any]]()
+    for variable, own in members.items():
+        further = {
+            axis: list(strata.groups.get(axis) or sorted({each[axis] for each in own.values()}))
+            for axis in next(iter(own.values()))
+        }
+        values = np.full([len(each) for each in (coordinates | further).values()], np.nan)
+        for name, label in own.items():
+            place: list[Any] = [further[axis].index(label[axis]) for axis in further]
+            values[(..., *place)] = draws[name]
+            places[name] = [variable, *place]
+        variables[variable] = xr.DataArray(values, coordinates | further)
+    return xr.Dataset(
+        variables, attrs={"places": json.dumps({name: places[name] for name in draws})}
+    )
+
+
+def by_group(arrays: Mapping[str, xr.DataArray], strata: Strata) -> xr.Dataset:
+    """Return a variable for each series, with a dimension for each of its strata."""
+    members = defaultdict[str, list[str]](list)
     for name in arrays:
-        members[variable := strata.without(name, strata.groups)].append(name)
-        cell = strata.cell_of(name)
-        places[name] = [variable, *(strata.groups[s].index(label) for s, label in cell.items())]
+        members[strata.without(name, strata.groups)].append(name)
     variables = {}
     for variable, names in members.items():
         own = xr.align(*(arrays[name] for name in names), join="outer")
-        axes = {stratum: list(strata.groups[stratum]) for stratum in strata.cell_of(names[0])}
+        cells = [strata.cell_of(name) for name in names]
+        axes = {
+            stratum: list(dict.fromkeys(cell[stratum] for cell in cells)) for stratum in cells[0]
+        }
         values = np.full((*own[0].shape, *map(len, axes.values())), np.nan, own[0].dtype)
-        for name, each in zip(names, own, strict=True):
-            values[..., *places[name][1:]] = each
+        for cell, array in zip(cells, own, strict=True):
+            place: list[Any] = [axes[stratum].index(label) for stratum, label in cell.items()]
+            values[..., *place] = array
         variables[variable] = xr.DataArray(values, {d: own[0][d] for d in own[0].dims} | axes)
-    return xr.Dataset(variables, attrs={"places": json.dumps(places)} if strata.groups else {})
+    return xr.Dataset(variables)

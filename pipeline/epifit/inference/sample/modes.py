@@ -8,8 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from epifit.core.arrays import Floats, Integers
 from epifit.inference.optimise.fit import SAME_MASS, Fit
-from epifit.inference.optimise.mode import search_from
-from epifit.inference.optimise.mode_optimiser import ModeOptimiser
+from epifit.inference.optimise.mode import ModeSearch
+from epifit.inference.optimise.search import descents_from
 from epifit.target.joint_prior import JointPrior
 
 BINS, SMOOTHING = 200, 3.0  # of a histogram; in bins
@@ -44,13 +44,15 @@ def searched_again(fit: Fit, draws: Floats) -> Fit:
 
     Where a parameter has several peaks, the search starts from the best draw under each.
     """
-    optimiser = ModeOptimiser(fit.problem)
+    objective = ModeSearch(fit.problem)
+    optimiser = objective.optimiser
     points = optimiser.prior.coordinates(draws)
     densities, chosen = optimiser.log_density(points), set()
     peaks = max((mode_numbers(points[:, column]) for column in optimiser.prior.scalars), key=np.max)
     for peak in np.unique(peaks):
         chosen.add(np.where(peaks == peak, densities, -np.inf).argmax())
-    for end in search_from(optimiser, points[sorted(chosen)]):
+    descents = descents_from(objective, points[sorted(chosen), None], [False] * len(chosen))
+    for end in objective.as_starts(descents):
         wider = replace(fit, starts=[*fit.starts, replace(end, from_a_draw=True)])
         if end.loss < fit.best.loss - SAME_MASS or len(wider.modes) > len(fit.modes):
             fit = wider

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from epifit.core import __version__
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.inference.derived import rt_tables, thresholds
+from epifit.inference.labels import with_labels
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample import export
 from epifit.inference.sample.convergence import Convergence
-from epifit.inference.sample.smoothing import PATHS, SmoothedProblem
+from epifit.inference.sample.smoothing import PATHS
 from epifit.inference.statistics import PRINTED, bands, quantile_errors
 
 if TYPE_CHECKING:
@@ -25,24 +27,22 @@ SPACED_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Displayed):
-    """Draws from a study's posterior.
+class Samples:
+    """Draws from any target's posterior.
 
     Attributes:
-        fit: The point estimate, with the study and its data.
-        draws: An array of `[ensemble, walker, draw]` for each parameter and reproduction number.
+        by_name: An array of `[ensemble, walker, draw]` for each unknown and derived number.
+        steps: The steps that each walker took, in all rounds.
+        thin: The steps from one draw to the next.
+        particles: Those of the filter, or 0 if the model is deterministic.
     """
 
-    fit: Fit
-    draws: Mapping[str, Floats]
+    by_name: Mapping[str, Floats]
     convergence: Convergence
-    steps: int  # of each walker, in all rounds
+    steps: int
     thin: int
     seed: int = 0
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        return f"<Posterior of {self.fit.study.name}: {state}>"
+    particles: int = 0
 
     @property
     def converged(self) -> bool:
@@ -50,13 +50,8 @@ class Posterior(Displayed):
         return self.convergence.converged
 
     @property
-    def particles(self) -> int:
-        """Those of the filter, or 0 if the model is deterministic."""
-        return self.fit.problem.particles if isinstance(self.fit.problem, SmoothedProblem) else 0
-
-    @property
     def sha256(self) -> str:
-        return export.digest(self.draws)
+        return export.digest(self.by_name)
 
     def summary(self) -> pd.DataFrame:
         """By parameter and reproduction number: mean, sd, q025, median, q975, rhat and ess.
@@ -64,7 +59,7 @@ class Posterior(Displayed):
         mcse_q025, mcse_median and mcse_q975 are the Monte Carlo standard errors of the quantiles.
         """
         rows = {}
-        for name, values in self.draws.items():
+        for name, values in self.by_name.items():
             with np.errstate(invalid="ignore"):
                 rows[name] = {
                     "mean": values.mean(),
@@ -75,6 +70,81 @@ class Posterior(Displayed):
                     **quantile_errors(values),
                 }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A column for each name, and a row for each ensemble, walker and draw."""
+        return export.as_table(self.by_name)
+
+    def to_arviz(self) -> Any:
+        """Return the groups of `posterior.nc`: a `DataTree`, or for ArviZ 0 `InferenceData`."""
+        return export.inference_data(self.groups())
+
+    def groups(self) -> dict[str, "xr.Dataset"]:
+        """Return the groups of `posterior.nc`. A chain is an ensemble's walkers, end to end."""
+        from epifit.inference.sample.groups import by_chain  # most stages only read draws
+
+        return {"posterior": by_chain(self.by_name).assign_attrs(self._attributes())}
+
+    def _attributes(self) -> dict[str, Any]:
+        return {
+            "inference_library": "emcee",
+            "epifit": __version__,
+            "converged": int(self.converged),
+            "convergence": json.dumps(asdict(self.convergence)),
+            "walkers": next(iter(self.by_name.values())).shape[1],
+            "steps": self.steps,
+            "thin": self.thin,
+            "seed": self.seed,
+        } | ({"particles": self.particles} if self.particles else {})
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Samples, Displayed):
+    """Draws from a study's posterior.
+
+    Attributes:
+        fit: The point estimate, with the study and its data.
+    """
+
+    fit: Fit
+
+    @cached_property
+    def draws(self) -> "xr.Dataset":
+        """Each parameter and reproduction number, by ensemble, walker, draw and any strata.
+
+        For a parameter that varies, `beta` is its value at the start. `beta_over_time` has the
+        value at the start and at each knot or step, along the dimension `beta_date`.
+        """
+        from epifit.inference.sample.groups import labelled
+
+        return labelled(self.by_name, ("ensemble", "walker", "draw"), self.fit.study).drop_attrs()
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each parameter and reproduction number.
+
+        The columns are mean, sd, q025, median, q975, rhat and ess. mcse_q025, mcse_median and
+        mcse_q975 are the Monte Carlo standard errors of the quantiles. Where values differ by
+        group or in time, `variable`, each stratum and `date` say which value a row is of.
+        """
+        return with_labels(super().summary(), self.fit.study)
+
+    def groups(self) -> dict[str, "xr.Dataset"]:
+        from epifit.inference.sample.groups import arviz_groups
+
+        attributes = self._attributes() | {"data_origin": self.fit.origin}
+        return arviz_groups(self.fit.problem, self.by_name, attributes, self.seed)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        return f"<Posterior of {self.fit.study.name}: {state}>"
+
+    @property
+    def title(self) -> str:
+        return self.fit.title
+
+    @property
+    def simulated(self) -> bool:
+        return self.fit.simulated
 
     def rt(self) -> pd.DataFrame:
         """Quantiles of the effective reproduction number by date, and its chance of exceeding 1."""
@@ -90,31 +160,6 @@ class Posterior(Displayed):
         """
         return thresholds(self.fit.problem, self.evenly_spaced(), self.rows(), parameters)
 
-    def to_pandas(self) -> pd.DataFrame:
-        """A column for each name, and a row for each ensemble, walker and draw."""
-        return export.as_table(self.draws)
-
-    def to_arviz(self) -> Any:
-        """ArviZ's `InferenceData`, with the groups of `posterior.nc`."""
-        return export.inference_data(self.groups())
-
-    def groups(self) -> dict[str, "xr.Dataset"]:
-        """Those of `posterior.nc`. A chain is an ensemble, with its walkers laid end to end."""
-        from epifit.inference.sample.groups import arviz_groups  # most stages only read draws
-
-        attributes = {
-            "inference_library": "emcee",
-            "epifit": __version__,
-            "data_origin": self.fit.origin,
-            "converged": int(self.converged),
-            "convergence": json.dumps(asdict(self.convergence)),
-            "walkers": next(iter(self.draws.values())).shape[1],
-            "steps": self.steps,
-            "thin": self.thin,
-            "seed": self.seed,
-        } | ({"particles": self.particles} if self.particles else {})
-        return arviz_groups(self.fit.problem, self.draws, attributes, self.seed)
-
     def evenly_spaced(self) -> Floats:
         """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""
         rows, most = self.rows(), PATHS if self.particles else SPACED_DRAWS
@@ -127,4 +172,4 @@ class Posterior(Displayed):
 
     def rows(self) -> Floats:
         """`[draw, unknown]`, for all the draws."""
-        return np.column_stack([self.draws[u.name].ravel() for u in self.fit.study.unknowns])
+        return np.column_stack([self.by_name[u.name].ravel() for u in self.fit.study.unknowns])

@@ -14,12 +14,15 @@ from scipy.special import ndtri, softmax
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
 from epifit.core.parallel import Tick, run_parallel
+from epifit.core.settings import SampleSettings
+from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.particle_filter import Filtered, ParticleFilter
-from epifit.inference.sample.ensemble import Draws, Ensemble, Moves
+from epifit.inference.sample.ensemble import Draws, Ensemble, Moves, Sampler, seeds_of
 from epifit.inference.sample.mixture_move import MixtureMove
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Problem
+from epifit.target.target import Feature
 
 # Where a stochastic model's posterior lies, and how many particles its filter needs there.
 #
@@ -134,6 +137,7 @@ class PseudoMarginalEnsemble(Ensemble):
     ) -> None:
         super().__init__(self._estimated, min(walkers, WALKERS), seed)
         self._space, self._guesses = JointPrior(problem), pilot.points
+        self.particles = pilot.particles
         self._filter, self._kept = ParticleFilter(problem, pilot.particles), np.empty(0)
 
     def initialise(self, tick: Tick) -> None:
@@ -158,3 +162,14 @@ class PseudoMarginalEnsemble(Ensemble):
             return self._kept
         keys = self._rng.integers(2**64, size=len(values), dtype=np.uint64)
         return self._filter(values, keys).log_likelihoods
+
+
+def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
+    pilot = pilot_run(fit.problem, fit.full_point, np.random.default_rng(seed))
+    return [
+        PseudoMarginalEnsemble(fit.problem, pilot, settings.walkers, own)
+        for own in seeds_of(settings, seed)
+    ]
+
+
+SAMPLER = Sampler({Feature.RANDOM_PATHS}, _ensembles)

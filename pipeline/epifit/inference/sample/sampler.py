@@ -5,68 +5,55 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import count, cycle
-from typing import NamedTuple
+from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epifit.core.arrays import Floats
+from epifit.core.errors import ValidationError
 from epifit.core.parallel import MapStates, Tick, worker_pool
 from epifit.core.progress import progress_bar
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
-from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.optimise.no_noise import without_noise
-from epifit.inference.sample.blockwise import BlockwiseEnsemble
+from epifit.inference.optimise.search import Estimate
+from epifit.inference.sample import blockwise, pseudo_marginal, tempered, transport
 from epifit.inference.sample.convergence import Convergence, assess, draws_needed
 from epifit.inference.sample.cut import Tilt
-from epifit.inference.sample.ensemble import Draws, Ensemble, LogLikelihood
+from epifit.inference.sample.ensemble import Draws, Ensemble
 from epifit.inference.sample.modes import missed_modes, searched_again
-from epifit.inference.sample.posterior import Posterior
-from epifit.inference.sample.pseudo_marginal import Pilot, PseudoMarginalEnsemble, pilot_run
+from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
-from epifit.inference.sample.tempered import MAX_STAGES, GrowthRateCoordinates, TemperedEnsemble
-from epifit.inference.sample.transport import TransportEnsemble
-from epifit.study import Study
-from epifit.target.coordinates import Unbounded
-from epifit.target.grouping import Grouping
 
 DRAWS_PER_ROUND = 40  # of each walker, however long the round. It may be prolonged to twice that
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
-WALKERS_PER_DIMENSION = 4
-BLOCK_WALKERS = 48  # at most, since each has many groups to solve
 TILTING_ROUNDS, TILTING_STEPS = 60, 15
-BRIEF_STAGES, BRIEF_STEPS = 10, 80  # where there is no posterior, enough for a report to say so
+
+# A target is sampled by the first of these whose needs it meets.
+SAMPLERS = {
+    "pseudo-marginal": pseudo_marginal.SAMPLER,
+    "blockwise": blockwise.SAMPLER,
+    "transport": transport.SAMPLER,
+    "tempered": tempered.SAMPLER,
+}
 
 ByName = Callable[[Floats], dict[str, Floats]]  # the unknowns' columns, then any derived ones
 
 _log = logging.getLogger(__name__)
 
 
-class Sampled(NamedTuple):
-    draws: dict[str, Floats]  # [ensemble, walker, draw]
-    convergence: Convergence
-    steps: int  # of each walker, in all rounds
-    thin: int
-
-
 def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
-    """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted."""
+    """Return a study's posterior, with every check on whether its draws can be used."""
     study, hopeless = fit.study, [*without_noise(fit)]
-    if hopeless:
-        settings = settings.model_copy(update={"max_steps": min(settings.max_steps, BRIEF_STEPS)})
-    with study.document.at("estimate"):
-        with threadpool_limits(1):
-            stochastic, rng = study.model.stochastic, np.random.default_rng(seed)
-            pilot = pilot_run(fit.problem, fit.full_point, rng) if stochastic else None
-            ensembles = _ensembles(
-                fit, pilot, settings, seed, BRIEF_STAGES if hopeless else MAX_STAGES
-            )
-        found = run_ensembles(study.name, ensembles, Tilt.of(study), fit.problem.by_name, settings)
-    fit = at_the_median(fit, found.draws, pilot.particles, seed) if pilot else fit
-    posterior = Posterior(fit, *found, seed)
-    if study.objective == "posterior" and not pilot:
+    if hopeless:  # enough steps for a report to say so
+        steps = min(settings.max_steps, tempered.BRIEF_STEPS)
+        settings = settings.model_copy(update={"max_steps": steps})
+    found = sample_target(fit, settings, seed)
+    if found.particles:
+        fit = at_the_median(fit, found.by_name, found.particles, seed)
+    posterior = Posterior(**vars(found), fit=fit)
+    if study.objective == "posterior" and not found.particles:
         posterior = _held_to_its_modes(posterior)
     if hopeless:
         posterior = replace(posterior, convergence=replace(found.convergence, shortfalls=hopeless))
@@ -74,13 +61,27 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
             "%s has NO posterior: %s. Do not use its intervals.", study.name, "; ".join(hopeless)
         )
     else:
-        warn_unless_converged(study.name, posterior.convergence, posterior.steps)
+        warn_unless_converged(study.name, posterior)
     return posterior
+
+
+def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Samples:
+    """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted."""
+    target, features = found.problem, found.problem.features
+    sampler = next(each for each in SAMPLERS.values() if each.needs <= features)
+    try:
+        with threadpool_limits(1):
+            ensembles = sampler.ensembles(found, settings, seed)
+        tilt = Tilt.of(target.unknowns)
+        samples = run_ensembles(target.name, ensembles, tilt, target.by_name, settings)
+    except ValidationError as invalid:
+        raise target.error(str(invalid)) from None
+    return replace(samples, seed=seed, particles=ensembles[0].particles)
 
 
 def run_ensembles(
     name: str, ensembles: list[Ensemble], tilt: Tilt, by_name: ByName, settings: SampleSettings
-) -> Sampled:
+) -> Samples:
     """Only the last round is kept: those before it are its warm-up, and shape its proposals.
 
     It must agree with the one before, since better proposals may yet open a tail.
@@ -113,32 +114,16 @@ def run_ensembles(
                     break
             weights = np.exp(run.improve_tilt()).reshape(values.shape[:-1])
             before, thin = [*np.moveaxis(values, -1, 0)], longer
-    return Sampled(draws, convergence, settings.max_steps - left, thin)
+    return Samples(draws, convergence, settings.max_steps - left, thin)
 
 
-def warn_unless_converged(name: str, convergence: Convergence, steps: int) -> None:
-    if not convergence.converged:
+def warn_unless_converged(name: str, samples: Samples) -> None:
+    if not samples.converged:
         _log.warning(
             "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
             "sample.max_steps in params.yaml, or estimate fewer parameters.",
-            *(name, steps, "; ".join(convergence.shortfalls)),
+            *(name, samples.steps, "; ".join(samples.convergence.shortfalls)),
         )
-
-
-def tempered_ensembles(
-    space: Unbounded,
-    hint: Floats,
-    likelihood: LogLikelihood,
-    settings: SampleSettings,
-    seed: int,
-    stages: int = MAX_STAGES,
-) -> list[Ensemble]:
-    """Half go without the `hint`. If it lures the rest into a minor mode, R-hat shows that."""
-    walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(space.box.unknowns))
-    hinted = zip(np.random.SeedSequence(seed).spawn(settings.ensembles), cycle([hint, None]))
-    return [
-        TemperedEnsemble(space, given, likelihood, walkers, own, stages) for own, given in hinted
-    ]
 
 
 class _Run:
@@ -216,44 +201,6 @@ def _held_to_its_modes(posterior: Posterior) -> Posterior:
         fit = searched_again(posterior.fit, posterior.evenly_spaced())
         convergence = _short_of(posterior.convergence, missed_modes(fit, posterior.rows()))
     return replace(posterior, fit=fit, convergence=convergence)
-
-
-def _ensembles(
-    fit: Fit, pilot: Pilot | None, settings: SampleSettings, seed: int, stages: int
-) -> list[Ensemble]:
-    study, problem = fit.study, fit.problem
-    seeds = np.random.SeedSequence(seed).spawn(settings.ensembles)
-    if pilot:
-        return [PseudoMarginalEnsemble(problem, pilot, settings.walkers, own) for own in seeds]
-    if _by_blocks(study):
-        near = Laplace(problem, fit.full_point)
-        return [
-            BlockwiseEnsemble(problem, near, min(settings.walkers, BLOCK_WALKERS), own)
-            for own in seeds
-        ]
-    if study.knots:
-        best, *rivals = (Laplace(problem, np.array(m.final)).with_ridges() for m in fit.modes)
-        laplace = best.joined_by(rivals)
-        return [TransportEnsemble(problem, laplace, settings.walkers, own) for own in seeds]
-    likelihood = problem.log_likelihood_within
-    return tempered_ensembles(_coordinates(study), fit.point, likelihood, settings, seed, stages)
-
-
-def _by_blocks(study: Study) -> bool:
-    """Shared knots are better served by the transport map, which knows nothing of pooling."""
-    grouping = Grouping.of(study)
-    apart = len(grouping.own) > 1 and not any(study.unknowns[at].smoothed for at in grouping.shared)
-    return bool(grouping.own.size and (study.pools or apart)) and study.objective == "posterior"
-
-
-def _coordinates(study: Study) -> Unbounded:
-    if rate := study.growth_rate_for:
-        if (space := GrowthRateCoordinates(study, rate)).covers_the_prior():
-            return space
-        _log.info(
-            "%s: %s does not always set the growth rate, so it is sampled itself", study.name, rate
-        )
-    return Unbounded(study.unknowns)
 
 
 def _initialise(ensemble: Ensemble, tick: Tick) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
-from epifit.inference.optimise.fit import Fit, Start
+from epifit.inference.optimise.fit import Fit
+from epifit.inference.optimise.search import Start
 from epifit.inference.particle_filter import ParticleFilter
 from epifit.solver import Chance
 from epifit.solver.jump_paths import Seeds

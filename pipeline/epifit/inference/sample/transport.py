@@ -10,13 +10,24 @@ import numpy as np
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
 from epifit.core.parallel import Tick
+from epifit.core.settings import SampleSettings
+from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.sample.cut import Tilt
-from epifit.inference.sample.ensemble import LEARNT_FROM, NO_TILT, Draws, Ensemble, Moves
+from epifit.inference.sample.ensemble import (
+    LEARNT_FROM,
+    NO_TILT,
+    Draws,
+    Ensemble,
+    Moves,
+    Sampler,
+    seeds_of,
+)
 from epifit.inference.sample.mixture_move import MixtureMove
 from epifit.inference.sample.transport_map import Learnt, TransportMap
 from epifit.inference.statistics import resampled
 from epifit.target.problem import Problem
+from epifit.target.target import Feature
 
 # So near the mode the model is linear, and the transport map learnt there holds much further out.
 SHRINKAGE = 0.05
@@ -121,3 +132,15 @@ class _Learner:
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))
         chosen = resampled(weights, min(len(values), self._count), self._rng)
         return Draws(values[chosen], (log_likelihoods + tilt(values))[chosen])
+
+
+def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
+    best, *rivals = (Laplace(fit.problem, np.array(m.final)).with_ridges() for m in fit.modes)
+    laplace = best.joined_by(rivals)
+    return [
+        TransportEnsemble(fit.problem, laplace, settings.walkers, own)
+        for own in seeds_of(settings, seed)
+    ]
+
+
+SAMPLER = Sampler({Feature.KNOTS}, _ensembles)

@@ -19,7 +19,7 @@ from defusedxml import DefusedXmlException, ElementTree
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.core.files import read_text
-from epifit.model.expressions import RESERVED, parse, symbol
+from epifit.model.expressions import FUNCTIONS, RESERVED, parse, symbol
 
 # An SBML file, opened within the limits on every input, and free of what epifit lacks.
 
@@ -198,7 +198,7 @@ def _applied(name: str, parts: list[str]) -> str:
 
 # What each identifier of an SBML model is: a compartment, a parameter or a definition.
 
-_TAKEN = {*RESERVED, "if", "floor"}
+_TAKEN = {*RESERVED, *FUNCTIONS} - {"mod", "sum"}  # those two never come from SBML
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*\b(?!\()")
 
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from epifit.core.arrays import Floats
+from epifit.core.display import Displayed
 from epifit.study.schema import ENSEMBLE
 from epifit.study.window import STEPS
 
-# A forecast, and its form as hubverse model output.
+if TYPE_CHECKING:
+    import xarray as xr
 
 HORIZONS = (1, 2, 3, 4)  # weeks or months
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
@@ -121,3 +123,35 @@ class ForecastResult:
     @property
     def obstacle(self) -> str | None:
         return self.withheld.get(self.leading)
+
+
+class ForecastTable(Displayed, pd.DataFrame):
+    """A forecast as a DataFrame of hubverse model output, which `plot` can draw.
+
+    A selection from it is a plain DataFrame.
+    """
+
+    _metadata: ClassVar[list[str]] = ["title", "by_series"]
+    title: str
+    by_series: Mapping[str, SeriesForecast]
+
+    @classmethod
+    def of(
+        cls, rows: pd.DataFrame, title: str, by_series: Mapping[str, SeriesForecast]
+    ) -> "ForecastTable":
+        table = cls(rows)
+        table.title, table.by_series = title, by_series
+        return table
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each target and date, with median, q025, q25, q75 and q975."""
+        names = {0.5: "median", 0.025: "q025", 0.25: "q25", 0.75: "q75", 0.975: "q975"}
+        keys = ["target", "location", "target_end_date"]
+        rows = self.pivot(index=keys, columns="output_type_id", values="value")
+        rows = rows.reindex(columns=list(names)).rename(columns=names)
+        return rows.rename_axis(columns=None).reset_index()
+
+    def to_xarray(self) -> "xr.DataArray":
+        """Return the quantiles, with the dimensions target, location, date and quantile."""
+        rows = self.rename(columns={"target_end_date": "date", "output_type_id": "quantile"})
+        return rows.set_index(["target", "location", "date", "quantile"])["value"].to_xarray()

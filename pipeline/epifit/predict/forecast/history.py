@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from epifit.core.arrays import Floats, Integers
-from epifit.data.quality import SILENT_AFTER
+from epifit.data.quality import BACKLOG_SLACK, SILENT_AFTER, without_backlogs
+from epifit.observation.observed import Periods
 from epifit.study.window import STEPS
 
-DUMP, SLACK = 3.0, 20  # a day over the largest of the two weeks before; in counts
 # A period over what its course led one to expect. Daily reports show a backlog by its day.
 LEAP = {"week": 3.0, "month": 10.0, "daily": 10.0}
 SPIKE = 2.5  # a period over both its neighbours
@@ -46,9 +46,7 @@ class History:
         marks, least = daily.index.get_indexer(ends), SILENT_AFTER[zeros_are_missing]
         reported = _without_silence(_sums(daily.to_numpy(), marks, 1.0), least)
 
-        largest = daily.rolling(14, min_periods=5).max().shift()
-        dumped = (daily > DUMP * largest + SLACK) & (largest > 0)
-        mended = daily.mask(dumped, largest).mask(daily < 0).to_numpy()
+        mended = without_backlogs(daily).mask(daily < 0).to_numpy()
         marks = marks + extra.days
         days = mended[np.maximum(marks[1:, None] + np.arange(-6, 1), 0)]
         sums = _without_silence(_sums(mended, marks, 0.5), least)
@@ -65,18 +63,14 @@ class History:
         levels = pd.DataFrame(self.levels)
         before, after = levels.ffill().shift(), levels.shift(-1)
         between = np.sqrt((before + 1) * (after + 1)) - 1
-        odd = levels.isna() | (levels > SPIKE * np.fmax(before, after) + SLACK)
-        odd |= SPIKE * levels + SLACK < np.minimum(before, after)
+        odd = levels.isna() | (levels > SPIKE * np.fmax(before, after) + BACKLOG_SLACK)
+        odd |= SPIKE * levels + BACKLOG_SLACK < np.minimum(before, after)
         return levels.mask(odd, between).ffill().to_numpy()
 
 
 def _sums(daily: Floats, marks: Integers, needed: float) -> Floats:
-    """From each mark to the next, scaled up for blank days if the share `needed` is known."""
-    known = np.isfinite(daily)
-    totals, days = (
-        np.diff(each.cumsum(axis=0)[marks], axis=0) for each in (np.nan_to_num(daily), known)
-    )
-    shares = days / np.diff(marks)[:, None]
+    """Return each period's count, scaled up for blank days if the share `needed` is known."""
+    totals, shares = (each.T for each in Periods.between(marks).sums(daily.T))
     totals = totals.round(4)
     return np.where((shares >= needed) & (totals >= 0), totals / np.maximum(shares, needed), np.nan)
 
@@ -108,7 +102,7 @@ def _levels(sums: Floats, owed: Floats, leaps: Floats) -> Floats:
         count = np.take_along_axis(readings, distances.argmin(axis=0)[None], axis=0)[0]
         whole = np.where(owed[at] < MOST_OWED, count / (1 - owed[at].clip(max=MOST_OWED)), np.nan)
         expected = np.fmax(last, before) * np.nan_to_num((last + 1) / (before + 1)).clip(1, 2)
-        leapt = whole > leaps[at] * np.fmax(expected, reported) + SLACK
+        leapt = whole > leaps[at] * np.fmax(expected, reported) + BACKLOG_SLACK
         levels[at] = level = np.where(leapt, expected, whole)
         known = np.isfinite(level)
         due, missed = np.where(known, level * owed[at], 0), np.where(known, 0, missed + 1)

@@ -78,7 +78,7 @@ def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Data
     ]
     recent = for_forecast(replace(study, observations=tuple(marked)), origin)
     for name, days in left_out.items():
-        if days := tuple(day for day in days if day > recent.window.start):
+        if days := tuple(day for day in days if day > recent.span.start_for(origin)):
             listed = ", ".join(str(day.date()) for day in days)
             notes.append(f"A backlog or a late report is suspected in {name} for {listed}.")
     return select(recent, replace(known, notes=(*known.notes, *notes)))

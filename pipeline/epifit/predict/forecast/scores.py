@@ -14,7 +14,7 @@ DRAWS = 20_000
 SEASON = 18  # days either side of the same date
 
 
-def flat(known: pd.Series) -> Floats:
+def flat_baseline(known: pd.Series) -> Floats:
     """The hubs' baseline: the last count, plus for each period ahead a past change of either sign.
 
     Args:
@@ -36,7 +36,7 @@ def flat(known: pd.Series) -> Floats:
     return np.maximum(known.dropna().iloc[-1] + np.sign(LEVELS - 0.5) * sizes, 0)
 
 
-def seasonal(known: pd.Series, dates: pd.DatetimeIndex) -> Floats:
+def seasonal_baseline(known: pd.Series, dates: pd.DatetimeIndex) -> Floats:
     """The counts of earlier years, near the time of year of each of the `dates`. NaN if none."""
     known, quantiles = known.dropna(), np.full((len(dates), len(LEVELS)), np.nan)
     for row, date in enumerate(dates):
@@ -58,15 +58,14 @@ _RATIOS = {
     "relative_log_wis": ("log_wis", "baseline_log_wis"),
     "relative_wis_to_seasonal": ("wis", "seasonal_wis"),
 }
-# The columns of the first release come first.
 SCORES = [
-    "location", "reference_date", "horizon", "target_end_date", "observed", "median", "wis",
-    "baseline_wis", "inside50", "inside95", "target", *PARTS, "log_wis", "baseline_log_wis",
-    "seasonal_wis", "bias",
+    "target", "location", "reference_date", "horizon", "target_end_date", "observed", "median",
+    "wis", *PARTS, "log_wis", "baseline_wis", "baseline_log_wis", "seasonal_wis", "inside50",
+    "inside95", "bias",
 ]  # fmt: skip
 SKILL = [
-    "location", "horizon", "scored", "relative_wis", "coverage50", "coverage95", "target",
-    "relative_log_wis", "bias", "wis", *PARTS, "log_wis", "relative_wis_to_seasonal",
+    "target", "location", "horizon", "scored", *_RATIOS, "coverage50", "coverage95", "bias", "wis",
+    *PARTS, "log_wis",
 ]  # fmt: skip
 
 
@@ -138,8 +137,8 @@ def _references(rows: pd.DataFrame, truth: Truth) -> tuple[Floats, Floats, Float
         dates = pd.DatetimeIndex(own["target_end_date"])
         observed[own.index] = counts.reindex(dates)
         if np.isfinite(observed[own.index]).any():
-            flat[own.index] = flat(counts[:origin])[own["horizon"] - 1]
-            seasonal[own.index] = seasonal(counts[:origin], dates)
+            flat[own.index] = flat_baseline(counts[:origin])[own["horizon"] - 1]
+            seasonal[own.index] = seasonal_baseline(counts[:origin], dates)
     return observed, flat, seasonal
 
 

@@ -8,7 +8,7 @@ from epifit.data.series import usual_gap
 from epifit.data.tables import headings
 from epifit.model.strata import bare
 from epifit.observation import Observation
-from epifit.observation.observed import SATURDAY
+from epifit.observation.observed import SATURDAY, Periods
 from epifit.study import Study
 from epifit.study.schema import WEEKDAYS
 
@@ -103,15 +103,18 @@ def reported_counts(
     column = table.reindex(columns=[series.column]).iloc[:, 0]
     step = pd.offsets.MonthEnd() if period == "month" else pd.offsets.Week(weekday=origin.weekday())
     ends = pd.date_range(column.index[0], column.index[-1], freq=step)
+    if ends.empty:
+        return pd.Series(np.nan, ends)
+    days = pd.date_range(ends[0] - step, ends[-1])
+    periods = Periods.between(np.append(0, days.get_indexer(ends)))
     if series.catches_up:
-        counts = (column.cumsum() if series.summed else column).reindex(ends).diff()
+        totals = column.cumsum() if series.summed else column
+        counts = pd.Series(periods.amounts(totals.reindex(days).to_numpy(float)), ends)
     else:
         column = column.asfreq("D").fillna(0) if series.blanks_are_zero else column
-        periods = column.resample(step)
-        counts = periods.sum(min_count=1).reindex(ends)
-        if usual_gap(column.dropna().index) == 1:
-            days = ends.days_in_month if period == "month" else 7
-            counts = counts.where(periods.count().reindex(ends) == days)
+        sums, known = periods.sums(column.reindex(days).to_numpy(float))
+        is_daily = usual_gap(column.dropna().index) == 1
+        counts = pd.Series(sums.round(7), ends).where(known == 1 if is_daily else known > 0)
     # What the fit takes for missing must not handicap the baseline either.
     missing = counts < 0
     if series.zeros_are_missing:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,14 @@ from epifit.inference.statistics import INTERVAL, bands, quantile_errors
 from epifit.model import Model
 from epifit.model.expressions import symbol
 from epifit.model.populations import counts, populations
+from epifit.model.strata import Strata
 from epifit.predict.scenarios.scenario import BASELINE
+from epifit.solver import Status
 
 # From the runs of scenarios to their peaks, totals and cases averted.
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 PLANE_DRAWS = 12
 
@@ -158,9 +163,41 @@ def extinction_table(sizes: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**ends).reset_index()
 
 
-# What scenarios come to, as tables.
-
 TABLES = ("scenarios", "scenario-curves", "phase-plane", "final-sizes")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The trajectories of all the scenarios, with what is needed to label them.
+
+    Attributes:
+        by_scenario: The trajectories, by each scenario's label.
+        outputs: The name of each of their first outputs.
+        strata: The strata by which those names differ.
+        times: The times or dates that are shown, each with its position in the trajectories.
+    """
+
+    by_scenario: Mapping[str, Trajectories]
+    outputs: Sequence[str]
+    strata: Strata
+    times: pd.Series
+
+    def labelled(self) -> "xr.Dataset":
+        import xarray as xr
+
+        from epifit.inference.sample.groups import by_group
+
+        runs = list(self.by_scenario.values())
+        # A sum would take a draw that was not solved for 0.
+        solved = np.flatnonzero(np.all([run.statuses == Status.SOLVED for run in runs], axis=0))
+        axes = {"scenario": list(self.by_scenario), "draw": solved, "time": self.times.index}
+        arrays: dict[str, xr.DataArray] = {}
+        for index, name in enumerate(self.outputs):
+            values = np.array([run.values[index][np.ix_(solved, self.times)] for run in runs])
+            if runs[0].accumulates[index]:
+                values = np.diff(values, prepend=values[..., :1])
+            arrays.setdefault(name, xr.DataArray(values, axes))
+        return by_group(arrays, self.strata)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,6 +228,7 @@ class Outcomes(Displayed):
     converged: bool = True
     final_sizes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
     numbered_in: str | None = None
+    runs: Runs | None = None  # those of a stored study are not kept
 
     def __repr__(self) -> str:
         return f"<Outcomes of {self.title}: {', '.join(self.summary['scenario'].unique())}>"
@@ -198,6 +236,16 @@ class Outcomes(Displayed):
     @cached_property
     def summary(self) -> pd.DataFrame:
         return self._measures.drop(columns=self._measures.filter(like="mcse_").columns)
+
+    @cached_property
+    def draws(self) -> "xr.Dataset":
+        """Each output and observed series, by scenario, draw, time and any strata.
+
+        A count is the amount since the time before, so its sum over time is its total. A level is
+        its value at that time. The scenarios share their draws, so a difference is paired.
+        """
+        assert self.runs is not None
+        return self.runs.labelled()
 
     @cached_property
     def extinction(self) -> pd.DataFrame:

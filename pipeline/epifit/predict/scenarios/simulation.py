@@ -13,10 +13,13 @@ from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
 from epifit.inference.sample.posterior import Posterior
 from epifit.model import Model
+from epifit.model.expansion import strata_of
 from epifit.model.populations import counts, with_counts
 from epifit.model.schema import DAYS_IN
+from epifit.model.strata import Strata
 from epifit.predict.scenarios.outcomes import (
     Outcomes,
+    Runs,
     final_sizes,
     outbreak_formulas,
     period_notes,
@@ -26,7 +29,7 @@ from epifit.predict.scenarios.outcomes import (
 from epifit.predict.scenarios.runs import Baseline, run_plans
 from epifit.predict.scenarios.scenario import Moment, Plan, Scenario, plans_of, require_plane
 from epifit.solver import Chance, Schedule
-from epifit.study import Study
+from epifit.study import DatedStudy
 from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.validation import as_day, first_day, in_reach, last_day
 from epifit.target.problem import SAMPLING
@@ -85,9 +88,19 @@ def simulate_model(
     if model.infected:
         notes += implausibility(ReproductionNumbers(model).at_start(sets[:1])[0])
     sizes = final_sizes(results, list(formulas))
+    positions = pd.Series(times.searchsorted(drawn), drawn)
+    runs = Runs(results, list(shown), _strata_of(model, outputs), positions)
     return Outcomes(
-        model.title, model.time_unit, summary, curves, paths, notes=notes, final_sizes=sizes
-    )
+        model.title, model.time_unit, summary, curves, paths, notes=notes, final_sizes=sizes,
+        runs=runs,
+    )  # fmt: skip
+
+
+def _strata_of(model: Model, outputs: Sequence[str], series: Strata | None = None) -> Strata:
+    """Return the model's strata, with those by which each output and observed series differs."""
+    strata = model.strata
+    formulas = {f"({text})": strata.ordered(strata_of(strata, text)) for text in outputs}
+    return Strata(strata.groups, strata.dimensions | formulas | (series or strata).dimensions)
 
 
 # Scenarios of a fitted study, for draws from its posterior.
@@ -110,11 +123,12 @@ def simulate_declared(posterior: Posterior) -> Outcomes | None:
     if not (scenarios or entry.outputs or entry.phase_plane):
         return None
     try:
-        return simulate_posterior(
+        outcomes = simulate_posterior(
             posterior, scenarios, last_day(study), entry.outputs, entry.phase_plane
         )
     except EpifitError as error:
         raise study.document.error(("what_if",), str(error)) from None
+    return replace(outcomes, runs=None)
 
 
 def simulate_posterior(
@@ -155,10 +169,17 @@ def simulate_posterior(
     notes += _notes(posterior, plans, end)
     span = f"from {study.when(window.start)} to {study.when(end)}"
     notes += period_notes(results, len(shown), span)
+    series = {each.label: each.name for each in study.observations}
+    runs = Runs(
+        results,
+        [series.get(label, label) for label in shown],
+        _strata_of(model, outputs, study.series_strata),
+        pd.Series(np.arange(len(dates)), dates),
+    )
     return Outcomes(
         study.title, model.time_unit, summary, curves, paths, window.start, notes,
-        simulated=posterior.fit.origin == "simulated", converged=posterior.converged,
-        final_sizes=final_sizes(results, list(formulas)), numbered_in=study.numbered_in,
+        simulated=posterior.simulated, converged=posterior.converged,
+        final_sizes=final_sizes(results, list(formulas)), numbered_in=study.numbered_in, runs=runs,
     )  # fmt: skip
 
 
@@ -172,7 +193,7 @@ def _baseline(posterior: Posterior, times: Floats) -> Baseline:
     return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING, chance)
 
 
-def _plans(study: Study, scenario: Scenario) -> list[Plan]:
+def _plans(study: DatedStudy, scenario: Scenario) -> list[Plan]:
     """It holds from the beginning of its first day to the end of its last."""
     window, start, end = study.window, None, None
     if scenario.start is not None:
@@ -220,6 +241,6 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
         )
     if not posterior.converged:
         notes.insert(0, "The posterior has NOT converged. Do not use these intervals.")
-    if posterior.fit.origin == "simulated":
+    if posterior.simulated:
         notes.insert(0, "SIMULATED DATA. These results describe no real epidemic.")
     return notes

@@ -29,9 +29,9 @@ from epifit.project.batch.jobs import Crash
 from epifit.project.batch.locations import Location, Locations, gather
 from epifit.project.fingerprints import code_digest
 from epifit.project.layout import BACKTESTS
+from epifit.project.studies import Variant
 from epifit.report.figures.forecasts import calibration_image
 from epifit.study import Study
-from epifit.study.variants import Variant
 from epifit.study.window import STEPS
 from epifit.target.dataset.revisions import vintages
 
@@ -225,12 +225,14 @@ def run_backtest(
     sampled: bool = False,
     vintages: str | None = None,
     compared: Sequence[Path] = (),
+    settings: Settings | None = None,
 ) -> BacktestResults:
     """`names` are of locations, as `gather` takes them."""
     require_forecast(study)
     if first > last:
         raise EpifitError(f"--from {first:%Y-%m-%d} is after --to {last:%Y-%m-%d}. Swap them.")
-    settings, others = load_settings(), [each for path in compared for each in read_models(path)]
+    settings = settings or load_settings()
+    others = [each for path in compared for each in read_models(path)]
     locations, single = gather(study, Variant(), names), names is not None and len(names) <= 1
     out = out or BACKTESTS / (locations.found[0].study.name if single else f"{study.name}-several")
     backtest = Backtest(locations, pd.date_range(first, last), settings, sampled, vintages)

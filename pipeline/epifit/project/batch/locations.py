@@ -15,8 +15,9 @@ from epifit.data import places
 from epifit.data.series import Reports
 from epifit.predict.forecast.forecasters import check_method
 from epifit.project.layout import RAW
+from epifit.project.studies import Variant
 from epifit.study import Study
-from epifit.study.variants import Variant
+from epifit.target.dataset.dataset import selection_of
 from epifit.target.dataset.sources import Sources
 
 _log = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ class Location:
         data += tuple(each.table.to_csv() for each in reports.earlier)
         if reports.others is not None:
             data += (sha256(reports.others[: study.span.end].to_numpy().tobytes()).hexdigest(),)
-        return digest_of(study.name, study.selection, study.document.text, study.model.text, data)
+        return digest_of(study.name, selection_of(study), study.text, study.model.text, data)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ A fit is published by one rename, so a folder is either whole or absent, and the
 the latest. Everything else in the archive can be rebuilt from those folders.
 """
 
-import os
 import re
 import shutil
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from typing import Any
 from epifit.core.errors import EpifitError
 from epifit.core.files import read_record, write_record, write_text
 from epifit.project.layout import PUBLISHED, Layout
+from epifit.project.publishing import commit, new_draft
 from epifit.report.pages import render
 
 WORK = PUBLISHED / ".work"  # on the same disk as the archive, or a rename would be a copy
@@ -72,23 +72,15 @@ class Archive:
         return release if release.is_whole() else None
 
     def new_draft(self) -> Release:
-        _remove(draft := WORK / "draft")  # what a killed run has left
-        draft.mkdir(parents=True)
-        return Release(draft)
+        return Release(new_draft(WORK / "draft"))
 
     def reject(self, draft: Release) -> Release:
         self._forget_rejected()
-        self._rejected.parent.mkdir(exist_ok=True)
-        return Release(draft.folder.rename(self._rejected))
+        return Release(commit(draft.folder, self._rejected))
 
     def publish(self, draft: Release, last_date: str) -> Release:
         number = max(map(_number, self._folders()), default=0) + 1
-        folder = self.folder / f"{number:04}_{last_date}"
-        self.folder.mkdir(exist_ok=True)
-        for path in (*draft.folder.rglob("*"), draft.folder):
-            _flush(path)  # or a power cut could leave the name without the contents
-        draft.folder.rename(folder)
-        _flush(self.folder)
+        folder = commit(draft.folder, self.folder / f"{number:04}_{last_date}")
         self._forget_rejected()
         return Release(folder)
 
@@ -113,23 +105,9 @@ class Archive:
 
     def _forget_rejected(self) -> None:
         if self._rejected.exists():  # moved first, so that a half-deleted one is never read
-            _remove(WORK / "bin")
-            _remove(self._rejected.rename(WORK / "bin"))
+            self._rejected.rename(new_draft(WORK / "bin") / self.study)
+            shutil.rmtree(WORK / "bin")
 
 
 def _number(folder: Path) -> int:
     return int(folder.name.partition("_")[0])
-
-
-def _remove(folder: Path) -> None:
-    if folder.exists():
-        shutil.rmtree(folder)
-
-
-def _flush(path: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -15,6 +15,7 @@ from epifit.predict.forecast.scores import score
 from epifit.predict.forecast.targets import reported_counts, targets_of
 from epifit.project.recalibration.archive import Release
 from epifit.study import Study
+from epifit.study.definition import DatedStudy
 
 # How the data of one fit differ from those of an earlier one, on the dates that both have.
 
@@ -55,7 +56,7 @@ Record = Mapping[str, Any]
 
 
 def changes(
-    study: Study,
+    study: DatedStudy,
     reports: Reports,
     revisions: Sequence[Revision],
     draft: Release,

@@ -20,6 +20,7 @@ from epifit.data.publishers.publisher import RECENT
 from epifit.data.series import Reports, Series
 from epifit.project.fingerprints import code_digest
 from epifit.project.layout import PUBLISHED
+from epifit.project.migrations import upgraded_series
 from epifit.project.recalibration.archive import WORK, Archive, Release
 from epifit.project.recalibration.changes import Revision, changes, in_words, revisions
 from epifit.project.records import load_dataset
@@ -178,7 +179,7 @@ class _Attempt:
         if failures := list(implausible(dataset, earlier, revised, limits)):
             return self._failed(failures)
         run_stages(study, draft.layout, AFTER_INGEST, self._settings)
-        moved = changes(study, reports, revised, draft, self._archive.releases())
+        moved = changes(dataset.study, reports, revised, draft, self._archive.releases())
         card = draft.read(draft.layout.card)
         text = "\n".join(
             [
@@ -202,13 +203,15 @@ class _Attempt:
         """A digest of all that the result depends on."""
         study, layout = self._study, self._draft.layout
         data = [path for path in sorted(layout.series.rglob("*.*")) if path != layout.snapshot]
-        texts = [study.document.text, study.model.text, *map(read_text, data)]
+        texts = [study.text, study.model.text, *map(read_text, data)]
         return digest_of(texts, self._settings.of_results, code_digest(*ALL_STAGES))
 
     def _earlier_series(self, series: Series) -> Series | None:
         """Those last published, unless the study now selects other data."""
-        earlier = Series.load(self._last.layout.series) if self._last else None
-        return earlier if earlier and earlier.source.selection == series.source.selection else None
+        if self._last is None:
+            return None
+        earlier = upgraded_series(Series.load(self._last.layout.series), self._study)
+        return earlier if earlier.source.selection == series.source.selection else None
 
     def _forecast_remark(self) -> list[str]:
         obstacle = self._draft.read(self._draft.layout.forecast)["obstacle"]

@@ -1,22 +1,21 @@
 """What is written for other tools: a PEtab problem's results, and exported models and studies."""
 
-import io
 import logging
 from pathlib import Path
 
 import pandas as pd
-from ruamel.yaml import YAML
 
+from epifit.core.document import as_yaml
 from epifit.core.errors import EpifitError
-from epifit.core.files import RECORD_FORMAT, replacing, write_folder, write_record, write_text
-from epifit.inference.petab_results import PetabResults
+from epifit.core.files import write_folder, write_record, write_text
+from epifit.diagnostics.petab import PetabResults
 from epifit.model import load_model
 from epifit.model.loading import model_document
 from epifit.model.sbml import SUFFIXES
 from epifit.model.sbml.writing import Writer
-from epifit.model.strata import Strata
+from epifit.project.fits import write_samples
 from epifit.project.stages.ingest import current_reports
-from epifit.study import load_study
+from epifit.project.studies import load_study
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import CONNECT
 from epifit.target.petab.export import problem_files, require_expressible
@@ -40,7 +39,10 @@ def save_results(results: PetabResults, folder: Path) -> None:
     _write_tsv(folder / "fitted-parameters.tsv", parameters)
     write_folder(folder, {"estimates": results.estimates, "curves": results.curves}, ".csv")
     write_folder(folder, {name: images.get(name) for name in ("fit", "starts")}, ".png")
-    _save_draws(results, folder / "posterior.nc")
+    if results.sampled:
+        write_samples(results.sampled, folder / "posterior.nc")
+    else:
+        (folder / "posterior.nc").unlink(missing_ok=True)
     write_record(folder / "petab.json", results.as_record())
     write_text(folder / "petab.html", render("pages/petab.html", images, results=results))
     _log.info("The page, with its figures, is %s", folder / "petab.html")
@@ -70,31 +72,10 @@ def _as_model_file(source: str) -> str:
             f"only an SBML file is exported to YAML, and '{source}' is none. For SBML, end --out "
             "in .xml. For PEtab, name a folder."
         )
-    yaml, text = YAML(), io.StringIO()
-    yaml.width = 1000
-    yaml.dump(model_document(Path(source)).content, text)
-    return text.getvalue()
+    return as_yaml(model_document(Path(source)).content)
 
 
 def _write_tsv(path: Path, table: pd.DataFrame) -> None:
     """Text that a spreadsheet would run gets an apostrophe, as in a CSV file."""
     inert = table.replace(r"^([=@]|[+-].*[^\w.;+-].*)", r"'\1", regex=True)
     write_text(path, inert.to_csv(sep="\t", index=False, lineterminator="\n"))
-
-
-def _save_draws(results: PetabResults, path: Path) -> None:
-    if not results.sampled:
-        path.unlink(missing_ok=True)
-        return
-    import xarray as xr
-
-    from epifit.inference.sample.groups import by_chain
-
-    chains = {
-        name + "_" * (name in ("chain", "draw")): each.reshape(len(each), -1)
-        for name, each in results.sampled.draws.items()
-    }
-    draws = by_chain(chains, Strata())
-    draws.attrs.update(format=RECORD_FORMAT, converged=int(results.converged))
-    with replacing(path) as scratch:
-        xr.DataTree.from_dict({"posterior": draws}).to_netcdf(scratch, engine="h5netcdf")

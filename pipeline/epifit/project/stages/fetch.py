@@ -17,10 +17,12 @@ from epifit.model.loading import find_model
 from epifit.predict.forecast.forecasters import check_method
 from epifit.project.fingerprints import READERS, code_digest
 from epifit.project.layout import FINGERPRINTS, RAW
+from epifit.project.migrations import single_fingerprint
 from epifit.project.stages.ingest import allow_simulation
 from epifit.project.stages.sequence import AFTER_INGEST, ALL_STAGES
+from epifit.project.studies import shipped_study
 from epifit.study import Study
-from epifit.study.loading import shipped_study
+from epifit.target.dataset.own_file import earlier_versions
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import Sources
 
@@ -51,19 +53,20 @@ def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False)
 
 
 def _write_fingerprints(study: Study) -> None:
-    """DVC sees the code, and the files that only a study's own file names, through these."""
-    model, folder = {"model": sha256_of(study.model.path)}, FINGERPRINTS / study.name
-    if study.model.files:
-        model["groups"] = digest_of(*map(sha256_of, study.model.files))
-    files = model | {"data_file": study.data_file and sha256_of(study.data_file.path)}
-    if further := [*study.snapshot_files, *([study.surveys.path] if study.surveys else [])]:
-        files["further_files"] = digest_of(*map(sha256_of, further))
-    write_record(folder / "ingest.json", files | {"code": code_digest("ingest")})
+    """Write the digests through which DVC sees the code, and the files that a study names."""
+    declared = {"study": digest_of(study.text), "model": digest_of(study.model.text)}
+    further = [*earlier_versions(study), *([study.surveys.path] if study.surveys else [])]
+    data = {
+        "data_file": study.data_file and study.data_file.sha256,
+        "further_files": digest_of(*map(sha256_of, further)),
+    }
+    folder = FINGERPRINTS / study.name
+    write_record(folder / "ingest.json", declared | data | {"code": code_digest("ingest")})
     for stage in AFTER_INGEST:
         code = code_digest(stage, without=READERS)
-        write_record(folder / f"{stage}.json", model | {"code": code})
-    # The dvc.yaml of release 0.1 has this one for all the stages.
-    write_record(FINGERPRINTS / f"{study.name}.json", files | {"code": code_digest(*ALL_STAGES)})
+        write_record(folder / f"{stage}.json", declared | {"code": code})
+    if path := single_fingerprint(study.name, FINGERPRINTS):
+        write_record(path, declared | data | {"code": code_digest(*ALL_STAGES)})
 
 
 def _audit_inputs(models: Sequence[str], snapshot: Snapshot | None) -> dict[str, Any]:

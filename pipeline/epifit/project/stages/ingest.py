@@ -8,8 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from epifit.core.errors import EpifitError
-from epifit.core.files import sha256_of, write_record
+from epifit.core.files import write_record
 from epifit.core.settings import Settings
+from epifit.data.reading import DataTable
 from epifit.data.series import Reports
 from epifit.predict.forecast.recent import Recent
 from epifit.predict.forecast.targets import latest_origin
@@ -31,18 +32,16 @@ def run(study: Study, layout: Layout, settings: Settings, reports: Reports | Non
     save_recent(recent_of(study, reports, dataset.study.window.end), layout)
     # Apart from the series, so that a new snapshot with the same numbers causes no refit.
     snapshot = reports.snapshot if reports else None
-    file = study.data_file and {
-        "path": Path(
-            os.path.relpath(study.data_file.path.resolve(), layout.final.folder.resolve())
-        ).as_posix(),
-        "sha256": sha256_of(study.data_file.path),
-    }
     record: dict[str, object] = {"snapshot": snapshot and asdict(snapshot)}
     if reports and (earlier := [each.snapshot.sha256 for each in reports.earlier if each.snapshot]):
         record["earlier"] = earlier
     if reports and reports.cautions:
         record["cautions"] = reports.cautions
-    write_record(layout.snapshot, record | ({"data_file": file} if file else {}))
+    if file := study.data_file:
+        way = Path(os.path.relpath(file.path.resolve(), layout.final.folder.resolve()))
+        path = None if isinstance(file, DataTable) else way.as_posix()
+        record["data_file"] = {"path": path, "sha256": file.sha256}
+    write_record(layout.snapshot, record)
     for caution in reports.cautions if reports else ():
         _log.warning("%s: %s %s", study.name, *caution)
     for note in reports.notes if reports else ():

@@ -45,7 +45,7 @@ def compare_studies(studies: Sequence[Study], out: Path) -> pd.DataFrame:
         if not posterior.converged:
             raise EpifitError(
                 f"the posterior of {name} has not converged. Raise sample.max_steps in "
-                "params.yaml, and compare_studies it again."
+                "params.yaml, and run it again."
             )
     table = likelihood.compare(posteriors)
     for name in table.loc[table["doubtful_periods"] > 0, "study"]:

@@ -7,9 +7,11 @@ import pandas as pd
 
 from epifit.core.files import read_record, write_bytes, write_folder, write_record, write_text
 from epifit.core.settings import Settings
+from epifit.data.series import Caution, Snapshot
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.project.forecasts import load_forecast
 from epifit.project.layout import Layout
+from epifit.project.migrations import was_checked_weakly
 from epifit.project.records import (
     load_dataset,
     read_draws,
@@ -66,15 +68,15 @@ def _load_results(study: Study, layout: Layout) -> Results:
     return Results(
         study=dataset.study,
         summary=summary,
-        snapshot=download["snapshot"],
-        source_cautions=download.get("cautions", ()),
+        snapshot=download["snapshot"] and Snapshot(**download["snapshot"]),
+        source_cautions=[Caution(*each) for each in download.get("cautions", ())],
         by_series={each.observation.name: each for each in dataset.observed},
         draws=draws,
         thin=int(attributes["thin"]),
-        outdated="starts_from_draws" not in attributes,
+        outdated=was_checked_weakly(attributes),
         **{name: table(name) for name in _TABLES},
         rt_by_group=table("rt-by-group") if (layout.tables / "rt-by-group.csv").exists() else None,
-        attack_rate=table("attack-rate") if summary.get("attack_rate") else None,
+        attack_rate=table("attack-rate") if summary["attack_rate"] else None,
         forecast_result=load_forecast(study, layout),
         scenarios=scenarios,
     )

@@ -17,9 +17,8 @@ from epifit.data.publishers import WORLDWIDE
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.project.layout import RAW
+from epifit.project.studies import load_study, shipped_study
 from epifit.report.pages import render
-from epifit.study import load_study
-from epifit.study.loading import shipped_study
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import Sources

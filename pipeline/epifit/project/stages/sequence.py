@@ -30,7 +30,12 @@ ALL_STAGES = [Stage.ingest, *AFTER_INGEST]  # that a study's results depend on
 _log = logging.getLogger(__name__)
 
 
-def run_study(study: "Study", out: Path | None, until: Stage = Stage.report) -> Layout:
+def run_study(
+    study: "Study",
+    out: Path | None,
+    until: Stage = Stage.report,
+    settings: "Settings | None" = None,
+) -> Layout:
     """All the stages up to `until`. A report that is written to `fits/` is added to the index."""
     from epifit.project.publishing import replacing_results
 
@@ -42,7 +47,7 @@ def run_study(study: "Study", out: Path | None, until: Stage = Stage.report) -> 
             layout.folder,
         )
     with replacing_results(layout) as draft:
-        run_stages(study, draft, stages[: stages.index(until) + 1])
+        run_stages(study, draft, stages[: stages.index(until) + 1], settings)
     if until == Stage.report and out is None:
         import_module("epifit.project.stages.index").run()
     return layout

@@ -10,30 +10,38 @@ from epifit.observation import Observation
 from epifit.report.figures import style
 from epifit.report.figures.style import count_axis, date_axis, literal, panels
 from epifit.report.results import Results
+from epifit.study.definition import Study
 
 # A band this many times higher than anything observed or fitted runs off the top of its panel.
 HEADROOM = 3.0
 
 
-def curves(results: Results) -> Figure:
-    """Each series as it was fitted, and a running total also per period."""
-    observations = results.study.observations
-    names = {"refit": "Least-squares refit", "mode": "Posterior mode", "fit": "Maximum likelihood"}
-    line = names.get(results.fit_name, "One fitted path")
+_LINES = {
+    "sum_of_squares": "Least-squares refit",
+    "posterior": "Posterior mode",
+    "likelihood": "Maximum likelihood",
+}
+
+
+def curves(study: Study, by_date: pd.DataFrame, periods: pd.DataFrame) -> Figure:
+    """Draw each series as it was fitted, and a running total also per period."""
+    observations, line = study.observations, _LINES[study.objective]
+    if study.model.stochastic:
+        line = "One fitted path" if "q50" in periods else "Deterministic start"
     if len(observations) > style.MOST_ROWS:
-        shown = _worst(results, style.MOST_PANELS)
+        shown = _worst(study, periods, style.MOST_PANELS)
         figure, cells = style.small_multiples(len(shown))
         for observation, axes in zip(shown, cells, strict=True):
-            _draw_series(axes, _of(results.periods, observation), literal(observation.label), line)
+            _draw_series(axes, _of(periods, observation), literal(observation.label), line)
             axes.set_title(literal(observation.label), fontsize=9)
         return figure
     columns = 2 if any(each.fitted_as_total for each in observations) else 1
     figure, rows = panels(len(observations), columns, 3.2)
     for observation, row in zip(observations, rows, strict=True):
-        label, whole = literal(observation.label), _of(results.curves, observation)
+        label, whole = literal(observation.label), _of(by_date, observation)
         per_period = (
-            _of(results.periods, observation),
-            f"{label} per {results.period_of(observation)}",
+            _of(periods, observation),
+            f"{label} per {study.span.describe(observation.period)}",
         )
         if observation.is_flow:
             views = [per_period]
@@ -49,7 +57,7 @@ def curves(results: Results) -> Figure:
 
 
 def residuals(results: Results) -> Figure:
-    observations = _worst(results, style.MOST_ROWS)
+    observations = _worst(results.study, results.periods, style.MOST_ROWS)
     figure, rows = panels(len(observations), 3, 2.6)
     for observation, (plain, scored, correlation) in zip(observations, rows, strict=True):
         whole, periods = _of(results.curves, observation), _of(results.periods, observation)
@@ -124,22 +132,21 @@ def starts(results: Results) -> Figure | None:
         axes.axhspan(
             floor / 3, tolerance, color=style.PRIOR, alpha=0.15, lw=0, label="As good as the best"
         )
-        if fit.get("published_sse") and fit["sse"]:
-            above = max(fit["published_sse"] / fit["sse"] - 1, floor)
+        published = fit.get("published_sse")
+        if published and fit["sse"]:
+            above = max(published / fit["sse"] - 1, floor)
             axes.axhline(above, color=style.PUBLISHED, ls="--", label="Published parameters")
         axes.set_yscale("log")
         axes.set_ylim(bottom=floor / 3)
     return figure
 
 
-def _worst(results: Results, count: int) -> list[Observation]:
-    """So many series, in their order. Of more, those with the largest residuals."""
-    sizes = (results.periods["residual"] ** 2).groupby(results.periods["series"]).mean()
-    return [
-        each
-        for each in results.study.observations
-        if each.name in sizes.nlargest(count).index or len(sizes) <= count
-    ]
+def _worst(study: Study, periods: pd.DataFrame, count: int) -> list[Observation]:
+    """Return up to `count` series in their order: those with the largest residuals, if known."""
+    if len(study.observations) <= count or "residual" not in periods:
+        return list(study.observations[:count])
+    sizes = (periods["residual"] ** 2).groupby(periods["series"]).mean()
+    return [each for each in study.observations if each.name in sizes.nlargest(count).index]
 
 
 def _of(table: pd.DataFrame, observation: Observation) -> pd.DataFrame:
@@ -151,8 +158,8 @@ def _marker_size(rows: pd.DataFrame) -> float:
 
 
 def _draw_series(axes: Axes, rows: pd.DataFrame, title: str, line: str) -> None:
-    banded = rows.dropna(subset="q50")
-    style.draw_bands(axes, banded, "predictive band")
+    if "q50" in rows:
+        style.draw_bands(axes, rows.dropna(subset="q50"), "predictive band")
     axes.plot(rows["date"], rows["refit"], color=style.REFIT, lw=1.8, label=line)
     if "published" in rows:
         axes.plot(rows["date"], rows["published"], "--", color=style.PUBLISHED, label="Published")
@@ -165,7 +172,7 @@ def _draw_series(axes: Axes, rows: pd.DataFrame, title: str, line: str) -> None:
         label="Data",
     )
     ceiling = HEADROOM * rows[["observed", "refit"]].max(axis=None)
-    if 0 < ceiling < banded["q975"].max():
+    if "q975" in rows and 0 < ceiling < rows["q975"].max():
         axes.set_ylim(min(0, rows[["observed", "refit", "q025"]].min(axis=None)), ceiling)
         title += " (band cut at the top)"
     axes.set_title(title)

@@ -1,33 +1,39 @@
 """Figures of forecasts: the fan chart, and how well past ones were calibrated."""
 
+from collections.abc import Mapping
+
 import matplotlib
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from epifit.predict.forecast.forecasts import LEVELS, SHOWN, ForecastResult, SeriesForecast
+from epifit.data.calendars import date_or_number
+from epifit.predict.forecast.forecasts import LEVELS, SHOWN, SeriesForecast
 from epifit.report.figures import style
 from epifit.report.figures.style import families_for
-from epifit.study import Study
 
 MARKERS = "s^vDP"
 
 
-def fan_chart(study: Study, result: ForecastResult) -> Figure | None:
-    if not result.made:
-        return None
-    shown = list(result.made.items())[: style.MOST_PANELS]
+def fan_chart(
+    by_series: Mapping[str, SeriesForecast], labels: Mapping[str, str], numbered_in: str | None
+) -> Figure:
+    """Draw each series' forecast after its latest counts, under its label or else its name."""
+    shown = list(by_series.items())[: style.MOST_PANELS]
     if small := len(shown) > style.MOST_ROWS:
         figure, cells = style.small_multiples(len(shown))
     else:
         figure, rows = style.panels(len(shown), 1, 3.2)
         cells = [axes for (axes,) in rows]
-    members = list(dict.fromkeys(name for each in result.made.values() for name in each.members))
-    labels = {each.name: style.literal(each.label) for each in study.forecast_observations}
+    members = list(dict.fromkeys(name for each in by_series.values() for name in each.members))
+    labels = {name: style.literal(labels.get(name, name)) for name in by_series}
     for (name, made), axes in zip(shown, cells, strict=True):
         _draw_fan(axes, made, members)
-        period, day = made.forecast.period, study.when(made.forecast.reference_date)
+        period, day = (
+            made.forecast.period,
+            date_or_number(made.forecast.reference_date, numbered_in),
+        )
         axes.set_ylim(0, None)
         if small:
             axes.set_title(labels[name], fontsize=9)

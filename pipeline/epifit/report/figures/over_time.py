@@ -15,14 +15,14 @@ def rt_and_varying(results: Results) -> Figure | None:
     if len(paths) > style.MOST_ROWS:  # those of the groups show in their Rt
         shared = [each for each in paths if not results.study.model.strata.cell_of(each[0])]
         paths = shared or paths[: style.MOST_ROWS * (results.rt_by_group is None)]
-    if results.has_rt:
+    if results.last_rt:
         paths.insert(0, ("Effective reproduction number, Rt", results.rt))
     if not paths:
         return None
     figure, rows = style.panels(len(paths), 1, 2.6)
     for (title, path), (axes,) in zip(paths, rows, strict=True):
         _draw_path(axes, path, title)
-    if results.has_rt:
+    if results.last_rt:
         rows[0][0].axhline(1, color=style.OBSERVED, lw=0.8, ls="--")
     return figure
 

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from epifit.inference.petab_fitting import SAME
-from epifit.inference.petab_results import PetabResults
+from epifit.diagnostics.petab import PetabResults
+from epifit.inference.optimise.joint_likelihood import SAME
 from epifit.report.figures import style
 
 
@@ -41,14 +41,14 @@ def _fit(results: PetabResults) -> Figure:
 
 
 def _starts(results: PetabResults) -> Figure | None:
-    if not (search := results.search) or not search.independent.any():
+    if not results.independent.any():
         return None
     figure, ((axes,),) = style.panels(1, 1, 2.4)
-    order = np.argsort(search.losses)[: np.isfinite(search.losses).sum()]
-    gaps, ranks = search.losses[order] - search.losses.min(), np.arange(len(order)) + 1
+    order = np.argsort(results.losses)[: np.isfinite(results.losses).sum()]
+    gaps, ranks = results.losses[order] - results.losses.min(), np.arange(len(order)) + 1
     kinds = ("Independent", style.POSTERIOR, True), ("From an earlier end", style.PRIOR, False)
     for label, colour, independent in kinds:
-        if (own := search.independent[order] == independent).any():
+        if (own := results.independent[order] == independent).any():
             axes.plot(ranks[own], gaps[own], "o", ms=3, c=colour, label=label)
     axes.set_yscale("symlog", linthresh=SAME)
     axes.set(xlabel="Starts, best first", ylabel="Short of the best", ylim=(-SAME / 5, None))

@@ -56,9 +56,8 @@ class _Quantity:
 
 def prior_against_posterior(results: Results) -> Figure:
     figure, cells = _grid(results, 1.7)
-    truth = results.summary.get("recovery", {}).get("truth", {})
-    published = results.summary["fit"].get("published", {})
-    published = published.get("parameters", {}) | published.get("reproduction_numbers", {})
+    truth, paper = results.truth, results.summary["fit"].get("published")
+    published = paper["parameters"] | paper["reproduction_numbers"] if paper else {}
     marked, colour, label = (
         (truth, style.TRUTH, "True value") if truth else (published, style.PUBLISHED, "Published")
     )
@@ -69,7 +68,10 @@ def prior_against_posterior(results: Results) -> Figure:
         axes.stairs(_shares(prior, edges), edges, color=style.OBSERVED, lw=0.9, label="Prior")
         if marked.get(quantity.name) is not None:
             axes.axvline(
-                float(quantity.scaled(marked[quantity.name])), color=colour, ls="--", label=label
+                float(quantity.scaled(np.array(marked[quantity.name]))),
+                color=colour,
+                ls="--",
+                label=label,
             )
         verdict = results.summary["identifiability"][quantity.name]
         axes.set_title(f"{quantity.label}\n{verdict}", fontsize=9)

@@ -14,13 +14,13 @@ from epifit.study import Study
 
 # Each gives None for a study that it does not apply to.
 FIGURES: dict[str, Callable[[Results], Figure | None]] = {
-    "fit": fit.curves,
+    "fit": lambda results: fit.curves(results.study, results.curves, results.periods),
     "residuals": fit.residuals,
     "starts": fit.starts,
     "rt": over_time.rt_and_varying,
     "rt-by-group": over_time.rt_by_group,
     "attack-rate": over_time.attack_rate,
-    "forecast": lambda results: forecasts.fan_chart(results.study, results.forecast_result),
+    "forecast": lambda results: _fan_chart(results.study, results.forecast_result),
     "scenarios": lambda results: scenario_figure(results.scenarios) if results.scenarios else None,
     "groups": posterior.by_group,
     "prior-posterior": posterior.prior_against_posterior,
@@ -43,7 +43,7 @@ def draw_figures(results: Results) -> dict[str, bytes]:
 
 def draw_fan_chart(study: Study, forecast_result: ForecastResult) -> dict[str, bytes]:
     def draw() -> Figure | None:
-        return _finished(forecasts.fan_chart(study, forecast_result), study)
+        return _finished(_fan_chart(study, forecast_result), study)
 
     families_for([study.title, *(each.label for each in study.forecast_observations)])
     return images_of({"forecast": draw})
@@ -55,3 +55,8 @@ def _finished(
     if figure and study.numbered_in:
         numbered_axes(figure, study.numbered_in)
     return figure and finish(figure, study.title, simulated, converged)
+
+
+def _fan_chart(study: Study, result: ForecastResult) -> Figure | None:
+    labels = {each.name: each.label for each in study.observations}
+    return forecasts.fan_chart(result.made, labels, study.numbered_in) if result.made else None

@@ -7,6 +7,7 @@ from typing import Any
 
 from epifit.core.formatting import count, decimals, listed, rounded
 from epifit.data.quality import late_departure
+from epifit.diagnostics.record import PointQuality
 from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
 from epifit.model.strata import bare
 from epifit.report.findings.finding import Finding, Severity, only_if
@@ -65,7 +66,7 @@ def cross_checks(results: Results) -> Iterator[Finding]:
 
 def agreement(results: Results) -> Iterator[Finding]:
     fit = results.summary["fit"]
-    curves = {f"the {results.fit_name}": fit}
+    curves: dict[str, PointQuality] = {f"the {results.fit_name}": fit}
     if "published" in fit:
         curves = {"the published curve": fit["published"]} | curves
     followed = Counter[str]()

@@ -83,9 +83,10 @@ def priors(results: Results) -> Iterator[Finding]:
 
 @if_converged
 def last_rt(results: Results) -> Iterator[Finding]:
-    if not (results.has_rt and results.study.variations):
+    rt = results.last_rt
+    if not (rt and results.study.variations):
         return
-    rt, ends = results.summary["rt"], results.periods["date"].drop_duplicates().sort_values()
+    ends = results.periods["date"].drop_duplicates().sort_values()
     if results.study.window.end - ends.iloc[-1] > max(SILENCE, ends.diff().median()):
         last = results.study.when(ends.iloc[-1])
         yield Finding(
@@ -239,10 +240,9 @@ def _other_readings(name: str, median: float, readings: Mapping[str, Any]) -> It
 def error_model(results: Results) -> Iterator[Finding]:
     posterior = results.summary["posterior"]
     for observation in results.study.observations:
-        periods, coverage, correlation = (
-            posterior[key][observation.name]
-            for key in ("periods", "coverage95", "residual_autocorrelation")
-        )
+        periods = posterior["periods"][observation.name]
+        coverage = posterior["coverage95"][observation.name]
+        correlation = posterior["residual_autocorrelation"][observation.name]
         groups = results.study.groups_of(observation.name)  # among many, some are unlucky
         by_chance = bdtr(round(coverage * periods), periods, 0.95) > UNLIKELY_COVERAGE / groups
         if coverage < GOOD_COVERAGE and not by_chance:
@@ -325,7 +325,7 @@ WIDE = 0.25  # of the population
 
 @if_converged
 def attack_rate(results: Results) -> Iterator[Finding]:
-    if not (last := results.summary.get("attack_rate")) or None in last.values():
+    if not (last := results.summary["attack_rate"]) or None in last.values():
         return
     study, low, high = results.study, last["q025"], last["q975"]
     surveyed = any(isinstance(each.error, Binomial) for each in study.observations)

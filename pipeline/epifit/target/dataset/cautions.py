@@ -34,7 +34,7 @@ def revision(study: Study, reports: Reports, previous: Reports) -> Caution | Non
         )
         both = pd.concat({"old": old, "new": new}, axis=1, sort=True).dropna()
         end = study.span.end or new.index[-1]
-        both = both.loc[study.span.start or end - (study.window.end - study.window.start) : end]
+        both = both.loc[study.span.start_for(end) : end]
         # By week, since a count that moves by a day changes no result.
         counts = (both.diff() if each.reading == "total" else both).resample("7D").sum()
         changed, whole = (counts["new"] - counts["old"]).abs().sum(), counts["old"].abs().sum()

@@ -1,16 +1,18 @@
 """A study with its series. All that follows, from the fit to the report, starts from this."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import pandas as pd
 
+from epifit.core.files import digest_of
 from epifit.data.series import Series, age_series, completeness_series, input_series
+from epifit.data.surveys import read_surveys
 from epifit.model.schema import DAYS_IN
 from epifit.observation import ObservedSeries
 from epifit.observation.observed import dates_read
 from epifit.observation.steps.step import SeriesStep, StepData
-from epifit.study import Study
+from epifit.study import DatedStudy, Study
 from epifit.study.adaptation import clock_values
 from epifit.study.variants import without
 from epifit.study.window import Window
@@ -20,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    study: Study  # with the window and the inputs that the series have settled
+    study: DatedStudy
     series: Series
     observed: tuple[ObservedSeries, ...]  # one for each observation
 
@@ -39,17 +41,31 @@ class Dataset:
         firsts = {name: float(values.iloc[0]) for name, values in read.items()}
         model = study.model.with_values(firsts | clock_values(study, window))
         driven = {name: read[name] for name in read if study.inputs[name].reading != "start"}
-        study = replace(study, window=window, model=model, driven=driven)
         dates, observed = dates_read(study.observations, series.table, window.dates), []
         for each in study.observations:
             with study.document.at("observe", each.name):
                 found = ObservedSeries.of(each, series.table, window.dates, dates)
                 observed.append(_with_steps_given_data(found, series, window))
         observations = tuple(each.observation for each in observed)
-        return cls(replace(study, observations=observations), series, (*observed,))
+        dated = replace(study, model=model, observations=observations).on_dates(window, driven)
+        return cls(dated, series, tuple(observed))
 
     def __getitem__(self, name: str) -> ObservedSeries:
         return next(each for each in self.observed if each.observation.name == name)
+
+
+def selection_of(study: Study) -> str:
+    """Return a digest of the entries that decide which data a study takes.
+
+    Stored series carry it, so that those of another version of the study are refused.
+    """
+    content = study.document.content
+    parts = [content.get(key) for key in ("time_unit", "observe", "inputs", "cross_checks")]
+    parts += [study.data.model_dump(exclude_defaults=True), astuple(study.span)]
+    parts.append(study.forecast and study.forecast.weeks)
+    if study.surveys:
+        parts += [read_surveys(study.surveys.path).to_csv(), study.surveys.entry.lag]
+    return digest_of(*parts)
 
 
 def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:

@@ -15,11 +15,12 @@ from epifit.data.series import (
     input_series,
     trials_series,
 )
+from epifit.data.surveys import read_surveys
 from epifit.observation import Observation, ObservedSeries
 from epifit.study.definition import SURVEYS, Steps, Study, Surveys
 from epifit.study.window import Window
 from epifit.target.dataset.cautions import silence
-from epifit.target.dataset.dataset import Dataset
+from epifit.target.dataset.dataset import Dataset, selection_of
 from epifit.target.dataset.inputs import read_input
 from epifit.target.dataset.observed import Columns, on_their_weeks, read_observed
 from epifit.target.dataset.vintages import estimated_completeness
@@ -94,7 +95,7 @@ def corrected(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_place(surveys: Surveys, location: str | None) -> tuple[pd.DataFrame, list[str]]:
-    rows, name = surveys.rows, surveys.path.name
+    rows, name = read_surveys(surveys.path), surveys.path.name
     named = sorted(set(rows["location"]) - {""})
     if location is None and len(set(map(places.identity, named))) > 1:
         raise EpifitError(
@@ -171,7 +172,7 @@ def _select(study: Study, reports: Reports) -> Dataset:
     source = Source(
         reports.origin,
         reports.credit,
-        study.selection,
+        selection_of(study),
         window.limits,
         tuple(notes),
         reports.location,

@@ -14,8 +14,10 @@ from epifit.data.publishers import PUBLISHERS, WORLDWIDE, publisher_in
 from epifit.data.publishers.publisher import DataEntry, Publisher
 from epifit.data.reading import DataFile
 from epifit.data.series import Reports, has_values, with_population
+from epifit.model.schema import DAYS_IN
 from epifit.study import Study
 from epifit.target.dataset.cautions import revision, silence
+from epifit.target.dataset.own_file import earlier_versions, own_reports
 from epifit.target.dataset.panel import POPULATION
 from epifit.target.dataset.selection import select
 
@@ -55,11 +57,10 @@ def supplemented(study: Study, reports: Reports, fallback: Reports | None) -> Re
     ):
         table, names = with_population(table), [name for name in names if name != "population"]
         notes.append("The population is worked out from the cases per million.")
-    at_home = study.data.location == study.document.content["data"].get("location")
     for parameter, entry in study.inputs.items():
         if entry.column in names and entry.blanks == "zero":
             table = table.assign(**{entry.column: float("nan")})
-        elif entry.column in names and entry.reading == "start" and at_home:
+        elif entry.column in names and entry.reading == "start" and study.is_at_home:
             value = study.model.parameters[parameter].value
             table = table.assign(**{entry.column: value})
             notes.append(
@@ -103,8 +104,8 @@ def _covers(study: Study, reports: Reports, fallback: Reports | None) -> bool:
         start, end = map(pd.Timestamp, select(study, reports).series.source.window)
     except EpifitError:
         return False
-    earliest = end - (study.window.end - study.window.start) if study.span.length else start
-    step = study.window.dates[1] - study.window.start
+    earliest = study.span.start_for(end) if study.span.length else start
+    step = pd.Timedelta(days=DAYS_IN[study.span.every])
     for each in study.required:
         dates = reports.table[each.column].loc[start:end].dropna().index.union([earliest, end])
         silent = dates.to_series().diff().max() > max(LONGEST_SILENCE, 1.5 * step)
@@ -152,7 +153,7 @@ def publishers_of(study: Study) -> list[str]:
         if (
             study.data.location
             and study.side_columns
-            and is_worth_a_download(study, study.own_reports())
+            and is_worth_a_download(study, own_reports(study))
         ):
             return [WORLDWIDE]
     return []
@@ -189,7 +190,7 @@ class Sources:
 
     def reports(self, study: Study) -> Reports | None:
         """None if it has no real data."""
-        own, reports = study.own_reports() if study.data_file else None, None
+        own, reports = own_reports(study) if study.data_file else None, None
         for name in reversed(names := publishers_of(study)):
             try:
                 found = self.publishers[name].read(study.data, study.columns)
@@ -198,7 +199,7 @@ class Sources:
                 if name != names[-1]:
                     _log.warning("%s cannot use %s: %s", study.name, name.upper(), invalid)
                 elif not own:  # a file may well be of a district that no publisher knows
-                    if study.data.location != study.document.content["data"].get("location"):
+                    if not study.is_at_home:
                         raise EpifitError(f"--location: {invalid}") from None
                     raise study.document.error(("data", "location"), str(invalid)) from None
         reports = supplemented(study, own, reports) if own and names else own or reports
@@ -241,7 +242,7 @@ class Sources:
 
 def _earlier(study: Study, publisher: Publisher | None) -> list[Reports]:
     if publisher is None:
-        return [study.own_reports(DataFile(path)) for path in study.snapshot_files]
+        return [own_reports(study, DataFile(path)) for path in earlier_versions(study)]
     return list(filter(None, (each.read(study.data, study.columns) for each in publisher.earlier)))
 
 

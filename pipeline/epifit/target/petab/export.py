@@ -16,7 +16,7 @@ from epifit.model.sbml.writing import Writer
 from epifit.model.schema import Parameter
 from epifit.observation import ObservedSeries
 from epifit.study import Study, Unknown
-from epifit.study.definition import dated
+from epifit.study.definition import DatedStudy, dated
 from epifit.target.dataset import Dataset
 
 CONDITION = "study"
@@ -83,7 +83,7 @@ def _lacking(study: Study) -> Iterator[str]:
         "stochastic process": study.model.stochastic,
         "random walk between knots": study.knots,
         "pooling": study.pools,
-        "'uncertain' values": any(each.assumed for each in study.unknowns),
+        "'uncertain' values": any(each.assumed for each in (*study.declared, *study.noise)),
     }
     for each in study.observations:
         features |= {
@@ -96,12 +96,13 @@ def _lacking(study: Study) -> Iterator[str]:
             family = each.error.family
             features[f"{family} errors"] = family not in _TRANSFORMATIONS
             features[f"autocorrelation ({each.name})"] = each.autocorrelation != 0
-    for prior in (each.prior for each in study.unknowns if study.objective == "posterior"):
+    unknowns = (*study.declared, *study.noise) if study.objective == "posterior" else ()
+    for prior in (unknown.prior for unknown in unknowns):
         features[f"{prior.family} prior"] = prior.family not in _PRIORS
     return (feature for feature, used in features.items() if used)
 
 
-def _in_time(study: Study) -> tuple[dict[sympy.Symbol, sympy.Expr], Model]:
+def _in_time(study: DatedStudy) -> tuple[dict[sympy.Symbol, sympy.Expr], Model]:
     """Steps and inputs as formulas of t, and the model that has them in their parameters' place."""
     model, window, changes = study.model, study.window, {}
     later = study.estimated[len(study.declared) :]
@@ -127,7 +128,7 @@ def _stepwise(times: Any, values: list[sympy.Expr]) -> sympy.Expr:
     return sympy.Add(values[0], *((new - old) * Step(TIME - at, 0) for at, old, new in jumps))
 
 
-def _measurements(study: Study, series: ObservedSeries) -> Iterator[tuple[float, float]]:
+def _measurements(study: DatedStudy, series: ObservedSeries) -> Iterator[tuple[float, float]]:
     if series.margins.any():
         raise EpifitError(
             f"{study.document.path}: PEtab has no censored counts, such as '<5' in "

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from epifit.core.arrays import Floats, Integers, distinct_rows
-from epifit.core.errors import suggest
+from epifit.core.errors import EpifitError, suggest
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.solver import Simulator
@@ -25,6 +25,7 @@ from epifit.target.petab.tables import (
     is_estimated,
     nominal,
 )
+from epifit.target.target import Target
 
 PRECISE = 1e-10
 FORCED_STEPS = 20  # at least, where a rate depends on the time
@@ -56,7 +57,7 @@ class _Reader(NamedTuple):
     columns: Integers  # or else the parameters that do. −1 for a number
 
 
-class PetabProblem:
+class PetabProblem(Target):
     """`values` are always `[point, unknown]`, in the order of `estimated`, on the linear scale."""
 
     def __init__(self, path: Path) -> None:
@@ -147,7 +148,10 @@ class PetabProblem:
             total = self._constant - (losses + np.log(spreads)).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def log_likelihood(self, values: Floats, rtol: float = PRECISE) -> Floats:
+    def error(self, message: str) -> EpifitError:
+        return EpifitError(f"{self.path}: {message}")
+
+    def log_likelihood_within(self, values: Floats, rtol: float = PRECISE) -> Floats:
         predicted = self.predict(values, rtol)
         return self.log_likelihood_given(self.scores(predicted), predicted.spreads)
 

@@ -20,7 +20,7 @@ from epifit.inference.statistics import resampled
 from epifit.observation import Observation
 from epifit.predict.forecast.forecasts import period_ends
 from epifit.solver import Schedule
-from epifit.study import Study
+from epifit.study import DatedStudy
 from epifit.target.dataset import Dataset
 from epifit.target.problem import SAMPLING, Predictor, Problem
 
@@ -62,16 +62,16 @@ class ForecastOrigin:
         return cls(values, *(_extrapolated(each, scores) for each in _ends(fit, model, near)))
 
 
-def projected(study: Study) -> list[Observation]:
+def projected(study: DatedStudy) -> list[Observation]:
     """The series that the model can forecast: flows that are fitted by the forecast's period."""
     return [
         each
         for each in study.forecast_observations
-        if each.is_flow and study.window.describe(each.period) == study.forecast_period
+        if each.is_flow and study.span.describe(each.period) == study.forecast_period
     ]
 
 
-def last_seen(study: Study) -> pd.Timestamp:
+def last_seen(study: DatedStudy) -> pd.Timestamp:
     """The infections of the whole weeks after it are mostly yet to be reported."""
     lag = min(sum(step.lag for step in each.series_steps) for each in projected(study))
     weeks = min(lag, (study.window.end - study.window.start).days / 2) // 7
@@ -112,7 +112,7 @@ def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, F
 # From a model's running totals to the counts that the coming periods would report.
 
 
-def days_to_horizon(study: Study) -> pd.DatetimeIndex:
+def days_to_horizon(study: DatedStudy) -> pd.DatetimeIndex:
     window = study.window
     return pd.date_range(window.start, period_ends(window.end, study.forecast_period)[-1])
 

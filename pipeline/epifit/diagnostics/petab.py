@@ -1,26 +1,23 @@
 """What is known of a problem: at its nominal values, at its best fit, or with its posterior."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epifit.core.arrays import Floats
-from epifit.core.errors import EpifitError, ValidationError
+from epifit.core.arrays import Flags, Floats
+from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings
-from epifit.inference.petab_fitting import SAME, Search, fit_problem
-from epifit.inference.sample.cut import Tilt
-from epifit.inference.sample.sampler import (
-    Sampled,
-    run_ensembles,
-    tempered_ensembles,
-    warn_unless_converged,
-)
+from epifit.inference.optimise.fitting import fit_petab
+from epifit.inference.optimise.joint_likelihood import SAME
+from epifit.inference.optimise.search import Estimate
+from epifit.inference.sample.posterior import Samples
+from epifit.inference.sample.sampler import sample_target, warn_unless_converged
 from epifit.inference.statistics import PRINTED, bands
-from epifit.target.coordinates import NEAR_BOUND, Box, Unbounded
+from epifit.target.coordinates import NEAR_BOUND, Box
 from epifit.target.petab.problem import PetabProblem, Predicted
 from epifit.target.petab.tables import as_frame
 
@@ -31,8 +28,8 @@ BAND_DRAWS = 1000
 class PetabResults:
     problem: PetabProblem
     values: Floats  # [1, unknown]
-    search: Search | None = None
-    sampled: Sampled | None = None
+    search: Estimate | None = None
+    sampled: Samples | None = None
 
     @cached_property
     def predicted(self) -> Predicted:
@@ -48,6 +45,21 @@ class PetabResults:
         return self.sampled is None or self.sampled.convergence.converged
 
     @property
+    def losses(self) -> Floats:
+        """Where each start of the search ended."""
+        return np.array([start.loss for start in self.search.starts] if self.search else [])
+
+    @property
+    def independent(self) -> Flags:
+        """Whether each start owes nothing to an earlier one."""
+        return np.array([start.independent for start in self.search.starts] if self.search else [])
+
+    @property
+    def hits(self) -> int:
+        """The number of independent starts that reached the best fit."""
+        return int((self.losses[self.independent] < self.losses.min() + SAME).sum())
+
+    @property
     def kind(self) -> str:
         if not self.search:
             return "nominal values"
@@ -60,7 +72,7 @@ class PetabResults:
             row = {"parameter": unknown.name, "value": value, "prior": str(unknown.prior)}
             row |= {"lower": unknown.lower, "upper": unknown.upper}
             if self.sampled:
-                row |= bands(self.sampled.draws[unknown.name].ravel(), PRINTED)
+                row |= bands(self.sampled.by_name[unknown.name].ravel(), PRINTED)
                 row["rhat"] = self.sampled.convergence.rhat.get(unknown.name, np.nan)
                 row["ess"] = self.sampled.convergence.ess.get(unknown.name, np.nan)
             rows.append(row)
@@ -76,7 +88,7 @@ class PetabResults:
         table = table.assign(time=problem.times, measured=problem.measured)
         table["expected"] = self.predicted.means[0]
         if self.sampled:
-            draws = np.column_stack([each.ravel() for each in self.sampled.draws.values()])
+            draws = np.column_stack([each.ravel() for each in self.sampled.by_name.values()])
             means = problem.predict(draws[:: max(1, len(draws) // BAND_DRAWS)], 1e-6).means
             table["q025"], table["q975"] = np.nanquantile(means, [0.025, 0.975], axis=0)
         return table
@@ -98,7 +110,7 @@ class PetabResults:
             "cautions": self.cautions,
         }
         if self.search:
-            record["starts"] = {"made": len(self.search.losses), "at_the_best": self.search.hits}
+            record["starts"] = {"made": len(self.losses), "at_the_best": self.hits}
         if self.sampled:
             record["posterior"] = {
                 "converged": self.converged,
@@ -108,14 +120,14 @@ class PetabResults:
         return record
 
     def _of_the_search(self) -> Iterator[str]:
-        if not (search := self.search) or not search.independent.any():
+        if self.search is None or not self.independent.any():
             return
-        if search.hits < 2:
+        if self.hits < 2:
             yield (
-                f"A better fit may exist: {search.hits} of {search.independent.sum()} independent "
+                f"A better fit may exist: {self.hits} of {self.independent.sum()} independent "
                 f"starts came within {SAME} of this one. Try another seed in params.yaml."
             )
-        if not search.converged:
+        if not self.search.best.converged:
             yield "The best fit was still improving when the search ended."
         unknowns = self.problem.unknowns
         near = np.abs(Box(unknowns).positions(self.values)[0] - 0.5) > 0.5 - NEAR_BOUND
@@ -135,25 +147,15 @@ def at_nominal_values(problem: PetabProblem) -> PetabResults:
 
 
 def fitted(problem: PetabProblem, settings: Settings, sample: bool) -> PetabResults:
-    search, names = fit_problem(problem, settings.seed), [each.name for each in problem.unknowns]
-    results = _solvable(PetabResults(problem, search.values, search))
+    found = fit_petab(problem, settings.seed)
+    results = _solvable(PetabResults(problem, found.point[None], found))
     if not sample:
         return results
-    if not names:
+    if not problem.unknowns:
         raise EpifitError(f"{problem.path} estimates nothing. Set some 'estimate' to 1.")
-    space, likelihood = Unbounded(problem.unknowns), problem.log_likelihood
-    ensembles = tempered_ensembles(
-        space, search.values[0], likelihood, settings.sample, settings.seed
-    )
-    try:
-        sampled = run_ensembles(
-            problem.name, ensembles, Tilt({}),
-            lambda values: dict(zip(names, values.T, strict=True)), settings.sample,
-        )  # fmt: skip
-    except ValidationError as invalid:
-        raise EpifitError(f"{problem.path}: {invalid}") from None
-    warn_unless_converged(problem.name, sampled.convergence, sampled.steps)
-    return PetabResults(problem, search.values, search, sampled)
+    sampled = sample_target(found, settings.sample, settings.seed)
+    warn_unless_converged(problem.name, sampled)
+    return replace(results, sampled=sampled)
 
 
 def _solvable(results: PetabResults) -> PetabResults:

@@ -1,0 +1,65 @@
+"""A new study of a disease, for a user's own file or table: `epifit new`."""
+
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from epifit.core.document import Document
+from epifit.core.errors import EpifitError
+from epifit.core.files import write_text
+from epifit.data.hints import Hints
+from epifit.data.reading import DataFile, DataTable
+from epifit.diseases.drafting import draft_study, find_cases, load_disease
+from epifit.project.studies import Variant, load_study
+from epifit.study import Study
+from epifit.target.dataset.own_file import own_reports
+from epifit.target.dataset.selection import select
+
+_log = logging.getLogger(__name__)
+
+
+def new_study(
+    disease: str, file: DataFile, population: float, hints: Hints, out: Path | None
+) -> Study:
+    """Return the study, once it has found its series in the data.
+
+    Args:
+        out: Where to write the study's file, if anywhere.
+    """
+    load_disease(disease)
+    if not (100 <= population <= 1e11 and population % 1 == 0):
+        raise EpifitError(
+            f"the population is {population:g}. Give a whole number from 100, as in 171000000."
+        )
+    if out and isinstance(file, DataTable):
+        raise EpifitError(
+            "a study file needs its data in a file. Save the table, and pass its path."
+        )
+    if out and out.exists():
+        raise EpifitError(f"{out} exists, and would be lost. Give another name with --out.")
+    cases = find_cases(file, hints, disease)
+    for note in cases.reports.notes:
+        _log.warning("%s: %s", file.path, note)
+    total = cases.counts[cases.start() :].sum()
+    if total > population / 2:
+        raise EpifitError(
+            f"{file.path} has {total:,.0f} cases among {population:,.0f} people. Check "
+            "--population, and that the file does not hold running totals."
+        )
+    try:
+        text = draft_study(disease, cases, int(population), None)
+        study = Variant(data=file).load(Document.of_text(text, Path("study")))
+        window = select(study, own_reports(study)).study.window
+    except EpifitError as error:
+        problem = str(error).partition("): ")[2] or error
+        raise EpifitError(f"{file.path} cannot be fitted: {problem}") from None
+    column = cases.hints.get("columns", {}).get(cases.column, cases.column)
+    _log.info(
+        "%s fits '%s' by %s, from %s to %s.", out or disease, column, cases.every, *window.limits
+    )
+    if out is None:
+        return replace(study, name=disease)
+    path = Path(os.path.relpath(file.path.resolve(), out.resolve().parent)).as_posix()
+    write_text(out, draft_study(disease, cases, int(population), path))
+    return load_study(out)
