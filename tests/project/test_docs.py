@@ -23,8 +23,8 @@ def test_the_example_model_loads():
 
 
 def test_the_example_study_loads():
-    unknowns = load_study(first_example("reference/study-file.md")).unknowns
-    assert [each.name for each in unknowns if not each.smoothed] == ["beta", "I0", "k", "drift"]
+    study = load_study(first_example("reference/study-file.md"))
+    assert [each.name for each in study.declared + study.noise] == ["beta", "I0", "k", "drift"]
 
 
 def save_examples(page):
@@ -64,6 +64,13 @@ def test_the_python_example_runs_and_draws(page):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert list(Path().glob("*.png"))
+
+
+def test_the_example_of_a_table_averts_cases_and_writes_nothing():
+    text, names = (ROOT / "docs/how-to/notebooks.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    assert names["posterior"].converged and (names["averted"] > 0).all()
+    assert not list(Path().iterdir())
 
 
 @pytest.mark.parametrize("page", ["README.md", "fits/README.md"])

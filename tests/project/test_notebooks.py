@@ -1,5 +1,6 @@
 """The notebooks, and the part of the library that is there for them."""
 
+import json
 import os
 import re
 import shutil
@@ -67,7 +68,7 @@ def test_draws_convert_to_pandas_and_arviz_alike_from_disk_and_from_memory(resul
     posterior, summary = results.posterior, results.summary()
     for holder in (results, posterior):
         table, data = holder.to_pandas(), holder.to_arviz()
-        assert table.loc[(1, 5, 7), "beta"] == posterior.by_name["beta"][1, 5, 7]
+        assert table.loc[(1, 5, 7), "beta"] == posterior.draws["beta"][1, 5, 7]
         assert np.array_equal(data.posterior["beta"].sel(chain=1), table.loc[1, "beta"])
         assert table.median().to_dict() == pytest.approx(summary["median"].to_dict())
         assert quiet_arviz().rhat(data)["beta"] <= summary.loc["beta", "rhat"] + 1e-6
@@ -101,8 +102,9 @@ def test_results_open_after_their_study_has_changed_or_gone_and_say_so(results, 
     monkeypatch.chdir(folder)
     elsewhere = epifit.load_results(folder)
     assert elsewhere.summary().equals(results.summary())
-    with pytest.raises(EpifitError, match="needs the study"):
-        epifit.simulate(elsewhere.posterior)
+    assert elsewhere.posterior.fit.sse == pytest.approx(
+        json.loads(Path("summary.json").read_bytes())["fit"]["sse"]
+    )
 
 
 def test_results_of_an_earlier_fit_or_of_no_study_are_refused(results):

@@ -21,7 +21,8 @@ ATTRIBUTES = {
     "to_pandas to_arviz posterior",
     "results.figures['fit']": "path",
     "backtest": "forecasts scores skill comparison calibration skipped complete folder",
-    "outcomes": "summary curves plane notes origin final_sizes extinction",
+    "outcomes": "summary curves plane notes origin final_sizes extinction draws",
+    "results.forecast()": "summary to_xarray",
     "analysis": "model reproduction_number label at_start flows_off reproduction_numbers notes "
     "checks equations formula disease_free endemic elasticities threshold bifurcation sensitivity "
     "stability",
@@ -73,8 +74,8 @@ def member(name, value):
     yield name
     if is_called(value):
         for place, each in enumerate(inspect.signature(value).parameters.values(), start=1):
-            how = "by keyword" if each.kind is each.KEYWORD_ONLY else f"at {place}"
-            star = "*" * (each.kind is each.VAR_POSITIONAL)
+            how = "by keyword" if each.kind >= each.KEYWORD_ONLY else f"at {place}"
+            star = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
             default = "" if each.default is each.empty else f"={each.default!r}"
             yield f"{name}({star}{each.name}{default}) {how}"
 

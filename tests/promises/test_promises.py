@@ -15,6 +15,8 @@ import epifit
 import interface
 import waves
 from builders import epifit_command, write
+from epifit.project.layout import Layout
+from epifit.project.records import load_dataset
 from projects import digests, put_on_path, run, stages_run
 from store_project import WHAT_IF
 
@@ -53,6 +55,13 @@ def theirs(monkeypatch):
     write("params.yaml", params + "".join(lacking))
 
 
+@pytest.fixture
+def of_24f86e8(monkeypatch):
+    if not (folder := os.environ.get("EPIFIT_RELEASED_PROJECTS")):
+        pytest.skip("EPIFIT_RELEASED_PROJECTS does not name a folder with 24f86e8.tar.xz")
+    unpack(Path(folder, "24f86e8.tar.xz"), monkeypatch)
+
+
 def succeeds(*arguments):
     result = epifit_command(*arguments)
     assert result.returncode == 0, result.stdout + result.stderr
@@ -62,8 +71,8 @@ def succeeds(*arguments):
 def test_the_public_names_arguments_and_flags_are_those_on_the_list(ours):
     listed = set((HERE / "interface.txt").read_text(encoding="utf-8").splitlines())
     offered = set(interface.offered())
-    assert not listed - offered, "Programs rely on these. They can never go."
-    assert not offered - listed, "If these are to be kept for good, add them to interface.txt."
+    assert not listed - offered, "The docs showed these. Put the upgrade step in CHANGELOG.md."
+    assert not offered - listed, "Once the docs show these, add them to interface.txt."
 
 
 @pytest.mark.parametrize(
@@ -121,11 +130,10 @@ def test_stored_snapshots_give_the_same_series_with_their_source_gone(
     folder = Path("data/series", study)
 
     def stored():
-        """A credit may come to name more of the data's makers."""
+        """A credit may come to name more of the data's makers, and a digest may take a new form."""
         texts = {path: path.read_text("utf-8") for path in folder.rglob("*.*")}
-        return {
-            path: re.sub(r", with counts by .*?CSSE\)", "", text) for path, text in texts.items()
-        }
+        may_differ = r', with counts by .*?CSSE\)|"selection": "\w+"'
+        return {path: re.sub(may_differ, "", text) for path, text in texts.items()}
 
     before = stored()
     shutil.rmtree(folder)
@@ -157,6 +165,29 @@ def test_our_archive_is_carried_on_with_new_data(ours):
 def test_their_archive_is_carried_on(theirs):
     write("params.yaml", Path("params.yaml").read_text(), ("seed: 1", "seed: 2"))
     assert "No earlier count was revised" in recalibrated("kenya", "2021-11-01")
+
+
+def test_the_project_of_24f86e8_opens_whole(of_24f86e8):
+    for name in ("camp", "dengue", "districts", "ill", "town"):
+        study = epifit.load_study(name)
+        assert len(load_dataset(study, Layout.of(name)).observed) == len(study.observations)
+    assert epifit.load_study("town").forecast.method == "mechanistic"
+    assert epifit.load_study("ill").objective == "sum_of_squares"
+
+    for name in ("dengue", "districts", "published/dengue/0001_2025-07-26"):
+        results = epifit.load_results(name)
+        assert not any("has changed" in doubt for doubt in results.doubts)
+        stored = json.loads((results.folder / "summary.json").read_bytes())["posterior"]
+        medians = {name: each["median"] for name, each in stored["parameters"].items()}
+        assert results.posterior.summary()["median"].to_dict() == pytest.approx(medians)
+        assert len(results.forecast()) == len(pd.read_csv(results.folder / "forecasts.csv"))
+    assert epifit.load_results("districts").posterior.draws["beta"].sizes["district"] == 3
+    for name in ("dengue", "districts"):
+        headline = epifit.load_results(name).headline
+        succeeds("report", name)
+        assert epifit.load_results(name).headline == headline
+    text = succeeds("recalibrate", "--today=2025-07-28")
+    assert "Against 0001_2025-07-26" in text and "No earlier count was revised" in text
 
 
 @pytest.mark.parametrize("project", ["ours", "theirs"])

@@ -45,4 +45,5 @@ def with_labels(table: pd.DataFrame, study: DatedStudy) -> pd.DataFrame:
         {"variable": variable, **cell, **({"date": date} if date else {})}
         for variable, cell, date in labels_of(table.index, study).values()
     ]
-    return table.join(pd.DataFrame(rows, table.index), rsuffix="_group")
+    labels = pd.DataFrame(rows, table.index)
+    return table.join(labels.rename(columns=lambda c: f"{c}_group" if c in table else c))

@@ -33,7 +33,7 @@ def extending(document: Document, base: Document) -> Document:
     }
     for section, key in (("data", "source"), ("window", "start"), ("window", "length")):
         _drop_what_conflicts(inherited.get(section), own.get(section), key)
-    content = _merged(inherited, own)
+    content = _merged(inherited, own) if own else inherited
     for section in _OWN_FIRST:
         entries, before = content.get(section), inherited.get(section)
         if isinstance(entries, dict) and isinstance(before, dict):

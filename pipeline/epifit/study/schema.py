@@ -114,7 +114,7 @@ class ObservationEntry(Section):
 
 
 _STEP_KEYS: dict[str, Any] = {key: (step.accepts, None) for key, step in STEPS.items()}
-_WithSteps = create_model("ObservationEntry", __base__=ObservationEntry, **_STEP_KEYS)
+_WithSteps = create_model("_WithSteps", __base__=ObservationEntry, **_STEP_KEYS)
 Observed = Annotated[ObservationEntry, BeforeValidator(_WithSteps.model_validate)]
 
 
