@@ -13,7 +13,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from epifit.core.arrays import Floats
-from epifit.inference.sample.cut import GRID, Tilt
+from epifit.inference.sample.cut import GRID, CutCorrection
 from epifit.model.expressions import symbol
 from epifit.observation import ObservedSeries
 from epifit.target.predictor import OFFSET, EffectiveRates
@@ -23,7 +23,7 @@ REACH = 140  # days of flow before the window
 NORMAL = 1e6  # degrees of freedom
 
 
-def data_of(problem: Problem, tilt: Tilt) -> dict[str, Any]:
+def data_of(problem: Problem, tilt: CutCorrection) -> dict[str, Any]:
     study, schedule, unknowns = problem.study, problem.schedule, problem.study.unknowns
     days, walks = int(study.window.times[-1]), len(study.knots)
     pieces = schedule.cuts.searchsorted(np.arange(days), "right") - 1

@@ -48,7 +48,9 @@ def by_epifit(path: Path, folder: Path, seeds: range) -> list[tuple[float, float
             posterior = epifit.sample(epifit.fit(study, seed=seed), seed=seed)
             seconds = time.process_time() - began
             runs.append((seconds, min(posterior.convergence.ess.values()), posterior.converged))
-            draws = np.stack([posterior.by_name[each.name] for each in study.unknowns], axis=-1)
+            draws = np.stack(
+                [posterior.by_name[each.name] for each in posterior.fit.problem.unknowns], axis=-1
+            )
             np.save(folder / f"epifit-{seed}.npy", draws.reshape(-1, *draws.shape[2:]))
             if seed == SEEDS[0]:
                 _give(path.stem, posterior, advance.call_args.args[-1], folder)

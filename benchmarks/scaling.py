@@ -61,7 +61,7 @@ def likelihood(name: str, delays: int) -> Callable[[], object]:
     plain = (replace(each, steps={}) for each in study.observations[delays:])
     study = replace(study, observations=(*study.observations[:delays], *plain))
     problem = Problem(simulate_dataset(study, seed=1))
-    values = np.tile([each.start for each in study.unknowns], (2 * BATCH, 1))
+    values = np.tile([each.start for each in problem.unknowns], (2 * BATCH, 1))
     values *= np.random.default_rng(1).lognormal(0, 0.02, values.shape)
     assert np.isfinite(problem.log_likelihood(values)).all()
     return lambda: problem.log_likelihood(values)

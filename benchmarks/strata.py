@@ -57,7 +57,7 @@ def cost() -> None:
         groups.write_districts(count)
         study = epifit.load_study(write("study.yaml", groups.DISTRICTS))
         problem = Problem(select(study, own_reports(study)))
-        values = np.tile([each.start for each in study.unknowns], (48, 1))
+        values = np.tile([each.start for each in problem.unknowns], (48, 1))
         assert np.isfinite(problem.log_likelihood(values)).all()
         likelihoods.append(lambda p=problem, v=values: p.log_likelihood(v))
     few, many = np.min(

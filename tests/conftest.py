@@ -11,10 +11,13 @@ from builders import CATALOG, write_catalog
 from epifit.core import parallel
 from epifit.core.allocators import spare_the_allocators
 from epifit.data.publishers import dghs, owid, transfer
+from epifit.project import fingerprints
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
 spare_the_allocators()
+# The tests run commands in forks, which do not inherit the threads that read the graph of imports.
+fingerprints._import_graph()
 
 
 def pytest_collection_modifyitems(items):

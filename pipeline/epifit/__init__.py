@@ -49,7 +49,10 @@ _OUTSIDE_API = {
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use: the scientific libraries take seconds that `--help` should not."""
+    """Return a public name, and import its module on first use.
+
+    The scientific libraries take seconds to import, and `epifit --help` should not wait for them.
+    """
     if name not in __all__:
         raise AttributeError(f"module 'epifit' has no attribute '{name}'")
     return getattr(import_module(f"epifit.{_OUTSIDE_API.get(name, 'api')}"), name)

@@ -1,4 +1,8 @@
-"""The functions that users call. Settings are arguments, with defaults from `params.yaml`."""
+"""The functions that users call from Python.
+
+Each function checks its arguments, and passes the work to the layers below. Settings are keyword
+arguments. Their defaults come from `params.yaml`, if the working folder has one.
+"""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -119,10 +123,12 @@ def sample(fit: Fit, *, seed: int | None = None, **settings: float) -> Posterior
 
 
 def analyse(model: GivenModel, values: Mapping[str, float] | None = None) -> Analysis:
-    """R, equilibria, thresholds and sensitivity, from a model's equations alone.
+    """Return a model's reproduction number, equilibria, thresholds and sensitivity.
+
+    These follow from the equations alone, so no data are needed.
 
     Args:
-        model: A model, or what `load_model` takes.
+        model: A model, or anything that `load_model` takes.
         values: Other values for its parameters, by name, in the model's own units.
     """
     return Analysis(with_overrides(_model("analyse", model), values or {}))
@@ -146,7 +152,7 @@ def simulate(
         outputs: Formulas of the model's names. By default, new infections and the number infected.
             A posterior always shows its observed series.
         phase_plane: Two such formulas, to draw the second against the first.
-        seed: That of a stochastic model's runs. A posterior has its own paths.
+        seed: The random seed of a stochastic model's runs. A posterior brings its own paths.
     """
     for scenario in scenarios:
         if not isinstance(scenario, Scenario):
@@ -171,20 +177,21 @@ def forecast(
         settings: Any of those that `fit` and `sample` take.
     """
     chosen = _settings({"seed": seed, **settings})
-    require_forecast(loaded := _study(study))
+    loaded = _study(study)
+    require_forecast(loaded)
     reports = Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)
     recent = recent_of(loaded, reports, select(loaded, reports).study.window.end)
     if not isinstance(recent, Recent):
         raise EpifitError(f"{loaded.name} has no forecast: {recent}")
     made: dict[str, SeriesForecast] = {}
-    for series, each in make_forecast(loaded, recent, chosen).items():
-        if not isinstance(each, str):
-            made[series] = each
+    for series, outcome in make_forecast(loaded, recent, chosen).items():
+        if not isinstance(outcome, str):
+            made[series] = outcome
         elif not made:
-            raise EpifitError(f"{loaded.name} has no forecast: {each}")
+            raise EpifitError(f"{loaded.name} has no forecast: {outcome}")
         else:
-            _log.warning("%s has no forecast of %s: %s", loaded.name, series, each)
-    rows = model_output(each.forecast for each in made.values())
+            _log.warning("%s has no forecast of %s: %s", loaded.name, series, outcome)
+    rows = model_output(series_forecast.forecast for series_forecast in made.values())
     return ForecastTable.of(rows, loaded.title, made)
 
 
@@ -226,16 +233,17 @@ def backtest(
 def score(
     forecasts: pd.DataFrame | str | Path, observed: pd.DataFrame | str | Path
 ) -> pd.DataFrame:
-    """The skill of any team's quantile forecasts, with the columns of a backtest's `skill.csv`.
+    """Return the skill of any team's quantile forecasts, as in a backtest's `skill.csv`.
 
     Args:
-        forecasts: Hubverse model output of one model, or its file.
-        observed: A table or a file with the columns target, location, target_end_date and value.
-            It needs the periods before the forecasts too, from which the baselines are made.
+        forecasts: The forecasts of one model in the hubverse's layout, as a table or a file.
+        observed: A table or a file with the columns target, location, target_end_date and value. It
+            needs the periods before the forecasts too, because the baselines are made from them.
     """
     table = _table("forecasts", forecasts)
     ours = on_common_levels(forecasts_in(table), table.name)
-    if (rows := scores.score(ours, truth_in(_table("observed", observed)))).empty:
+    rows = scores.score(ours, truth_in(_table("observed", observed)))
+    if rows.empty:
         raise EpifitError(
             "no forecast can be scored. Check that the observed counts have its target, location "
             "and target_end_date, and two periods in a row before it."
@@ -244,11 +252,11 @@ def score(
 
 
 def reproduce(model: str | None = None, *, seed: int | None = None) -> pd.DataFrame:
-    """Each printed result of the papers beside ours, with a verdict: one row for each.
+    """Return a table that sets each result printed in the papers beside ours, with a verdict.
 
     Args:
-        model: The name of one paper's model. By default, all five.
-        seed: That of the refits.
+        model: The name of one paper's model. By default, all five models are checked.
+        seed: The random seed of the refits.
     """
     seed = _settings({"seed": seed}).seed
     return findings_table(review_papers([str(model)] if model else None, seed, experiments=False))

@@ -12,6 +12,7 @@ from builders import epifit_command, write
 from epifit import EpifitError, load_study
 from epifit.data.hints import hints_from
 from epifit.data.reading import DataFile
+from epifit.target.dataset.own_file import own_reports
 
 COUNTS = [31, 8, 52, 17]
 
@@ -298,11 +299,11 @@ def test_a_study_settles_its_own_file_but_not_another():
         ("{source: owid, location: Northland}", "{source: file, path: own.csv}"),
         ("2021-01-01, end: 2021-03-12", "2023-01-07, end: 2023-04-08, every: week"),
     ]
-    assert builders.study(*edits).own_reports().table["total_cases"].iloc[0] == 9
+    assert own_reports(builders.study(*edits)).table["total_cases"].iloc[0] == 9
     with pytest.raises(EpifitError, match="counts or a total"):
         load_study("outbreak.yaml", data=write("other.csv", GROWING))
     by_heading = ("total_cases\n    reading: total", "cases\n    reading: running_sum")
-    assert not builders.study(*edits, by_heading).own_reports().notes
+    assert not own_reports(builders.study(*edits, by_heading)).notes
 
 
 def test_two_spellings_of_a_country_are_one():

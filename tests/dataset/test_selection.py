@@ -49,7 +49,7 @@ def test_a_series_survives_being_stored_and_an_edit_is_noticed(tmp_path):
 
 
 def test_a_gap_in_a_total_joins_two_periods():
-    study, totals = builders.study(), np.arange(71.0) * 10
+    study, totals = builders.dated_study(), np.arange(71.0) * 10
     totals[4] = np.nan
     series = selected(study, totals)
     values = series.table["cases"].to_numpy()
@@ -91,7 +91,7 @@ def test_a_weekly_window_on_the_wrong_weekday_is_explained():
 
 def test_month_ends_are_whole_months_of_model_time_if_months_are_equal():
     write("monthly.yaml", builders.MODEL, ("time_unit: day", "time_unit: month"))
-    study = builders.study(
+    study = builders.dated_study(
         ("model: sir", "model: monthly.yaml"),
         (", I0: 10", ""),
         ("2021-01-01, end: 2021-03-12", "2019-12-31, end: 2020-04-30, every: month, months: equal"),

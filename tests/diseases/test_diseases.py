@@ -119,7 +119,8 @@ def test_the_window_suits_the_file_and_ends_with_its_newest_report(series, every
     series.rename_axis("date").to_csv("cases.csv")
     assert (result := new("cholera")).returncode == 0, result.stderr
     study = epifit.load_study("cholera.yaml")
-    (cases,) = select(study, own_reports(study)).observed
+    dataset = select(study, own_reports(study))
+    (cases,), study = dataset.observed, dataset.study
     end = series.index[-1] + pd.offsets.MonthEnd() if every == "month" else series.index[-1]
     assert (study.window.every, cases.by_date.index[-1]) == (every, end)
     assert (study.forecast is not None) == (every != "day")

@@ -178,9 +178,11 @@ def test_an_exported_study_passes_the_linter_and_keeps_its_likelihood(objective)
     study, theirs = epifit.load_study("beds.yaml"), PetabProblem(Path("out/problem.yaml"))
     ours, values = Problem(select(study, own_reports(study))), np.array([[1.7, 0.5, 1.2, 0.4]])
     if objective == "posterior":
-        assert theirs.log_likelihood(values) == pytest.approx(ours.log_likelihood(values), rel=1e-4)
+        assert theirs.log_likelihood_within(values, 1e-8) == pytest.approx(
+            ours.log_likelihood(values), rel=1e-4
+        )
         assert [*map(str, (u.prior for u in theirs.unknowns))] == [
-            str(u.prior) for u in study.unknowns
+            str(u.prior) for u in ours.unknowns
         ]
     else:
         squares = (theirs.scores(theirs.predict(values[:, :3])) ** 2).sum()

@@ -12,6 +12,7 @@ import waves
 from builders import QUICK_PARAMS, epifit_command, write
 from epifit.predict.forecast.ensemble import Candidates
 from epifit.predict.forecast.examples import Course, incidence
+from epifit.predict.forecast.forecasters import FORECASTERS
 from epifit.predict.forecast.forecasters.statistical import STUDENT
 from epifit.predict.forecast.forecasts import LEVELS
 from epifit.predict.forecast.history import History
@@ -107,7 +108,9 @@ def test_the_statistical_members_are_made_once_for_the_same_counts():
     def pooled(south):
         table = pd.DataFrame([[10.0, south]] * len(days), days, columns)
         panel = Panel(table, pd.Series(1e6, columns.levels[1]))
-        return Pooled.of(study, panel, study.forecast_observation, END, ["trend"])
+        return Pooled.of(
+            study, panel, study.forecast_observation, END, {"trend": FORECASTERS["trend"]}
+        )
 
     assert pooled(20.0) is pooled(20.0)
     assert [pooled(south).reported["South"].iloc[-1] for south in (20.0, 30.0)] == [140, 210]

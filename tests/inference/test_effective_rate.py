@@ -9,6 +9,7 @@ import outbreaks
 from epifit.inference.derived import attack_rate_table
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Predictor
+from epifit.target.synthetic import with_nominal_dates
 from outbreaks import UNKNOWN_SHARE, amounts, noisy, sir
 
 ERROR = "{family: negative_binomial, dispersion: 0.02}"
@@ -18,7 +19,8 @@ def study_of(counts, *edits, keys="reporting: share"):
     entries = UNKNOWN_SHARE
     for old, new in edits:
         entries = entries.replace(old, new)
-    return epifit.load_study(outbreaks.write_study(counts, entries, error=ERROR, keys=keys))
+    path = outbreaks.write_study(counts, entries, error=ERROR, keys=keys)
+    return with_nominal_dates(epifit.load_study(path))
 
 
 @pytest.fixture

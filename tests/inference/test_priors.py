@@ -9,6 +9,7 @@ from epifit import load_study
 from epifit.study import Unknown
 from epifit.study.priors import Prior
 from epifit.target.coordinates import GrowthRateCoordinates, Unbounded
+from epifit.target.synthetic import with_nominal_dates
 
 PRIORS = {
     "uniform": stats.uniform(),
@@ -53,12 +54,12 @@ def two_group_study():
 
 def study_of_the_built_model():
     edits = ("model: sir", "model: built.yaml"), ("set: {N: 100000, I0: 10}", "")
-    return builders.study(*edits, ("output: infections", "output: 900 - S"))
+    return builders.dated_study(*edits, ("output: infections", "output: 900 - S"))
 
 
 @pytest.mark.parametrize("make", [lambda: load_study("ethiopia-paper"), two_group_study])
 def test_sampling_the_growth_rate_changes_coordinates_and_nothing_else(make):
-    study = make()
+    study = with_nominal_dates(make())
     plain, growth = Unbounded(study.unknowns), GrowthRateCoordinates(study, "beta")
     assert growth.covers_the_prior()
     at = [unknown.name for unknown in study.unknowns].index("beta")
@@ -77,7 +78,7 @@ def test_sampling_the_growth_rate_changes_coordinates_and_nothing_else(make):
 
 
 def test_a_decline_faster_than_recovery_is_impossible():
-    growth = GrowthRateCoordinates(builders.study(), "beta")
+    growth = GrowthRateCoordinates(builders.dated_study(), "beta")
     point = growth.coordinates(np.array([[0.5, 0.2, 0.1]]))
     assert point[0, 0] == pytest.approx(0.3)
     point[0, 0] = -0.21

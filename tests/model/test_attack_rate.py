@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import epifit
 import outbreaks
 from epifit.inference.derived import attack_rate_table
+from epifit.target.synthetic import with_nominal_dates
 
 ENTRIES = """
 model: sir
@@ -20,7 +21,7 @@ WEEKS = 30
 
 def shares(entries):
     study = epifit.load_study(outbreaks.write_study([1] * WEEKS, ENTRIES + entries))
-    return attack_rate_table(study, np.full((8, 1), 0.4))["q50"].to_numpy()
+    return attack_rate_table(with_nominal_dates(study), np.full((8, 1), 0.4))["q50"].to_numpy()
 
 
 def escaping(waning, recovered=0.0):

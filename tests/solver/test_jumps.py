@@ -11,7 +11,7 @@ import builders
 import epifit
 from builders import write
 from epifit.model.expressions import parse
-from epifit.solver import Chance, Simulator
+from epifit.solver import PathSeeds, Simulator
 
 RANDOM = builders.MODEL.replace("time_unit: day", "time_unit: day\nprocess: stochastic")
 
@@ -24,7 +24,10 @@ def sir(people, first, *edits):
 def paths(model, formulas, times, count=4000):
     seeds = np.arange(count, dtype=np.uint64)[:, None]
     simulator = Simulator(model, [parse(each, model.vocabulary) for each in formulas])
-    sets, chance = model.default_parameters().repeat(count, axis=0), Chance(np.arange(400.0), seeds)
+    sets, chance = (
+        model.default_parameters().repeat(count, axis=0),
+        PathSeeds(np.arange(400.0), seeds),
+    )
     return simulator.solve(sets, np.array(times, float), chance=chance).curves
 
 

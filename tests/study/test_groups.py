@@ -110,7 +110,7 @@ def test_a_mistake_about_groups_names_its_place(file, old, new, message):
     groups.write_districts(3), write("study.yaml", groups.DISTRICTS)
     write(file, Path(file).read_text().replace(old, new))
     with pytest.raises(epifit.EpifitError, match=message):
-        epifit.load_study("study.yaml").own_reports()
+        own_reports(epifit.load_study("study.yaml"))
 
 
 def test_pooled_draws_match_the_normal_hierarchy_by_quadrature():

@@ -7,11 +7,10 @@ import pandas as pd
 import pytest
 
 import epifit
-from builders import write
-from epifit.project.studies import shipped_study
 from epifit.target.dataset.own_file import own_reports
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import publishers_of
+from epifit.target.synthetic import with_nominal_dates
 
 DATES = pd.date_range("2021-05-01", "2022-01-31")
 OF_DEATHS = {"recorded", "fatality", "death_dispersion"}
@@ -27,7 +26,8 @@ def on_file(**columns):
 @pytest.mark.parametrize("columns", [{}, {"total_deaths": np.nan}, {"total_deaths": 7}])
 def test_without_deaths_nothing_that_only_they_need_is_estimated(columns):
     study, dataset = on_file(**columns)
-    before, after = ({u.name.partition("[")[0] for u in s.unknowns} for s in (study, dataset.study))
+    dated = with_nominal_dates(study)
+    before, after = ({u.name.partition("[")[0] for u in s.unknowns} for s in (dated, dataset.study))
     assert before - after == OF_DEATHS
     assert [each.name for each in dataset.study.observations] == ["cases"]
     assert "total_deaths has nothing to fit" in " ".join(dataset.series.source.notes)
@@ -41,21 +41,17 @@ def test_with_deaths_both_are_fitted_and_boosters_alone_cause_no_download():
 
 
 def test_a_study_with_delays_can_be_sent_to_a_worker():
-    study = epifit.load_study("ethiopia")
+    study = with_nominal_dates(epifit.load_study("ethiopia"))
     assert pickle.loads(pickle.dumps(study)).unknowns == study.unknowns
 
 
 @pytest.mark.parametrize(
-    ("edit", "message"),
+    ("entries", "message"),
     [
-        (("series: cases", "series: deaths"), "the forecast needs this series"),
-        (
-            ("boosters, reading: total, period: 14, blanks: zero", "boosters, reading: total"),
-            "zero",
-        ),
+        ({"forecast": {"series": "deaths"}}, "the forecast needs this series"),
+        ({"inputs": {"boosters": {"blanks": None}}}, "zero"),
     ],
 )
-def test_what_is_needed_cannot_be_optional(edit, message):
-    path = write("own.yaml", shipped_study("ethiopia").read_text(), edit)
-    with pytest.raises(epifit.EpifitError, match=rf"own.yaml, line \d+ .*optional\).*{message}"):
-        epifit.load_study(path)
+def test_what_is_needed_cannot_be_optional(entries, message):
+    with pytest.raises(epifit.EpifitError, match=rf"covid.yaml, line \d+ .*optional\).*{message}"):
+        epifit.load_study({"extends": "ethiopia", **entries})

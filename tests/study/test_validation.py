@@ -131,7 +131,7 @@ def test_the_library_names_a_wrong_argument():
     study = load_study("boarding-school")
     assert "load_study()" in message_of(epifit.fit, "boarding-school")
     assert "the result of fit()" in message_of(epifit.sample, study)
-    assert "0 or more" in message_of(lambda: epifit.fit(study, seed=-1))
+    assert "equal to 0" in message_of(lambda: epifit.fit(study, seed=-1))
 
 
 def test_a_rate_per_person_draws_a_warning(caplog):

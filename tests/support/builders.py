@@ -15,6 +15,7 @@ from epifit.cli import main
 from epifit.core.settings import FitSettings, SampleSettings
 from epifit.data.publishers.owid import Owid
 from epifit.data.publishers.publisher import DataEntry
+from epifit.target.synthetic import with_nominal_dates
 
 ROOT = Path(__file__).parents[2]
 FEW_STARTS = FitSettings(starts=3, mode_starts=1)
@@ -75,6 +76,11 @@ def write(name, text, *edits):
 
 def study(*edits):
     return load_study(write("outbreak.yaml", STUDY, *edits))
+
+
+def dated_study(*edits):
+    """The study on its own dates, as if it had met daily data."""
+    return with_nominal_dates(study(*edits))
 
 
 def model(compartments, parameters, flows, infected="", unit="day"):

@@ -176,7 +176,8 @@ class Analysis(Displayed):
         """
         self.model.require_parameters([parameter])
         found = critical_values(self.model, self._numbers.as_given, parameter, self._values)
-        if np.isnan(value := float(found.values[0])):
+        value = float(found.values[0])
+        if np.isnan(value):
             return None
         present = self.model.parameters[parameter].value
         values = np.linspace(0, max(2 * value, 1.2 * min(present, 10 * value)), 101)
@@ -194,7 +195,8 @@ class Analysis(Displayed):
         """
         model = self._threshold_model
         scaling = (name for name in model.parameters if scales_transmission(model, name))
-        if (parameter := parameter or next(scaling, None)) is None:
+        parameter = parameter or next(scaling, None)
+        if parameter is None:
             return Analysis(with_multiplier(model)).bifurcation(MULTIPLIER)
         threshold = self.threshold(parameter)
         critical = threshold.value if threshold else np.nan
@@ -288,7 +290,8 @@ class Analysis(Displayed):
 
 
 def with_overrides(model: Model, values: Mapping[str, float]) -> Model:
-    model.require_parameters(values := model.strata.for_members(values))
+    values = model.strata.for_members(values)
+    model.require_parameters(values)
     for name, value in values.items():
         if not (isinstance(value, Real) and math.isfinite(value)):
             raise EpifitError(f"{name} is given {value!r}. Give it a number.")

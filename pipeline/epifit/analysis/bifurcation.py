@@ -56,7 +56,8 @@ def bifurcation(model: Model, measure: Measure, parameter: str, critical: float)
     if not critical > 0:
         return Bifurcation(parameter, present, "none", f"no positive {parameter} makes R = 1")
     dynamics = Dynamics(model.with_values({parameter: critical}))
-    if (coefficients := bifurcation_coefficients(dynamics, parameter, critical)) is None:
+    coefficients = bifurcation_coefficients(dynamics, parameter, critical)
+    if coefficients is None:
         reason = "at R = 1 the model has no isolated disease-free state for a branch to leave"
         return Bifurcation(parameter, present, "none", reason, critical)
     branch = Branch(dynamics, parameter)

@@ -66,7 +66,8 @@ def closed_form(model: Model, value: float) -> ClosedForm:
     for name, size in reversed(where.items()):
         whole = whole.xreplace({name: size})
     parts = sum(map(sympy.count_ops, [formula, *_needed(formula, where).values()]))
-    if sympy.count_ops(whole := _tidy(whole)) <= parts:
+    whole = _tidy(whole)
+    if sympy.count_ops(whole) <= parts:
         return ClosedForm(whole)
     return _marked(formula, where, "")
 
@@ -185,7 +186,8 @@ def _tidy(formula: sympy.Expr) -> sympy.Expr:
     """The shortest of a few ways to write it."""
     if sympy.count_ops(formula) > MAX_LENGTH:
         return formula
-    ways = [sympy.factor_terms(formula), fraction := sympy.together(formula), formula]
+    fraction = sympy.together(formula)
+    ways = [sympy.factor_terms(formula), fraction, formula]
     if sum(map(_terms, sympy.fraction(fraction))) <= MAX_TERMS and not formula.has(sympy.Float):
         ways.insert(0, sympy.factor(fraction))
     return min(ways, key=sympy.count_ops)

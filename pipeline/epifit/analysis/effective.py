@@ -111,7 +111,9 @@ class DeclaredNumbers:
     def unsettled(self, sets: Floats) -> list[str]:
         own = [parts.sets(self._model, sets) for parts in self._parts] or [sets]
         found = (
-            n for each, part in zip(self._numbers, own, strict=True) for n in each.unsettled(part)
+            n
+            for number, part in zip(self._numbers, own, strict=True)
+            for n in number.unsettled(part)
         )
         return list(dict.fromkeys(map(bare, found)))
 

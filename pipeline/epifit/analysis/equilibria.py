@@ -53,7 +53,7 @@ class Dynamics:
         flows = [replace(f, rate=f.rate.xreplace({TIME: sympy.S.Zero})) for f in model.flows]
         whole = VectorField(model.compartments, flows, model.parameters)
         laws = _conservation_laws(model, whole)
-        used = {each.name for flow in flows for each in flow.rate.free_symbols}
+        used = {symbol.name for flow in flows for symbol in flow.rate.free_symbols}
         self._kept = np.isin(model.compartments, list(used)) | (np.abs(laws) > 1e-6).any(axis=0)
         self.names = [n for n, kept in zip(model.compartments, self._kept, strict=True) if kept]
         self.tallies = [name for name in model.compartments if name not in self.names]
@@ -155,7 +155,8 @@ class Branch:
             tangent, last = turned * np.sign(turned @ tangent), point
             while step > SHORTEST_STEP:
                 guess = last + step * self._scales(last) * tangent / np.abs(tangent).max()
-                if (point := self._corrected(guess, tangent)) is not None:
+                point = self._corrected(guess, tangent)
+                if point is not None:
                     break
                 step /= 2
             step = min(2 * step, LONGEST_STEP)
@@ -242,7 +243,8 @@ def bifurcation_coefficients(
     jacobians = dynamics.field.jacobian(states, sets)
     if not (steady.all() and np.isfinite(jacobians).all()):
         return None
-    if (vectors := _null_vectors(dynamics, jacobians[0])) is None:
+    vectors = _null_vectors(dynamics, jacobians[0])
+    if vectors is None:
         return None
     v, w = vectors
     # The infection-free state may move with the parameter, so this is a total derivative.

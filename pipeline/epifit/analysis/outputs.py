@@ -17,7 +17,7 @@ from epifit.model import Model
 from epifit.model.expansion import for_each_cell, written
 from epifit.model.expressions import TIME, parse
 from epifit.model.populations import with_counts
-from epifit.solver import Chance, Schedule, Simulator
+from epifit.solver import PathSeeds, Schedule, Simulator
 
 MEASURES = ("peak", "peak_time", "final", "total")
 MOST_STEPS = 200_000  # of a curve, which has at least one a day
@@ -96,7 +96,7 @@ class Outputs:
         times: Floats,
         rtol: float,
         schedule: Schedule | None = None,
-        chance: Chance | None = None,
+        chance: PathSeeds | None = None,
     ) -> Trajectories:
         solution = self.simulator.solve(sets, times, rtol, schedule, chance=chance)
         values, rates = np.split(solution.curves, [len(self.accumulates)])

@@ -45,7 +45,7 @@ class AnalysisReport:
         free, endemic = analysis.disease_free, next(iter(analysis.endemic), None)
         return {
             "model": model.name,
-            "parameters": {name: each.value for name, each in model.parameters.items()},
+            "parameters": {name: parameter.value for name, parameter in model.parameters.items()},
             "reproduction_number": analysis.reproduction_number,
             "reproduction_number_label": analysis.label,
             "at_start": analysis.at_start,
@@ -55,7 +55,9 @@ class AnalysisReport:
             "endemic": endemic and endemic.state.to_dict(),
             "elasticities": analysis.elasticities.to_dict(),
             "notes": self.notes,
-            "equations": [{"text": each.text, "latex": each.latex} for each in analysis.equations],
+            "equations": [
+                {"text": equation.text, "latex": equation.latex} for equation in analysis.equations
+            ],
             "formula": [{"text": each.text, "latex": each.latex} for each in analysis.formula],
             "checks": [asdict(check) for check in analysis.checks],
             "equilibria": [
@@ -68,8 +70,8 @@ class AnalysisReport:
                 for each in self.equilibria
             ],
             "thresholds": {
-                name: {"value": each.value, "controlled": each.controlled}
-                for name, each in self.thresholds.items()
+                name: {"value": threshold.value, "controlled": threshold.controlled}
+                for name, threshold in self.thresholds.items()
             },
             "bifurcation": {key: getattr(bifurcation, key) for key in _OF_A_BIFURCATION},
             "sensitivity": self.sensitivity

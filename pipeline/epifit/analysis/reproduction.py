@@ -196,7 +196,8 @@ class ReproductionNumbers:
         return seeded | ~seeded.any(axis=1, keepdims=True)
 
     def _at(self, states: Floats, sets: Floats, seeded: Flags | None = None) -> Floats:
-        if not (size := len(self._infected)):
+        size = len(self._infected)
+        if not size:
             return np.zeros(len(sets))
         entries = self._matrices((len(sets),), *states.T, *sets.T)
         new, transitions = entries.T.reshape(-1, 2, size, size).swapaxes(0, 1)

@@ -84,7 +84,8 @@ class Ranges:
         return Ranges(self.model, kept) if kept else self
 
     def latin_hypercube(self, draws: int, seed: int) -> Floats:
-        if draws < (least := 10 * len(self.limits)):
+        least = 10 * len(self.limits)
+        if draws < least:
             raise EpifitError(f"{draws} draws are too few for these ranges. Take {least} or more.")
         return qmc.LatinHypercube(len(self.limits), rng=seed).random(draws)
 

@@ -99,14 +99,16 @@ class VectorField:
                 balanced = (np.abs(change) <= BALANCED * turnover).all(axis=1)
                 at_rest[moving[balanced]], states[moving[balanced]] = True, here[balanced]
                 going = ~balanced & (shares.sum(axis=1) < RUN_AWAY)
-                if not len(moving := moving[going]):
+                moving = moving[going]
+                if not len(moving):
                     break
                 moves, tried = self._moves(
                     here[going], change[going], sets[moving], steps[moving], cautious
                 )
                 there = here[going] + moves
                 taken = (there >= -EMPTY * population[moving]).all(axis=1)
-                if (wary := (attempt >= BOLD_STEPS) | (tried > BOLDEST)).any():
+                wary = (attempt >= BOLD_STEPS) | (tried > BOLDEST)
+                if wary.any():
                     # Newton's method can leap to and fro across a limit, such as a full coverage.
                     expected = moves / tried[:, None]
                     missed = self.rates(there, sets[moving]) @ self.incidence - expected

@@ -41,7 +41,8 @@ class Subject:
     _variants: dict[str, "Subject"] = field(default_factory=dict)
 
     def variant(self, values: Mapping[str, float], definitions: Mapping[str, str]) -> "Subject":
-        if (key := repr([values, definitions])) not in self._variants:
+        key = repr([values, definitions])
+        if key not in self._variants:
             model = redefined(self.model, definitions) if definitions else self.model
             self._variants[key] = Subject(
                 self.paper, model.with_values(values), self.refit, self.seed
@@ -58,7 +59,8 @@ class Subject:
 
     @cached_property
     def fit(self) -> Fit:
-        if (fit := self.refit()) is None:
+        fit = self.refit()
+        if fit is None:
             raise NoData
         return fit
 

@@ -67,7 +67,8 @@ def examine(subject: Subject, claim: Claim) -> Finding:
     finding = replace(open_finding, ours=ours, evidence=evidence)
     if printed is None or ours is None:
         return finding
-    if (grounds := _agreement(printed, text, ours, leeway)) is None:
+    grounds = _agreement(printed, text, ours, leeway)
+    if grounds is None:
         return replace(finding, verdict=Verdict.DIFFERS)
     return replace(finding, verdict=Verdict.REPRODUCED, why=_joined(grounds, claim.remark))
 
@@ -82,7 +83,8 @@ def _agreement(printed: Value, text: str, ours: Value, leeway: float) -> str | N
     if not text:
         return "" if gap <= SAME_FORMULA * abs(ours) else None
     # A whole unit of the last digit, since some papers cut digits off where others round.
-    if gap <= (unit := 10.0 ** int(Decimal(text).as_tuple().exponent)):
+    unit = 10.0 ** int(Decimal(text).as_tuple().exponent)
+    if gap <= unit:
         return ""
     if gap <= unit + leeway:
         return (
@@ -169,12 +171,12 @@ def review(
     """`refit` repeats the paper's fit, or gives None for lack of real data."""
     subject = Subject(paper, load_model(name), cache(refit), seed)
     findings = [examine(subject, claim) for claim in paper.results]
-    reruns = [rerun(subject, each) for each in paper.experiments if experiments]
+    reruns = [rerun(subject, experiment) for experiment in paper.experiments if experiments]
     return Review(paper, subject.model, findings, reruns)
 
 
 def findings_table(reviews: Iterable[Review]) -> pd.DataFrame:
-    rows = [asdict(finding) for each in reviews for finding in each.findings]
+    rows = [asdict(finding) for review in reviews for finding in review.findings]
     return pd.DataFrame(rows, columns=[each.name for each in fields(Finding)], dtype=object).astype(
         {"verdict": str}
     )

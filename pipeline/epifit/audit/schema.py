@@ -82,7 +82,8 @@ def paper_files() -> dict[str, Path]:
 
 
 def load_paper(model: str) -> Paper:
-    if model not in (files := paper_files()):
+    files = paper_files()
+    if model not in files:
         raise EpifitError(f"'{model}' is not the model of a paper. {suggest(model, files)}")
     document = Document.read(files[model])
     document.require_format("paper", PAPER_FORMAT)

@@ -175,7 +175,8 @@ def recalibrate(
     from epifit.project.studies import load_study
 
     settings = load_settings()
-    if not (names := studies or settings.recalibrate.studies):
+    names = studies or settings.recalibrate.studies
+    if not names:
         raise EpifitError(
             "no study to recalibrate. Name one, or list 'studies' under 'recalibrate' in "
             "params.yaml, and run this in that file's folder."

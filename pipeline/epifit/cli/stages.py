@@ -75,7 +75,8 @@ def fetch(
     from epifit.project.studies import load_study
 
     settings = load_settings()
-    if not (names := studies or settings.studies):
+    names = studies or settings.studies
+    if not names:
         raise EpifitError("no study to fetch for. Name one, or list 'studies' in params.yaml.")
     fetch.run([load_study(name) for name in names], settings, accept_less)
 

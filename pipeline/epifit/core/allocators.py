@@ -1,4 +1,7 @@
-"""Settings of Python's and C's memory managers, for a process that epifit has to itself."""
+"""Settings of Python's and C's memory managers, which make short commands faster.
+
+The command line and the worker processes apply them. A notebook's process is left as it is.
+"""
 
 import atexit
 import ctypes
@@ -9,6 +12,11 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
 
 
 def spare_the_allocators(objects_between_sweeps: int = 2_000_000) -> None:
+    """Make garbage collection rare, and let the C library reuse large blocks of memory.
+
+    Args:
+        objects_between_sweeps: How many new objects Python may create before it collects garbage.
+    """
     # The scientific libraries create a million lasting objects. Sweeping them as they are imported,
     # and again on exit, would take a third of a short stage's time.
     gc.set_threshold(objects_between_sweeps)

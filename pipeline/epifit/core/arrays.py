@@ -1,4 +1,4 @@
-"""The array types used throughout, and what NumPy lacks."""
+"""The array types that the whole package uses, and one array function that NumPy lacks."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,13 @@ Flags = NDArray[np.bool_]
 
 
 def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
-    """The first of each kind, and each row's place among those. `np.unique` is slow on an axis."""
+    """Return the index of the first of each distinct row, and each row's index among those.
+
+    This gives the same as `np.unique` along an axis, which is much slower.
+
+    Args:
+        table: The values, by `[row, column]`.
+    """
     padded = np.ascontiguousarray(np.column_stack([table, np.zeros(len(table))]))
     keys = padded.view(f"V{padded.shape[1] * padded.itemsize}")[:, 0]
     return np.unique(keys, return_index=True, return_inverse=True)[1:]

@@ -1,4 +1,8 @@
-"""YAML documents, from a file, a text or a dict, in which every mistake can be pointed at."""
+"""YAML documents, from a file, a text or a dict, that remember the line of each entry.
+
+Model files, study files and `params.yaml` are all read here. Because the lines are kept, every
+later check can name the file and the line of a mistake.
+"""
 
 import io
 import re
@@ -37,7 +41,7 @@ _TIMESTAMP_TAG = "tag:yaml.org,2002:timestamp"
 
 
 class Section(BaseModel):
-    """A block of a file: no unknown keys, and no silent conversion between types."""
+    """A block of a YAML file. It refuses unknown keys, and never converts a value's type."""
 
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
 
@@ -55,22 +59,29 @@ class Section(BaseModel):
                         remedy = _DECIMAL_MARK
                     elif value is None:
                         remedy += " Inside { }, put quotes around text that holds a comma."
-                    raise ValidationError(f"unknown key '{key}'. {remedy}", key)
+                    raise ValidationError(f"there is no key '{key}' here. {remedy}", key)
         return content
 
 
 def chosen_by(
     key: str, names: Iterable[str], schema_of: Callable[[str], type[Section]]
 ) -> BeforeValidator:
-    """For a block whose `key` has one of several `names`, each with a schema of its own."""
+    """Return a validator for a block whose schema depends on the value of one key.
+
+    Args:
+        key: The key that chooses the schema, such as "family".
+        names: The values that the key may have.
+        schema_of: A function that returns the schema for one of those values.
+    """
 
     def parse(content: Any) -> Any:
         if not isinstance(content, dict):
             return content
         if key not in content:
             raise ValidationError(f"'{key}' is missing. Add it.")
-        if (name := content[key]) not in list(names):
-            raise ValidationError(f"unknown {key} '{name}'. {suggest(str(name), names)}", key)
+        name = content[key]
+        if name not in list(names):
+            raise ValidationError(f"there is no {key} '{name}'. {suggest(str(name), names)}", key)
         return schema_of(name).model_validate(content)
 
     return BeforeValidator(parse)
@@ -100,10 +111,12 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
+        """Return the document in the file at `path`."""
         return cls.of_text(read_text(path, limits.YAML_BYTES), path)
 
     @classmethod
     def of_text(cls, text: str, path: Path) -> "Document":
+        """Return the document that a YAML `text` holds. Messages will call it `path`."""
         if len(text) > limits.YAML_BYTES:
             raise EpifitError(
                 f"{path} is over the limit of {limits.YAML_BYTES:,} characters. Move its long "
@@ -115,22 +128,25 @@ class Document:
             if not isinstance(root, MappingNode):
                 cause = _typography(text, [1])
                 raise EpifitError(
-                    f"{path}, line 1: expected lines of the form 'key: value'.{cause}"
+                    f"{path}, line 1: the file must have lines of the form 'key: value'.{cause}"
                 )
             _index(path, root, (), lines)
             return cls(path, text, yaml.constructor.construct_document(root), lines)
         except YAMLError as error:
             raise _syntax_error(path, error, text) from None
         except RecursionError:
-            raise EpifitError(f"{path}: entries are nested too deeply. Flatten them.") from None
+            raise EpifitError(
+                f"{path}: the entries are nested too deeply. Use fewer levels."
+            ) from None
 
     @classmethod
     def in_memory(cls, given: Mapping[str, Any] | str, kind: str, version: int) -> "Document":
         """Return the document of a dict or a YAML text, which need not state its format.
 
         Args:
-            kind: What it describes, such as "study".
-            version: The format that it has unless it states one.
+            given: The dict or the text.
+            kind: What the document describes, such as "study".
+            version: The format that the document has unless it states another.
         """
         if isinstance(given, str):
             document = cls.of_text(dedent(given), Path(kind))
@@ -140,6 +156,7 @@ class Document:
         return document.with_entries({"format": version, **document.content})
 
     def with_entries(self, content: Mapping[str, Any]) -> "Document":
+        """Return a copy of the document that has `content` in place of its own entries."""
         return replace(self, content=content, edited=True)
 
     def part(self, key: str) -> "Document":
@@ -153,6 +170,9 @@ class Document:
         return as_yaml(self.content) if self.edited else self.text
 
     def parse(self, schema: type[SectionT]) -> SectionT:
+        """Return the content as an instance of `schema`, or raise an error that lists every
+        mistake.
+        """
         try:
             return schema.model_validate(self.content)
         except pydantic.ValidationError as failure:
@@ -160,12 +180,17 @@ class Document:
             raise EpifitError("\n".join(messages)) from None
 
     def parse_part(self, schema: type[SectionT]) -> SectionT:
-        """Parse only the keys that `schema` has."""
+        """Return the keys that `schema` has as an instance of it, and ignore all other keys."""
         own = {key: value for key, value in self.content.items() if key in schema.model_fields}
         return replace(self, content=own).parse(schema)
 
     def require_format(self, kind: str, newest: int) -> None:
-        """Refuse a document unless it states a format from 1 to `newest`."""
+        """Raise an error unless the document states a format from 1 to `newest`.
+
+        Args:
+            kind: What the document describes, such as "study".
+            newest: The highest format that this release reads.
+        """
         found = self.content.get("format")
         if found is None:
             for key in self.content:
@@ -182,7 +207,10 @@ class Document:
             )
 
     def error(self, place: Place, message: str) -> EpifitError:
-        """Return an error at `place`, or at the nearest entry above it that was written."""
+        """Return an error that gives the file and line of `place`, followed by `message`.
+
+        If the entry at `place` was never written, the error points to the nearest entry above it.
+        """
         place = (*self.origins.get(place[:2], place[:2]), *place[2:])
         author, place = self._nearest(place)
         where = str(author.path)
@@ -205,7 +233,7 @@ class Document:
 
     @contextmanager
     def at(self, *place: str | int) -> Iterator[None]:
-        """Pin any `ValidationError` raised in the block to this place in the file."""
+        """Add the file and the line of `place` to any `ValidationError` that the block raises."""
         try:
             yield
         except ValidationError as invalid:
@@ -213,13 +241,14 @@ class Document:
 
 
 def is_yaml(given: object) -> bool:
-    """Return whether an argument is a document itself, and not the name or path of one."""
+    """Return whether the argument `given` is a document itself, and not its name or its path."""
     if isinstance(given, str):
         return "\n" in given.strip() or given.lstrip().startswith("{")
     return isinstance(given, Mapping)
 
 
 def as_yaml(content: Any) -> str:
+    """Return `content`, which is made of dicts and lists, as YAML text."""
     yaml, text = YAML(), io.StringIO()
     yaml.width = 1000
     yaml.dump(content, text)
@@ -250,7 +279,10 @@ def _plain(value: Any, place: str) -> Any:
 
 
 def validated(schema: type[SectionT], content: Any) -> SectionT:
-    """One block by itself. Its first mistake is raised as a `ValidationError`."""
+    """Return one block's `content` as an instance of `schema`.
+
+    The first mistake is raised as a `ValidationError`.
+    """
     try:
         return schema.model_validate(content)
     except pydantic.ValidationError as failure:
@@ -260,7 +292,9 @@ def validated(schema: type[SectionT], content: Any) -> SectionT:
 
 def _index(path: Path, node: Node, place: Place, lines: dict[Place, int]) -> None:
     if len(lines) > limits.YAML_ENTRIES:
-        raise EpifitError(f"{path}: more than {limits.YAML_ENTRIES:,} entries. Use fewer aliases.")
+        raise EpifitError(
+            f"{path} has more than {limits.YAML_ENTRIES:,} entries. Use fewer aliases."
+        )
     if isinstance(node, ScalarNode) and node.tag == _TIMESTAMP_TAG:
         node.tag = _TEXT_TAG  # YAML's own date parser cannot say where an impossible date stands
     elif isinstance(node, SequenceNode):
@@ -280,7 +314,7 @@ def _index(path: Path, node: Node, place: Place, lines: dict[Place, int]) -> Non
 
 
 def _typography(text: str, numbers: Iterable[int]) -> str:
-    """What a word processor or another keyboard has put into one of those lines, if anything."""
+    """Return a sentence that names a word processor's character in one of the numbered lines."""
     lines = text.splitlines()
     for number in numbers:
         line = "".join(lines[number - 1 : number]).partition(" #")[0]
@@ -296,26 +330,28 @@ def _syntax_error(path: Path, error: YAMLError, text: str) -> EpifitError:
     problem = getattr(error, "problem", None) or str(error).splitlines()[0]
     near = range(mark.line + 1, max(mark.line - 2, 0), -1) if mark else ()
     if cause := _typography(text, near):
-        return EpifitError(f"{where}: not valid YAML.{cause}")
+        return EpifitError(f"{where}: this is not valid YAML.{cause}")
     return EpifitError(
-        f"{where}: not valid YAML ({problem}). Check the brackets and the indentation (spaces, "
-        "no tabs) here and just above, and put quotes around text that holds ': '."
+        f"{where}: this is not valid YAML ({problem}). Check the brackets and the indentation "
+        "(spaces, no tabs) here and just above, and put quotes around text that holds ': '."
     )
 
 
 def explain(error: Mapping[str, Any]) -> tuple[Place, str]:
+    """Return the place of one of pydantic's errors, and a message about it in plain words."""
     place, context, given = tuple(error["loc"]), error.get("ctx", {}), error["input"]
-    if isinstance(invalid := context.get("error"), ValidationError):
+    invalid = context.get("error")
+    if isinstance(invalid, ValidationError):
         return (*place, *invalid.place), str(invalid)
     if place[-1:] == ("[key]",) and isinstance(given, int | float):
-        return place, f"found the name {given}. {_DECIMAL_MARK}"
+        return place, f"the number {given} stands where a name should be. {_DECIMAL_MARK}"
     if error["type"] == "missing":
         return place, f"'{place[-1]}' is missing. Add it."
     if error["type"] == "too_short":
-        return place, f"too few entries. Give at least {context['min_length']}."
+        return place, f"the list has too few entries. Give at least {context['min_length']}."
     if error["type"] == "too_long":
-        return place, f"too many entries. Give at most {context['max_length']:,}."
-    found = f"found {'nothing' if given is None else repr(given)}."
+        return place, f"the list has too many entries. Give at most {context['max_length']:,}."
+    found = "the value is missing." if given is None else f"the value {given!r} cannot be used."
     if error["type"] in ("model_type", "dict_type"):
         return place, f"{found} Write a block of 'key: value' entries, or {{}} for none."
     if error["type"] == "list_type":

@@ -1,4 +1,7 @@
-"""Reading text, writing atomically, and the versioned JSON that every stored record uses."""
+"""Reading and writing files: users' text, CSV tables, and JSON records with a format number.
+
+Every write is atomic. A file is either replaced whole or left as it was.
+"""
 
 import hashlib
 import json
@@ -25,11 +28,12 @@ SHIPPED = PACKAGE / "shipped" if (PACKAGE / "shipped").is_dir() else PACKAGE.par
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the content of the file at `path`, or raise an error if it is over `limit` bytes."""
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
     except OSError as error:
-        raise EpifitError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise EpifitError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
     if len(raw) > limit:
         raise EpifitError(
             f"{path} is over the limit of {limit // limits.MEGABYTE} MB for such a file. Check "
@@ -39,7 +43,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
-    """Return the text of a user's file in Unicode: UTF-8, or UTF-16 with a byte-order mark."""
+    """Return the text of a user's file, which must be UTF-8, or UTF-16 with a byte-order mark.
+
+    Args:
+        limit: The largest size that is accepted, in bytes.
+    """
     text, encoding = decode(read_bytes(path, limit))
     if not encoding.startswith("utf") or "\0" in text:
         raise EpifitError(f"{path} is not UTF-8 text. Save the file as UTF-8.")
@@ -47,10 +55,10 @@ def read_text(path: Path, limit: int = limits.TABLE_BYTES) -> str:
 
 
 def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """Return a file's text and its encoding: that of its byte-order mark, or the first that fits.
+    """Return the text of the bytes `raw`, and the name of their encoding.
 
-    Args:
-        encoding: Tried before UTF-8, which is tried before Windows' Western code page.
+    A byte-order mark decides. Otherwise the first that fits is used: the given `encoding`, then
+    UTF-8, then Windows' Western code page.
     """
     tried = [*filter(None, [encoding]), "utf-8", "cp1252", "latin-1"]
     found = UnicodeDammit(raw, user_encodings=tried)
@@ -70,20 +78,26 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write `content` to `path` atomically."""
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` atomically, as UTF-8."""
     write_bytes(path, text.encode())
 
 
 def write_table(path: Path, table: "pd.DataFrame") -> None:
+    """Write `table` to `path` atomically, as CSV without its index."""
     write_text(path, as_csv(table))
 
 
 def as_csv(table: "pd.DataFrame", digits: int = 10) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Return `table` as CSV text, with numbers to `digits` significant digits.
+
+    A text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
     texts = table.select_dtypes(["object", "string"])
     inert = {name: texts[name].replace(f"^({_FORMULA})", r"'\1", regex=True) for name in texts}
     return table.assign(**inert).to_csv(
@@ -92,7 +106,7 @@ def as_csv(table: "pd.DataFrame", digits: int = 10) -> str:
 
 
 def without_guards(table: "pd.DataFrame") -> "pd.DataFrame":
-    """What `as_csv` was given, from what it wrote."""
+    """Return `table` without the apostrophes that `as_csv` put in front of formulas."""
     texts = table.select_dtypes(["object", "string"])
     return table.assign(
         **{n: texts[n].replace(f"^'({_FORMULA})", r"\1", regex=True) for n in texts}
@@ -100,25 +114,35 @@ def without_guards(table: "pd.DataFrame") -> "pd.DataFrame":
 
 
 def as_json(content: Mapping[str, Any]) -> str:
+    """Return `content` as strict JSON text, in which NaN and infinity are null."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n"
 
 
 def versioned(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `content` with the format number of this release's records."""
     return {"format": RECORD_FORMAT, **content}
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """Write `content` to `path` atomically, as JSON."""
     write_text(path, as_json(content))
 
 
 def write_record(path: Path, content: Mapping[str, Any]) -> None:
+    """Write `content` to `path` atomically, as JSON with a format number."""
     write_json(path, versioned(content))
 
 
 def write_folder(
     folder: Path, contents: Mapping[str, "bytes | pd.DataFrame | None"], suffix: str
 ) -> None:
-    """Images or tables, by name. None removes a file, which would else pass for this run's."""
+    """Write several images or tables into `folder`.
+
+    Args:
+        contents: Each file's content, by its name. None removes the file, so that an earlier run's
+            file is not taken for this run's.
+        suffix: The end of every file's name, such as ".png".
+    """
     for name, content in contents.items():
         path = folder / f"{name}{suffix}"
         if content is None:
@@ -128,7 +152,12 @@ def write_folder(
 
 
 def read_record(path: Path, remedy: str) -> dict[str, Any]:
-    """Read what `write_record` wrote; `remedy` says how to get the file back."""
+    """Return the content of a file that `write_record` wrote.
+
+    Args:
+        remedy: A sentence that tells the user how to make the file again, if it is missing or
+            damaged.
+    """
     try:
         record = json.loads(path.read_bytes())
     except FileNotFoundError:
@@ -142,6 +171,7 @@ def read_record(path: Path, remedy: str) -> dict[str, Any]:
 
 
 def require_record_format(path: Path, version: object) -> None:
+    """Raise an error unless `version`, the format of the record at `path`, can be read."""
     if version != RECORD_FORMAT:
         raise EpifitError(
             f"{path} has format {version}, but this epifit reads format {RECORD_FORMAT}. "
@@ -150,16 +180,18 @@ def require_record_format(path: Path, version: object) -> None:
 
 
 def sha256_of(path: Path) -> str:
+    """Return the SHA-256 of the file at `path`, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def digest_of(*parts: object) -> str:
+    """Return one SHA-256 of all the `parts`, which are first written as JSON."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()
 
 
 def _plain(value: Any) -> Any:
-    """Strict JSON: NumPy values become Python's, and NaN and infinities become null."""
+    """Return `value` in Python's own types, with None for NaN and for infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

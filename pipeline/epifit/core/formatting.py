@@ -1,4 +1,7 @@
-"""Numbers as a reader wants them. None is what a summary holds for an undefined value."""
+"""Numbers written as a reader expects them, for the terminal, the report and the brief.
+
+A stored summary has None for a value that is not defined. Such a value is shown as a dash.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,7 +11,7 @@ MISSING = "–"
 
 
 def figure(value: float | None, digits: int = 3) -> str:
-    """To `digits` significant digits, in scientific notation only where that is shorter."""
+    """Return `value` to `digits` significant digits. Only extreme values get an exponent."""
     if value is None or math.isnan(value):
         return MISSING
     if value == 0 or math.isinf(value):
@@ -20,55 +23,63 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 
 def decimals(value: float | None, places: int = 2) -> str:
+    """Return `value` with `places` decimal places, and commas between the thousands."""
     return MISSING if value is None else f"{value:,.{places}f}"
 
 
 def count(value: float | None) -> str:
+    """Return `value` as a whole number, with commas between the thousands."""
     return decimals(value, 0)
 
 
 def rounded(value: float) -> str:
-    """A count to two significant digits, which is more than a forecast knows."""
+    """Return a count to two significant digits, which is as much as a forecast can know."""
     return count(float(f"{value:.2g}"))
 
 
 def amount(value: float, digits: int) -> str:
-    """To `digits` significant digits, and written in full however large."""
+    """Return `value` to `digits` significant digits, written in full however large it is."""
     return (
         count(float(f"{value:.{digits}g}")) if abs(value) >= 10**digits else figure(value, digits)
     )
 
 
 def exact(value: float | str | None) -> str:
-    """To as many digits as any paper prints."""
+    """Return `value` to seven significant digits, which is as many as any paper prints."""
     if value is None or isinstance(value, str):
         return value or MISSING
     return count(value) if 1e5 <= abs(value) < 1e10 else f"{value:.7g}"
 
 
 def eigenvalue(value: complex) -> str:
-    """Of a conjugate pair, the one above the axis stands for both."""
-    return f"{value.real:.4g}" + f" ± {abs(value.imag):.4g}i" * bool(value.imag)
+    """Return an eigenvalue as text. A complex one is written with ±, and stands for its pair."""
+    return f"{value.real:.4g} ± {abs(value.imag):.4g}i" if value.imag else f"{value.real:.4g}"
 
 
 def percent(share: float) -> str:
+    """Return a `share`, from 0 to 1, as a whole percentage."""
     return f"{share:.0%}"
 
 
 def share(value: float) -> str:
-    """A percentage that keeps a digit where it is near 0 or 100."""
+    """Return a share as a percentage, with one decimal place if it is near 0 or 100."""
     if not 0.001 <= value <= 0.999:
         return "under 0.1%" if value < 0.5 else "over 99.9%"
     return percent(value) if 0.1 <= value <= 0.99 else f"{value:.1%}"
 
 
 def chance(share: float) -> str:
-    """Never a certainty."""
+    """Return a probability as a whole percentage, but never as 0% or 100%."""
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else percent(share)
 
 
 def significant(value: float, error: float | None, most: int = 3) -> tuple[float, int]:
-    """`value` rounded, and its digits. A unit of the last is no less than the standard `error`."""
+    """Return `value` rounded to the precision that its error allows, and its number of digits.
+
+    Args:
+        error: The standard error. One unit of the last digit is never smaller than this.
+        most: The largest number of significant digits.
+    """
     if not (value and error and math.isfinite(value + error)):
         return value, most
     rounded = round(value, -math.ceil(math.log10(error)))
@@ -80,8 +91,14 @@ def significant(value: float, error: float | None, most: int = 3) -> tuple[float
 
 
 def quantile(estimate: Mapping[str, Any], key: str = "median") -> str:
-    """To no more digits than its Monte Carlo error allows. A median may be called `value`."""
-    if (value := estimate.get(key, estimate.get("value"))) is None:
+    """Return one quantile of an estimate, to no more digits than its Monte Carlo error allows.
+
+    Args:
+        estimate: The quantiles and their errors, under keys such as "q025" and "mcse_q025".
+        key: The quantile to show. If the estimate lacks it, its "value" is shown.
+    """
+    value = estimate.get(key, estimate.get("value"))
+    if value is None:
         return MISSING
     low, high, most = estimate.get("q025"), estimate.get("q975"), 3
     while low and high and most < 5 and low < high and figure(low, most) == figure(high, most):
@@ -90,9 +107,11 @@ def quantile(estimate: Mapping[str, Any], key: str = "median") -> str:
 
 
 def interval(estimate: Mapping[str, Any]) -> str:
+    """Return the 95% interval of an `estimate`, as in "1.2 to 3.4"."""
     return f"{quantile(estimate, 'q025')} to {quantile(estimate, 'q975')}"
 
 
 def listed(names: Iterable[str]) -> str:
+    """Return `names` joined for a sentence, as in "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last

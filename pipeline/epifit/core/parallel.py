@@ -1,7 +1,7 @@
-"""Work shared among the cores. The results do not depend on how many there are.
+"""Work shared among the processor's cores. The results do not depend on the number of cores.
 
-On Linux the workers are forked, so they start at once with all that is loaded and compiled.
-Elsewhere forking is unsafe, and a fresh process would spend longer on imports than it saves.
+On Linux the workers are forked, so they start at once with all that is loaded and compiled. On
+other systems forking is unsafe, and a new process would spend longer on imports than it saves.
 """
 
 import multiprocessing
@@ -25,7 +25,8 @@ from epifit.core.errors import EpifitError
 State = TypeVar("State")
 Result = TypeVar("Result")
 Tick = Callable[[float], None]
-# Gives each state, and a function to report progress with, to a task that can be pickled.
+# A function that calls a task on each state, and lists the results. The task takes a state and a
+# function that reports progress.
 MapStates = Callable[[Callable[[State, Tick], Any], Tick], list[Any]]
 
 SERIAL = ContextVar("alone", default=False)
@@ -35,7 +36,10 @@ _adopted: list[Callable[[], Any]] = []  # the jobs of this process, if it is a w
 
 
 def run_parallel(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
-    """Call each job, on all the cores. The results come in order, and must be fit to pickle."""
+    """Call each of the `jobs`, using all the cores, and return their results in order.
+
+    The results must be objects that can be pickled.
+    """
     with threadpool_limits(1):
         if not (_can_share(len(jobs)) and _can_fork()):
             return [job() for job in jobs]
@@ -82,10 +86,11 @@ def _can_share(tasks: int) -> bool:
 def worker_pool(states: Sequence[State], thread_safe: bool = False) -> Iterator[MapStates[State]]:
     """Yield a function that calls `task(state, tick)` on every state, and lists the results.
 
-    Each state stays with one worker, so a task finds it as the task before left it.
+    Each state stays with one worker, so a task finds the state as the previous task left it.
 
     Args:
-        thread_safe: Whether threads may share the states out, where processes cannot be forked.
+        states: The objects to work on, such as the ensembles of a sampler.
+        thread_safe: Whether threads may share the work on systems that cannot fork.
     """
     with threadpool_limits(1):  # BLAS's own threads would only compete, and vary the rounding
         if _can_share(len(states)) and (_can_fork() or thread_safe):
@@ -97,7 +102,10 @@ def worker_pool(states: Sequence[State], thread_safe: bool = False) -> Iterator[
 
 @contextmanager
 def serial() -> Iterator[None]:
-    """For one of a batch's workers, which leaves the other cores and the terminal to the rest."""
+    """Keep the work of the block on one core, with no progress bars.
+
+    A batch's workers use this, because the other cores and the terminal belong to the batch.
+    """
     token = SERIAL.set(True)
     try:
         yield
@@ -106,11 +114,12 @@ def serial() -> Iterator[None]:
 
 
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _can_fork() -> bool:
-    """A process that is itself a worker leaves the other cores to the other workers."""
+    """Return whether to fork. A worker does not, because other workers have the other cores."""
     return sys.platform == "linux" and not multiprocessing.parent_process()
 
 
@@ -141,10 +150,12 @@ def _processes(states: Sequence[State]) -> Iterator[MapStates[State]]:
 
     def map_states(task: Callable[[State, Tick], Any], progress: Tick) -> list[Any]:
         results: list[Any] = [None] * len(states)
-        for pipe in (busy := list(pipes)):
+        busy = list(pipes)
+        for pipe in busy:
             pipe.send(task)
         while busy:
-            pipe = next(each for ready in wait(busy) for each in busy if each is ready)
+            ready = wait(busy)
+            pipe = next(pipe for pipe in busy if pipe in ready)
             kind, content = _received(pipe)
             if kind == "tick":
                 progress(content)
@@ -185,7 +196,7 @@ def _serve(pipe: Connection, inherited: Sequence[Connection], states: Sequence[A
     with suppress(EOFError, ConnectionError):
         while task := pipe.recv():
             try:
-                done = [task(each, lambda amount: pipe.send(("tick", amount))) for each in states]
+                done = [task(state, lambda amount: pipe.send(("tick", amount))) for state in states]
                 pipe.send(("done", done))
             except Exception as error:
                 error.add_note(traceback.format_exc())

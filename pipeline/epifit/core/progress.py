@@ -1,4 +1,4 @@
-"""Progress bars for long work. They show on a terminal and nowhere else."""
+"""Progress bars for long work. They appear only on a terminal."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -12,7 +12,12 @@ from epifit.core.parallel import SERIAL
 
 @contextmanager
 def progress_bar(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """Yield a function that advances the bar; any thread may call it."""
+    """Show a progress bar, and yield a function that advances it. Any thread may call that.
+
+    Args:
+        description: The words beside the bar.
+        total: The amount at which the bar is full, or None if that is not known.
+    """
     with Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -1,4 +1,7 @@
-"""Tables of the parts that can be added to epifit, each by one file and one line."""
+"""Tables of the parts that can be added to epifit, such as error families and publishers.
+
+A new part is one file, and one line in its registry. CONTRIBUTING.md has an example of each.
+"""
 
 from collections.abc import Iterator, Mapping
 from importlib import import_module
@@ -8,10 +11,10 @@ T = TypeVar("T")
 
 
 class Registry(Mapping[str, T]):
-    """Parts by name, in the order given. Each is imported when it is first used.
+    """A mapping from names to parts, in the given order. A part is imported on first use.
 
     Args:
-        package: The package that holds their modules.
+        package: The package that holds the modules of the parts.
         entries: Where each part is within that package, as `"module.attribute"`.
     """
 

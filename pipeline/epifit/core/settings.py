@@ -1,4 +1,8 @@
-"""The settings of a run, such as its seed: from `params.yaml`, or from a function's arguments."""
+"""The settings of a run, such as its seed and the length of its sampling.
+
+They come from `params.yaml`, and a function's keyword arguments override them. The page
+docs/reference/settings.md explains each one.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -27,11 +31,28 @@ StudyName = Annotated[str, AfterValidator(_check_study_name)]
 
 
 class FitSettings(Section):
+    """The number of starting points of a search.
+
+    Attributes:
+        starts: For a fit by least squares.
+        mode_starts: For the mode of a posterior.
+    """
+
     starts: int = Field(default=24, ge=1)
     mode_starts: int = Field(default=4, ge=1)
 
 
 class SampleSettings(Section):
+    """The size of a sampling run, and the checks that end it.
+
+    Attributes:
+        ensembles: The number of independent ensembles. R-hat compares them.
+        walkers: The number of walkers in each ensemble.
+        max_steps: The most steps that a walker takes.
+        max_rhat: The largest R-hat that counts as converged.
+        min_ess: The smallest effective sample size that counts as converged.
+    """
+
     ensembles: int = Field(default=4, ge=2)
     walkers: int = Field(default=128, ge=16)
     max_steps: int = Field(default=8000, ge=8)
@@ -40,6 +61,16 @@ class SampleSettings(Section):
 
 
 class RecalibrateSettings(Section):
+    """The studies that `epifit recalibrate` runs, and the checks before it publishes a result.
+
+    Attributes:
+        studies: The names of the studies.
+        min_coverage: The least share of the counts that must lie in their 95% predictive intervals.
+        max_age_days: How old the newest report may be.
+        max_revision: The largest share by which published counts may have been revised.
+        max_jump: The largest factor by which a count may exceed the counts before it.
+    """
+
     studies: list[StudyName] = Field(default_factory=list)
     min_coverage: float = Field(default=0.85, ge=0.85, le=1)
     max_age_days: int = Field(default=21, ge=0)
@@ -48,6 +79,8 @@ class RecalibrateSettings(Section):
 
 
 class Settings(Section):
+    """All the settings of a project, as `params.yaml` holds them."""
+
     studies: list[StudyName] = Field(default_factory=list)
     papers: list[str] = Field(default_factory=list)
     seed: int = Field(default=1, ge=0)
@@ -58,14 +91,15 @@ class Settings(Section):
 
     @property
     def of_results(self) -> dict[str, Any]:
-        """Those that can change a study's numbers."""
+        """The settings that can change a study's numbers."""
         return self.model_dump(include={"seed", "fit", "sample"})
 
     def overridden(self, given: Mapping[str, Any], sections: Sequence[str]) -> "Settings":
-        """Return the settings with a function's arguments in their place. None changes nothing.
+        """Return a copy of the settings, with a function's keyword arguments in their place.
 
         Args:
-            given: `seed`, and keys of the `sections`, such as `walkers` of `sample`.
+            given: `seed`, and keys of the `sections`, such as `walkers`. A None changes nothing.
+            sections: The blocks whose keys may be given, such as "fit" and "sample".
         """
         content = self.model_dump()
         homes = {"seed": content} | {key: content[s] for s in sections for key in content[s]}
@@ -81,5 +115,5 @@ class Settings(Section):
 
 
 def load_settings(path: Path = PARAMS) -> Settings:
-    """The settings in `path`, or the defaults if there is no such file."""
+    """Return the settings in the file at `path`, or the defaults if there is no such file."""
     return Document.read(path).parse(Settings) if path.exists() else Settings()

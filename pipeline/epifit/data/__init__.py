@@ -1,1 +1,1 @@
-"""Publishers' and users' files, read into tables by date. Nothing here knows of models."""
+"""Publishers' and users' files, read into tables by date. This layer knows nothing of models."""

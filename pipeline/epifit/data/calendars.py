@@ -1,4 +1,7 @@
-"""Calendars, numbered weeks and numbered time, each converted to Gregorian dates."""
+"""Calendars, numbered weeks and numbered time, each converted to Gregorian dates.
+
+The table readers use these to date the rows of a file.
+"""
 
 import re
 from calendar import monthrange
@@ -22,13 +25,25 @@ COPTIC_ERA = 276  # years. The Ethiopian calendar is the Coptic one, counted fro
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    month_names: tuple[str, ...]  # for each month, its spellings
-    days_in: Callable[[int, int], int]  # of a year and a month
+    """The months of a calendar, and the way from its days to Gregorian dates.
+
+    Attributes:
+        month_names: For each month, its spellings with spaces between them.
+        days_in: A function that returns the number of days in a given year and month.
+        to_date: A function that returns the Gregorian date of a given year, month and day.
+        leap_year: Any leap year. It is used to check a date that has no year.
+    """
+
+    month_names: tuple[str, ...]
+    days_in: Callable[[int, int], int]
     to_date: Callable[[int, int, int], date]
     leap_year: int
 
     def month_called(self, word: str) -> int | None:
-        """By its name, or by the first three or more letters of it."""
+        """Return the number of the month that `word` names or abbreviates, or None.
+
+        An abbreviation needs at least three letters, and must fit only one month.
+        """
         months = {
             month
             for name, month in self._months.items()
@@ -37,6 +52,7 @@ class Calendar:
         return months.pop() if len(months) == 1 else None
 
     def has(self, year: int | None, month: int, day: int | None) -> bool:
+        """Return whether the calendar has this date. The `year` or the `day` may be unknown."""
         year = self.leap_year if year is None else year
         if not (1700 <= year <= 2200 and 1 <= month <= len(self.month_names)):
             return False
@@ -122,7 +138,13 @@ _SPELLINGS = [
 
 
 class Numbered(NamedTuple):
-    """A week, or without a `mark` perhaps a month: 2023W16, 2023-16, 202316, W16 or 16."""
+    """A numbered week or month, as in 2023W16, 2023-16, 202316, W16 or 16.
+
+    Attributes:
+        year: The year, if the cell gives one.
+        number: The number of the week or the month.
+        mark: The letters that mark a week, such as "w". Without them, the number may be a month.
+    """
 
     year: int | None
     number: int
@@ -131,8 +153,10 @@ class Numbered(NamedTuple):
 
 @lru_cache(1 << 14)
 def numbered(cell: Cell) -> Numbered | None:
+    """Return the numbered week or month that a `cell` spells, or None if it spells none."""
     text = folded(shown(cell)[:LONGEST]).removesuffix(".0")
-    if not (found := next(filter(None, (each.fullmatch(text) for each in _SPELLINGS)), None)):
+    found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    if not found:
         return None
     parts = found.groupdict()
     year, number = int(parts["year"]) if "year" in parts else None, int(parts["number"])
@@ -141,7 +165,11 @@ def numbered(cell: Cell) -> Numbered | None:
 
 @lru_cache(1 << 14)
 def last_day(year: int, week: int, system: System) -> date | None:
-    """None for a week 53 that the year does not have."""
+    """Return the last day of a numbered `week`, or None if the `year` has no week 53.
+
+    Args:
+        system: "iso" for weeks that end on Sunday, or "mmwr" for weeks that end on Saturday.
+    """
     try:
         return epiweeks.Week(year, week, "iso" if system == "iso" else "cdc").enddate()
     except ValueError:
@@ -157,17 +185,23 @@ MOST_DAYS = 70_000
 
 
 def is_a_year(number: float) -> bool:
+    """Return whether `number` could be a calendar year."""
     return 1700 <= number <= 2200
 
 
 def date_after(number: float, unit: str, origin: date | None = None) -> date:
-    """The day at whose end that much time has passed. A bare year stands for its last day."""
+    """Return the day at whose end `number` units of time have passed since the `origin`.
+
+    A calendar year with no origin stands for its last day.
+
+    Args:
+        unit: "day", "week", "fortnight", "month" or "year".
+        origin: The day at whose end the time is 0. By default, `NOMINAL_ORIGIN`.
+    """
     if unit == "year" and origin is None and is_a_year(number) and number % 1 == 0:
         return date(int(number), 12, 31)
-    days, start = (
-        number * (_DAYS.get(unit) or 365.25 / 12 * _MONTHS[unit]),
-        origin or NOMINAL_ORIGIN,
-    )
+    days = number * (_DAYS.get(unit) or 365.25 / 12 * _MONTHS[unit])
+    start = origin or NOMINAL_ORIGIN
     if not abs(days) <= MOST_DAYS:
         raise ValidationError(f"{number:g} {unit}s is too long a time. Count from a later origin.")
     if unit in _MONTHS and number % 1 == 0:
@@ -175,12 +209,12 @@ def date_after(number: float, unit: str, origin: date | None = None) -> date:
         day = pd.Timestamp(start) + pd.DateOffset(months=months)
         return (day + pd.offsets.MonthEnd(0) if pd.Timestamp(start).is_month_end else day).date()
     if unit == "day" and number % 1:
-        raise ValidationError(f"found {number:g}, and data are read once a day. Give whole days.")
+        raise ValidationError(f"the day {number:g} is not a whole number. Give whole days.")
     return start + timedelta(round(days))
 
 
 def time_of(dates: pd.Series, unit: str) -> pd.Series:
-    """The numbers that nominal dates stand for."""
+    """Return the numbered times, in `unit`s, that `date_after` turned into these `dates`."""
     if unit in _DAYS:
         return (dates - pd.Timestamp(NOMINAL_ORIGIN)).dt.days / _DAYS[unit]
     whole = 12 * (dates.dt.year - 2000) + dates.dt.month - 1
@@ -188,7 +222,7 @@ def time_of(dates: pd.Series, unit: str) -> pd.Series:
 
 
 def date_or_number(day: date | str, unit: str | None) -> str:
-    """'2021-03-05', or 'week 12' if it only stands for a number of that `unit`."""
+    """Return a `day` as "2021-03-05", or as "week 12" if time is numbered in that `unit`."""
     if unit is None:
         return f"{pd.Timestamp(day):%Y-%m-%d}"
     return f"{unit} {round(time_of(pd.Series([pd.Timestamp(day)]), unit).item(), 2):g}"

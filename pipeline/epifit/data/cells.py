@@ -1,4 +1,8 @@
-"""What one cell of a table holds: its text in a plain spelling, and its value as a number."""
+"""The content of one cell of a table: its text in a plain spelling, and its value as a number.
+
+People write numbers in many ways. A cell such as 1.234 has two readings, and the table readers
+choose between them by looking at the whole file.
+"""
 
 import math
 import re
@@ -6,8 +10,6 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
-
-# What cells of every kind share: footnote marks, and digits of other scripts.
 
 Cell = str | float  # a float is a workbook's own number, which needs no reading
 
@@ -18,11 +20,12 @@ LONGEST = 200  # characters. No date, number or heading is longer.
 
 
 def shown(cell: Cell) -> str:
+    """Return a `cell` as text, as a message should quote it."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def plain(text: str) -> str:
-    """With no footnote marks, ordinary spaces and dashes, and the digits 0 to 9."""
+    """Return `text` without footnote marks, and with ordinary spaces, dashes and digits."""
     if len(text) > LONGEST:
         return text
     text = _FOOTNOTES.sub("", text)  # first, or a raised 2 would become a digit
@@ -34,19 +37,18 @@ def plain(text: str) -> str:
 
 
 def folded(text: str) -> str:
-    """For comparing names: no case, and no accents on Latin letters."""
+    """Return `text` in a form for comparing names: lower case, with no accents on Latin letters."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain(text)))
     return unicodedata.normalize("NFKC", bare).casefold()
 
 
 @lru_cache(1 << 12)
 def words_of(text: str) -> frozenset[str]:
+    """Return the folded words of a heading. "newCases" and "new_cases" have the same words."""
     return frozenset(
         re.findall(r"[^\s_,.:;()/#-]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
     )
 
-
-# Numbers as people write them. Whether 1.234 is a thousand is settled by the whole file.
 
 Decimal = Literal["point", "comma"]
 
@@ -70,10 +72,14 @@ _cached = lru_cache(1 << 16)  # a wide table has millions of cells, most of them
 
 @_cached
 def readings(cell: Cell) -> dict[Decimal, float]:
-    """Its value with each decimal mark that can read it. NaN if it is missing."""
+    """Return the value of a `cell` under each decimal mark that can read it.
+
+    A missing value is NaN. A cell that is not a number has no readings.
+    """
     if isinstance(cell, float):
         return dict.fromkeys(_CONVENTIONS, cell)
-    if (text := plain(cell)).casefold() in MISSING:
+    text = plain(cell)
+    if text.casefold() in MISSING:
         return dict.fromkeys(_CONVENTIONS, math.nan)
     text = re.sub(r"^'|^=\"(.*)\"$", r"\1", text)  # how spreadsheets keep a number as text
     values = {
@@ -86,32 +92,40 @@ def readings(cell: Cell) -> dict[Decimal, float]:
 
 @_cached
 def upper_limit(cell: Cell) -> str:
-    """Of a count that is suppressed as '<5', the 5. Of any other cell, nothing."""
+    """Return the "5" of a small count that is hidden as "<5". Return "" for any other `cell`."""
     found = isinstance(cell, str) and re.fullmatch(r"< ?([1-9][0-9]{0,2})", plain(cell))
     return found[1] if found else ""
 
 
 @_cached
 def is_number(cell: Cell) -> bool:
+    """Return whether a `cell` holds a number, under either decimal mark."""
     return any(not math.isnan(value) for value in readings(cell).values())
 
 
 @_cached
 def is_missing(cell: Cell) -> bool:
+    """Return whether a `cell` is empty, or has a mark for a missing value such as NA."""
     return bool(readings(cell)) and not is_number(cell)
 
 
 def is_ambiguous(cell: Cell) -> bool:
+    """Return whether the value of a `cell`, such as 1.234, depends on the decimal mark."""
     return is_number(cell) and len(set(readings(cell).values())) > 1
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[Decimal]:
-    """The decimal marks that some cell insists on."""
+    """Return the decimal marks that are the only way to read at least one of the `cells`."""
     return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}
 
 
 def mark_by_custom(cell: str, delimiter: str, counts: bool) -> Decimal | None:
-    """For an ambiguous cell with nothing else to go by. `counts` are known to be whole numbers."""
+    """Return the usual decimal mark for an ambiguous `cell`, or None if there is no usual one.
+
+    Args:
+        delimiter: The character between the cells of the file.
+        counts: Whether the column is known to hold whole numbers.
+    """
     if "," in cell:
         return "point" if counts or delimiter == "," else None
     return "comma" if counts and delimiter == ";" else None

@@ -1,4 +1,8 @@
-"""Dates as people write them. The order of day and month is settled by the whole column."""
+"""Dates as people write them, in six languages and two calendars.
+
+A cell such as 03/04/2021 has several readings. The whole column decides between them, and if it
+cannot, the user is asked.
+"""
 
 import re
 import statistics
@@ -37,11 +41,16 @@ class _Reading(NamedTuple):
 
 
 def is_date(cell: Cell, bare_numbers: bool = False) -> bool:
-    """`bare_numbers` admits a spreadsheet's day numbers, and 20210531."""
-    return any(_readings(cell, bare_numbers, each) for each in CALENDARS.values())
+    """Return whether a `cell` can be read as a date.
+
+    Args:
+        bare_numbers: Whether to accept a spreadsheet's day numbers, and numbers such as 20210531.
+    """
+    return any(_readings(cell, bare_numbers, calendar) for calendar in CALENDARS.values())
 
 
 def may_be(cell: Cell, day: date) -> bool:
+    """Return whether one of the readings of a `cell` is the given `day`."""
     return (day.year, day.month, day.day) in _readings(cell, True, GREGORIAN).values()
 
 
@@ -52,32 +61,39 @@ def read_dates(
     last: date | None = None,
     calendar: Calendar = GREGORIAN,
 ) -> list[date]:
-    """A month or a week stands for its last day. A `ValidationError` has the place of its cell.
+    """Return the date of each cell of a column. A month or a week stands for its last day.
 
-    Dates with no year run on from `year`, or else up to the day `last`.
+    A mistake is raised as a `ValidationError`, whose place is the index of the cell.
+
+    Args:
+        cells: The column.
+        order: "dmy", "mdy" or "ymd". If None, the order is found from the cells.
+        year: The year of the earliest date, for dates that are written without a year.
+        last: The latest day that such dates can have, if `year` is not given.
+        calendar: The calendar in which the cells are written.
     """
     options = [_readings(cell, True, calendar) for cell in cells]
-    for place, each in enumerate(options):
-        if not each:
+    for place, option in enumerate(options):
+        if not option:
             raise ValidationError(
                 f"'{shown(cells[place])}' is not a date. Write it as 2021-05-31.", place
             )
-    if all("month" in each for each in options) and _are_months(options):
-        options = [{"any": each["month"]} for each in options]
+    if all("month" in option for option in options) and _are_months(options):
+        options = [{"any": option["month"]} for option in options]
     orders = [order] if order else ["dmy", "mdy", "ymd"]
-    columns = {o: [each.get(o, each.get("any")) for each in options] for o in orders}
+    columns = {o: [option.get(o, option.get("any")) for option in options] for o in orders}
     whole = {o: [r for r in column if r] for o, column in columns.items() if all(column)}
     if not whole:
         nearest = min(columns, key=lambda o: columns[o].count(None))
         place = columns[nearest].index(None)
         raise ValidationError(
-            f"'{shown(cells[place])}' is no date in the order {nearest}. Write every date the "
-            "same way.",
+            f"'{shown(cells[place])}' is not a date in the order {nearest}, as the others are. "
+            "Write every date the same way.",
             place,
         )
     found = {o: _dated(column, cells, year, last, calendar) for o, column in whole.items()}
     found = {o: dates for o, dates in found.items() if _is_usual(dates)} or found
-    if "dmy" in found and all("any" in each for each in options):
+    if "dmy" in found and all("any" in option for option in options):
         return found["dmy"]  # 01-Jan-21 has its year first only where nothing else makes sense
     (first, dates), *others = found.items()
     for other, rival in others:
@@ -92,8 +108,12 @@ def read_dates(
 
 @lru_cache(1 << 16)
 def _readings(cell: Cell, bare_numbers: bool, calendar: Calendar) -> dict[str, _Reading]:
-    """By the order that reads it so, under "any" if it needs none, and "month" for Jan-21."""
-    if len(text := shown(cell)) > LONGEST:
+    """Return a cell's readings, by the order that gives each.
+
+    The key is "any" for a reading that needs no order, and "month" for Jan-21 as a whole month.
+    """
+    text = shown(cell)
+    if len(text) > LONGEST:
         return {}
     text = _IDLE.sub(" ", _TIME.sub("", _ERA.sub("", folded(text)))).strip(" ,.")
     if within := re.fullmatch(r"[^()]{1,12}\(([^()]+)\)", text):  # as in "W1 (2 to 8 Jan 2023)"
@@ -116,7 +136,7 @@ def _readings(cell: Cell, bare_numbers: bool, calendar: Calendar) -> dict[str, _
         found = _with_named_month(month, numbers, parts[0] not in numbers) if month else {}
     else:
         found = _all_numeric(numbers, text) if parts == numbers else {}
-    return {key: each for key, each in found.items() if calendar.has(*each)}
+    return {key: reading for key, reading in found.items() if calendar.has(*reading)}
 
 
 def _exactly(day: date) -> dict[str, _Reading]:
@@ -167,8 +187,8 @@ def _year(digits: str) -> int:
 
 
 def _are_months(options: list[dict[str, _Reading]]) -> bool:
-    """Jan-21, Feb-21 are months. Jan-21, Jan-22 are days."""
-    counts = [12 * (each["month"].year or 0) + each["month"].month for each in options]
+    """Return whether the cells are months, as Jan-21 and Feb-21 are, and not days of January."""
+    counts = [12 * (option["month"].year or 0) + option["month"].month for option in options]
     gaps = [abs(later - earlier) for earlier, later in pairwise(counts)]
     return bool(gaps) and min(gaps) == 1 and max(gaps) < 11
 
@@ -180,14 +200,14 @@ def _dated(
     last: date | None,
     calendar: Calendar,
 ) -> list[date]:
-    whole_months = [each.day is None for each in column]
+    whole_months = [reading.day is None for reading in column]
     if any(whole_months) and not all(whole_months):
         place = whole_months.index(True)
         raise ValidationError(
             f"'{shown(cells[place])}' is a month among days. Remove it, if it is a subtotal.",
             place,
         )
-    years = [each.year for each in column]
+    years = [reading.year for reading in column]
     if None in years:
         place = years.index(None)
         if any(years):
@@ -199,29 +219,31 @@ def _dated(
             raise ValidationError(f"'{shown(cells[place])}' has no year. {remedy}", place)
         years = [*_running_years(column, year, last)]
     dates = []
-    for place, (each, own) in enumerate(zip(column, years, strict=True)):
+    for place, (reading, own) in enumerate(zip(column, years, strict=True)):
         assert own is not None
-        if not calendar.has(own, each.month, each.day):
+        if not calendar.has(own, reading.month, reading.day):
             raise ValidationError(
                 f"there is no '{shown(cells[place])}' in {own}. Check the year.", place
             )
         dates.append(
-            calendar.to_date(own, each.month, each.day or calendar.days_in(own, each.month))
+            calendar.to_date(
+                own, reading.month, reading.day or calendar.days_in(own, reading.month)
+            )
         )
     return dates
 
 
 def _running_years(column: list[_Reading], year: int | None, last: date | None) -> list[int]:
-    """A leap of over half a year from one row to the next is taken to cross a new year."""
-    days = [(each.month, each.day or 1) for each in column]
+    """Return each date's year. A jump of over six months between two rows crosses a New Year."""
+    days = [(reading.month, reading.day or 1) for reading in column]
     passed = [0]
     for (before, _), (after, _) in pairwise(days):
         passed.append(passed[-1] + (before - after > 6) - (after - before > 6))
     if year:
-        return [year + each - min(passed) for each in passed]
+        return [year + turns - min(passed) for turns in passed]
     assert last is not None
     latest, day = max(zip(passed, days, strict=True))
-    return [last.year - (day > (last.month, last.day)) + each - latest for each in passed]
+    return [last.year - (day > (last.month, last.day)) + turns - latest for turns in passed]
 
 
 def _is_usual(dates: list[date]) -> bool:

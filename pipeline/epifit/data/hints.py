@@ -1,4 +1,8 @@
-"""What a user can say about a file, where it does not speak for itself."""
+"""Hints: what a user can say about a data file when its layout does not explain itself.
+
+Each hint is an option of the commands, and a key under `data` in a study. The page
+docs/reference/data.md describes them.
+"""
 
 import codecs
 from collections.abc import Mapping
@@ -22,9 +26,9 @@ def _check_encoding(name: str) -> str:
 
 
 def _as_texts(value: Any) -> Any:
-    """YAML takes an age or a year for a number."""
+    """Return the values as a list of texts, because YAML reads an age or a year as a number."""
     values = value if isinstance(value, list) else [value]
-    return [str(each) if type(each) in (int, float) else each for each in values]
+    return [str(value) if type(value) in (int, float) else value for value in values]
 
 
 def _as_date(value: Any) -> date | None:
@@ -38,12 +42,13 @@ def _as_date(value: Any) -> date | None:
 
 
 class Ambiguous(EpifitError):
-    """A file can be read in several ways. A study that was written for it may show which.
+    """An error for a file that can be read in several ways. The file's study may settle which.
 
     Args:
-        readings: The hints that give each, by the word of a study that speaks for it: the column
-            that it fits, the step of its window, "gregorian" for a window with dates, or
-            "whole_file", for which any study of that file speaks.
+        error: The message for a user whose study does not settle it.
+        readings: The hints that give each reading. Each key is the evidence in a study that favours
+            that reading: the column that it fits, the step of its window, "gregorian" for a window
+            with dates, or "whole_file" for any study that was written for this file.
     """
 
     def __init__(self, error: EpifitError | str, **readings: dict[str, Any]) -> None:
@@ -52,11 +57,15 @@ class Ambiguous(EpifitError):
 
 
 class ChartChoice(Section):
+    """One series of one chart on a saved web page."""
+
     id: str
     series: str
 
 
 class Hints(Section):
+    """The hints for reading one file. Every hint is optional."""
+
     location: str | None = None
     sheet: str | None = None
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
@@ -80,6 +89,7 @@ class Hints(Section):
 
 
 def hints_from(given: Mapping[str, Any]) -> Hints:
+    """Return the hints in a dict, or raise an error that names the first wrong one."""
     try:
         return validated(Hints, dict(given))
     except ValidationError as invalid:
@@ -87,7 +97,14 @@ def hints_from(given: Mapping[str, Any]) -> Hints:
 
 
 def setting(name: str, *choices: str, lead: str = "Give") -> str:
-    """The remedy that names a hint, in both of its spellings."""
+    """Return a sentence that tells the user to give a hint, as an option or in a study file.
+
+    Args:
+        name: The hint's key.
+        choices: The values to offer. With none, the hint is a flag.
+        lead: The first words of the sentence.
+    """
     flag = {"columns": "column", "charts": "chart"}.get(name, name.replace("_", "-"))
-    option, key = f"--{flag} {' or '.join(choices)}".strip(), name + ": true" * (not choices)
+    option = f"--{flag} {' or '.join(choices)}".strip()
+    key = name if choices else f"{name}: true"
     return f"{lead} {option} (in a study file, '{key}' under 'data')."

@@ -1,4 +1,7 @@
-"""Countries by name, former name or ISO code."""
+"""The names of countries, so that a study and a file may spell the same country differently.
+
+A country is known by its ISO codes, its official and common names, and some former names.
+"""
 
 import re
 from collections.abc import Iterable
@@ -34,21 +37,26 @@ _ALSO = {
 
 
 def identity(name: str) -> str:
-    """The same for every name of one country. Any other place has only its own."""
+    """Return a key that is the same for every name of one country.
+
+    For any other place, the key is its `name` without case, accents and punctuation.
+    """
     key = _key(name)
     return _countries().get(key, key)
 
 
 def is_same(one: str, other: str) -> bool:
+    """Return whether two names are of the same place."""
     return one == other or identity(one) == identity(other)
 
 
 def is_country(name: str) -> bool:
+    """Return whether `name` is the name of a country. A code of two or three letters is not."""
     return len(_key(name)) > 3 and _key(name) in _countries()
 
 
 def spellings(wanted: str, present: Iterable[str]) -> list[str]:
-    """Those of `present` that name the place. Raises a `ValidationError` if none does."""
+    """Return the names in `present` that mean the place `wanted`, or raise a `ValidationError`."""
     present = sorted(set(filter(None, present)))
     if found := [name for name in present if identity(name) == identity(wanted)]:
         return found

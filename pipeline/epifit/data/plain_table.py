@@ -1,4 +1,7 @@
-"""A table that a program wrote: one row of fixed headings, ISO dates and plain numbers."""
+"""Tables that a program wrote, with one row of headings, ISO dates and plain numbers.
+
+Forecast hubs' files are of this kind. The tables that people type are read in `data.tables`.
+"""
 
 import gzip
 import io
@@ -20,46 +23,62 @@ MISSING = ["", "NA", "NaN", "nan"]
 
 @dataclass(frozen=True, eq=False)
 class PlainTable:
-    """Where a method takes several headings, it uses the first that is there."""
+    """A table whose columns are checked as they are taken out.
+
+    A method that takes several headings uses the first one that the table has.
+
+    Attributes:
+        name: The name of the table in messages.
+        rows: The cells as text. The index is the line number.
+    """
 
     name: str
-    rows: pd.DataFrame  # as text, by line
+    rows: pd.DataFrame
 
     @classmethod
     def read(cls, path: Path) -> "PlainTable":
-        """Read a CSV file, which may be compressed with gzip."""
+        """Return the table in the CSV file at `path`, which may be compressed with gzip."""
         headings, rows = headed_rows(path)
         cells = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
         return cls.of(str(path), cells)
 
     @classmethod
     def of(cls, name: str, rows: pd.DataFrame) -> "PlainTable":
+        """Return the table of a DataFrame `rows`. Messages will call it `name`."""
         rows = rows.rename(columns=lambda heading: str(heading).strip().casefold())
         return cls(name, rows.loc[:, ~rows.columns.duplicated()])
 
     def has(self, heading: str) -> bool:
+        """Return whether the table has a column with this `heading`, in any letter case."""
         return heading.casefold() in self.rows
 
     def only(self, kept: pd.Series) -> "PlainTable":
+        """Return the table of the rows for which `kept` is true."""
         return PlainTable(self.name, self.rows[kept])
 
     def texts(self, *headings: str) -> pd.Series:
-        if not (found := next(filter(self.has, headings), None)):
+        """Return a column as text."""
+        found = next(filter(self.has, headings), None)
+        if not found:
             present = ", ".join(self.rows.columns[:12])
-            raise self.error(None, f"it has no column '{headings[0]}', only {present}. Add it.")
+            raise self.error(
+                None, f"the table has no column '{headings[0]}', only {present}. Add that column."
+            )
         codes, values = pd.factorize(self.rows[found.casefold()], use_na_sentinel=False)
-        cells = pd.DataFrame({found: [str(each).strip() for each in values]}, dtype=object)
+        cells = pd.DataFrame({found: [str(value).strip() for value in values]}, dtype=object)
         return pd.Series(
             without_guards(cells)[found].to_numpy()[codes], self.rows.index, name=found
         )
 
     def dates(self, *headings: str) -> pd.Series:
+        """Return a column as dates."""
         texts = self.texts(*headings)
         dates = pd.to_datetime(texts.str[:10], format="%Y-%m-%d", errors="coerce")
         self._require(texts, dates.notna(), "a date. Write year-month-day, as in 2021-05-31")
         return dates
 
     def numbers(self, *headings: str, blanks: bool = True) -> pd.Series:
+        """Return a column as numbers. If `blanks` is false, a missing value is an error."""
         texts = self.texts(*headings)
         numbers = pd.to_numeric(texts, errors="coerce").astype(float)
         sound = np.isfinite(numbers) | (texts.isin(MISSING) & blanks)
@@ -67,6 +86,7 @@ class PlainTable:
         return numbers
 
     def error(self, line: int | None, message: str) -> EpifitError:
+        """Return an error that gives the table's name, the `line` if any, and the `message`."""
         return EpifitError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
 
     def _require(self, texts: pd.Series, sound: pd.Series, kind: str) -> None:
@@ -76,9 +96,12 @@ class PlainTable:
 
 
 def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], dict[int, list[str]]]:
-    """Return a file's headings, and by line number each later row that is not empty.
+    """Return a file's headings, and each later row that is not empty, by its line number.
 
-    Every row has one cell for each heading.
+    Every row is given one cell for each heading.
+
+    Args:
+        delimiter: The character between the cells. By default it is found from the file.
     """
     raw = read_bytes(path, limits.DOWNLOAD_BYTES)
     if raw.startswith(b"\x1f\x8b"):
@@ -89,8 +112,8 @@ def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], di
     for line, row in filled:
         if len(row) != len(headings) and "".join(row[len(headings) :]).strip():
             raise EpifitError(
-                f"{path}, line {line}: more cells than headings. Remove a separator, or put "
-                "quotation marks around a cell that holds one."
+                f"{path}, line {line}: the row has more cells than headings. Remove a separator, "
+                "or put quotation marks around a cell that holds one."
             )
         # A forecast hub's file repeats a few texts millions of times.
         rows[line] = [*map(sys.intern, row), *[""] * (len(headings) - len(row))][: len(headings)]

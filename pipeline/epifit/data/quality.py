@@ -1,4 +1,8 @@
-"""Faults of surveillance series that show in the numbers themselves."""
+"""Faults of surveillance series that show in the numbers themselves.
+
+These are weekly reports padded to look daily, falls in a running total, backlogs, and last periods
+that leave the course of the series. The layer `target.dataset` decides what to do about each.
+"""
 
 from collections.abc import Collection, Iterator
 from typing import NamedTuple, TypeVar
@@ -24,7 +28,11 @@ Counts = TypeVar("Counts", pd.Series, pd.DataFrame)
 
 
 def padding(totals: pd.Series) -> pd.DatetimeIndex:
-    """The days on which a weekly series only repeats its last total."""
+    """Return the days on which a weekly series only repeats its last total.
+
+    Args:
+        totals: A running total, by day.
+    """
     rises = totals.dropna().diff()
     moves, padded = rises.index[rises.fillna(0) != 0], pd.DatetimeIndex([])
     weekly = np.asarray((moves[1:] - moves[:-1]).days % 7 == 0)
@@ -38,12 +46,20 @@ def padding(totals: pd.Series) -> pd.DatetimeIndex:
 
 
 def remarks(name: str, totals: pd.Series, left_out: Collection[pd.Timestamp] = ()) -> Iterator[str]:
-    """On single reports within a running total."""
+    """Yield notes on the falls and the backlogs in a running total.
+
+    Args:
+        name: The name of the series in the notes.
+        totals: The running total, by date.
+        left_out: The dates that are not fitted, and so need no note.
+    """
     reported = totals.dropna()
     rises = reported.diff().dropna().drop(list(left_out), errors="ignore")
-    if len(falls := rises[rises < 0]):
+    falls = rises[rises < 0]
+    if len(falls):
         yield f"{name} falls on {_listed(falls)}. A fall is netted against the rest of its period."
-    if len(dumps := _lone_backlogs(rises[rises > 0])):
+    dumps = _lone_backlogs(rises[rises > 0])
+    if len(dumps):
         yield (
             f"{name} jumps on {_listed(dumps)}, over {BACKLOG_FACTOR} times any report near it. "
             "That may be a backlog. It is kept, in the period in which it was reported."
@@ -51,9 +67,9 @@ def remarks(name: str, totals: pd.Series, left_out: Collection[pd.Timestamp] = (
 
 
 def without_backlogs(counts: Counts) -> Counts:
-    """Return the counts with each backlog cut down to the largest of the reports before it.
+    """Return the `counts`, with each backlog cut down to the largest of the reports before it.
 
-    Only earlier reports play a part, so the past is judged as the present must be.
+    Only earlier reports are used, so a past report is judged in the same way as the newest one.
     """
     largest = counts.rolling(BACKLOG_REPORTS, min_periods=5).max().shift()
     return counts.mask((counts > BACKLOG_FACTOR * largest + BACKLOG_SLACK) & (largest > 0), largest)
@@ -69,23 +85,37 @@ def _lone_backlogs(rises: pd.Series) -> pd.Series:
 def _listed(changes: pd.Series) -> str:
     largest = changes.loc[changes.abs().nlargest(NAMED).index].sort_index()
     named = ", ".join(f"{day.date()} ({change:+,.0f})" for day, change in largest.items())
-    return named + f" and {len(changes) - NAMED} more dates" * (len(changes) > NAMED)
+    return f"{named} and {len(changes) - NAMED} more dates" if len(changes) > NAMED else named
 
 
 class Departure(NamedTuple):
+    """A late count that is far from the course of the counts before it.
+
+    Attributes:
+        date: The end of its period.
+        reported: The count.
+        predicted: The count that the earlier periods predicted.
+        before: The end of the period before it.
+    """
+
     date: pd.Timestamp
     reported: float
     predicted: float
-    before: pd.Timestamp  # the end of the period before
+    before: pd.Timestamp
 
 
 def late_departure(counts: pd.Series) -> Departure | None:
-    """A jump in one of the last periods, or a drop that lasts, from the course before it.
+    """Return a jump or a lasting drop in the last two periods, or None if there is neither.
 
-    Each log count is predicted by a line through those before, and its miss is held against the
-    series' usual miss. Daily `counts` are first summed over the weeks that end with the last.
+    Each log count is predicted by a straight line through the four before it. A count departs if
+    its error is much larger than the usual error of that series.
+
+    Args:
+        counts: The counts, by the last day of their periods. Daily counts are first summed into
+            weeks that end on the last day.
     """
-    if (gap := counts.index.to_series().diff().median()) <= pd.Timedelta(days=1):
+    gap = counts.index.to_series().diff().median()
+    if gap <= pd.Timedelta(days=1):
         counts, gap = counts.asfreq("D").rolling(7).sum()[::-7][::-1].dropna(), 7 * gap
     if len(counts) < 2 * LINE_FROM or (counts < 0).any():
         return None

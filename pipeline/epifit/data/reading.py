@@ -1,4 +1,8 @@
-"""A user's own data: a file, told apart by what it holds and not by its name, or a pandas table."""
+"""The entry point for a user's own data: a file of any supported kind, or a pandas table.
+
+The kind of a file is found from its content, and not from its name. The cells then go to the
+readers in `data.tables`.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -20,14 +24,23 @@ WORTH_STREAMING = 2 * limits.MEGABYTE
 
 
 class GroupColumn(NamedTuple):
-    """A series in the rows of one group."""
+    """The place in a file of one group's series.
+
+    Attributes:
+        heading: The heading of its column.
+        labels: The group's label in each stratum, such as `{"age": "child"}`.
+    """
 
     heading: str
-    labels: Mapping[str, str]  # by stratum
+    labels: Mapping[str, str]
 
 
 class DataFile:
-    """Parsed once, however many locations and stages ask for it, and again only if it changes."""
+    """A user's data file. It is parsed once, and again only if it changes on disk.
+
+    Args:
+        path: The file.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -38,27 +51,34 @@ class DataFile:
         return DataFile, (self.path,)  # a batch's job carries its own reports, not the whole file
 
     def read(self, hints: Hints, wanted: Collection[str] | None = None) -> Reports:
-        """The reports of `hints.location`. Columns that are not `wanted` are left blank."""
+        """Return the reports of `hints.location`, or of the whole file if no location is given.
+
+        Args:
+            wanted: The series to read. Other columns are left blank. By default, all are read.
+        """
         return self._once([hints, wanted and sorted(wanted)], lambda: self._reports(hints, wanted))
 
     def read_groups(self, hints: Hints, columns: Mapping[str, GroupColumn]) -> Reports:
-        """With a column of each of those names."""
+        """Return reports with one series for each entry of `columns`, under that entry's name."""
         return self._once([hints, columns], lambda: self._of_groups(hints, columns))
 
     @property
     def sha256(self) -> str:
+        """The SHA-256 of the data, by which a change is noticed."""
         return sha256_of(self.path)
 
     def _forget_if_changed(self) -> None:
         if not self.path.is_file():
             raise EpifitError(f"there is no file {self.path}. Check the path.")
         stat = self.path.stat()
-        if (stamp := (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)) != self._stamp:
+        stamp = (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        if stamp != self._stamp:
             self._stamp, self._parsed = stamp, {}
 
     def _once(self, asked: object, read: Callable[[], Reports]) -> Reports:
         self._forget_if_changed()
-        if (key := repr(asked)) not in self._parsed:
+        key = repr(asked)
+        if key not in self._parsed:
             try:
                 self._parsed[key] = read()
             except ValidationError as invalid:  # about a location or a chart, which has no line
@@ -66,30 +86,38 @@ class DataFile:
         return self._parsed[key]
 
     def _of_groups(self, hints: Hints, columns: Mapping[str, GroupColumn]) -> Reports:
-        if not isinstance(grid := self._contents(hints), Grid):
+        grid = self._contents(hints)
+        if not isinstance(grid, Grid):
             raise EpifitError(f"{self.path} is a web page. Save its table as CSV.")
         parts = []
-        for strata in dict.fromkeys(tuple(each.labels) for each in columns.values()):
-            own = {name: each for name, each in columns.items() if tuple(each.labels) == strata}
-            groups = {s: dict.fromkeys(each.labels[s] for each in own.values()) for s in strata}
-            found = read_groups(grid, hints, groups, {each.heading for each in own.values()})
+        for strata in dict.fromkeys(tuple(column.labels) for column in columns.values()):
+            own = {
+                name: column for name, column in columns.items() if tuple(column.labels) == strata
+            }
+            groups = {s: dict.fromkeys(column.labels[s] for column in own.values()) for s in strata}
+            found = read_groups(grid, hints, groups, {column.heading for column in own.values()})
             for name, (heading, labels) in own.items():
                 reports = with_derived(found[tuple(labels.values())], [heading])
                 if heading not in reports.table:
                     raise ValidationError(
-                        f"it has no column '{heading}'. {suggest(heading, reports.table)}"
+                        f"the file has no column '{heading}'. {suggest(heading, reports.table)}"
                     )
                 parts.append(reports.only(heading, name))
         return joined(parts)
 
     def _contents(self, hints: Hints) -> Grid | str:
-        if (key := (hints.sheet, hints.encoding)) not in self._parsed:
+        key = (hints.sheet, hints.encoding)
+        if key not in self._parsed:
             self._parsed[key] = grid_or_page(self.path, hints)
         return self._parsed[key]
 
     def everywhere(self, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
-        """After `read`: the `wanted` columns of all its locations, as `Reports.others`."""
-        if isinstance(contents := self._parsed.get((hints.sheet, hints.encoding)), Grid):
+        """Return the `wanted` series of all locations, in the layout of `Reports.others`.
+
+        Call `read` first. The result is None if the file has only one location.
+        """
+        contents = self._parsed.get((hints.sheet, hints.encoding))
+        if isinstance(contents, Grid):
             return of_all_places(contents, hints, wanted)
         if contents is None and (table := LongTable.open(self.path)):
             return table.of_places(list(table.excerpt([], ()).names)[:MOST_PLACES], wanted)
@@ -105,7 +133,8 @@ class DataFile:
                 return read_grid(excerpt.grid_of(str(hints.location)), hints, wanted)
             if size > limits.TABLE_BYTES:
                 raise EpifitError(f"{path} is too large to read whole. Give --location NAME.")
-        if isinstance(contents := self._contents(hints), Grid):
+        contents = self._contents(hints)
+        if isinstance(contents, Grid):
             return read_grid(contents, hints, wanted)
         for publisher in PUBLISHERS.values():
             if reports := publisher.read_saved_page(path, contents, hints):
@@ -114,7 +143,11 @@ class DataFile:
 
 
 class DataTable(DataFile):
-    """A pandas table, which is read by the same rules as a file of the same cells."""
+    """A pandas table, which is read by the same rules as a file with the same cells.
+
+    Args:
+        grid: A copy of the table's cells.
+    """
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid.path)
@@ -131,7 +164,7 @@ class DataTable(DataFile):
         return of_all_places(self._grid, hints, wanted)
 
     def _forget_if_changed(self) -> None:
-        """The cells are a copy, so a later change to the user's table has no effect."""
+        """Do nothing: the cells are a copy, so a later change to the user's table has no effect."""
 
     def _contents(self, hints: Hints) -> Grid:
         return self._grid

@@ -1,4 +1,8 @@
-"""A study's data: one value per date and series, and where they came from."""
+"""Surveillance data in memory, with their provenance.
+
+`Reports` are all that a source has on one place, under the source's own column names. `Series` are
+what one study takes from them, in the form that is stored under `data/series`.
+"""
 
 import hashlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,36 +20,53 @@ Origin = str  # a publisher's name, "file" or "simulated"
 
 
 def input_series(parameter: str) -> str:
+    """Return the name of the stored series that holds the values of an input `parameter`."""
     return f"input:{parameter}"
 
 
 def blanks_series(observation: str) -> str:
-    """It marks the dates whose periods are left out."""
+    """Return the name of the stored series that marks the left-out periods of an `observation`."""
     return f"blanks:{observation}"
 
 
 def below_series(name: str) -> str:
-    """It has 5 where the column, or the observation, has '<5'."""
+    """Return the name of the series that has 5 wherever the series `name` has "<5"."""
     return f"below:{name}"
 
 
 def trials_series(observation: str) -> str:
+    """Return the name of the stored series that holds the numbers tested for an `observation`."""
     return f"trials:{observation}"
 
 
 def age_series(observation: str) -> str:
-    """On the window's last date, it has the days from there to the newest report."""
+    """Return the name of the stored series that holds the age of an `observation`'s last count.
+
+    The age is the number of days from the window's last date to the newest report.
+    """
     return f"age:{observation}"
 
 
 def completeness_series(observation: str) -> str:
-    """Back from the window's last date, day by day, it has the share that is in at each step."""
+    """Return the name of the stored series that holds how complete an `observation`'s counts are.
+
+    For each day back from the window's last date, the series has the share reported so far.
+    """
     return f"completeness:{observation}"
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The provenance of one download."""
+    """The record of one download.
+
+    Attributes:
+        file: The name of the stored copy.
+        address: Where it came from.
+        sha256: The hash of its content.
+        size: Its size in bytes.
+        licence: The terms on which its publisher offers it.
+        retrieved: The time of the download, in ISO format.
+    """
 
     file: str
     address: str
@@ -56,11 +77,17 @@ class Snapshot:
 
     @property
     def age_in_days(self) -> int:
+        """The number of whole days since the download."""
         return (datetime.now(UTC) - datetime.fromisoformat(self.retrieved)).days
 
 
 class Caution(NamedTuple):
-    """On a source, for the top of a report."""
+    """A warning about a data source, which goes at the top of a report.
+
+    Attributes:
+        claim: What is wrong, in one sentence.
+        evidence: What shows it, and what to do.
+    """
 
     claim: str
     evidence: str
@@ -68,75 +95,105 @@ class Caution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """All that a source has on one place: a table by date, with the source's own columns."""
+    """All that a source has on one place.
+
+    Attributes:
+        table: The values by date, with the source's own columns.
+        origin: A publisher's name, "file" or "simulated".
+        credit: Who made the data, and under what licence.
+        location: The place, as the source spells it.
+        notes: Sentences on how the source was read.
+        breaks: For a total that was added up from counts, the dates whose count is missing.
+        snapshot: The download from which the reports were read or completed.
+        as_of: The source's last date, if the table was cut off before it.
+        earlier: Earlier versions of the reports, the oldest first, if the study needs them.
+        padded_to: The last date of a final run of zeros that was taken to mean "no data".
+        cautions: Warnings about the source.
+        others: The same series for all of the source's locations, if a forecast learns from them.
+            Its columns are (location, series).
+    """
 
     table: pd.DataFrame
     origin: Origin
     credit: str
-    location: str | None = None  # as the source spells it
-    notes: Sequence[str] = ()  # on how it was read
-    # Of a total that was added up from counts: the dates whose count is missing.
+    location: str | None = None
+    notes: Sequence[str] = ()
     breaks: Mapping[str, pd.DatetimeIndex] = field(default_factory=dict)
-    snapshot: Snapshot | None = None  # the download that they were read from, or completed from
-    as_of: pd.Timestamp | None = None  # of a table that was cut short: its source's last date
-    earlier: Sequence["Reports"] = ()  # as they stood before, the oldest first, if a study asks
-    padded_to: pd.Timestamp | None = None  # where zeros ended that were taken for no data
+    snapshot: Snapshot | None = None
+    as_of: pd.Timestamp | None = None
+    earlier: Sequence["Reports"] = ()
+    padded_to: pd.Timestamp | None = None
     cautions: Sequence[Caution] = ()
-    # All the source's locations, if a forecast learns from them. Columns are (location, name).
     others: pd.DataFrame | None = None
 
     def only(self, column: str, name: str) -> "Reports":
-        """With one series, under a new name."""
+        """Return the reports of one `column` alone, under the new `name`."""
         names = {column: name, below_series(column): below_series(name)}
         breaks = {name: self.breaks[column]} if column in self.breaks else {}
         return replace(self, table=self.table.filter(names).rename(columns=names), breaks=breaks)
 
 
 def joined(parts: Sequence[Reports]) -> Reports:
-    """Other series of the same file, side by side."""
+    """Return several `parts` of the same file as one set of reports, with their series side by
+    side.
+    """
     return replace(
         parts[0],
-        table=pd.concat([each.table for each in parts], axis=1, sort=True).copy(),
-        notes=tuple(dict.fromkeys(note for each in parts for note in each.notes)),
-        breaks={name: dates for each in parts for name, dates in each.breaks.items()},
+        table=pd.concat([part.table for part in parts], axis=1, sort=True).copy(),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        breaks={name: dates for part in parts for name, dates in part.breaks.items()},
     )
 
 
 @dataclass(frozen=True)
 class Source:
-    """The provenance of a series."""
+    """The provenance of a study's series.
+
+    Attributes:
+        origin: A publisher's name, "file" or "simulated".
+        credit: Who made the data, and under what licence.
+        selection: A digest of the study's entries that shaped the series.
+        window: The first and the last date.
+        notes: Sentences on what was done to the data.
+        location: The place, as the source spells it.
+        truth: For simulated data, the values of the parameters that they were made from.
+    """
 
     origin: Origin
     credit: str
-    selection: str  # the digest of the study's choices that shaped the series
-    window: Sequence[str]  # its first and last date
+    selection: str
+    window: Sequence[str]
     notes: Sequence[str] = ()
     location: str | None = None
-    # The parameters that simulated data were made from.
+
     truth: dict[str, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """What one study takes from its reports, as `series.csv` and `source.json` store it."""
+    """The data that one study fits, as `series.csv` and `source.json` store them."""
 
     table: pd.DataFrame  # by date, with a column per series; NaN where nothing was reported
     source: Source
 
     @property
     def simulated(self) -> bool:
+        """Whether the series were simulated, and so say nothing about a real place."""
         return self.source.origin == "simulated"
 
     @property
     def sha256(self) -> str:
+        """The SHA-256 of `series.csv`."""
         return hashlib.sha256(self._as_csv().encode()).hexdigest()
 
     def save(self, folder: Path) -> None:
+        """Write `series.csv` and `source.json` into `folder`."""
         write_text(folder / "series.csv", self._as_csv())
         write_record(folder / "source.json", {**asdict(self.source), "sha256": self.sha256})
 
     @classmethod
     def load(cls, folder: Path) -> "Series":
+        """Return the series that `save` wrote into `folder`, after checking their hash."""
         remedy = "Run 'epifit ingest' for this study."
         source, path = read_record(folder / "source.json", remedy), folder / "series.csv"
         if not path.is_file() or sha256_of(path) != source.pop("sha256"):
@@ -161,15 +218,21 @@ _GIVE_POPULATION = ["total_cases", "total_cases_per_million"]
 
 
 def counterpart(name: str) -> str | None:
+    """Return "new_cases" for "total_cases" and the reverse, or None for any other `name`."""
     kind, _, subject = name.partition("_")
     return {"total": f"new_{subject}", "new": f"total_{subject}"}.get(kind) if subject else None
 
 
 def has_values(reports: Reports, name: str | None) -> bool:
+    """Return whether the `reports` have at least one value of the series `name`."""
     return name in reports.table and bool(reports.table[name].notna().any())
 
 
 def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
+    """Return the `reports` with each `wanted` series that can be derived from its counterpart.
+
+    A running total is derived by adding up the counts, and counts by differencing a running total.
+    """
     for name in sorted(wanted):
         if not has_values(reports, name) and has_values(reports, other := counterpart(name)):
             given = reports.table[other].dropna()
@@ -194,26 +257,30 @@ def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
 
 
 def with_rates(wanted: Collection[str]) -> set[str]:
-    """And the columns from which `with_population` works."""
+    """Return the `wanted` columns, and those from which a wanted population can be worked out."""
     return {*wanted, *(_GIVE_POPULATION if "population" in wanted else ())}
 
 
 def with_population(table: pd.DataFrame) -> pd.DataFrame:
-    """If it has none, that which its cases per million imply."""
-    totals, rates = (each for _, each in table.reindex(columns=_GIVE_POPULATION).items())
+    """Return the `table` with a population. If it has none, its cases per million imply one."""
+    totals, rates = (column for _, column in table.reindex(columns=_GIVE_POPULATION).items())
     if table.get("population", totals[:0]).count() or not rates.max() > 0:
         return table
     return table.assign(population=float(f"{1e6 * totals[rates.idxmax()] / rates.max():.4g}"))
 
 
 def usual_gap(dates: pd.DatetimeIndex) -> int:
-    """In days."""
+    """Return the commonest number of days between one of the `dates` and the next."""
     return int(dates.to_series().diff().dt.days.mode().min()) if len(dates) > 1 else 1
 
 
 def expected_dates(reported: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """From one step before the first, with those that are missing from a regular series."""
-    step = pd.offsets.Day(gap := usual_gap(reported))
+    """Return the dates on which a report was due, from one step before the first `reported` date.
+
+    For a regular series this includes the dates that have no report.
+    """
+    gap = usual_gap(reported)
+    step = pd.offsets.Day(gap)
     if 28 <= gap <= 31 and (reported.is_month_end.all() or reported.day.nunique() == 1):
         step = pd.offsets.MonthEnd() if reported.is_month_end.all() else pd.DateOffset(months=1)
     regular = pd.date_range(reported[0] - step, reported[-1], freq=step, unit="us")

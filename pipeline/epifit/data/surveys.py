@@ -1,4 +1,7 @@
-"""A file of serosurveys, with a row for each."""
+"""The reader of a file of serosurveys, which has one row for each survey.
+
+A study names such a file under `surveys`, so that the share ever infected is fitted too.
+"""
 
 import math
 import re
@@ -33,10 +36,15 @@ _LAYOUT = (
 
 
 def read_surveys(path: Path) -> pd.DataFrame:
-    """Its columns are those of `_NAMES`, with `prevalence` as the share who tested positive."""
+    """Return the surveys in the file at `path`, one in each row.
+
+    The columns are location, scope, start, end, tested, prevalence, sensitivity and specificity.
+    The prevalence is the share who tested positive, from 0 to 1.
+    """
     if not path.is_file():
         raise EpifitError(f"there is no file {path}. Check the path.")
-    if not isinstance(grid := grid_or_page(path, Hints()), Grid) or len(grid.rows) < 2:
+    grid = grid_or_page(path, Hints())
+    if not isinstance(grid, Grid) or len(grid.rows) < 2:
         raise EpifitError(f"{path} has no table of surveys. {_LAYOUT}")
     titled = list(dropwhile(lambda row: "tested" not in _words(row[1]), grid.rows.items()))
     (top, headings), *body = titled if len(titled) > 1 else grid.rows.items()
@@ -65,10 +73,13 @@ class _Row:
     cells: dict[str, Cell]
 
     def error(self, name: str, remedy: str) -> EpifitError:
-        return self.grid.error(self.line, f"found '{self.cells.get(name, '')}'. {remedy}", name)
+        return self.grid.error(
+            self.line, f"the cell has '{self.cells.get(name, '')}'. {remedy}", name
+        )
 
     def count(self, name: str) -> float:
-        found = readings(cell := self.cells.get(name, ""))
+        cell = self.cells.get(name, "")
+        found = readings(cell)
         if len(set(found.values())) > 1:
             mark = mark_by_custom(str(cell), self.grid.delimiter, counts=True)
             found = {mark or "point": found[mark or "point"]}
@@ -95,7 +106,8 @@ def _columns(grid: Grid, top: int, headings: list[Cell]) -> dict[str, int]:
     words = _words(headings)
     columns: dict[str, int] = {}
     for name, spellings in _NAMES.items():
-        if len(found := [index for index, word in enumerate(words) if word in spellings]) > 1:
+        found = [index for index, word in enumerate(words) if word in spellings]
+        if len(found) > 1:
             raise grid.error(top, f"{len(found)} columns could be '{name}'. Rename all but one.")
         if found:
             columns[name] = found[0]
@@ -118,11 +130,14 @@ def _dates(rows: list[_Row]) -> tuple[list[date], list[date]]:
 def _survey(row: _Row, start: date, end: date) -> dict[str, object]:
     if end < start:
         raise row.error("end", f"That is before the start, {start}. Correct one of the two.")
-    if not (tested := row.count("tested")) >= 1:
+    tested = row.count("tested")
+    if not tested >= 1:
         raise row.error("tested", "Give the number of people who were tested.")
-    if (positive := row.count("positive")) > tested:
+    positive = row.count("positive")
+    if positive > tested:
         raise row.error("positive", f"Only {tested:g} were tested. Correct one of the two.")
-    if math.isnan(share := row.share("prevalence") if math.isnan(positive) else positive / tested):
+    share = row.share("prevalence") if math.isnan(positive) else positive / tested
+    if math.isnan(share):
         name = "positive" if "positive" in row.cells else "prevalence"
         raise row.error(name, "Give the survey's result, or remove its row.")
     test = {name: row.share(name) for name in ("sensitivity", "specificity")}

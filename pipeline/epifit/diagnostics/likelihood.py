@@ -82,7 +82,7 @@ def _require_same_data(posteriors: Mapping[str, Posterior]) -> None:
 
 
 def _data(problem: Problem) -> list[list[tuple[pd.Timestamp, float]]]:
-    return sorted([*each.by_date.items()] for each in problem.observed)
+    return sorted([*series.by_date.items()] for series in problem.observed)
 
 
 def _loo(posterior: Posterior) -> pd.DataFrame:
@@ -118,7 +118,7 @@ def _aic(posterior: Posterior) -> dict[str, float]:
     leverage = (np.linalg.qr(optimiser.gaussian(best).jacobian)[0] ** 2).sum(axis=1)
     periods = sum(len(target.amounts) for target in problem.observed)
     smoothed_away = leverage[periods : periods + optimiser.prior.smoothed.sum()].sum()
-    parameters = sum(not each.assumed for each in problem.study.unknowns) - smoothed_away
+    parameters = sum(not unknown.assumed for unknown in problem.study.unknowns) - smoothed_away
     return {
         "parameters": parameters,
         "log_likelihood": log_likelihood,

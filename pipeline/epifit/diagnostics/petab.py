@@ -104,8 +104,8 @@ class PetabResults:
             "log_likelihood": self.log_likelihood,
             "chi2": (self.problem.scores(self.predicted) ** 2).sum(),
             "parameters": {
-                each.name: value
-                for each, value in zip(self.problem.unknowns, self.values[0], strict=True)
+                unknown.name: value
+                for unknown, value in zip(self.problem.unknowns, self.values[0], strict=True)
             },
             "cautions": self.cautions,
         }
@@ -131,7 +131,9 @@ class PetabResults:
             yield "The best fit was still improving when the search ended."
         unknowns = self.problem.unknowns
         near = np.abs(Box(unknowns).positions(self.values)[0] - 0.5) > 0.5 - NEAR_BOUND
-        if names := [each.name for each, pressed in zip(unknowns, near, strict=True) if pressed]:
+        if names := [
+            unknown.name for unknown, pressed in zip(unknowns, near, strict=True) if pressed
+        ]:
             yield f"The bounds, and not the data, set {', '.join(names)}."
 
     def _of_the_posterior(self) -> Iterator[str]:

@@ -50,7 +50,8 @@ def check_series(
             (simulated <= observed).mean(axis=0), (simulated >= observed).mean(axis=0)
         )
         return {"verdict": "within" if 2 * beyond.min() * len(observed) >= unlikely else "outside"}
-    if not (variation := observed.var()):
+    variation = observed.var()
+    if not variation:
         return {"verdict": "flat"}
     with np.errstate(all="ignore"):
         r2, replicated = (_r_squared(each, expected) for each in (observed, simulated))
@@ -171,7 +172,7 @@ def nowcast_table(posterior: Posterior, seed: int) -> pd.DataFrame | None:
     That is the count so far, and a draw of the rest from the error model.
     """
     problem, draws, tables = posterior.fit.problem, posterior.evenly_spaced(), []
-    if not any(each.provisional for each in problem.study.observations):
+    if not any(observation.provisional for observation in problem.study.observations):
         return None
     rng, amounts = np.random.default_rng(seed), problem.expected_amounts
     for series, so_far, final in zip(

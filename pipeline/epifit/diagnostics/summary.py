@@ -55,15 +55,16 @@ def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | 
         return table
     if study.numbered_in and "date" in table.select_dtypes("datetime"):
         table = table.assign(time=time_of(table["date"], study.numbered_in))
-    if not (key := _NAMED_BY.get(name)) or not study.model.strata.groups:
+    key = _NAMED_BY.get(name)
+    if not key or not study.model.strata.groups:
         return table
     strata = study.series_strata if key == "series" else study.model.strata
     strata = replace(strata, dimensions={"Rt": strata_apart(study.model), **strata.dimensions})
     names = table[key].unique()
     added = pd.DataFrame(
         [
-            {"variable": strata.without(each, strata.groups), **strata.cell_of(each)}
-            for each in names
+            {"variable": strata.without(name, strata.groups), **strata.cell_of(name)}
+            for name in names
         ],
         names,
     )
@@ -172,7 +173,9 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "nowcast": nowcast,
     }
     tables |= outcomes.tables if outcomes else {}
-    return Diagnosis(summary, {name: tidy(fit.study, name, each) for name, each in tables.items()})
+    return Diagnosis(
+        summary, {name: tidy(fit.study, name, table) for name, table in tables.items()}
+    )
 
 
 def metrics(summary: Summary) -> dict[str, Any]:

@@ -125,7 +125,8 @@ def _heading_of_cases(file: DataFile, table: pd.DataFrame, disease: str) -> str:
         names = [name for name in names if prefers(name)] or names
     if len(names) and table[names].nunique(axis=1).max() == 1:
         return str(names[0])
-    if not (listed := names or [name for name in table if _are_whole(table[name])]):
+    listed = names or [name for name in table if _are_whole(table[name])]
+    if not listed:
         raise EpifitError(f"{file.path}: {_NO_COUNTS}")
     remedy = setting("columns", "'new_cases=HEADING' for counts,", "'total_cases=HEADING'")
     of_places = setting("location", "NAME", lead="If they are of places, give instead")

@@ -46,7 +46,8 @@ def rt_tables(
     def above_one(rt: Floats) -> Floats:
         return np.where(np.isnan(rt), np.nan, rt > 1).mean(axis=0)
 
-    table = _by_date(study, rt := np.vstack(whole), above_one=above_one(rt))
+    rt = np.vstack(whole)
+    table = _by_date(study, rt, above_one=above_one(rt))
     if len(numbers.groups) == 1:
         return table, None
     tables = [
@@ -146,7 +147,8 @@ def thresholds(
     transmitting = [u.name for u in study.declared if scales_transmission(model, u.name)]
     if names is None and (names := study.what_if.thresholds) is None:
         names = [*transmitting, *(name for name in study.driven if not study.inputs[name].optional)]
-    model.require_parameters(names := [names] if isinstance(names, str) else names)
+    names = [names] if isinstance(names, str) else names
+    model.require_parameters(names)
     measure = ReproductionNumbers(model).as_given
     varying = [name in transmitting for name in problem.schedule.names]
     cuts, levels, _ = problem.actual_schedule(draws)

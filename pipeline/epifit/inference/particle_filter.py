@@ -32,8 +32,8 @@ class ParticleFilter:
             problem.study.window.daily.times,
             (problem.dates - problem.dates[0]).days.to_numpy(),
         )
-        marks = np.concatenate([self._days[each.periods.marks] for each in problem.observed])
-        self._stepped = any(each.series_steps for each in problem.study.observations)
+        marks = np.concatenate([self._days[series.periods.marks] for series in problem.observed])
+        self._stepped = any(observation.series_steps for observation in problem.study.observations)
         self.stops = np.arange(marks.max() + 1) if self._stepped else np.union1d(marks, [0])
 
     def __call__(self, values: Floats, keys: Seeds, trace: bool = False) -> Filtered:
@@ -55,7 +55,7 @@ class ParticleFilter:
         run = simulator.run_of(sets, self._edges, SAMPLING, problem.schedule(values))
         paths = simulator.process.paths(run, self._edges, self.particles)
         readers = [
-            _Reader(problem, each, self._days, values, sets, shape) for each in problem.observed
+            _Reader(problem, series, self._days, values, sets, shape) for series in problem.observed
         ]
         weights, totals, shares = (
             np.ones(shape),
@@ -64,7 +64,8 @@ class ParticleFilter:
         )
         history, reached = [], 0
         for stop, day in enumerate(self.stops):
-            paths.advance((reached, day), seeds := _seeds(keys, stop, self.particles))
+            seeds = _seeds(keys, stop, self.particles)
+            paths.advance((reached, day), seeds)
             curves = simulator.read(paths.states.reshape(*shape, -1), sets, self._edges[day])
             terms = np.where(paths.statuses.reshape(shape), -np.inf, 0.0)
             for reader, curve in zip(readers, curves, strict=False):
@@ -89,7 +90,8 @@ class ParticleFilter:
         )
         columns = [_seeds(keys, len(self.stops), 1)[:, 0]]
         for days, seeds, parents in reversed(history):
-            columns += [seeds[places := parents[places]]] * days
+            places = parents[places]
+            columns += [seeds[places]] * days
         return np.column_stack(columns[::-1])
 
 

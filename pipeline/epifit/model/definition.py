@@ -1,4 +1,8 @@
-"""A compartmental model as SymPy expressions."""
+"""A compartmental model in memory, as SymPy expressions.
+
+`loading` builds a `Model` from a file. All the layers above work from this class, and never from
+the file.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,7 +23,14 @@ from epifit.model.strata import Strata
 
 @dataclass(frozen=True)
 class Flow:
-    """People per unit of time. With no source they enter the model; with no target they leave."""
+    """A steady movement of people between two compartments.
+
+    Attributes:
+        source: The compartment that they leave, or None if they enter the model.
+        target: The compartment that they enter, or None if they leave the model.
+        rate: The number who move, per unit of the model's time.
+        infection: Whether the flow is of new infections.
+    """
 
     source: str | None
     target: str | None
@@ -32,12 +43,19 @@ class Flow:
 
 @dataclass(frozen=True)
 class Event:
-    """People who move at an instant, or as many of them as their source holds."""
+    """A movement of people at one instant. No more can move than the source holds.
+
+    Attributes:
+        source: The compartment that they leave, or None if they enter the model.
+        target: The compartment that they enter, or None if they leave the model.
+        size: The number who move each time.
+        occurrences: How many times the event has happened by the time t.
+    """
 
     source: str | None
     target: str | None
     size: sympy.Expr
-    occurrences: sympy.Expr  # how often it has happened by the time t
+    occurrences: sympy.Expr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,13 +63,29 @@ class Model(Displayed):
     """A compartmental model.
 
     Attributes:
-        name: That of its file.
-        compartments: Their names, in the file's order.
+        name: The name of its file, without the suffix.
+        text: The text of its file, followed by the digests of its `files`.
+        time_unit: The unit of t and of every rate.
+        compartments: The names of the compartments, in the file's order.
+        infected: The names of the compartments that hold infected people.
+        parameters: Each parameter's value, unit and meaning, by its name.
+        flows: The movements between the compartments.
+        initial: Each compartment's size at t = 0. It may name parameters and other compartments.
+        integrals: The integrand of each output that accumulates from t = 0.
+        vocabulary: Every name that a formula may use, written out in compartments, parameters,
+            integrals and t.
+        definitions: The names in the vocabulary that abbreviate parts of the rates.
+        infected_before: The share of people who have been infected before t = 0.
+        stages: The number of stages of each compartment that `staged` has yet to split.
+        signed: The names of the compartments that may be negative.
+        rate_noise: For each parameter with a daily random factor, the standard deviation of that
+            factor's logarithm.
+        files: The files of groups and matrices that the model reads.
     """
 
     name: str
     path: Path
-    text: str  # of its file, and the digests of its `files`
+    text: str
     title: str
     citation: str
     time_unit: TimeUnit
@@ -59,23 +93,19 @@ class Model(Displayed):
     infected: tuple[str, ...]
     parameters: Mapping[str, Parameter]
     flows: tuple[Flow, ...]
-    # Each compartment's start as written: it may name parameters and other compartments.
     initial: Mapping[str, sympy.Expr]
-    # Outputs that accumulate from t = 0, by their integrand.
     integrals: Mapping[str, sympy.Expr]
-    # Every name that a formula may use, in terms of compartments, parameters, integrals and t.
     vocabulary: Mapping[str, sympy.Expr]
-    definitions: tuple[str, ...]  # the names in it that abbreviate parts of the rates
+    definitions: tuple[str, ...]
     reproduction_numbers: Mapping[str, ReproductionNumber]
-    infected_before: sympy.Expr = sympy.S.Zero  # the attack rate at t = 0, written as `initial` is
+    infected_before: sympy.Expr = sympy.S.Zero
     events: tuple[Event, ...] = ()
     strata: Strata = field(default_factory=Strata)
-    stages: Mapping[str, int] = field(default_factory=dict)  # of those that are yet to be `staged`
+    stages: Mapping[str, int] = field(default_factory=dict)
     stochastic: bool = False
-    signed: tuple[str, ...] = ()  # the compartments that may be negative
-    # By parameter: the standard deviation of the logarithm of a daily random factor on it.
+    signed: tuple[str, ...] = ()
     rate_noise: Mapping[str, sympy.Expr] = field(default_factory=dict)
-    files: tuple[Path, ...] = ()  # of groups and matrices
+    files: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
@@ -86,17 +116,21 @@ class Model(Displayed):
         return any(flow.rate.has(TIME) for flow in self.flows)
 
     def equations(self) -> dict[str, sympy.Expr]:
-        """The time derivative of each compartment, per unit of the model's time, in SymPy."""
+        """Return the time derivative of each compartment, per unit of the model's time, in
+        SymPy.
+        """
         return net_flows(self.compartments, self.flows)
 
     @property
     def formulas(self) -> list[sympy.Expr]:
-        """All that is evaluated after the start."""
-        of_events = (each for event in self.events for each in (event.size, event.occurrences))
+        """Every formula that is evaluated after the start: rates, integrands and events."""
+        of_events = (
+            formula for event in self.events for formula in (event.size, event.occurrences)
+        )
         return [*(flow.rate for flow in self.flows), *self.integrals.values(), *of_events]
 
     def initial_state(self) -> dict[str, sympy.Expr]:
-        """Each compartment at t = 0, in terms of parameters alone."""
+        """Return each compartment's size at t = 0, in terms of the parameters alone."""
         return dict(self._initial_state)
 
     @cached_property
@@ -112,15 +146,18 @@ class Model(Displayed):
         return state
 
     def initial_values(self, sets: Floats) -> Floats:
-        """`[set, compartment]`, from `[set, parameter]`."""
+        """Return the sizes at t = 0 by `[set, compartment]`, for parameter `sets[set,
+        parameter]`.
+        """
         return Formulas(self.initial_state().values(), self.parameters)((len(sets),), *sets.T).T
 
     def with_starts(self, sizes: Mapping[str, float]) -> "Model":
+        """Return a copy of the model in which some compartments start with the given `sizes`."""
         given = {name: sympy.Float(size) for name, size in sizes.items()}
         return replace(self, initial={**self.initial, **given})
 
     def rewritten(self, changes: Mapping[sympy.Symbol, sympy.Expr]) -> "Model":
-        """With these symbols replaced in all its `formulas`."""
+        """Return a copy of the model with the symbols in `changes` replaced in all its formulas."""
         events = (
             replace(e, size=e.size.xreplace(changes), occurrences=e.occurrences.xreplace(changes))
             for e in self.events
@@ -133,19 +170,21 @@ class Model(Displayed):
         )
 
     def accumulates(self, formula: sympy.Expr) -> bool:
-        return any(each.name in self.integrals for each in formula.free_symbols)
+        """Return whether a `formula` uses an output that accumulates over time."""
+        return any(symbol.name in self.integrals for symbol in formula.free_symbols)
 
     def require_parameters(self, names: Iterable[str]) -> None:
+        """Raise an error for the first of the `names` that is not a parameter of the model."""
         for name in names:
             if name not in self.parameters:
                 remedy = suggest(str(name), self.parameters)
                 if name in self.vocabulary and name not in self.compartments:
-                    used = sorted(each.name for each in self.vocabulary[name].free_symbols)
+                    used = sorted(symbol.name for symbol in self.vocabulary[name].free_symbols)
                     remedy = f"Here it is a formula of {', '.join(used)}. Change one of those."
                 raise EpifitError(f"{self.name} has no parameter '{name}'. {remedy}")
 
     def column(self, parameter: str) -> int:
-        """Its place in a parameter set."""
+        """Return the index of a `parameter` within a parameter set."""
         return self._columns[parameter]
 
     @cached_property
@@ -153,6 +192,7 @@ class Model(Displayed):
         return {name: column for column, name in enumerate(self.parameters)}
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
+        """Return a copy of the model with other `values` for some of its parameters."""
         self.require_parameters(values)
         changed = {
             name: self.parameters[name].model_copy(update={"value": value})
@@ -161,18 +201,26 @@ class Model(Displayed):
         return replace(self, parameters={**self.parameters, **changed})
 
     def parameter_sets(self, varied: Iterable[str], values: Floats) -> Floats:
-        """One full row of parameters for each row of `values`, which holds the `varied` ones."""
+        """Return full parameter sets by `[set, parameter]`, with the declared values as defaults.
+
+        Args:
+            varied: The names of the parameters that differ between the sets.
+            values: Their values, by `[set, varied parameter]`.
+        """
         sets = np.empty((len(values), len(self.parameters)))
         sets[:] = [parameter.value for parameter in self.parameters.values()]
         sets[:, [self.column(name) for name in varied]] = values
         return sets
 
     def default_parameters(self) -> Floats:
-        """The declared values, as a batch of one parameter set."""
+        """Return the declared values as a batch of one parameter set, with the shape `[1,
+        parameter]`.
+        """
         return self.parameter_sets([], np.empty((1, 0)))
 
 
 def net_flows(compartments: Iterable[str], flows: Iterable[Flow]) -> dict[str, sympy.Expr]:
+    """Return the inflow minus the outflow of each of the `compartments`, from the given `flows`."""
     terms: dict[str, list[sympy.Expr]] = {name: [] for name in compartments}
     for flow in flows:
         for end, sign in ((flow.source, -1), (flow.target, 1)):
@@ -182,4 +230,5 @@ def net_flows(compartments: Iterable[str], flows: Iterable[Flow]) -> dict[str, s
 
 
 def net_flow(compartment: str, flows: Iterable[Flow]) -> sympy.Expr:
+    """Return the inflow minus the outflow of one `compartment`, from the given `flows`."""
     return net_flows([compartment], flows)[compartment]

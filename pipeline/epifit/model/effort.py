@@ -1,7 +1,8 @@
-"""A limit on the algebra that one formula may take.
+"""A limit on the algebra that one formula may need, so that a bad formula is refused quickly.
 
-SymPy's work can double with each level of nesting, in more ways than a rule on size could foresee.
-It is counted in function calls, so that a slow machine refuses no more than a fast one.
+SymPy's work can double with each level of nesting, in more ways than a limit on size could foresee.
+The work is counted in function calls and not in seconds, so a slow computer accepts the same
+formulas as a fast one.
 """
 
 import sys
@@ -24,12 +25,12 @@ MOST_BITS = 1_000_000
 
 
 class _Exhausted(BaseException):
-    """No `Exception`, which SymPy might catch."""
+    """The signal that the limit is reached. It is not an `Exception`, which SymPy might catch."""
 
 
 @contextmanager
 def limited_effort(further: int = 0) -> Iterator[None]:
-    """Raises a `ValidationError` when the block has made `FORMULA_CALLS` and `further` calls."""
+    """Raise a `ValidationError` if the block makes more than `FORMULA_CALLS` + `further` calls."""
     profiled = sys.getprofile() is not None  # then the hook is taken
     events = count(2 * (limits.FORMULA_CALLS + further), -1)  # and as many returns
 
@@ -53,15 +54,21 @@ def limited_effort(further: int = 0) -> Iterator[None]:
 
 
 def cancels(formula: sympy.Expr) -> bool:
-    """Whether it is seen to be 0 when it is multiplied out, within the limit."""
+    """Return whether a `formula` is 0 once it is multiplied out. If that takes too long, False."""
     with suppress(ValidationError), limited_effort():
         return bool(formula.expand() == 0)
     return False
 
 
 @lru_cache(1 << 10)
-def rehearse(formula: sympy.Expr, depth: int) -> None:
-    """Do now what the solver and R0 will do with it, while a refusal can still name its line."""
+def check_complexity(formula: sympy.Expr, depth: int) -> None:
+    """Raise a `ValidationError` if the solver or R0 would need too much algebra on a `formula`.
+
+    The check differentiates the formula now, while an error can still name its line.
+
+    Args:
+        depth: How deeply the formula is nested.
+    """
     parts = Counter(sympy.preorder_traversal(formula))
     names = [part for part, _ in parts.most_common() if part.is_Symbol]
     compared = sum(len(part.args) for part in parts if isinstance(part, sympy.Min | sympy.Max))
@@ -69,12 +76,13 @@ def rehearse(formula: sympy.Expr, depth: int) -> None:
         _at_zero(formula, names)
         for name in names[: 3 if max(depth, compared) > SHALLOW else 0]:
             _at_zero(formula, [name])
-            sympy.cse([formula, slope := formula.diff(name)])
+            slope = formula.diff(name)
+            sympy.cse([formula, slope])
             _at_zero(slope, [name])
 
 
 def _at_zero(formula: sympy.Expr, names: Collection[sympy.Symbol]) -> sympy.Expr:
-    """One call is enough to raise a number to a power that no memory holds."""
+    """Return the formula with the `names` set to 0, and refuse a power too large for memory."""
     if not formula.args:
         return sympy.S.Zero if formula in names else formula
     parts = [_at_zero(part, names) for part in formula.args]

@@ -1,4 +1,7 @@
-"""Events, from their entries in a file to the numbers of people whom they move."""
+"""Events, such as a vaccination round, which move people at one instant.
+
+This module reads them from a file's entries, and works out how many people each one moves.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -10,7 +13,8 @@ from epifit.model.definition import Event, Flow, Model
 from epifit.model.expressions import TIME, TINY, Floor, Step, parse, symbol
 from epifit.model.schema import EventEntry, FlowEntry
 
-# Just after the solver's last stop, and so on the same side of every switch as the present time.
+# The time just after the solver's last stop. It is on the same side of every switch as the present
+# time is.
 CLOCK = symbol("t at the last stop")
 JUST_AFTER = TIME + sympy.Float("1e-9")
 
@@ -22,7 +26,15 @@ def load_events(
     vocabulary: Mapping[str, sympy.Expr],
     signed: Collection[str] = (),
 ) -> tuple[Event, ...]:
-    """Those under `events`, in the file of a model or of a study."""
+    """Return the events under `events` in the file of a model or a study.
+
+    Args:
+        document: The file, for messages.
+        entries: The entries under `events`.
+        compartments: The names of the model's compartments.
+        vocabulary: The names that the formulas may use.
+        signed: The names of the compartments that may be negative.
+    """
     changing, events = {TIME, *map(symbol, compartments)}, []
     constants = {name: f for name, f in vocabulary.items() if changing.isdisjoint(f.free_symbols)}
     for position, entry in enumerate(entries):
@@ -33,7 +45,9 @@ def load_events(
         with document.at("events", position, "number" if entry.share is None else "share"):
             size = _size(entry, vocabulary)
             if size.is_negative and (entry.source or entry.target not in signed):
-                raise ValidationError("it is negative. Exchange 'from' and 'to' instead.")
+                raise ValidationError(
+                    "the number of people is negative. Exchange 'from' and 'to' instead."
+                )
         with document.at("events", position, "every"):
             every = _interval(entry, constants)
         with document.at("events", position, "at"):
@@ -43,12 +57,15 @@ def load_events(
 
 
 def check_ends(entry: FlowEntry | EventEntry, compartments: Collection[str]) -> None:
+    """Raise a `ValidationError` unless an `entry` joins two different, known `compartments`."""
     for key, end in (("from", entry.source), ("to", entry.target)):
         if end is not None and end not in compartments:
-            raise ValidationError(f"unknown compartment '{end}'. {suggest(end, compartments)}", key)
+            raise ValidationError(
+                f"there is no compartment '{end}'. {suggest(end, compartments)}", key
+            )
     if entry.source == entry.target:
         raise ValidationError(
-            "this leads nowhere. Give 'from', 'to', or two different compartments."
+            "this entry moves nobody. Give 'from', 'to', or two different compartments."
         )
 
 
@@ -57,9 +74,11 @@ def _size(entry: EventEntry, vocabulary: Mapping[str, sympy.Expr]) -> sympy.Expr
     if entry.share is None:
         return size
     if entry.source is None:
-        raise ValidationError("a share is of a compartment. Give 'from', or a 'number'.")
+        raise ValidationError(
+            "a 'share' needs a compartment to be taken from. Give 'from', or a 'number'."
+        )
     if size.is_number and not 0 <= size <= 1:
-        raise ValidationError(f"found {float(size):g}. Give a share from 0 to 1.")
+        raise ValidationError(f"the share is {float(size):g}. Give a share from 0 to 1.")
     return size * symbol(entry.source)
 
 
@@ -68,24 +87,27 @@ def _interval(entry: EventEntry, constants: Mapping[str, sympy.Expr]) -> sympy.E
         if entry.times:
             raise ValidationError("'times' counts repeats. Give the time between them as 'every'.")
         return None
-    if (every := parse(entry.every, constants)).is_nonpositive:
-        raise ValidationError(f"found {entry.every}. Give a time above 0.")
+    every = parse(entry.every, constants)
+    if every.is_nonpositive:
+        raise ValidationError(f"the time between events is {entry.every}. Give a time above 0.")
     return every
 
 
 def _occurrences(at: sympy.Expr, every: sympy.Expr | None, times: int | None) -> sympy.Expr:
     if every is None:
         if at.is_negative:
-            raise ValidationError("it would happen before the start. Move it, or start earlier.")
+            raise ValidationError(
+                "the event would happen before the start. Move it, or start earlier."
+            )
         return Step(TIME - at, 1)
     count = Step(TIME - at, 1) * (Floor((TIME - at) / every) + 1)
     return count if times is None else sympy.Min(count, times, evaluate=False)
 
 
 def moves(model: Model) -> list[Flow]:
-    """With the people whom each event moves at a stop of the solver as its `rate`.
+    """Return each event of the `model` as a flow, whose `rate` is the number moved at a stop.
 
-    Events of one instant all see the state before it.
+    All the events of one instant see the state as it was before that instant.
     """
     wanted = [
         e.size
@@ -96,7 +118,10 @@ def moves(model: Model) -> list[Flow]:
 
 
 def shared_out(events: Sequence[Event], wanted: Sequence[sympy.Expr]) -> list[Flow]:
-    """Those who move: as many as are `wanted`, if their source holds them all."""
+    """Return each of the `events` as a flow of the number who can move.
+
+    If a source holds fewer people than are `wanted` by its events, all are reduced in proportion.
+    """
     asked: dict[str | None, sympy.Expr] = {}
     for event, number in zip(events, wanted, strict=True):
         asked[event.source] = asked.get(event.source, TINY) + number

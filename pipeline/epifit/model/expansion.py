@@ -1,4 +1,11 @@
-"""A file with strata, written out as the plain file that has an entry for each group."""
+"""A file with strata, written out as a plain file that has an entry for each group.
+
+For example, a compartment S by age becomes S[child] and S[adult]. This happens before the file is
+checked, so the rest of epifit sees an ordinary model. A "cell" is one group from each stratum.
+
+In a formula, a name stands for its value in the cell that is being written. The function sum() and
+the matrix product @ run over the other cells.
+"""
 
 import ast
 import math
@@ -16,19 +23,16 @@ from epifit.model.group_entries import ByGroup, Declarations, GroupTable, Values
 from epifit.model.schema import ModelFile
 from epifit.model.strata import Cell, Matrix, Strata, bare, indexed
 
-# Formulas over groups, written out for one cell.
-#
-# A name stands for its value in that cell. sum() and the matrix product @ run over the others.
-
 _syntax = lru_cache(1024)(Syntax)
 
 
 def strata_of(strata: Strata, text: str) -> set[str]:
-    """Those by which the formula differs."""
+    """Return the names of the `strata` by which the formula in `text` differs."""
     return _Writer(strata).free(_tree(text)) if strata.groups else set()
 
 
 def written(strata: Strata, text: str, cell: Cell) -> str:
+    """Return the formula in `text`, written out for one `cell` of the `strata`."""
     if not strata.groups:
         return text
     writer, tree = _Writer(strata), _tree(text)
@@ -42,17 +46,18 @@ def written(strata: Strata, text: str, cell: Cell) -> str:
 
 
 def for_each_cell(strata: Strata, text: str) -> dict[str, str]:
-    """By the formula with the labels of each of its cells."""
-    whole, cells = (
-        text if text.isidentifier() else f"({text})",
-        strata.cells(strata_of(strata, text)),
-    )
-    return {indexed(whole, c.values()) if c else text: written(strata, text, c) for c in cells}
+    """Return the formula in `text` written out for each of its cells, by a labelled name."""
+    whole = text if text.isidentifier() else f"({text})"
+    return {
+        indexed(whole, cell.values()) if cell else text: written(strata, text, cell)
+        for cell in strata.cells(strata_of(strata, text))
+    }
 
 
 def _tree(text: str) -> ast.expr:
     try:
-        ast.dump(tree := _syntax(text).tree)
+        tree = _syntax(text).tree
+        ast.dump(tree)
     except RecursionError:
         raise ValidationError("the formula is too long. Split it into definitions.") from None
     return tree
@@ -63,10 +68,13 @@ def _total(terms: Iterable[ast.expr]) -> ast.expr:
 
 
 class _Writer:
+    """The rules that write a formula's syntax tree out for one cell."""
+
     def __init__(self, strata: Strata) -> None:
         self._strata = strata
 
     def free(self, node: ast.AST) -> set[str]:
+        """Return the strata by which a `node` differs."""
         if isinstance(node, ast.Name):
             if node.id in self._strata.matrices:
                 raise ValidationError(
@@ -86,11 +94,12 @@ class _Writer:
         return set().union(*map(self.free, parts))
 
     def within(self, node: ast.expr, cell: Cell) -> ast.expr:
+        """Return a `node` as it reads in one `cell`."""
         if isinstance(node, ast.Name):
             return ast.Name(self._strata.name_in(node.id, cell), ast.Load())
         if summed := self._sum(node):
             cells = self._strata.cells(summed[1])
-            return _total(self.within(summed[0], {**cell, **each}) for each in cells)
+            return _total(self.within(summed[0], {**cell, **other}) for other in cells)
         if multiplied := self._product(node):
             factor, (rows, columns, entries), vector = multiplied
             terms = (
@@ -104,23 +113,25 @@ class _Writer:
 
         def mapped(key: str, part: object) -> object:
             if isinstance(part, list):
-                return [mapped(key, each) for each in part]
+                return [mapped(key, item) for item in part]
             inside = isinstance(part, ast.expr | ast.keyword) and key != "func"
             return self.within(part, cell) if inside else part  # type: ignore[arg-type]
 
         return type(node)(**{key: mapped(key, part) for key, part in ast.iter_fields(node)})  # type: ignore[arg-type]
 
     def _sum(self, node: ast.AST) -> tuple[ast.expr, set[str]] | None:
-        """What it adds up, and over which strata: by default, all that that has."""
+        """Return the term of a sum() and the strata that it runs over. By default, all of the
+        term's.
+        """
         match node:
             case ast.Call(func=ast.Name(id="sum"), args=[term, *others]):
-                named = {each.id if isinstance(each, ast.Name) else "" for each in others}
+                named = {other.id if isinstance(other, ast.Name) else "" for other in others}
                 if named <= self._strata.groups.keys():
                     return term, named or self.free(term)
         return None
 
     def _product(self, node: ast.AST) -> tuple[ast.expr, Matrix, ast.expr] | None:
-        """As factor * (matrix @ vector). Python reads q * C @ x as (q * C) @ x."""
+        """Return a product's factor, matrix and vector. Python reads q * C @ x as (q * C) @ x."""
         if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.MatMult)):
             return None
         matrices, one = self._strata.matrices, ast.Constant(1)
@@ -136,8 +147,6 @@ class _Writer:
         raise ValidationError("@ needs a matrix on one side. Declare it under 'matrices'.")
 
 
-# A file with strata, written out as the plain file that has an entry for each group.
-
 # The keys whose texts are formulas, wherever they stand in an entry.
 FORMULAS = {
     "initial", "rate", "number", "share", "at", "every", "value", "integral", "flow", "output",
@@ -148,12 +157,13 @@ _DECLARING = ("compartments", "parameters", "definitions", "outputs", "noise", "
 
 
 class Expansion:
-    """One file. A model and its study add to the same `strata`, and then each is written out.
+    """One file that is being written out for its groups.
 
-    Attributes:
-        content: The file's, as far as it has been written out.
-        tables: The files that were read for it.
-        text: The file before it was written out.
+    A model and its study first add to the same `strata`, and then each is written out.
+
+    Args:
+        document: The file.
+        strata: The strata that are known so far. The file's own are added to them.
     """
 
     def __init__(self, document: Document, strata: Strata) -> None:
@@ -177,17 +187,22 @@ class Expansion:
 
     @property
     def document(self) -> Document:
+        """The file as far as it has been written out. Its errors point to the original lines."""
         return replace(self._source, content=self.content, origins=self._origins)
 
     def section(self, name: str) -> dict[str, Any]:
-        """Its entries. None if it has the wrong type, which `check` will tell."""
-        return found if isinstance(found := self.content.get(name), dict) else {}
+        """Return the entries of a section, or none if it is not a block. `check` reports that."""
+        found = self.content.get(name)
+        return found if isinstance(found, dict) else {}
 
     def check(self, schema: type[Section]) -> None:
-        """Once its values by group have been taken, and before the rest relies on its types."""
+        """Raise an error unless the content fits the `schema`. Call `take_groups` first."""
         self.document.parse(schema)
 
     def add(self, section: str, name: str, entry: Any, origin: Place) -> None:
+        """Add an `entry` under `name` to a `section`. Its errors will point to the place
+        `origin`.
+        """
         if name in self.content.setdefault(section, {}):
             raise self._source.error(
                 (section, name), f"this name is needed for {origin[1]}. Rename it."
@@ -195,12 +210,15 @@ class Expansion:
         self.content[section][name], self._origins[section, name] = entry, origin
 
     def take_matrices(self) -> None:
+        """Read the file's matrices into the strata."""
         for name, entry in self._declared.matrices.items():
             with self._source.at("matrices", name):
                 self.strata.matrices.setdefault(name, entry.matrix(self.strata, self._table))
 
     def take_groups(self, section: str, keys: Iterable[str] = ("by",)) -> None:
-        """Remove those `keys` from its entries, and note the strata and values that they give."""
+        """Remove the `keys` from the entries of a `section`, and record the groups that they
+        give.
+        """
         for name, entry in self.section(section).items():
             given = {key: entry[key] for key in keys if isinstance(entry, dict) and key in entry}
             if not (given.keys() - {"value"} or isinstance(given.get("value"), list | dict)):
@@ -216,15 +234,17 @@ class Expansion:
                 self._values[section, name], entry["value"] = (by, values), 0
 
     def differ(self, name: str, by: Iterable[str]) -> bool:
-        """Let it differ by these strata too. Whether that is new."""
+        """Let the quantity `name` differ `by` these strata too, and return whether that is new."""
         before = self.strata.dimensions.get(bare(name), ())
         self.strata.dimensions[bare(name)] = now = self.strata.ordered({*before, *by})
-        if math.prod(len(self.strata.groups[each]) for each in now) > limits.COMPARTMENTS:
+        if math.prod(len(self.strata.groups[stratum]) for stratum in now) > limits.COMPARTMENTS:
             raise ValidationError(f"{name} has over {limits.COMPARTMENTS:,} groups. Join some.")
         return now != before
 
     def infer(self, section: str) -> bool:
-        """Let each entry differ as its formulas do. Whether anything was new."""
+        """Let each entry of a `section` differ as its formulas do, and return whether any
+        changed.
+        """
         new = False
         for name, entry in self.section(section).items() if self.strata.groups else ():
             with self._source.at(section, name):
@@ -232,10 +252,15 @@ class Expansion:
         return new
 
     def strata_of(self, entry: Any) -> set[str]:
+        """Return the strata by which the formulas of an `entry` differ."""
         return set().union(*(strata_of(self.strata, text) for text in _formulas(entry)))
 
     def write_named(self, section: str, naming: Strata | None = None) -> dict[str, Cell]:
-        """An entry for each group of each name. Gives the cell of each."""
+        """Replace each entry of a `section` with one for each group, and return the cell of each.
+
+        Args:
+            naming: The strata that give the new names, if they are not the file's own.
+        """
         naming, entries, cells = naming or self.strata, dict[str, Any](), dict[str, Cell]()
         for name in sorted(self.section(section), key=lambda name: name.count("[")):
             for free in naming.cells(naming.free(name)):
@@ -243,7 +268,7 @@ class Expansion:
                 entry = self.content[section][name]
                 if (section, name) in self._values:
                     by, values = self._values[section, name]
-                    value = values[tuple(cell[each] for each in by)]
+                    value = values[tuple(cell[stratum] for stratum in by)]
                     entry = entry | {"value": value} if isinstance(entry, dict) else value
                 with self._source.at(section, name):
                     entries[own], cells[own] = self.written(entry, cell), cell
@@ -253,13 +278,17 @@ class Expansion:
         return cells
 
     def write_links(self, compartments: Sequence[str]) -> None:
-        """The flows and the events, for each cell of their ends."""
+        """Replace each flow and event with one for each cell, and add the flows of the transfers.
+
+        Args:
+            compartments: The names of the compartments, without labels.
+        """
         for section in ("flows", "events"):
             links: list[tuple[Place, dict[str, Any]]] = []
             for position, entry in enumerate(self.content.get(section, [])):
                 with self._source.at(section, position):
-                    links += [((section, position), each) for each in self._links(entry)]
-            for position in range(len(self._declared.transfers) * (section == "flows")):
+                    links += [((section, position), link) for link in self._links(entry)]
+            for position in range(len(self._declared.transfers) if section == "flows" else 0):
                 with self._source.at("transfers", position):
                     links += [
                         (("transfers", position), e)
@@ -270,10 +299,11 @@ class Expansion:
                 self._origins |= {(section, new): old for new, (old, _) in enumerate(links)}
 
     def written(self, entry: Any, cell: Cell, key: str = "value") -> Any:
+        """Return an `entry` with its formulas written out for one `cell`. It stood under `key`."""
         if isinstance(entry, dict):
             return {key: self.written(value, cell, key) for key, value in entry.items()}
         if isinstance(entry, list):
-            return [self.written(each, cell, key) for each in entry]
+            return [self.written(item, cell, key) for item in entry]
         return (
             written(self.strata, entry, cell)
             if isinstance(entry, str) and key in FORMULAS
@@ -281,7 +311,9 @@ class Expansion:
         )
 
     def _links(self, entry: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        """Their formulas are in the cell of their source, and for other strata of their target."""
+        """Yield a flow for each cell. Its formulas use the source's groups, and else the
+        target's.
+        """
         strata, ends = self.strata, {key: entry[key] for key in ("to", "from") if entry.get(key)}
         for free in strata.cells(set().union(*map(strata.free, ends.values()))):
             names = {key: strata.name_in(end, free) for key, end in ends.items()}
@@ -309,13 +341,17 @@ class Expansion:
                     yield {"from": strata.name_in(name, cell), "to": target, "rate": rate}
 
     def _table(self, name: str) -> GroupTable:
-        if (path := self._source.path.parent / name) not in self.tables:
+        path = self._source.path.parent / name
+        if path not in self.tables:
             self.tables[path] = GroupTable(path)
         return self.tables[path]
 
 
 def declare_model(model: Expansion) -> None:
-    """After all the strata are known, a study's too. A compartment has all, unless it says not."""
+    """Record the groups of a `model`'s compartments and parameters, once all strata are known.
+
+    A compartment differs by every stratum, unless it has its own `by`.
+    """
     model.take_matrices()
     for entry in model.section("compartments").values() if model.strata.groups else ():
         if isinstance(entry, dict):
@@ -326,10 +362,11 @@ def declare_model(model: Expansion) -> None:
 
 
 def write_model(model: Expansion) -> list[str]:
-    """Gives the bare names of its compartments."""
+    """Write a `model` out for all its groups, and return its compartments' names without labels."""
     while model.infer("definitions") | model.infer("outputs"):
         pass
-    model.write_links(compartments := list(model.section("compartments")))
+    compartments = list(model.section("compartments"))
+    model.write_links(compartments)
     for section in ("compartments", "parameters", "definitions", "outputs"):
         model.write_named(section)
     for number in model.section("reproduction_numbers").values():
@@ -338,10 +375,10 @@ def write_model(model: Expansion) -> list[str]:
 
 
 def copied(content: Any) -> Any:
-    """Unlike a deep copy, it parts the entries that a YAML alias has joined."""
+    """Return a deep copy of `content`, in which entries that a YAML alias shared are separate."""
     if isinstance(content, dict):
         return {key: copied(value) for key, value in content.items()}
-    return [copied(each) for each in content] if isinstance(content, list) else content
+    return [copied(item) for item in content] if isinstance(content, list) else content
 
 
 def _formulas(entry: Any, key: str = "value") -> Iterator[str]:

@@ -1,4 +1,8 @@
-"""Formulas in model and study files, parsed into SymPy without ever being run as Python."""
+"""Formulas in model and study files, parsed into SymPy. A formula is never run as Python.
+
+The module also defines the functions that jump: comparisons, if() and floor(). SymPy's own have a
+Dirac delta as their derivative, or none. These have the derivative of either side.
+"""
 
 import ast
 import math
@@ -13,21 +17,18 @@ import sympy
 
 from epifit.core import limits
 from epifit.core.errors import ValidationError, suggest
-from epifit.model.effort import limited_effort, rehearse
-
-# Functions that jump: the comparisons, if() and floor() of formulas.
-#
-# SymPy's own have a Dirac delta for a derivative, or none. These have that of either side.
+from epifit.model.effort import check_complexity, limited_effort
 
 
 class Step(sympy.Function):
-    """Step(x, at_zero) is 0 below 0, and 1 above."""
+    """The step function: Step(x, at_zero) is 0 below 0, `at_zero` at 0, and 1 above."""
 
     is_real = is_nonnegative = True
     _imp_ = staticmethod(np.heaviside)
 
     @classmethod
     def eval(cls, x: sympy.Expr, at_zero: sympy.Expr) -> sympy.Expr | None:
+        """Return the value if `x` is a number, or None to leave the function as it is."""
         if x is sympy.nan:
             return x
         if x.is_number and x.is_comparable:
@@ -39,11 +40,14 @@ class Step(sympy.Function):
 
 
 class Floor(sympy.Function):
+    """The largest whole number that is not above the argument."""
+
     is_real = True
     _imp_ = staticmethod(np.floor)
 
     @classmethod
     def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        """Return the value if `x` is a number, or None to leave the function as it is."""
         return sympy.floor(x) if x.is_number else None
 
     def _eval_derivative(self, _: sympy.Symbol) -> sympy.Expr:
@@ -51,13 +55,14 @@ class Floor(sympy.Function):
 
 
 class If(sympy.Function):
-    """If(condition, then, otherwise), for a branch that is undefined where it does not apply."""
+    """A choice, If(condition, then, otherwise), whose unused branch may be undefined."""
 
     is_real = True
     _imp_ = staticmethod(np.where)
 
     @classmethod
     def eval(cls, test: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr | None:
+        """Return the branch if `test` is a number or both are equal, and otherwise None."""
         if test.is_number or then == otherwise:
             return otherwise if test.is_zero else then
         return None
@@ -68,20 +73,22 @@ class If(sympy.Function):
 
 
 def choice(condition: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
-    """As a sum where that is safe, since R0 and the thresholds can be worked out from one."""
+    """Return the formula for if(condition, then, otherwise).
+
+    It is written as a weighted sum where that is safe, because R0 can be derived from a sum.
+    """
     parts = (then + sympy.Dummy() * otherwise).atoms(sympy.Pow, sympy.log)
-    partial = (each for each in parts if not (each.is_Pow and each.exp.is_Integer and each.exp > 0))
+    partial = (part for part in parts if not (part.is_Pow and part.exp.is_Integer and part.exp > 0))
     plain = all(isinstance(factor, Step) for factor in sympy.Mul.make_args(condition))
-    if plain and not any(each.free_symbols & condition.free_symbols for each in partial):
+    if plain and not any(part.free_symbols & condition.free_symbols for part in partial):
         return condition * then + (1 - condition) * otherwise
     return If(condition, then, otherwise)
 
 
 def remainder(x: sympy.Expr, period: sympy.Expr) -> sympy.Expr:
+    """Return mod(x, period), which has the sign of the period."""
     return x - period * Floor(x / period)
 
-
-# Formulas in model and study files, parsed into SymPy without ever being run as Python.
 
 MAX_EXPONENT = 100
 MAX_NUMBER = 1e300
@@ -136,6 +143,7 @@ HOW_TO_WRITE_A_PULSE = (
 
 
 def symbol(name: str) -> sympy.Symbol:
+    """Return the SymPy symbol for a `name`. All of a model's symbols are real."""
     return sympy.Symbol(name, real=True)
 
 
@@ -145,6 +153,7 @@ RESERVED = {TIME.name, "chain", "draw"}  # the last two are a posterior's axes
 
 
 def check_name(name: str) -> str:
+    """Return `name`, or raise a `ValidationError` if a formula could not use it."""
     if not _NAME.fullmatch(name):
         raise ValidationError(
             f"'{name}' cannot be a name. Use a letter, then letters, digits or _."
@@ -157,20 +166,23 @@ def check_name(name: str) -> str:
 
 
 def parse(text: str, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
-    """The formula `text`, with each name replaced by what `names` holds for it."""
+    """Return the formula in `text`, with each name replaced by its entry in `names`."""
     with limited_effort():
         formula = _Parser(text, names).parse()
-    rehearse(formula, _size(formula)[1])
+    check_complexity(formula, _size(formula)[1])
     return formula
 
 
 def require_size(formula: sympy.Expr) -> sympy.Expr:
-    """Definitions that use each other twice over can make a short file a formula without end."""
+    """Return the `formula`, or raise a `ValidationError` if it is too large or too deep.
+
+    A short file can have a huge formula, if each definition uses the one before it twice.
+    """
     parts, depth = _size(formula)
     if parts > limits.FORMULA_PARTS or depth > limits.FORMULA_DEPTH:
         raise ValidationError(
-            f"with its definitions written out, this has over {limits.FORMULA_PARTS:,} parts or is "
-            f"nested over {limits.FORMULA_DEPTH} deep. Simplify it."
+            f"with its definitions written out, this formula has over {limits.FORMULA_PARTS:,} "
+            f"parts or is nested over {limits.FORMULA_DEPTH} deep. Simplify it."
         )
     return formula
 
@@ -189,14 +201,19 @@ def _is_finite(formula: sympy.Expr) -> bool:
 
 
 class Syntax:
-    """A formula's tree. Its names are spelt as they were written, with their groups."""
+    """The syntax tree of a formula. Its names keep their group labels, as they were written.
+
+    Args:
+        text: The formula.
+    """
 
     def __init__(self, text: str) -> None:
         self.text, spellings = " ".join(text.split()), dict[str, str]()
 
         def disguise(match: re.Match[str]) -> str:
             """Hide a name from Python's grammar, so that `lambda` is a name like any other."""
-            spellings[alias := f"_{len(spellings)}"] = match[0]
+            alias = f"_{len(spellings)}"
+            spellings[alias] = match[0]
             return alias
 
         source = _NAME.sub(disguise, self.text).replace("^", "**")
@@ -211,8 +228,8 @@ class Syntax:
             self.tree = ast.parse(source, mode="eval").body
         except SyntaxError:
             raise ValidationError(
-                f"cannot read the formula '{self.text}'. Check its brackets, write * between "
-                "factors, and use . as the decimal mark."
+                f"epifit cannot read the formula '{self.text}'. Check its brackets, write * "
+                "between factors, and use . as the decimal mark."
             ) from None
         except (RecursionError, MemoryError):
             raise ValidationError(_TOO_DEEP) from None
@@ -223,6 +240,7 @@ class Syntax:
                 node.arg = spellings.get(str(node.arg))
 
     def not_a_formula(self) -> ValidationError:
+        """Return the error for a text that has something which no formula may have."""
         return ValidationError(f"'{self.text}' is not a formula, and code is never run. {_GRAMMAR}")
 
 
@@ -261,15 +279,15 @@ class _Parser(Syntax):
     def _look_up(self, name: str) -> sympy.Expr:
         if name not in self.names:
             remedy = suggest(name, self.names) if self.names else "Only numbers may stand here."
-            raise ValidationError(f"unknown name '{name}' in '{self.text}'. {remedy}")
+            raise ValidationError(f"'{self.text}' has the unknown name '{name}'. {remedy}")
         return self.names[name]
 
     def _combine(self, left: sympy.Expr, op: ast.operator, right: sympy.Expr) -> sympy.Expr:
         if isinstance(op, ast.Pow) and right.is_number and abs(right) > MAX_EXPONENT:
             raise ValidationError(f"'{self.text}' has an exponent above {MAX_EXPONENT}. Use exp().")
         if isinstance(op, ast.Pow):  # or SymPy may work out the 2^1000000 in 2^(1000000 * x)
-            large = (each for each in right.atoms(sympy.Rational) if abs(each) > MAX_EXPONENT)
-            right = right.xreplace({each: sympy.Float(each) for each in large})
+            large = (number for number in right.atoms(sympy.Rational) if abs(number) > MAX_EXPONENT)
+            right = right.xreplace({number: sympy.Float(number) for number in large})
         if isinstance(op, ast.Div) and right.is_zero:
             raise ValidationError(f"'{self.text}' divides by zero. Correct the divisor.")
         return self._checked(_OPERATORS[type(op)](left, right))
@@ -279,10 +297,11 @@ class _Parser(Syntax):
         if function is None and name in self.names:
             raise ValidationError(f"'{name}' is not a function. To multiply, write {name} * (...).")
         if function is None:
-            raise ValidationError(f"unknown function '{name}' in '{self.text}'. {_GRAMMAR}")
+            raise ValidationError(f"'{self.text}' has the unknown function '{name}'. {_GRAMMAR}")
         if not function.least <= len(arguments) <= function.most:
             raise ValidationError(
-                f"{name}() in '{self.text}' is miscalled. Give it {function.wanted}."
+                f"{name}() in '{self.text}' has the wrong number of arguments. Give it "
+                f"{function.wanted}."
             )
         return self._checked(function.call(*map(self._convert, arguments)))
 

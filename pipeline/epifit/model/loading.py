@@ -1,4 +1,8 @@
-"""From a model file to a `Model`, with every mistake traced to its line."""
+"""The step from a model file to a `Model`, with every mistake traced to its line.
+
+Beyond the syntax, it checks the marks `infected` and `infection`. A mistake in either leaves the
+curves right, but makes R0 wrong.
+"""
 
 import logging
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -23,10 +27,9 @@ from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, Reproduction
 from epifit.model.stages import staged
 from epifit.model.strata import Strata, bare
 
-# Checks on `infected` and `infection`. A slip in either leaves the curves right and R0 wrong.
-
 
 def check_labels(model: Model, flow: Flow) -> None:
+    """Raise a `ValidationError` if a `flow`'s mark `infection` disagrees with its rate."""
     if flow.infection and flow.source in model.infected:
         # A second infection of someone infected is real, and needs two infected people to meet.
         if slope_at_zero(model, flow.rate, flow.source) != 0:
@@ -47,17 +50,19 @@ def check_labels(model: Model, flow: Flow) -> None:
 
 
 def _unmarked_carriers(model: Model, flow: Flow) -> list[str]:
-    """Compartments fed by the infected that keep `flow` going when all those marked are empty."""
+    """Return the compartments that keep a `flow` going when all those marked as infected are
+    empty.
+    """
     fed = _fed(model)
     remaining = sympy.numer(sympy.together(without_infection(model, flow.rate)))
-    carriers = sorted(each.name for each in remaining.free_symbols if each.name in fed)
+    carriers = sorted(symbol.name for symbol in remaining.free_symbols if symbol.name in fed)
     without_them = remaining.xreplace({symbol(name): sympy.S.Zero for name in carriers})
     return carriers if without_them == 0 else []
 
 
 @lru_cache(4)
 def _fed(model: Model) -> set[str]:
-    susceptible, fed = {each.source for each in model.flows if each.infection}, set(model.infected)
+    susceptible, fed = {flow.source for flow in model.flows if flow.infection}, set(model.infected)
     uses = [(f.target, {s.name for s in f.rate.free_symbols}) for f in model.flows if f.target]
     while further := {end for end, names in uses if end and names & fed} - susceptible - fed:
         fed |= further
@@ -65,6 +70,7 @@ def _fed(model: Model) -> set[str]:
 
 
 def transmits(model: Model, flow: Flow) -> bool:
+    """Return whether a `flow` infects people, and stops when nobody in the `model` is infected."""
     return (
         flow.source is not None
         and flow.source not in model.infected
@@ -73,8 +79,6 @@ def transmits(model: Model, flow: Flow) -> bool:
         and without_infection(model, flow.rate) == 0
     )
 
-
-# From a model file to a `Model`, with every mistake traced to its line.
 
 LIBRARY = Path(__file__).parent / "library"
 
@@ -96,7 +100,9 @@ def load_model(model: str | Path | Mapping[str, Any]) -> Model:
 
 
 def find_model_document(model: str | Path | Mapping[str, Any], folder: Path) -> Document:
-    """Return the document of what `load_model` takes. Paths count from `folder`."""
+    """Return the document of a `model`, given as `load_model` takes it. Paths count from
+    `folder`.
+    """
     if isinstance(model, Path) or not is_yaml(model):
         return model_document(find_model(str(model), folder))
     document = Document.in_memory(model, "model", MODEL_FORMAT)
@@ -105,6 +111,7 @@ def find_model_document(model: str | Path | Mapping[str, Any], folder: Path) -> 
 
 
 def model_document(path: Path) -> Document:
+    """Return the document of the YAML or SBML model file at `path`."""
     if path.suffix.lower() in SUFFIXES:
         require_libsbml()
         from epifit.model.sbml.reading import read_sbml
@@ -116,30 +123,37 @@ def model_document(path: Path) -> Document:
 
 
 def build_model(expansion: Expansion, declared: bool = False) -> Model:
-    """With its stays yet to be `staged`. If `declared`, a study has added to its strata."""
+    """Return the model of a file. Its compartments are not yet split into stages.
+
+    Args:
+        expansion: The file, ready to be written out for its groups.
+        declared: Whether `declare_model` has been called already, as it is for a study's model.
+    """
     if not declared:
         declare_model(expansion)
     write_model(expansion)
-    model = _build(document := expansion.document, document.parse(ModelFile))
+    document = expansion.document
+    model = _build(document, document.parse(ModelFile))
     return with_files(
         replace(model, strata=expansion.strata, text=expansion.text), expansion.tables
     )
 
 
 def with_files(model: Model, files: Collection[Path]) -> Model:
-    """A fit holds its model's text, and is refused once that has changed."""
+    """Return the `model` with the digests of more `files` in its text, so a change is noticed."""
     digests = "".join(f"\n# {path.name}: {sha256_of(path)}" for path in files)
     return replace(model, text=model.text + digests, files=(*model.files, *files))
 
 
 def redefined(model: Model, definitions: Mapping[str, str]) -> Model:
-    """The model of the same file, with other formulas for some of its definitions."""
+    """Return the `model` of the same file, with other formulas for some `definitions`."""
     expansion = Expansion(model_document(model.path), Strata())
     expansion.content["definitions"] = {**expansion.section("definitions"), **definitions}
     return staged(build_model(expansion))
 
 
 def shipped_models() -> dict[str, Path]:
+    """Return the path of each model that comes with epifit, by its name."""
     return {path.stem: path for path in sorted(LIBRARY.rglob("*.yaml"))}
 
 
@@ -156,12 +170,14 @@ def find_model(reference: str, folder: Path) -> Path:
 
 
 def initial_names(compartments: Iterable[str], parameters: Iterable[str]) -> dict[str, sympy.Expr]:
-    """Those that a compartment's start may use."""
+    """Return the symbols that a compartment's start may use: `compartments` and `parameters`."""
     return {name: symbol(name) for name in (*compartments, *parameters)}
 
 
 def check_initial_state(model: Model) -> None:
-    """Raise a `ValidationError`, placed at the compartment, unless the model can start."""
+    """Raise a `ValidationError` if a compartment of the `model` would start below 0 or
+    undefined.
+    """
     dependency_order(model.initial)
     values = model.initial_values(model.default_parameters())[0]
     for name, value in zip(model.compartments, values, strict=True):
@@ -202,7 +218,11 @@ def _build(document: Document, file: ModelFile) -> Model:
         events=load_events(document, file.events, file.compartments, vocabulary, signed),
         signed=signed,
         stochastic=file.process == "stochastic",
-        stages={name: each.stages for name, each in file.compartments.items() if each.stages > 1},
+        stages={
+            name: compartment.stages
+            for name, compartment in file.compartments.items()
+            if compartment.stages > 1
+        },
     )
     with document.at("compartments"):
         check_initial_state(model)
@@ -218,7 +238,16 @@ def load_flows(
     vocabulary: Mapping[str, sympy.Expr],
     signed: Collection[str] = (),
 ) -> tuple[Flow, ...]:
-    """Those under `flows`, in the file of a model or of a study."""
+    """Return the flows under `flows` in the file of a model or a study.
+
+    Args:
+        document: The file, for messages.
+        entries: The entries under `flows`.
+        compartments: The names of the model's compartments.
+        infected: The names of the infected compartments.
+        vocabulary: The names that the rates may use.
+        signed: The names of the compartments that may be negative.
+    """
     flows = []
     for position, entry in enumerate(entries):
         with document.at("flows", position):
@@ -237,6 +266,9 @@ def load_flows(
 
 
 def check_flows(document: Document, model: Model, flows: Sequence[Flow]) -> None:
+    """Raise an error, at its line in the `document`, for the first of the `flows` marked
+    wrongly.
+    """
     for position, flow in enumerate(flows):
         with document.at("flows", position):
             check_labels(model, flow)
@@ -254,6 +286,7 @@ def _check_names_are_distinct(document: Document, file: ModelFile) -> None:
 
 
 def dependency_order(formulas: Mapping[str, sympy.Expr]) -> list[str]:
+    """Return the names of the `formulas`, each after all those that it uses."""
     uses = {
         name: sorted(used.name for used in formula.free_symbols if used.name in formulas)
         for name, formula in formulas.items()
@@ -296,7 +329,7 @@ def _check_ends(entry: FlowEntry, compartments: Collection[str], infected: Colle
 def _outputs(
     document: Document, file: ModelFile, vocabulary: Mapping[str, sympy.Expr]
 ) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
-    """What each output's name stands for, and the integrands of those that accumulate."""
+    """Return the formula of each output, and the integrands of the outputs that accumulate."""
     outputs: dict[str, sympy.Expr] = {}
     integrals = {}
     for name, output in file.outputs.items():
@@ -319,7 +352,7 @@ def _reproduction_numbers(document: Document, file: ModelFile) -> dict[str, Repr
             if parameter not in file.parameters:
                 raise document.error(
                     ("reproduction_numbers", name, "set", parameter),
-                    f"unknown parameter '{parameter}'. {suggest(parameter, file.parameters)}",
+                    f"there is no parameter '{parameter}'. {suggest(parameter, file.parameters)}",
                 )
     if not any(flow.infection for flow in file.flows):
         if file.reproduction_numbers or any(entry.infected for entry in file.compartments.values()):

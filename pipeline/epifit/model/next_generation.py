@@ -1,4 +1,9 @@
-"""The matrices F (new infections) and V (transitions) of van den Driessche and Watmough (2002)."""
+"""The next-generation matrices of a model: F for new infections, and V for all other transitions.
+
+Near the infection-free state the infected compartments x follow dx/dt = (F − V)·x, and the
+reproduction number is the spectral radius of F·V⁻¹ (van den Driessche and Watmough 2002). This
+module derives both matrices in SymPy. The layer `analysis` evaluates them.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,12 +23,13 @@ Derivation = TypeVar("Derivation", bound=Callable[..., Any])
 
 
 def _once_for_its_flows(derive: Derivation) -> Derivation:
-    """A backtest has a model for each place and date, and they differ only in their values."""
+    """Cache a derivation by the model's flows, which all the models of a backtest share."""
     known: dict[object, Any] = {}
 
     @wraps(derive)
     def remembered(model: Model, *more: object) -> Any:
-        if (key := (model.flows, model.infected, repr(more))) not in known:
+        key = (model.flows, model.infected, repr(more))
+        if key not in known:
             if len(known) == _REMEMBERED:
                 known.clear()
             known[key] = derive(model, *more)
@@ -33,13 +39,17 @@ def _once_for_its_flows(derive: Derivation) -> Derivation:
 
 
 def without_infection(model: Model, rate: sympy.Expr) -> sympy.Expr:
-    """`rate` with nobody infected, at t = 0."""
+    """Return a `rate` of the `model` at t = 0, with every infected compartment empty."""
     at_zero = _at(model, rate, sympy.S.Zero)
     return at_zero.replace(lambda term: term.is_Pow and term.base == 0, lambda _: sympy.S.Zero)
 
 
 def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Expr:
-    """The derivative as the first infections see it: from above, where min, max or abs bend."""
+    """Return the derivative of a `rate` by an infected `compartment`, when nobody is infected.
+
+    Where min, max or abs has a corner, this is the derivative from above, which the first cases
+    meet.
+    """
     slope = derivative(rate, symbol(compartment))
     if any(not power.exp.is_Integer for power in slope.atoms(sympy.Pow)):
         # SymPy writes p·I^p/I, which is 0/0 where p·I^(p−1) is not.
@@ -50,12 +60,12 @@ def slope_at_zero(model: Model, rate: sympy.Expr, compartment: str) -> sympy.Exp
 
 
 def _at(model: Model, formula: sympy.Expr, infected: sympy.Expr) -> sympy.Expr:
-    point = {each: infected for each in formula.free_symbols if each.name in model.infected}
+    point = {symbol: infected for symbol in formula.free_symbols if symbol.name in model.infected}
     return formula.xreplace(point | {TIME: sympy.S.Zero}).xreplace({sympy.zoo: sympy.nan})
 
 
 def spontaneous_flows(model: Model) -> list[Flow]:
-    """Flows that infect even when nobody is infected. They rule out an infection-free state."""
+    """Return the flows of the `model` that infect even when nobody is infected, such as imports."""
     return [
         flow
         for flow in model.flows
@@ -66,8 +76,10 @@ def spontaneous_flows(model: Model) -> list[Flow]:
 
 
 def importing_flows(model: Model) -> list[Flow]:
-    """The spontaneous flows that the model's present values do not stop."""
-    values = {symbol(name): sympy.S(each.value) for name, each in model.parameters.items()}
+    """Return the spontaneous flows of the `model` that are not zero at its declared values."""
+    values = {
+        symbol(name): sympy.S(parameter.value) for name, parameter in model.parameters.items()
+    }
     return [
         flow
         for flow in spontaneous_flows(model)
@@ -76,7 +88,7 @@ def importing_flows(model: Model) -> list[Flow]:
 
 
 def threshold_flows(model: Model) -> list[Flow]:
-    """The flows without their spontaneous part, which is what a reproduction number describes."""
+    """Return the `model`'s flows without their spontaneous part, which R does not describe."""
     spontaneous = spontaneous_flows(model)
     return [
         Flow(
@@ -92,7 +104,7 @@ def threshold_flows(model: Model) -> list[Flow]:
 
 
 def switches(model: Model) -> list[str]:
-    """The parameters that the model file itself sets to 0 to stop a spontaneous flow."""
+    """Return the parameters that the `model`'s own file sets to 0 to stop a spontaneous flow."""
     zeroed = {
         name
         for number in model.reproduction_numbers.values()
@@ -108,14 +120,17 @@ def switches(model: Model) -> list[str]:
 
 
 def threshold_model(model: Model) -> Model:
-    """The model with its spontaneous flows off, so that it has an infection-free state."""
+    """Return the `model` with its spontaneous flows off, so that it has an infection-free state."""
     off = {symbol(name): sympy.S.Zero for name in switches(model)} if importing_flows(model) else {}
     flows = (replace(flow, rate=flow.rate.xreplace(off)) for flow in model.flows)
     return replace(model, flows=tuple(threshold_flows(replace(model, flows=tuple(flows)))))
 
 
 def transmitting(model: Model) -> list[str]:
-    """The infected compartments that cause infections, now or later. The rest cannot affect R."""
+    """Return the infected compartments of the `model` that cause infections, now or later.
+
+    The other infected compartments cannot affect R.
+    """
     new, transitions = next_generation_matrices(model, model.infected)
     relevant, links = {column for _, column in new.todok()}, transitions.todok()
     while further := {column for row, column in links if row in relevant} - relevant:
@@ -127,14 +142,18 @@ def transmitting(model: Model) -> list[str]:
 def next_generation_matrices(
     model: Model, infected: Sequence[str]
 ) -> tuple[sympy.Matrix, sympy.Matrix]:
-    """F and V over `infected`, per unit of time, in the parameters and the uninfected."""
+    """Return F and V, per unit of time, in terms of the parameters and the uninfected compartments.
+
+    Args:
+        infected: The compartments of their rows and columns, in order.
+    """
     flows = threshold_flows(model)
     arrivals = [Flow(None, flow.target, flow.rate, True) for flow in flows if flow.infection]
 
     def linearised(counted: list[Flow]) -> sympy.Matrix:
         matrix, columns = sympy.zeros(len(infected)), {name: at for at, name in enumerate(infected)}
         for row, change in enumerate(net_flows(infected, counted).values()):
-            for name in (each.name for each in change.free_symbols if each.name in columns):
+            for name in (used.name for used in change.free_symbols if used.name in columns):
                 matrix[row, columns[name]] = slope_at_zero(model, change, name)
         return matrix
 
@@ -144,50 +163,59 @@ def next_generation_matrices(
 
 @_once_for_its_flows
 def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matrix, list[str]]:
-    """F and V in the midst of an epidemic, in the whole state and t, and the names of their rows.
+    """Return the `model`'s F and V during an epidemic, and the compartments of their rows.
 
-    Each flow's slopes at zero are scaled to give its present size. That allows for all that the
-    infected do to their own rates: swell the N in β·S·I/N, fill the wards, or frighten people.
+    They are functions of the whole state and of t. Each flow's slopes at zero are scaled so that
+    they give the flow's present size. That allows for every way in which the infected change their
+    own rates: they may add to the N in β·S·I/N, fill the wards, or frighten people.
     """
     now, infected = sympy.Dummy(real=True), [symbol(name) for name in model.infected]
     timed = tuple(replace(flow, rate=flow.rate.xreplace({TIME: now})) for flow in model.flows)
     flows, scales = [], {}
     for flow in threshold_flows(replace(model, flows=timed)):
         touches = flow.source in model.infected or flow.target in model.infected
-        used = [each for each in infected if each in flow.rate.free_symbols]
-        if touches and any(derivative(flow.rate, each).has(*used) for each in used):
-            linear = sum(slope_at_zero(model, flow.rate, each.name) * each for each in used)
+        used = [compartment for compartment in infected if compartment in flow.rate.free_symbols]
+        if touches and any(derivative(flow.rate, compartment).has(*used) for compartment in used):
+            linear = sum(
+                slope_at_zero(model, flow.rate, compartment.name) * compartment
+                for compartment in used
+            )
             if linear != 0:
                 # Nudged, because it is 0/0 with nobody infected, and with nobody to infect.
                 ratio = (flow.rate + TINY) / (linear + TINY)
                 scale = sympy.Dummy(real=True)
-                scales[scale] = ratio.xreplace({each: each + _FEW for each in infected})
+                scales[scale] = ratio.xreplace(
+                    {compartment: compartment + _FEW for compartment in infected}
+                )
                 flow = replace(flow, rate=scale * linear)
         flows.append(flow)
     linearised = replace(model, flows=tuple(flows))
-    matrices = next_generation_matrices(linearised, names := transmitting(linearised))
-    new, transitions = (each.xreplace(scales).xreplace({now: TIME}) for each in matrices)
+    names = transmitting(linearised)
+    matrices = next_generation_matrices(linearised, names)
+    new, transitions = (matrix.xreplace(scales).xreplace({now: TIME}) for matrix in matrices)
     return new, transitions, names
 
 
 @_once_for_its_flows
 def scales_transmission(model: Model, parameter: str) -> bool:
-    """Whether `parameter` multiplies every infection, and does nothing else to the infected."""
+    """Return whether a `parameter` multiplies every infection, and has no other effect on the
+    infected.
+    """
     rate = symbol(parameter)
-    # As that of one group does not, and its matrices may be large.
+    # A single group's parameter cannot, and the matrices may be large.
     if model.strata.cell_of(parameter):
         return False
     new, transitions = next_generation_matrices(model, model.infected)
     entries = new.todok().values()
-    proportional = entries and all(cancels(each - rate * each.diff(rate)) for each in entries)
+    proportional = entries and all(cancels(entry - rate * entry.diff(rate)) for entry in entries)
     return bool(proportional and not transitions.has(rate))
 
 
 def uninfected_start(model: Model) -> dict[str, sympy.Expr]:
-    """The initial state of the uninfected compartments, had nobody ever been infected.
+    """Return the start of the `model`'s uninfected compartments, had nobody ever been infected.
 
-    The infected and the recovered go back to the susceptible compartment that is nearest upstream,
-    so that each group of a structured population keeps its size. Several share them by their size.
+    The infected and the recovered are put back in the nearest susceptible compartment upstream, so
+    each group keeps its size. If several are equally near, they share the people by their size.
     """
     susceptible = [
         name
@@ -200,13 +228,13 @@ def uninfected_start(model: Model) -> dict[str, sympy.Expr]:
     for name, start in initial.items():
         homes = _homes(model, name, susceptible)
         for home in state.keys() & homes:
-            share = initial[home] / sum(initial[each] for each in homes) if len(homes) > 1 else 1
+            share = initial[home] / sum(initial[other] for other in homes) if len(homes) > 1 else 1
             state[home] += (start * share).xreplace({sympy.zoo: sympy.nan})
     return state
 
 
 def _homes(model: Model, name: str, susceptible: list[str]) -> list[str]:
-    """Where the people of `name` were before they were infected, or `name` if they never were."""
+    """Return where the people of `name` were before their infection, or `name` if they had none."""
     upstream, frontier = {name}, {name}
     while frontier and not frontier.intersection(susceptible):
         frontier = {flow.source for flow in model.flows if flow.source and flow.target in frontier}

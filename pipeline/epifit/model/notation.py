@@ -1,4 +1,7 @@
-"""Formulas written out: in a model file's own syntax, in LaTeX, and in MathML."""
+"""A model's formulas written for people to read: as plain text, in LaTeX and in MathML.
+
+The command `epifit analyse`, the reports and the flow diagrams use these.
+"""
 
 import re
 from dataclasses import dataclass
@@ -21,25 +24,32 @@ AT_REST = "⁰"  # marks a compartment's disease-free value
 
 @dataclass(frozen=True)
 class Equation:
+    """An equation, with its `left` and `right` sides in SymPy."""
+
     left: sympy.Expr
     right: sympy.Expr
 
     @classmethod
     def of(cls, model: Model, left: sympy.Expr, right: sympy.Expr) -> "Equation":
+        """Return the equation `left` = `right`, with the `model`'s compartments last in each
+        product.
+        """
         return cls(left, _compartments_last(model, right))
 
     @property
     def text(self) -> str:
+        """The equation in the syntax of a model file."""
         return f"{as_text(self.left)} = {as_text(self.right)}"
 
     @property
     def latex(self) -> str:
+        """The equation in LaTeX."""
         names = {NUMBER: r"\mathcal{R}"}
         return " = ".join(_Latex({"symbol_names": names}).doprint(side) for side in self._typeset())
 
     @property
     def mathml(self) -> str:
-        """Safe in a page: no name that is typeset holds markup."""
+        """The equation in MathML. It is safe in a page, because no name in it can hold markup."""
         markup = "<mo>=</mo>".join(_MathML().doprint(side) for side in self._typeset())
         spaced = markup.replace("<mo>&InvisibleTimes;</mo>", '<mspace width="0.2em"></mspace>')
         return spaced.replace("<mo>-</mo>", "<mo>−</mo>")
@@ -48,41 +58,47 @@ class Equation:
         return self.text
 
     def _typeset(self) -> list[sympy.Expr]:
-        """SymPy's printers read _ in a name as a subscript, and ^ as a superscript."""
+        """Return both sides with names that SymPy prints well: _ is a subscript, and ^ a
+        superscript.
+        """
         names = {}
-        for each in (self.left.free_symbols | self.right.free_symbols) - {NUMBER}:
-            name = each.name.removesuffix(AT_REST)
+        for used in (self.left.free_symbols | self.right.free_symbols) - {NUMBER}:
+            name = used.name.removesuffix(AT_REST)
             if "[" in name:
-                names[each] = type(each)(_subscripted(name) + "^0" * (name != each.name), real=True)
-            elif name != each.name:
+                raised = "^0" if name != used.name else ""
+                names[used] = type(used)(_subscripted(name) + raised, real=True)
+            elif name != used.name:
                 stem = name.rstrip("0123456789")
                 lowered = name if stem == name else f"{stem.rstrip('_')}_{name[len(stem) :]}"
-                names[each] = type(each)(f"{lowered}^0", real=True)
+                names[used] = type(used)(f"{lowered}^0", real=True)
         return [self.left.xreplace(names), self.right.xreplace(names)]
 
 
 def _subscripted(name: str) -> str:
-    """A group's label is the user's own text, of which only what is safe in a page is kept."""
+    """Return a name with its group labels as a subscript, keeping only characters that are safe."""
     labels = name[len(bare(name)) + 1 : -1].replace("][", ",").replace("<", "＜").replace(">", "＞")
     return f"{bare(name)}_" + re.sub(r"[^\w.,+＜＞-]|_", "", labels)
 
 
 def as_text(formula: sympy.Expr) -> str:
+    """Return a `formula` in the syntax of a model file."""
     return _Text({"full_prec": False}).doprint(formula).replace("**", "^")
 
 
 def flow_label(model: Model, flow: Flow) -> str:
-    """Its rate per person in its source, where that is simpler, with Greek letters."""
+    """Return the label of a `flow` in a diagram: its rate, per person if that is simpler."""
     rate = _abbreviated(model, flow.rate)
-    if flow.source and not sympy.denom(each := rate / symbol(flow.source)).has(symbol(flow.source)):
-        rate = each
+    if flow.source:
+        per_person = rate / symbol(flow.source)
+        if not sympy.denom(per_person).has(symbol(flow.source)):
+            rate = per_person
     rate = _compartments_last(model, rate)
     greek = {name: type(name)(pretty_symbol(name.name)) for name in rate.free_symbols}
     return as_text(rate.xreplace(greek)).replace("*", "·").replace(" ", "").replace("-", "−")
 
 
 def written_equations(model: Model) -> list[Equation]:
-    """The derivative of each compartment, then each definition that they use."""
+    """Return the `model`'s differential equations, followed by each definition that they use."""
     rates, equations = {flow: _abbreviated(model, flow.rate) for flow in model.flows}, []
     for name in model.compartments:
         own = symbol(name)
@@ -111,7 +127,7 @@ def _longest_first(model: Model) -> list[str]:
 
 
 class _Compartment(sympy.Symbol):
-    """Sorted after the parameters, which gives β·S where SymPy would write S·β."""
+    """A symbol that sorts after the parameters, which gives β·S where SymPy would write S·β."""
 
     def sort_key(self, order: Any = None) -> Any:
         return symbol(f"\uffff{self.name}").sort_key(order)
@@ -119,7 +135,7 @@ class _Compartment(sympy.Symbol):
 
 def _compartments_last(model: Model, formula: sympy.Expr) -> sympy.Expr:
     people = (s for s in formula.free_symbols if s.name.removesuffix(AT_REST) in model.compartments)
-    return formula.xreplace({each: _Compartment(each.name, real=True) for each in people})
+    return formula.xreplace({name: _Compartment(name.name, real=True) for name in people})
 
 
 class _GainsFirst(Printer):

@@ -1,4 +1,7 @@
-"""SymPy formulas as NumPy functions that work on whole batches."""
+"""SymPy formulas turned into NumPy functions that work on whole batches.
+
+These are for formulas that are evaluated outside the solver, such as initial states and outputs.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -12,7 +15,11 @@ from epifit.model.expressions import symbol
 
 
 def derivative(formula: sympy.Expr, name: sympy.Symbol) -> sympy.Expr:
-    """As SymPy's, which for one term of a long sum works through all the others."""
+    """Return the derivative of a `formula` by the symbol `name`.
+
+    This is much faster than SymPy's own on long sums, because it skips the terms without the
+    symbol.
+    """
     if name not in _symbols(formula):
         return sympy.S.Zero
     if formula.is_Add:
@@ -35,7 +42,12 @@ def _symbols(formula: sympy.Expr) -> frozenset[sympy.Symbol]:
 
 
 class Formulas:
-    """Several formulas of the same named arguments, evaluated together."""
+    """Several formulas of the same arguments, evaluated together.
+
+    Args:
+        formulas: The formulas.
+        arguments: The names of their arguments, in the order in which they will be passed.
+    """
 
     def __init__(self, formulas: Iterable[sympy.Expr], arguments: Iterable[str]) -> None:
         self._formulas, self._arguments = tuple(formulas), tuple(arguments)
@@ -45,7 +57,12 @@ class Formulas:
         return Formulas, (self._formulas, self._arguments)  # generated code cannot be pickled
 
     def __call__(self, shape: tuple[int, ...], *arguments: Floats) -> Floats:
-        """An array of `(formula, *shape)`. An undefined value is NaN or infinite, not an error."""
+        """Return the values by `[formula, *shape]`. An undefined value is NaN or infinite.
+
+        Args:
+            shape: The shape to which all the arguments broadcast.
+            arguments: An array for each argument.
+        """
         results = np.empty((len(self._formulas), *shape))
         with np.errstate(all="ignore"):
             for index, values in enumerate(self._function(*arguments)):

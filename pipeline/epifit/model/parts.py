@@ -1,4 +1,8 @@
-"""Groups that never meet, such as districts with no travel: each has an epidemic of its own."""
+"""Groups that never meet, such as districts with no travel between them.
+
+Each such group has its own epidemic and its own reproduction number. Finding them lets the solver
+and the analysis treat many small models in place of one large one.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -17,19 +21,30 @@ Labels = tuple[str, ...]
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Groups with the same equations. `model` is that of any one, without its labels."""
+    """Several separate groups that have the same equations.
+
+    Attributes:
+        model: The model of any one of the groups, with its labels removed from the names.
+        names: For each group, the whole model's name for each name in `model`.
+    """
 
     model: Model
-    names: dict[Labels, dict[str, str]]  # for each group, the whole model's name for each of those
+    names: dict[Labels, dict[str, str]]
 
     def sets(self, whole: Model, sets: Floats) -> Floats:
-        """`[set × group, parameter]` of `model`, from `[set, parameter]` of the `whole`."""
+        """Return every group's parameter set, by `[set × group, parameter]`.
+
+        Args:
+            whole: The model of all the groups.
+            sets: The parameter sets of the whole model, by `[set, parameter]`.
+        """
         columns = [
             [whole.column(own[n]) for n in self.model.parameters] for own in self.names.values()
         ]
         return sets[:, np.array(columns, dtype=int)].reshape(-1, len(self.model.parameters))
 
     def of_group(self, labels: Labels, formula: sympy.Expr) -> sympy.Expr:
+        """Return a `formula` of the small model in the names of the group with these `labels`."""
         names = self.names[labels]
         return formula.xreplace(
             {s: symbol(names.get(s.name, s.name)) for s in formula.free_symbols}
@@ -38,8 +53,12 @@ class Parts:
 
 @lru_cache(16)
 def strata_apart(model: Model) -> tuple[str, ...]:
-    """Those whose groups never meet. All compartments have them, and no flow joins two groups."""
-    if not (strata := model.strata).groups:
+    """Return the strata of the `model` whose groups never meet.
+
+    Every compartment differs by such a stratum, and no flow or event involves two of its groups.
+    """
+    strata = model.strata
+    if not strata.groups:
         return ()
     cells = {name: strata.cell_of(name) for name in (*model.compartments, *model.parameters)}
     apart = {s for s, groups in strata.groups.items() if len(groups) > 1}
@@ -54,14 +73,16 @@ def strata_apart(model: Model) -> tuple[str, ...]:
 
 
 def group_of(model: Model, name: str) -> Labels:
-    """Its labels in the `strata_apart`."""
+    """Return the labels that `name` has in the strata whose groups never meet."""
     cell = model.strata.cell_of(name)
     return tuple(cell[stratum] for stratum in strata_apart(model) if stratum in cell)
 
 
 @lru_cache(16)
 def parts_of(model: Model) -> list[Parts]:
-    """Of a model with `strata_apart`. Events play no part in them."""
+    """Return the separate groups of a `model`, collected by their equations. Events are left
+    out.
+    """
     apart, flows, members = strata_apart(model), defaultdict(list), defaultdict(list)
     for flow in model.flows:
         flows[group_of(model, str(flow.source or flow.target))].append(flow)
@@ -79,16 +100,14 @@ def _part(
     model: Model, compartments: list[str], flows: list[Flow], apart: tuple[str, ...]
 ) -> tuple[Model, dict[str, str]]:
     formulas = [*(flow.rate for flow in flows), *(model.initial[name] for name in compartments)]
-    used = {each.name for formula in formulas for each in formula.free_symbols}
+    used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
     parameters = sorted(used & model.parameters.keys(), key=model.column)
     short = {name: model.strata.without(name, apart) for name in (*compartments, *parameters)}
-    renamed = {symbol(name): symbol(each) for name, each in short.items()}
-    numbers = {
-        name: each.model_copy(
-            update={"set": {short[p]: each.set[p] for p in parameters if p in each.set}}
-        )
-        for name, each in {bare(n): each for n, each in model.reproduction_numbers.items()}.items()
-    }
+    renamed = {symbol(name): symbol(own) for name, own in short.items()}
+    numbers = {}
+    for name, number in model.reproduction_numbers.items():
+        fixed = {short[p]: number.set[p] for p in parameters if p in number.set}
+        numbers[bare(name)] = number.model_copy(update={"set": fixed})
     part = replace(
         model,
         compartments=tuple(short[name] for name in compartments),
@@ -109,17 +128,20 @@ def _part(
         integrals={},
         events=(),
     )
-    return part, {each: name for name, each in short.items()}
+    return part, {own: name for name, own in short.items()}
 
 
 def with_numbers_by_group(model: Model) -> Model:
-    """Each of the groups that never meet has its own reproduction numbers."""
-    if not (apart := strata_apart(model)):
+    """Return the `model` with its own reproduction numbers for each of the groups that never
+    meet.
+    """
+    apart = strata_apart(model)
+    if not apart:
         return model
     strata, declared = model.strata, model.reproduction_numbers
     numbers = {
-        indexed(n, cell.values()): each
-        for n, each in declared.items()
+        indexed(n, cell.values()): number
+        for n, number in declared.items()
         for cell in strata.cells(apart)
     }
     strata = replace(strata, dimensions=strata.dimensions | dict.fromkeys(declared, apart))

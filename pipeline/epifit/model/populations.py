@@ -1,4 +1,8 @@
-"""The populations of a model, and the counts of infection that each has without declaring them."""
+"""The populations of a model, and the counts of infection that follow from its flows.
+
+A model may have several populations, such as people and mosquitoes. Without any declaration, each
+has its new infections, its number infected and its attack rate.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,10 +18,11 @@ from epifit.model.strata import bare
 
 
 def populations(model: Model, across_strata: bool = False) -> list[list[str]]:
-    """The groups of compartments that flows join: people and mosquitoes make two.
+    """Return the names of the compartments in each population. Flows join a population together.
 
     Args:
-        across_strata: The young and the old are one, even if nobody ages.
+        across_strata: Whether all the groups of a compartment are one population, even if no flow
+            joins them.
     """
     groups = {name: {name} for name in model.compartments}
     links: list[Flow | Event] = [*model.flows, *model.events]
@@ -35,7 +40,9 @@ def populations(model: Model, across_strata: bool = False) -> list[list[str]]:
 
 
 def drivers(model: Model) -> list[str]:
-    """The states that are no population which infection passes through: a rate, or awareness."""
+    """Return the states that are not part of any infected population, such as a rate or
+    awareness.
+    """
     groups = populations(model)
     hosts = [group for group in groups if set(group) & set(model.infected)]
     # A move may be written as two flows: one out of the model, and one into it.
@@ -46,17 +53,17 @@ def drivers(model: Model) -> list[str]:
         for group in groups
         if group not in hosts and halves.isdisjoint(group)
         for name in group
-        if not any(_is_total(model, name, each) for each in hosts)
+        if not any(_is_total(model, name, host) for host in hosts)
     ]
 
 
 def _is_total(model: Model, name: str, group: list[str]) -> bool:
-    gap = net_flow(name, model.flows) - sum(net_flow(each, model.flows) for each in group)
+    gap = net_flow(name, model.flows) - sum(net_flow(member, model.flows) for member in group)
     return cancels(gap.xreplace({symbol(name): sum(map(symbol, group))}))
 
 
 def counts(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
-    """The rate of new infections and the number infected, by label.
+    """Return the rate of new infections and the number infected in each population, by label.
 
     They are never added across populations, which may be of people, mosquitoes or bacteria.
     """
@@ -65,7 +72,8 @@ def counts(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
     spontaneous = spontaneous_flows(model)
     infecting = [flow for flow in model.flows if flow.infection or flow in spontaneous]
     rates, levels = {}, {}
-    for infected in (groups := [group for group in groups if group]):
+    groups = [group for group in groups if group]
+    for infected in groups:
         where = f" in {' + '.join(dict.fromkeys(map(bare, infected)))}" if len(groups) > 1 else ""
         if arrivals := [flow.rate for flow in infecting if flow.target in infected]:
             rates[f"New infections{where}"] = sympy.Add(*arrivals)
@@ -74,7 +82,10 @@ def counts(model: Model) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
 
 
 def with_counts(model: Model) -> Model:
-    """With one population, formulas call them `infections` and `infected`, if those are free."""
+    """Return the `model` with its counts as outputs.
+
+    If it has one population, formulas may call them `infections` and `infected`.
+    """
     rates, levels = counts(model)
     named = {label: symbol(label) for label in rates} | levels
     aliases = {"infections": "New infections", "infected": "Infected"}
@@ -83,40 +94,47 @@ def with_counts(model: Model) -> Model:
     return replace(model, integrals={**model.integrals, **rates}, vocabulary=vocabulary)
 
 
-# The share of a population that has ever been infected.
-#
-# It is not the sum of all infections, which counts the reinfected twice, nor the share who are
-# immune. Most compartments hold only people who have been infected, or only people who have not. A
-# compartment X with both, such as the susceptible where immunity wanes, gets a further equation for
-# the number Y of them who have been. Every flow out of X takes the share Y / X of those.
-
 NAME = "attack_rate"
 ATTACK_RATE = symbol("attack rate")  # with a space, it is none of the user's names
 
 
 @dataclass(frozen=True)
 class AttackRate:
-    """Its formula, and the equation and the start of each further variable in that."""
+    """The share of a population that has ever been infected, and the extra variables that it needs.
+
+    This is not the sum of all infections, which counts the reinfected twice. Most compartments hold
+    only people who have been infected, or only people who have not. A compartment X with both kinds
+    gets an equation for the number Y who have been. Every flow out of X takes the share Y / X of
+    those.
+
+    Attributes:
+        formula: The attack rate, in the compartments and the extra variables.
+        equations: The time derivative of each extra variable.
+        initial: The start of each extra variable.
+        jumps: What the events add to each extra variable.
+    """
 
     formula: sympy.Expr
     equations: dict[str, sympy.Expr]
     initial: dict[str, sympy.Expr]
-    jumps: dict[str, sympy.Expr]  # what the events add to each
+    jumps: dict[str, sympy.Expr]
 
 
 def hosts(model: Model) -> list[str]:
-    """The compartments of the population that catches it. None if there are several, or none."""
+    """Return the compartments of the one population that catches the infection, or [] if not
+    one.
+    """
     infectable = {flow.source for flow in model.flows if flow.infection and flow.source}
     groups = [group for group in populations(model, True) if infectable.intersection(group)]
     return groups[0] if len(groups) == 1 else []
 
 
 def attack_rate(model: Model) -> AttackRate:
-    """For a model that has `hosts`."""
+    """Return the attack rate of a `model` that has `hosts`."""
     people = hosts(model)
     steady, sudden = (
-        [flow for flow in each if flow.source in people or flow.target in people]
-        for each in (model.flows, moves(model))
+        [flow for flow in links if flow.source in people or flow.target in people]
+        for links in (model.flows, moves(model))
     )
     flows = [*steady, *sudden]
     after = _reached(set(model.infected).intersection(people), flows)
@@ -147,7 +165,9 @@ def attack_rate(model: Model) -> AttackRate:
 
 
 def _reached(start: Iterable[str | None], flows: list[Flow]) -> set[str | None]:
-    """None is the outside, from which people are born. Nobody comes back from there."""
+    """Return all that flows can reach from `start`. None is the outside, from which people are
+    born.
+    """
     reached = set(start)
     links = {(flow.source, flow.target) for flow in flows if flow.target and flow.rate != 0}
     while further := {target for source, target in links if source in reached} - reached:

@@ -1,4 +1,7 @@
-"""The model file, format 1. docs/reference/model-file.md describes it."""
+"""The keys of a model file, as pydantic classes that check their types.
+
+The page docs/reference/model-file.md describes each key.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -20,6 +23,7 @@ def _as_number(value: Any) -> Any:
 
 
 def as_list(value: Any) -> Any:
+    """Return `value` in a list, unless it is a list already."""
     return value if isinstance(value, list) else [value]
 
 
@@ -32,6 +36,8 @@ DAYS_IN = {"day": 1.0, "week": 7.0, "fortnight": 14.0, "month": 365.25 / 12, "ye
 
 
 class Compartment(Section):
+    """An entry under `compartments`."""
+
     meaning: str = ""
     initial: Formula = "0"
     infected: bool = False
@@ -40,6 +46,8 @@ class Compartment(Section):
 
 
 class Parameter(Section):
+    """An entry under `parameters`."""
+
     value: Number
     unit: Formula = ""
     meaning: str = ""
@@ -47,6 +55,8 @@ class Parameter(Section):
 
 
 class FlowEntry(Section):
+    """An entry under `flows`."""
+
     source: str | None = Field(None, alias="from")
     target: str | None = Field(None, alias="to")
     rate: Formula
@@ -54,6 +64,8 @@ class FlowEntry(Section):
 
 
 class EventEntry(Section):
+    """An entry under `events`."""
+
     source: str | None = Field(None, alias="from")
     target: str | None = Field(None, alias="to")
     number: Formula | None = None
@@ -64,17 +76,23 @@ class EventEntry(Section):
 
 
 class Output(Section):
+    """An entry under `outputs`: a formula's value, or its integral from t = 0."""
+
     value: Formula | None = None
     integral: Formula | None = None
     meaning: str = ""
 
 
 class ReproductionNumber(Section):
+    """An entry under `reproduction_numbers`: R with some parameters `set` to other values."""
+
     meaning: str = ""
     set: dict[str, Number] = Field(default_factory=dict)
 
 
 class ModelFile(Section):
+    """A whole model file, after its strata have been written out."""
+
     format: int
     title: str = ""
     citation: str = ""

@@ -26,7 +26,8 @@ def staged(model: Model) -> Model:
         return model
     whole, exits = totals(model), {name: list[sympy.Expr]() for name in model.stages}
     for flow in model.flows:
-        if (each := _ends_the_stay(model, flow)) is not None:
+        each = _ends_the_stay(model, flow)
+        if each is not None:
             exits[str(flow.source)].append(each)
     flows = [each for flow in model.flows for each in _flows(model, flow, exits)]
     for name, rates in exits.items():
@@ -47,7 +48,7 @@ def staged(model: Model) -> Model:
         initial=initial,
         infected_before=model.infected_before.xreplace(whole),
         integrals={name: _counted(model, rate, exits) for name, rate in model.integrals.items()},
-        vocabulary={name: each.xreplace(whole) for name, each in model.vocabulary.items()}
+        vocabulary={name: symbol.xreplace(whole) for name, symbol in model.vocabulary.items()}
         | {name: symbol(name) for name in initial},
         stages={},
     )
@@ -93,7 +94,8 @@ def _from_stage(
     model: Model, rate: sympy.Expr, name: str | None, stage: str | None, share: sympy.Expr
 ) -> sympy.Expr:
     """The part of a rate out of the compartment `name` that falls to one of its stages."""
-    each = rate / (whole := symbol(str(name)))
+    whole = symbol(str(name))
+    each = rate / whole
     if stage and name in model.stages and not sympy.denom(each).has(whole):
         return each.xreplace(totals(model)) * symbol(stage)
     return rate.xreplace(totals(model)) * share
@@ -101,7 +103,8 @@ def _from_stage(
 
 def _flows(model: Model, flow: Flow, exits: Mapping[str, list[sympy.Expr]]) -> Iterator[Flow]:
     ends = list(_ends(model, flow))
-    if (each := _ends_the_stay(model, flow)) is not None:
+    each = _ends_the_stay(model, flow)
+    if each is not None:
         source, target, _ = ends[-1]
         yield Flow(source, target, len(ends) * each * symbol(str(source)), False)
     elif flow.source is None:
@@ -138,7 +141,8 @@ def _counted(model: Model, rate: sympy.Expr, exits: Mapping[str, list[sympy.Expr
     terms, changed = [], False
     for term in sympy.Add.make_args(sympy.expand_mul(rate)):
         for name in (used.name for used in term.free_symbols if used.name in exits):
-            if (each := _per_person(model, term, name)) is not None and any(
+            each = _per_person(model, term, name)
+            if each is not None and any(
                 way.free_symbols & each.free_symbols or way == each.as_coeff_Mul()[0]
                 for way in exits[name]
             ):

@@ -1,4 +1,8 @@
-"""The groups of each stratum, and the names that differ by them, such as S[child][north]."""
+"""The groups of each stratum, and the names that differ by them, such as S[child][north].
+
+A stratum is one way to divide a population, such as by age. A cell is one group from each of some
+strata. A reference is a name with the labels of none, some or all of its strata.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -12,68 +16,97 @@ _LABELS = re.compile(r"\[([^\[\]]+)\]")
 
 
 class Matrix(NamedTuple):
-    rows: str  # a stratum
+    """A matrix over groups.
+
+    Attributes:
+        rows: The stratum of its rows.
+        columns: The stratum of its columns.
+        entries: The values, by (row label, column label).
+    """
+
+    rows: str
     columns: str
     entries: Mapping[tuple[str, str], float]
 
 
 def indexed(name: str, labels: Iterable[str]) -> str:
+    """Return a `name` followed by its `labels` in brackets, as in S[child][north]."""
     return name + "".join(f"[{label}]" for label in labels)
 
 
 def bare(name: str) -> str:
+    """Return a `name` without its labels."""
     return name.partition("[")[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """A `reference` is a bare name, with the labels of none, some or all of its strata."""
+    """All the strata of a model.
+
+    Attributes:
+        groups: The labels of each stratum.
+        dimensions: The strata by which each name differs.
+        matrices: The declared matrices, by name.
+    """
 
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by bare name
+    dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     matrices: dict[str, Matrix] = field(default_factory=dict)
 
     def ordered(self, strata: Collection[str]) -> tuple[str, ...]:
-        return tuple(each for each in self.groups if each in strata)
+        """Return some `strata` in the order in which they were declared."""
+        return tuple(stratum for stratum in self.groups if stratum in strata)
 
     def cells(self, strata: Collection[str]) -> Iterator[dict[str, str]]:
+        """Yield every combination of the groups of some `strata`, as a label for each stratum."""
         strata = self.ordered(strata)
-        for labels in product(*(self.groups[each] for each in strata)):
+        for labels in product(*(self.groups[stratum] for stratum in strata)):
             yield dict(zip(strata, labels, strict=True))
 
     def cell_of(self, reference: str) -> dict[str, str]:
-        """The groups that it names. A label may also be a stage's or a date's."""
+        """Return the groups that a `reference` names. Labels of stages and dates are ignored."""
         strata, cell = self.dimensions.get(bare(reference), ()), dict[str, str]()
         for label in _LABELS.findall(reference):
-            if free := [each for each in strata if each not in cell and label in self.groups[each]]:
+            if free := [
+                stratum
+                for stratum in strata
+                if stratum not in cell and label in self.groups[stratum]
+            ]:
                 cell[free[0]] = label
         return cell
 
     def free(self, reference: str) -> set[str]:
-        """The strata whose group it leaves open. None if it has a label that is no group's."""
+        """Return the strata whose group a `reference` leaves open. With an unknown label, none."""
         cell = self.cell_of(reference)
         if len(cell) < reference.count("["):
             return set()
         return set(self.dimensions.get(bare(reference), ())) - cell.keys()
 
     def name_in(self, reference: str, cell: Cell) -> str:
+        """Return a `reference` with the labels that it leaves open filled in from a `cell`."""
         if not self.free(reference):
             return reference
         whole = {**cell, **self.cell_of(reference)}
-        return indexed(bare(reference), (whole[each] for each in self.dimensions[bare(reference)]))
+        return indexed(
+            bare(reference), (whole[stratum] for stratum in self.dimensions[bare(reference)])
+        )
 
     def members(self, reference: str) -> list[str]:
+        """Return the full names of all the groups that a `reference` covers."""
         return [self.name_in(reference, cell) for cell in self.cells(self.free(reference))]
 
     def for_members(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        """One group's own value takes the place of that of all."""
+        """Return `values`, given by reference, by full name. A group's own value overrides a
+        general one.
+        """
         if not self.groups:
             return dict(values)
         general_first = sorted(values, key=lambda reference: str(reference).count("["))
-        return {name: values[each] for each in general_first for name in self.members(each)}
+        return {name: values[given] for given in general_first for name in self.members(given)}
 
     def without(self, name: str, strata: Collection[str]) -> str:
-        """The name with no label of those strata."""
+        """Return a `name` without its labels of the given `strata`."""
         for stratum, label in self.cell_of(name).items():
-            name = name.replace(f"[{label}]", "", stratum in strata)
+            if stratum in strata:
+                name = name.replace(f"[{label}]", "", 1)
         return name

@@ -1,4 +1,7 @@
-"""One series of the data, and how it follows from the model."""
+"""The definition of one observed series: its column in the data, and how it follows from the model.
+
+A study has one `Observation` for each entry under `observe`. It holds no data.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,6 +23,27 @@ Reading = Literal["level", "total", "running_sum", "since_last_report"]
 
 @dataclass(frozen=True)
 class Observation:
+    """One series that a study fits.
+
+    Attributes:
+        name: Its key under `observe`.
+        label: Its title in figures.
+        column: The column of the data that holds it.
+        reading: What that column is: a level, a running total, or new counts.
+        quantity: Its flow or output, as the study writes it.
+        steps: The steps from the epidemic to the reports, by their keys.
+        output: What the solver computes, after the formula steps. For a flow, this is its integral.
+        is_flow: Whether it is compared with the data period by period, and not as it stands.
+        period: The length of the periods whose counts the error family sees.
+        error: The error family.
+        dispersion: A number, or the name of a noise parameter.
+        autocorrelation: A number, or the name of a noise parameter.
+        left_out: The dates whose periods are not fitted.
+        optional: Whether the study goes on without this series if the data lack it.
+        independent: Whether a running total is fitted as if each value had its own error.
+        week_ends: The weekday on which weeks end (0 is Monday), unless the reports decide.
+    """
+
     name: str
     label: str
     column: str
@@ -27,56 +51,61 @@ class Observation:
     blanks_are_zero: bool
     zeros_are_missing: bool
     falls_are_missing: bool
-    quantity: str  # its flow or output, as the study writes it
-    steps: Mapping[str, Step]  # by their keys
-    output: sympy.Expr  # what the solver gives, after the formula steps. Of a flow, its integral
-    # A flow is compared period by period. An output is compared with the series as it stands.
+    quantity: str
+    steps: Mapping[str, Step]
+    output: sympy.Expr
     is_flow: bool
     period: Period
     error: ErrorFamily
-    # Each is a number, or the name of a noise parameter.
     dispersion: float | str
     autocorrelation: float | str
     left_out: tuple[pd.Timestamp, ...] = ()
-    optional: bool = False  # where the data have nothing of it, the study goes without
-    independent: bool = False  # a running total that is fitted as if it were a level
-    week_ends: int | None = None  # the weekday, where it is not left to the reports
+    optional: bool = False
+    independent: bool = False
+    week_ends: int | None = None
 
     @property
     def cumulative(self) -> bool:
+        """Whether the series adds up over time, as counts do and a level does not."""
         return self.reading != "level"
 
     @property
     def summed(self) -> bool:
-        """Whether its column holds new counts."""
+        """Whether the column holds new counts."""
         return self.reading in ("running_sum", "since_last_report")
 
     @property
     def catches_up(self) -> bool:
-        """Whether a report makes up for those that were missed before it."""
+        """Whether a report includes the cases of any missed reports before it."""
         return self.reading in ("total", "since_last_report")
 
     @property
     def trials_column(self) -> str | None:
+        """The column that has the numbers tested, if the series is a survey with such a column."""
         trials = self.error.trials if isinstance(self.error, Binomial) else None
         return trials if isinstance(trials, str) else None
 
     @property
     def provisional(self) -> bool:
+        """Whether the newest counts are declared to be incomplete."""
         return any(step.provisional for step in self.series_steps)
 
     @property
     def snapshots(self) -> str | None:
-        """If they give its completeness: the pattern of their files, or "" for a publisher's."""
+        """The pattern of the earlier files that show the completeness: "" for a publisher's, or
+        None.
+        """
         step = self.steps.get("completeness")
         return step.snapshots if isinstance(step, Completeness) else None
 
     @property
     def fitted_as_total(self) -> bool:
+        """Whether a sum of squares compares the running total itself, and not its rises."""
         return self.cumulative and not self.is_flow
 
     @property
     def series_steps(self) -> list[SeriesStep]:
+        """The steps that act on the solution, and not inside the solver."""
         return [step for step in self.steps.values() if isinstance(step, SeriesStep)]
 
     def reported(
@@ -88,17 +117,20 @@ class Observation:
         final: bool = True,
         days: Integers | None = None,
     ) -> Floats:
-        """The expected reports by `[set, date]`, as running totals or as levels.
+        """Return the expected reports by `[set, date]`, as running totals or as levels.
 
         Args:
-            curves: `[set, date]`, the solution for `output`.
+            curves: The solution for `output`, by `[set, date]`.
             dates: Every day from the window's start.
-            sets: `[set, parameter]`, the parameters of `model` that were solved for.
-            final: As they will be once all are in, and not as they stand in the file.
-            days: The places among the `dates` that are wanted. By default, all.
+            model: The model that was solved.
+            sets: The parameters that it was solved for, by `[set, parameter]`.
+            final: Whether to give the counts as they will be once complete, and not as they stand
+                now.
+            days: The indices of the dates that are wanted. By default, all.
         """
         days = np.arange(curves.shape[1]) if days is None else days
-        if not (steps := [step for step in self.series_steps if not (final and step.provisional)]):
+        steps = [step for step in self.series_steps if not (final and step.provisional)]
+        if not steps:
             return curves[:, days]
         parameters = dict(zip(model.parameters, sets.T[:, :, None], strict=True))
         if self.cumulative and len(steps) == 1:

@@ -1,4 +1,8 @@
-"""An observation with its data, cut into the periods that its error model sees."""
+"""An observation together with its data, cut into the periods that its error family sees.
+
+Each value of a running total repeats all the errors before it (King et al. 2015). So totals are
+turned back into the amounts added in each period. A level, such as beds occupied, is used as it is.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -13,17 +17,17 @@ from epifit.observation.definition import Observation
 from epifit.observation.families.family import ErrorFamily
 from epifit.observation.families.surveys import Binomial
 
-# The amounts that an error model sees.
-#
-# Each value of a running total repeats all the errors before it, so totals are turned back into
-# the amounts added in each period. A level, such as beds occupied, is used as it is.
-
 SATURDAY = 5  # on which the weeks of epidemiology end
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """Positions in the window's dates. A level has ends only."""
+    """The periods of a series, as indices into the window's dates.
+
+    Attributes:
+        starts: For each period, the last date before it. A level has no periods, and so None.
+        ends: The last date of each period.
+    """
 
     starts: Integers | None
     ends: Integers
@@ -37,12 +41,16 @@ class Periods:
         blanks: Flags | None = None,
         steps: pd.DatetimeIndex | None = None,
     ) -> "Periods":
-        """A total that is missing at a period's end joins that period to the next.
+        """Return the usable periods of an `observation`.
 
-        New counts cannot be made up for later, so a period with one of their `blanks` is left out.
+        If a total is missing at the end of a period, that period is joined to the next. A missing
+        new count cannot be made up later, so its period is left out.
 
         Args:
-            steps: The window's dates, if `dates` has others between them.
+            dates: The dates of the values.
+            values: The running total or the level on each date, with NaN where there is no report.
+            blanks: Which dates have a missing new count.
+            steps: The window's own dates, if `dates` has others between them.
         """
         reported = np.flatnonzero(np.isfinite(values))
         if not observation.cumulative:
@@ -64,21 +72,25 @@ class Periods:
 
     @classmethod
     def between(cls, marks: Integers) -> "Periods":
-        """Return the periods from each mark to the next."""
+        """Return the periods from each of the `marks` to the next."""
         return cls(marks[:-1], marks[1:])
 
     @property
     def marks(self) -> Integers:
-        """All the positions at which the series is read."""
+        """The indices of all the dates on which the series is read."""
         return self.ends if self.starts is None else np.union1d(self.starts, self.ends)
 
     def among(self, marks: Integers) -> "Periods":
-        """The same periods, for curves that were taken at `marks` only."""
+        """Return the same periods as indices into `marks`, for curves that were solved only
+        there.
+        """
         starts = None if self.starts is None else np.searchsorted(marks, self.starts)
         return Periods(starts, np.searchsorted(marks, self.ends))
 
     def amounts(self, curves: Floats) -> Floats:
-        """From `[..., date]` to `[..., period]`: the rise of a total, or a level at its end."""
+        """Return `[..., period]` from `curves[..., date]`: the rise of a total, or a level at
+        the end.
+        """
         read = curves[..., self.ends]
         return read if self.starts is None else read - curves[..., self.starts]
 
@@ -89,7 +101,9 @@ class Periods:
         return self.amounts(np.nancumsum(counts, axis=-1)), known / dates
 
     def readings(self, amounts: Floats, baseline: float) -> Floats:
-        """From the amounts of periods with no gaps to the series at its marks."""
+        """Return the series at its marks, from the `amounts` of consecutive periods and a
+        `baseline`.
+        """
         if self.starts is None:
             return amounts
         return baseline + np.cumulative_sum(amounts, axis=-1, include_initial=True)
@@ -116,20 +130,29 @@ def _ends_a_period(
     return np.asarray(days.day_of_week == (reports.argmax() if clearly else SATURDAY))
 
 
-# An observation with its data.
-
-
 @dataclass(frozen=True, eq=False)
 class ObservedSeries:
-    """Its methods take `expected[draw, period]`, and `dispersion` and `rho` as `[draw, 1]`."""
+    """One observation with its data.
+
+    Its methods take `expected` by `[draw, period]`, and `dispersion` and `rho` by `[draw, 1]`.
+
+    Attributes:
+        observation: The definition of the series.
+        error: The observation's error family, with the sizes of its surveys if it has any.
+        dates: The window's dates, and any dates between them that have a report.
+        values: The series on each of those dates, with NaN where nothing was reported.
+        periods: The periods that can be used.
+        amounts: The reported amount of each period.
+        margins: For each period, how far a hidden count such as "<5" may lie from its amount.
+    """
 
     observation: Observation
-    error: ErrorFamily  # the observation's, with the sizes of its surveys
-    dates: pd.DatetimeIndex  # the window's, and any between them on which something was reported
-    values: Floats  # [date]; NaN where nothing was reported
-    periods: Periods  # those that are usable
-    amounts: Floats  # [period]
-    margins: Floats  # [period]: how far a suppressed count may lie either side of its amount
+    error: ErrorFamily
+    dates: pd.DatetimeIndex
+    values: Floats
+    periods: Periods
+    amounts: Floats
+    margins: Floats
 
     @classmethod
     def of(
@@ -139,7 +162,12 @@ class ObservedSeries:
         steps: pd.DatetimeIndex,
         dates: pd.DatetimeIndex | None = None,
     ) -> "ObservedSeries":
-        """From the table of a `Series`, and the window's `steps`."""
+        """Return an `observation` with its data from the `table` of a `Series`.
+
+        Args:
+            steps: The window's own dates.
+            dates: The dates on which to read the table. By default, those that `dates_read` gives.
+        """
         name, error = observation.name, observation.error
         dates = dates_read([observation], table, steps) if dates is None else dates
         names = [name, blanks_series(name), below_series(name), trials_series(name)]
@@ -155,6 +183,7 @@ class ObservedSeries:
         return cls(observation, error, dates, values, periods, *amounts)
 
     def log_likelihoods(self, expected: Floats, dispersion: Floats, rho: Floats) -> Floats:
+        """Return the log likelihood of each period, by `[draw, period]`."""
         if not self.margins.any():
             return self.error.log_likelihood(self.amounts, expected, dispersion, rho)
         ends = self.amounts - self.margins, self.amounts + self.margins
@@ -163,7 +192,13 @@ class ObservedSeries:
     def log_likelihood_of(
         self, period: int, expected: Floats, before: Floats | None, dispersion: Floats, rho: Floats
     ) -> Floats:
-        """Of one period, by `[draw, particle]`. `before` is what was expected in the last."""
+        """Return the log likelihood of one period by `[draw, particle]`, for a particle filter.
+
+        Args:
+            period: The index of the period.
+            expected: The expected amount of that period, by `[draw, particle]`.
+            before: The expected amount of the previous period, or None for the first.
+        """
         error, margin = self.error.of_period(period), self.margins[period]
         centres, spreads = error.admissible(expected), dispersion
         if before is None:
@@ -171,9 +206,12 @@ class ObservedSeries:
         elif rho.any():
             centres = error.centre(centres, error.admissible(before), self.amounts[period - 1], rho)
         counts = self.amounts[period] - margin + np.arange(2 * margin + 1)
-        return reduce(np.logaddexp, (error.log_density(each, centres, spreads) for each in counts))
+        return reduce(
+            np.logaddexp, (error.log_density(count, centres, spreads) for count in counts)
+        )
 
     def deviance_residuals(self, expected: Floats, dispersion: Floats, rho: Floats) -> Floats:
+        """Return the deviance residual of each period, by `[draw, period]`."""
         residuals = self.error.deviance_residuals(self.amounts, expected, dispersion, rho)
         if not self.margins.any():
             return residuals
@@ -181,7 +219,9 @@ class ObservedSeries:
         return np.where(self.margins > 0, np.sqrt(losses), residuals)
 
     def nearest_to(self, amounts: Floats) -> "ObservedSeries":
-        """With each suppressed count as near to `amounts[period]` as its range allows."""
+        """Return the series with each hidden count as near to `amounts[period]` as its range
+        allows.
+        """
         ends = self.amounts - self.margins, self.amounts + self.margins
         return replace(self, amounts=np.clip(amounts, *ends))
 
@@ -192,21 +232,22 @@ class ObservedSeries:
 
     @property
     def days(self) -> Integers | None:
-        """The length of each period. A level has none."""
+        """The length of each period in days, or None for a level."""
         if self.periods.starts is None:
             return None
         return (self.dates[self.periods.ends] - self.dates[self.periods.starts]).days.to_numpy()
 
     @property
     def per_usual_period(self) -> pd.Series:
-        """As `by_date`, with a report that covers several periods shared out among them."""
-        if (days := self.days) is None:
+        """The amounts by date, each scaled to the usual length of a period."""
+        days = self.days
+        if days is None:
             return self.by_date
         usual = np.bincount(days).argmax()
         return self.by_date * (1 if 28 <= usual <= 31 and days.max() <= 31 else usual / days)
 
     def as_fitted(self, curves: Floats) -> Floats:
-        """What a sum of squares compares, from `[..., date]`."""
+        """Return the values of `curves[..., date]` that a sum of squares compares with the data."""
         if self.observation.is_flow:
             return self.periods.amounts(curves)
         return curves[..., np.isfinite(self.values)]
@@ -215,8 +256,8 @@ class ObservedSeries:
 def dates_read(
     observations: Iterable[Observation], table: pd.DataFrame, steps: pd.DatetimeIndex
 ) -> pd.DatetimeIndex:
-    """The window's `steps`, and the dates between them that the `table` has for these series."""
+    """Return the window's `steps`, and the dates between them on which the `table` has reports."""
     kinds = (str, blanks_series, below_series)
-    names = [kind(each.name) for each in observations for kind in kinds]
+    names = [kind(observation.name) for observation in observations for kind in kinds]
     used = table.reindex(columns=names).dropna(how="all").index
     return steps.union(used[(used > steps[0]) & (used < steps[-1])])

@@ -17,8 +17,9 @@ READERS = ("data.dates", "data.publishers", "data.tables", "data.reading")
 
 @cache
 def code_digest(*stages: str, without: tuple[str, ...] = ()) -> str:
-    """Return one SHA-256 of the files that `code_behind` lists."""
-    return digest_of([sha256_of(path) for path in sorted(code_behind(*stages, without=without))])
+    """Return one SHA-256 of the files that `code_behind` lists, or of all code with no `stages`."""
+    files = code_behind(*stages, without=without) if stages else PACKAGE.rglob("*.py")
+    return digest_of([sha256_of(path) for path in sorted(files)])
 
 
 def code_behind(*stages: str, without: tuple[str, ...] = ()) -> set[Path]:

@@ -43,7 +43,7 @@ def load_fit(study: Study, layout: Layout) -> Fit:
 
 def as_starts(records: Iterable[dict[str, Any]]) -> list[Start]:
     starts = (Start(**record) for record in records)
-    return [replace(each, loss=math.inf) if each.loss is None else each for each in starts]
+    return [replace(start, loss=math.inf) if start.loss is None else start for start in starts]
 
 
 # `posterior.nc`.

@@ -30,7 +30,8 @@ def save_recent(recent: Recent | str | None, layout: Layout) -> None:
     if isinstance(recent, Recent) and recent.dataset.study.needs_panel:
         for place, dataset in enumerate(recent.earlier.values(), start=1):
             dataset.series.save(layout.recent / f"earlier-{place}")
-        recent.panel.save(path := layout.recent / _PANEL)
+        path = layout.recent / _PANEL
+        recent.panel.save(path)
         record |= {"earlier": len(recent.earlier), "panel_sha256": sha256_of(path)}
     write_record(layout.recent / _STATE, record)
 
@@ -49,7 +50,9 @@ def save_forecast(
     study: Study, outcomes: Mapping[str, SeriesForecast | str], layout: Layout
 ) -> None:
     """`outcomes` has each series' forecast or why there is none, the leading series first."""
-    made = {name: each for name, each in outcomes.items() if isinstance(each, SeriesForecast)}
+    made = {
+        name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SeriesForecast)
+    }
     leading = next(iter(outcomes.values()), None)
     layout.forecast_page.unlink(missing_ok=True)  # it shows the forecast before this one
     write_table(layout.forecasts, model_output(each.forecast for each in made.values()))
@@ -58,7 +61,7 @@ def save_forecast(
         "obstacle": leading if isinstance(leading, str) else None,
         "inputs": _inputs(study, layout),
         "series": {name: each.as_record() for name, each in made.items()},
-        "withheld": {name: each for name, each in outcomes.items() if name not in made},
+        "withheld": {name: outcome for name, outcome in outcomes.items() if name not in made},
     }
     write_record(layout.forecast, record)
 
@@ -85,14 +88,18 @@ def _state(layout: Layout) -> dict[str, Any]:
 
 
 def _dataset(study: Study, layout: Layout, folder: str = "") -> Dataset:
-    series = Series.load(path := layout.recent / folder)
+    path = layout.recent / folder
+    series = Series.load(path)
     return dataset_in(for_forecast(study, pd.Timestamp(series.source.window[1])), series, path)
 
 
 def _alone(dataset: Dataset) -> Panel:
     """Return the panel of one place, from the running totals in its window."""
     study, series = dataset.study, dataset.series
-    totals = tuple(replace(each, column=each.name, reading="total") for each in study.observations)
+    totals = tuple(
+        replace(observation, column=observation.name, reading="total")
+        for observation in study.observations
+    )
     reports = {series.source.location or study.name: Reports(series.table, "", "")}
     return Panel.of(replace(study, observations=totals), reports, study.window.end)
 

@@ -76,7 +76,8 @@ def finish_replacing(layout: Layout) -> None:
     done = Layout.of("", layout.folder / FINISHED)
     with suppress(EpifitError):  # it goes first, so without it they have been removed
         for name in read_record(done.folder / _REMOVED, "")["files"]:
-            if (path := layout.folder / name).resolve().is_relative_to(layout.folder.resolve()):
+            path = layout.folder / name
+            if path.resolve().is_relative_to(layout.folder.resolve()):
                 path.unlink(missing_ok=True)
         (done.folder / _REMOVED).unlink(missing_ok=True)
     # The card goes last, since it vouches for the rest.

@@ -114,7 +114,11 @@ def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
         with h5netcdf.File(path, "r") as file:
             group = file["posterior"]
             attributes = dict(group.attrs)
-            stored = {name: each[...] for name, each in group.variables.items() if each.ndim >= 2}
+            stored = {
+                name: variable[...]
+                for name, variable in group.variables.items()
+                if variable.ndim >= 2
+            }
     except (OSError, ValueError, KeyError):
         raise EpifitError(f"{path} is missing or damaged. {remedy}") from None
     require_record_format(path, attributes.get("format"))

@@ -69,8 +69,9 @@ class StoredResults(Displayed):
         self.origin: str = card["origin"]
         self.converged: bool = card["converged"]
         self.headline: str = card["headline"]
+        outdated = list(_outdated(study, inputs, layout))
         self.doubts: list[str] = [
-            *(outdated := list(_outdated(study, inputs, layout))),
+            *outdated,
             *card["doubts"],
         ]
         for doubt in outdated:

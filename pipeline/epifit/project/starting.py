@@ -29,7 +29,8 @@ def _schedules(shipped: Mapping[str, bytes], folder: Path) -> dict[str, bytes]:
     in_cron = [shlex.quote(each).replace("%", r"\%") for each in (place, python)]
     escaped = python.replace("\\", "\\\\").replace('"', r"\"").replace("%", "%%")
     crontab = shipped["deploy/crontab"].decode().replace('"$HOME/epifit"', in_cron[0])
-    service = shipped[name := "deploy/epifit-recalibrate.service"].decode()
+    name = "deploy/epifit-recalibrate.service"
+    service = shipped[name].decode()
     service = service.replace("=%h/epifit/.venv/bin/epifit", f'="{escaped}" -m epifit')
     return {
         "deploy/crontab": crontab.replace(_FOUND_ON_PATH, f"{in_cron[1]} -m epifit").encode(),

@@ -274,9 +274,11 @@ def _on_file(study: Study, file: DataFile, hints: Hints, location: str | None) -
         data=study.data.model_copy(update=given | source),
         data_file=file,
     )
-    dates = reported_dates(file, own_reports(study), [each.column for each in study.required])
+    dates = reported_dates(
+        file, own_reports(study), [observation.column for observation in study.required]
+    )
     if usual_gap(dates) > 7 and study.span.every == "day":
-        sparse = (replace(each, period=1) for each in study.observations)
+        sparse = (replace(observation, period=1) for observation in study.observations)
         note = "The file has less than one report a week, so each is fitted as it comes."
         study = replace(
             study, observations=tuple(sparse), forecast=None, notes=(note, *study.notes)

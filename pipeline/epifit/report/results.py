@@ -65,11 +65,11 @@ class Results:
         if study.model.stochastic or study.transmission or not (counted and study.model.infected):
             return None  # knots leave some room for it
         reported = max(
-            each.amounts.sum() * study.groups_of(name)
-            if each.observation.cumulative
-            else each.amounts.max()
-            for name, each in self.by_series.items()
-            if each.error.of_counts
+            one_series.amounts.sum() * study.groups_of(name)
+            if one_series.observation.cumulative
+            else one_series.amounts.max()
+            for name, one_series in self.by_series.items()
+            if one_series.error.of_counts
         )
         infections = max(self.summary["infections"] or 0, reported, 1)
         return infections if infections < FEW_INFECTIONS else None

@@ -52,7 +52,8 @@ def situation_of(results: Results, findings: Findings) -> Situation:
             f"others (Rt; 95% interval {interval(rt)}). The chance that infections were growing is "
             f"{chance(rt['above_one'])}."
         ) + " That takes the rates to have been constant." * constant
-        if (growth := results.summary["growth_rate"]) and None not in growth.values():
+        growth = results.summary["growth_rate"]
+        if growth and None not in growth.values():
             lines["Speed"] = _speed(growth, not _TRENDS[2][0] <= rt["above_one"] < _TRENDS[1][0])
     forecast = results.forecast_result.forecast if usable else None
     if forecast:
@@ -77,12 +78,14 @@ def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
     """The leading series and its label. Counts by group are added up, if their periods agree."""
     first = results.leading
     name, label = first.observation.name, first.observation.label
-    groups = [each for other, each in results.by_series.items() if bare(other) == bare(name)]
-    alike = all(each.by_date.index.equals(first.by_date.index) for each in groups)
+    groups = [
+        one_series for other, one_series in results.by_series.items() if bare(other) == bare(name)
+    ]
+    alike = all(group.by_date.index.equals(first.by_date.index) for group in groups)
     if len(groups) == 1 or not (alike and first.error.of_counts and first.observation.cumulative):
         return label, first
     own = ", ".join(["", *results.study.series_strata.cell_of(name).values()])
-    amounts, margins = np.sum([(each.amounts, each.margins) for each in groups], axis=0)
+    amounts, margins = np.sum([(group.amounts, group.margins) for group in groups], axis=0)
     total = replace(first, amounts=amounts, margins=margins)
     return f"{label.removesuffix(own)}, in all {len(groups)} groups", total
 

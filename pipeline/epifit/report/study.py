@@ -29,12 +29,15 @@ def assumptions(study: Study, simulated: bool) -> list[Assumption]:
 
 def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
     entries, used, given = study.entries, study.used_names, study.entries.set
-    unknowns = {each.name: each for each in study.declared}
+    unknowns = {observation.name: observation for observation in study.declared}
     shipped = study.model.path.is_relative_to(LIBRARY)
-    for name, each in study.model.parameters.items():
+    for name, parameter in study.model.parameters.items():
         if name not in used or not bare(name).isidentifier():
             continue
-        value, meaning = exact(each.value), each.meaning + f" ({each.unit})" * bool(each.unit)
+        value, meaning = (
+            exact(parameter.value),
+            parameter.meaning + f" ({parameter.unit})" * bool(parameter.unit),
+        )
         if name in entries.uncertain:
             source = entries.uncertain[name].source
             yield Assumption(
@@ -47,9 +50,9 @@ def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
             written = f"{given[name]} = " * ("/" in str(given[name]))
             yield Assumption(name, meaning, written + value, "The study")
         elif name not in unknowns and name in entries.parameters:
-            yield Assumption(name, meaning, value, "The study", each.source)
+            yield Assumption(name, meaning, value, "The study", parameter.source)
         elif name not in unknowns:
-            source = each.source or study.model.citation or "None is given: check it" * shipped
+            source = parameter.source or study.model.citation or "None is given: check it" * shipped
             yield Assumption(name, meaning, value, "The model's default", source)
     formulas = {name: text for name, text in given.items() if name not in study.model.parameters}
     starts = {f"{name} at the start": text for name, text in entries.initial.items()}
@@ -58,12 +61,14 @@ def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
 
 
 def _of_observations(study: Study) -> Iterator[Assumption]:
-    for each in study.observations:
-        for key, step in each.steps.items():
+    for observation in study.observations:
+        for key, step in observation.steps.items():
             if str(step.given) not in study.model.parameters:
-                yield Assumption(f"{key} of {each.name}", "", str(step.given), "The study")
-        if not isinstance(each.dispersion, str) and each.dispersion:
-            yield Assumption(f"dispersion of {each.name}", "", exact(each.dispersion), "The study")
+                yield Assumption(f"{key} of {observation.name}", "", str(step.given), "The study")
+        if not isinstance(observation.dispersion, str) and observation.dispersion:
+            yield Assumption(
+                f"dispersion of {observation.name}", "", exact(observation.dispersion), "The study"
+            )
     for knots in study.knots:
         if not isinstance(knots.volatility, str):
             meaning = "Typical change of its logarithm in a week"
@@ -115,7 +120,7 @@ def index_card(results: Results, findings: Findings) -> dict[str, Any]:
         "credit": results.summary["data"]["credit"],
         "weight": findings.severity.name.lower(),
         "headline": findings.headline,
-        "doubts": [f"{each.claim} {each.evidence}" for each in findings.doubts],
+        "doubts": [f"{doubt.claim} {doubt.evidence}" for doubt in findings.doubts],
         "posterior_sha256": results.summary["posterior"]["sha256"],
         "converged": results.converged,
         "rt": rt,

@@ -1,4 +1,8 @@
-"""Groups that never meet, solved as a batch of one small system. The cost is linear in them."""
+"""The solver for groups that never meet, such as districts with no travel.
+
+The groups are solved as a batch of one small system, so the cost grows only in proportion to their
+number.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -18,7 +22,12 @@ from epifit.solver.system import System
 
 
 class BlockIntegrator:
-    """An `Integrator` of `whole`. Each of the `blocks` is the same system, but for its names."""
+    """An integrator that solves a system block by block.
+
+    Args:
+        whole: The system of all the groups.
+        blocks: The system of each group. They are all the same, except for their names.
+    """
 
     def __init__(self, whole: System, blocks: list[System]) -> None:
         def places(names: list[list[str]], among: list[str]) -> Integers:
@@ -26,13 +35,14 @@ class BlockIntegrator:
             return np.array([[columns[name] for name in own] for own in names], dtype=np.int64)
 
         self._integrator = Integrator(_anonymous(blocks[0]))
-        self._variables = places([[*each.derivatives] for each in blocks], [*whole.derivatives])
-        self._parameters = places([[*each.parameters] for each in blocks], [*whole.parameters])
-        self._scheduled = places([[*each.scheduled] for each in blocks], [*whole.scheduled])
+        self._variables = places([[*block.derivatives] for block in blocks], [*whole.derivatives])
+        self._parameters = places([[*block.parameters] for block in blocks], [*whole.parameters])
+        self._scheduled = places([[*block.scheduled] for block in blocks], [*whole.scheduled])
         self._homes = np.zeros((2, len(whole.derivatives)), np.int64)  # block, and place in it
         self._homes[:, self._variables] = np.indices(self._variables.shape)
 
     def __call__(self, run: Run) -> Integrated:
+        """Return the solution of a `run`, as an `Integrator` of the whole system would."""
         sets, count = len(run.starts), len(self._variables)
 
         def by_block(values: Floats, columns: Integers) -> Floats:
@@ -48,7 +58,7 @@ class BlockIntegrator:
                 starts=by_block(run.starts, self._variables),
                 parameters=by_block(run.parameters, self._parameters),
                 negligible=run.negligible.repeat(count),
-                schedule=Schedule(cuts, *(by_block(each, self._scheduled) for each in courses)),
+                schedule=Schedule(cuts, *(by_block(course, self._scheduled) for course in courses)),
                 wanted=wanted,
             )
         )
@@ -58,6 +68,9 @@ class BlockIntegrator:
 
 
 def integrator_of(model: Model, system: System) -> Integrator | BlockIntegrator:
+    """Return a `BlockIntegrator` if the `model`'s `system` splits into equal blocks, else a
+    plain one.
+    """
     blocks = _blocks(model, system) if strata_apart(model) else []
     if blocks and all(one == other for one, other in pairwise(map(_anonymous, blocks))):
         return BlockIntegrator(system, blocks)
@@ -65,19 +78,18 @@ def integrator_of(model: Model, system: System) -> Integrator | BlockIntegrator:
 
 
 def _blocks(model: Model, whole: System) -> list[System]:
-    """None if some total is of several groups."""
+    """Return the system of each group, or no systems if some total is over several groups."""
     clocks = [name for name in (TIME.name, CLOCK.name) if name in whole.derivatives]
     uses = {
-        name: {each.name for each in sympy.Tuple(rate, whole.jumps.get(name, 0)).free_symbols}
+        name: {symbol.name for symbol in sympy.Tuple(rate, whole.jumps.get(name, 0)).free_symbols}
         for name, rate in whole.derivatives.items()
         if name not in (*clocks, *whole.scheduled)
     }
-    homes, members = (
-        {name: group_of(model, name) for name in model.compartments},
-        defaultdict[Labels, list[str]](list),
-    )
+    homes = {name: group_of(model, name) for name in model.compartments}
+    members = defaultdict[Labels, list[str]](list)
     for name, used in uses.items():
-        if len(groups := {homes[each] for each in (name, *used) if each in homes}) != 1:
+        groups = {homes[member] for member in (name, *used) if member in homes}
+        if len(groups) != 1:
             return []
         members[groups.pop()].append(name)
     idle, blocks = set(whole.scheduled).difference(*uses.values()), []
@@ -107,10 +119,10 @@ def _anonymous(block: System) -> System:
     names |= {f"{name} growth": f"{names[name]} growth" for name in block.scheduled}
     symbols = {symbol(old): symbol(new) for old, new in names.items()}
     derivatives, jumps = (
-        {names.get(name, name): formula.xreplace(symbols) for name, formula in each.items()}
-        for each in (block.derivatives, block.jumps)
+        {names.get(name, name): formula.xreplace(symbols) for name, formula in part.items()}
+        for part in (block.derivatives, block.jumps)
     )
     scheduled, constant = (
-        tuple(names[name] for name in each) for each in (block.scheduled, block.constant)
+        tuple(names[name] for name in part) for part in (block.scheduled, block.constant)
     )
     return System(derivatives, jumps, block.infected, block.signed, scheduled, constant)

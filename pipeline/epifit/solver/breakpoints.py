@@ -1,8 +1,9 @@
-"""The times at which a rate may turn sharply, so that no step passes over a short pulse.
+"""The times at which a rate may change sharply, so that no step of the solver skips a short pulse.
 
-A pulse is built around the zero of something like t − t0, whether by abs, min, max, tanh or a
-Gaussian, or around an extreme of a sine. A step that ends there sees it, and the error control does
-the rest. A switch in time must be stopped at exactly, since the solver reads it from its `CLOCK`.
+A pulse lies around the zero of a term such as t − t0, whether it is built with abs, min, max, tanh
+or a Gaussian, or around an extreme of a sine. A step that ends there sees the pulse, and the error
+control does the rest. The solver must stop exactly at a switch in time, because it reads the switch
+from its `CLOCK`.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -17,7 +18,7 @@ from epifit.model.events import CLOCK
 from epifit.model.expressions import TIME, Floor, If, Step, symbol
 from epifit.model.numeric import Formulas
 
-MAX_QUARTERS = 4000  # of one sine's periods. Beyond them it is no pulse, but a steady hum
+MAX_QUARTERS = 4000  # a sine gets breakpoints for no more than this many quarter periods
 MAX_SWITCHES = 100_000
 
 
@@ -28,20 +29,28 @@ class _Turn(NamedTuple):
 
 
 class Breakpoints:
-    """Those of `rates`, as functions of the `parameters`."""
+    """The breakpoints of some rates, as a function of the parameters.
+
+    Args:
+        rates: The formulas of the rates.
+        parameters: The names of the parameters, in the order of a parameter set.
+    """
 
     def __init__(self, rates: Iterable[sympy.Expr], parameters: Sequence[str]) -> None:
         known = {TIME, *map(symbol, parameters)}
-        found = sorted({each for rate in rates for each in _turns(rate, known)}, key=str)
+        found = sorted({turn for rate in rates for turn in _turns(rate, known)}, key=str)
         self._most = [turn.most for turn in found]
         self._formulas = Formulas([part for turn in found for part in turn[:2]], parameters)
 
     def __call__(self, sets: Floats, levels: Floats, now: Floats, duration: float) -> Floats:
-        """`[set, breakpoint]`, counted from `now[set]`. Those beyond the `duration` are infinite.
+        """Return the ascending times by `[set, breakpoint]`, padded with infinity.
 
         Args:
-            sets: `[set, parameter]`
-            levels: `[set, piece, parameter]` of the first ones, for each piece of a schedule.
+            sets: The parameters, by `[set, parameter]`.
+            levels: The values of the first few parameters in each piece of a schedule, by `[set,
+                piece, parameter]`.
+            now: For each set, the time from which the result is counted.
+            duration: The length of the run. Later breakpoints are left out.
         """
         if not self._most:
             return np.empty((len(sets), 0))
@@ -66,40 +75,49 @@ class Breakpoints:
 
 
 def on_the_clock(rate: sympy.Expr, known: Collection[sympy.Symbol]) -> sympy.Expr:
-    """With `CLOCK` for t in each switch whose times are among the breakpoints."""
-    timed = (each for each in rate.atoms(Step, Floor) if _switch(each, known))
-    guards = {each: each for each in rate.atoms(If)}  # they must see the t that they guard
-    return rate.xreplace(guards | {each: each.xreplace({TIME: CLOCK}) for each in timed})
+    """Return a `rate` with `CLOCK` in place of t in each switch whose time is a breakpoint.
+
+    Args:
+        known: The symbols that are known before the solve: t and the parameters.
+    """
+    timed = (switch for switch in rate.atoms(Step, Floor) if _switch(switch, known))
+    guards = {switch: switch for switch in rate.atoms(If)}  # they must see the t that they guard
+    return rate.xreplace(guards | {switch: switch.xreplace({TIME: CLOCK}) for switch in timed})
 
 
 def _switch(formula: sympy.Expr, known: Collection[sympy.Symbol]) -> _Turn | None:
-    """Of a `Step` or a `Floor` that is linear in t, or of a `Step` that is so within a mod()."""
+    """Return when a `Step` or a `Floor` jumps, if it is linear in t or in a mod() of t. Else
+    None.
+    """
     inner, floors = formula.args[0], formula.args[0].atoms(Floor)
-    if (zero := _zero(inner, known)) is not None:
+    zero = _zero(inner, known)
+    if zero is not None:
         gap = abs(1 / inner.diff(TIME)) if isinstance(formula, Floor) else sympy.S.Zero
         return _Turn(zero, gap, MAX_SWITCHES)
-    if (
-        isinstance(formula, Step)
-        and len(floors) == 1
-        and (period := _switch(floor := floors.pop(), known))
-    ):
-        repeats = inner.xreplace({floor: floor.args[0]}).diff(TIME).expand() == 0
-        if repeats and (zero := _zero(inner.xreplace({floor: sympy.S.Zero}), known)) is not None:
-            return period._replace(time=zero)
-    return None
+    if not isinstance(formula, Step) or len(floors) != 1:
+        return None
+    (floor,) = floors
+    period = _switch(floor, known)
+    if not period or inner.xreplace({floor: floor.args[0]}).diff(TIME).expand() != 0:
+        return None
+    zero = _zero(inner.xreplace({floor: sympy.S.Zero}), known)
+    return None if zero is None else period._replace(time=zero)
 
 
 def _turns(formula: sympy.Expr, known: Collection[sympy.Symbol]) -> Iterator[_Turn]:
     if not formula.has(TIME):
         return
-    if (zero := _zero(formula, known)) is not None:
+    zero = _zero(formula, known)
+    if zero is not None:
         if zero != 0:
             yield _Turn(zero)
         return
     if isinstance(formula, Step | Floor):
         yield from filter(None, [_switch(formula, known)])
     elif isinstance(formula, sympy.sin | sympy.cos):
-        if (zero := _zero(angle := formula.args[0], known)) is not None:
+        angle = formula.args[0]
+        zero = _zero(angle, known)
+        if zero is not None:
             yield _Turn(zero, abs(sympy.pi / 2 / angle.diff(TIME)))
     elif isinstance(formula, sympy.Min | sympy.Max):
         crossings = (_zero(one - other, known) for one, other in combinations(formula.args, 2))
@@ -113,7 +131,9 @@ def _turns(formula: sympy.Expr, known: Collection[sympy.Symbol]) -> Iterator[_Tu
 
 
 def _zero(formula: sympy.Expr, known: Collection[sympy.Symbol]) -> sympy.Expr | None:
-    """The time at which a `formula` that is linear in t is 0. None for any other."""
+    """Return the time at which a formula that is linear in t is 0, or None for any other
+    formula.
+    """
     if not _is_polynomial(formula, known):
         return None
     slope = formula.diff(TIME)

@@ -1,9 +1,11 @@
-"""The Dormand-Prince 5(4) method, on several parameter sets at once.
+"""The explicit Runge-Kutta method of Dormand and Prince, of order 5(4), for many parameter sets.
 
-Each lane holds one parameter set, with its own time and step size, and takes the next set when it
-is done. No lane reads another, so a result does not depend on the rest of its batch.
+The processor's vector instructions work on several "lanes" at once. Each lane holds one parameter
+set, with its own time and step size, and takes the next set when it has finished. No lane reads
+another, so a result does not depend on the rest of its batch.
 
-Coefficients and interpolant: Hairer, Nørsett and Wanner, Solving ODEs I, sections II.5 and II.6.
+The coefficients and the interpolant are from Hairer, Nørsett and Wanner (1993), sections II.5 and
+II.6.
 """
 
 from enum import IntEnum
@@ -16,10 +18,10 @@ from epifit.core.arrays import Flags, Floats, Integers
 from epifit.solver.lanes import LANES, Lanes, greater, in_any, lesser, load, sqrt, store, where
 from epifit.solver.machine_code import Kernel
 
-# How a solve can end.
-
 
 class Status(IntEnum):
+    """The ways in which the solve of one parameter set can end."""
+
     SOLVED = 0
     STIFF = 1  # the explicit method gave up; never a final status
     NEGATIVE = 2
@@ -28,14 +30,13 @@ class Status(IntEnum):
 
     @property
     def explanation(self) -> str:
+        """What went wrong, as a clause for a message."""
         return {
             Status.NEGATIVE: "a compartment falls below zero",
             Status.UNDEFINED: "a formula is infinite or undefined",
             Status.STALLED: "the solution blows up, or changes too fast to follow",
         }.get(self, self.name.lower())
 
-
-# The Dormand-Prince 5(4) method, on several parameter sets at once.
 
 # Every REVIEW_STEPS steps, a set that needs over STIFF_STEPS more at its pace is handed over.
 REVIEW_STEPS = 200
@@ -94,24 +95,30 @@ def solve_explicit(
     statuses: Integers,
     ends: Floats,
 ) -> None:
-    """Fill the last three, starting from t = 0. Times are in the model's unit.
+    """Solve every parameter set from t = 0, and fill `paths`, `statuses` and `ends`.
+
+    All times are in the model's unit.
 
     Args:
-        jumps: The state just after a stop, from that just before. It is used only if `jumping`.
-        starts: `[set, variable]`. The variables begin with the compartments, and end with the
-            parameters of a `Schedule`.
-        parameter_sets: `[set, parameter]`, beginning with room for the schedule's growth rates.
-        cuts, levels, growth_rates: The `Schedule`.
-        breakpoints: `[set, breakpoint]`, ascending: further times at which a step must end.
-        times: `[time]`, ascending.
-        wanted: The places of the variables to record.
-        infected, signed: `[compartment]`
-        rtol: The relative error allowed in one step.
-        negligible: `[set]`, the size of a compartment below which errors are absolute.
-        min_step: One so short is taken whatever its error, to pass a switch in the state.
-        paths: `[wanted variable, set, time]`
-        statuses: `[set]`
-        ends: `[set, variable]`, at the last of the `times`.
+        derivatives: The compiled right-hand side.
+        jumps: The compiled function from the state just before a stop to the state just after it.
+        jumping: Whether to call `jumps`.
+        starts: The initial state, by `[set, variable]`. The variables begin with the compartments,
+            and end with the parameters of a `Schedule`.
+        parameter_sets: By `[set, parameter]`. Each set begins with room for the schedule's growth
+            rates.
+        cuts, levels, growth_rates: The parts of the `Schedule`.
+        breakpoints: Further times at which a step must end, ascending, by `[set, breakpoint]`.
+        times: The ascending times at which to record the solution.
+        wanted: The indices of the variables to record.
+        infected, signed: Which compartments are infected, and which may be negative.
+        rtol: The relative error that is allowed in one step.
+        negligible: For each set, the size of a compartment below which errors are absolute.
+        first_step, max_step: The length of the first step, and of the longest.
+        min_step: A step this short is taken whatever its error, to pass a switch in the state.
+        paths: The result, by `[wanted variable, set, time]`.
+        statuses: The `Status` of each set.
+        ends: The state at the last of the `times`, by `[set, variable]`.
     """
     sets, variables = starts.shape
     first_scheduled, end = variables - levels.shape[2], times[-1]
@@ -247,7 +254,9 @@ def solve_explicit(
 
 @_compiled
 def next_breakpoint(breakpoints: Floats, t: float) -> float:
-    """One that a step has reached but for rounding counts as passed."""
+    """Return the first of the ascending `breakpoints` after `t`, allowing for rounding, or
+    infinity.
+    """
     place = np.searchsorted(breakpoints, t * ROUNDING, side="right")
     return breakpoints[place] if place < len(breakpoints) else np.inf
 
@@ -259,7 +268,7 @@ def _time(times: Floats, place: int) -> float:
 
 @_compiled
 def _rows(count: int, value: float) -> Floats:
-    """They begin on a cache line, since a vector that straddles two takes twice as long to move."""
+    """Return an array by `[row, lane]` that begins on a cache line, where vectors move fastest."""
     cells = np.full((count + 1) * LANES, value)
     first = -np.int64(cells.ctypes.data) % CACHE_LINE // cells.itemsize
     return cells[first : first + count * LANES].reshape((count, LANES))
@@ -276,9 +285,9 @@ def _attempt(
     rtol: float,
     atol: Floats,
 ) -> Lanes:
-    """One step in every lane: its end in `trial`, and its largest error over the tolerance.
+    """Try one step in every lane. Put its end in `trial`, and return its error over the tolerance.
 
-    `k` has the slopes of the seven stages, one below the other.
+    The array `k` holds the slopes of the seven stages, one below the other.
     """
     size = len(y)
     for stage in range(6):
@@ -308,7 +317,9 @@ def _combined(weights: Floats, k: Floats, row: int) -> Lanes:
 def _interpolate(
     y: Floats, trial: Floats, k: Floats, h: Lanes, wanted: Integers, interpolants: Floats
 ) -> None:
-    """Five coefficients of each wanted variable within the step, to fourth order."""
+    """Store the five coefficients that give each wanted variable within the step, to fourth
+    order.
+    """
     for column in range(len(wanted)):
         row, first = wanted[column], 5 * column
         change = load(trial, row) - load(y, row)

@@ -1,4 +1,7 @@
-"""One system in the hands of the explicit method, and of the implicit one where that gives up."""
+"""The integrator of one system: the explicit method first, and the implicit one where that fails.
+
+The module also solves in stages, for parameters whose course depends on the state that is reached.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,26 +25,48 @@ SHORTEST_STEP = 1e-10  # of the whole run: how closely a switch in the state is 
 
 @dataclass(frozen=True)
 class Run:
-    """All that an integrator is asked. The first three are by set."""
+    """Everything that an integrator needs for one batch. Times are in the model's unit.
 
-    starts: Floats  # [set, variable]
-    parameters: Floats  # in the kernels' order
+    Attributes:
+        starts: The initial state, by `[set, variable]`.
+        parameters: By `[set, parameter]`, in the order that the compiled functions expect.
+        negligible: For each set, the size of a compartment below which errors are absolute.
+        schedule: The course of the parameters that vary in time.
+        times: The ascending times at which to record the solution.
+        wanted: The indices of the variables to record.
+        rtol: The relative error that is allowed in one step.
+        first_step: The length of the first step.
+        max_step: The length of the longest step.
+    """
+
+    starts: Floats
+    parameters: Floats
     negligible: Floats
     schedule: Schedule
     times: Floats
-    wanted: Integers  # the places of the variables to record
+    wanted: Integers
     rtol: float
     first_step: float
     max_step: float
 
 
 class Integrated(NamedTuple):
-    paths: Floats  # [wanted variable, set, time]
+    """The result of one batch.
+
+    Attributes:
+        paths: The solution, by `[wanted variable, set, time]`.
+        statuses: The `Status` of each set.
+        ends: The state at the last time, by `[set, variable]`.
+    """
+
+    paths: Floats
     statuses: Integers
-    ends: Floats  # [set, variable], at the last time
+    ends: Floats
 
 
 class Integrator:
+    """The compiled solver of one `system` of differential equations."""
+
     def __init__(self, system: System) -> None:
         variables, rates = [*system.derivatives], tuple(system.derivatives.values())
         self._kernels = kernels_of(rates, tuple(variables), system.parameters)
@@ -51,10 +76,12 @@ class Integrator:
         self._kinds = np.array(system.infected), np.array(system.signed)
         self._breakpoints = Breakpoints(system.timed, (*system.scheduled, *system.constant))
         self._time = variables.index(TIME.name) if TIME.name in variables else 0
-        switches = {each for rate in rates for each in rate.atoms(Step, Floor)}
-        self._min_step = SHORTEST_STEP * any(not each.has(CLOCK) for each in switches)
+        switches = {switch for rate in rates for switch in rate.atoms(Step, Floor)}
+        by_the_state = any(not switch.has(CLOCK) for switch in switches)
+        self._min_step = SHORTEST_STEP if by_the_state else 0.0
 
     def __call__(self, run: Run) -> Integrated:
+        """Return the solution of a `run`."""
         starts, sets, times, negligible = run.starts, run.parameters, run.times, run.negligible
         cuts, levels, growth = map(np.ascontiguousarray, run.schedule)
         breaks = self._breakpoints(sets, levels, starts[:, self._time], times[-1])
@@ -79,20 +106,22 @@ class Integrator:
         return Integrated(paths, statuses, ends)
 
 
-# A solve in stages, where each stage's schedule depends on the state that has been reached.
-
-
 class Feedback(NamedTuple):
-    """`schedule(stage, states[set, variable])` counts from the stage's beginning.
+    """A schedule that is decided stage by stage, from the state that has been reached.
 
-    It is asked for every stage in turn. The states of a set that has failed are NaN.
+    Attributes:
+        cuts: The time at which each stage begins. The first is 0.
+        schedule: A function of a stage's index and the states by `[set, variable]`. It returns that
+            stage's schedule, with times counted from the stage's beginning. It is called for every
+            stage in turn. The states of a set that has failed are NaN.
     """
 
-    cuts: Floats  # where each stage begins; the first is 0
+    cuts: Floats
     schedule: Callable[[int, Floats], Schedule]
 
 
 def in_stages(integrator: Callable[[Run], Integrated], run: Run, feedback: Feedback) -> Integrated:
+    """Return the solution of a `run` by an `integrator`, with its schedule from the `feedback`."""
     times, states = run.times, run.starts
     paths = np.empty((len(run.wanted), len(states), len(times)))
     statuses, done = np.zeros(len(states), dtype=np.int64), 0

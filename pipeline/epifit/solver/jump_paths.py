@@ -1,8 +1,11 @@
-"""Random paths, compiled once for all models.
+"""Random paths of a stochastic model, in code that is compiled once for all models.
 
-Where events are few, each is simulated, by the modified next reaction method (Anderson 2007). Where
-they are many, it takes midpoint tau-leaps (Gillespie 2001). Every flow has random numbers of its
-own, which begin afresh each day from that day's seed.
+Where events are few, each one is simulated, by the modified next reaction method (Anderson 2007).
+Where they are many, the path takes midpoint tau-leaps (Gillespie 2001).
+
+The random numbers depend only on a key and a counter (SplitMix64: Steele et al. 2014). Every flow
+has its own key, which is made afresh each day from that day's seed. So a path is the same in any
+batch and on any core, and two scenarios can share their random numbers.
 """
 
 import math
@@ -15,10 +18,6 @@ from epifit.core.arrays import Flags, Floats, Integers
 from epifit.solver.explicit import ROUNDING, Status, next_breakpoint
 from epifit.solver.machine_code import Kernel
 
-# Random numbers that depend on a key and a counter alone (SplitMix64: Steele et al. 2014).
-#
-# So a path is the same in any batch and on any core, and two scenarios can share their chances.
-
 _GOLDEN, _FIRST, _SECOND = map(
     np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
@@ -29,7 +28,7 @@ _inlined = njit(inline="always", error_model="numpy")
 
 @_inlined
 def mixed(key: np.uint64, counter: int) -> np.uint64:
-    """A new key."""
+    """Return a new random key, from a `key` and a `counter`."""
     z = key + _GOLDEN * np.uint64(counter + 1)
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
@@ -38,20 +37,26 @@ def mixed(key: np.uint64, counter: int) -> np.uint64:
 
 @_inlined
 def uniform(key: np.uint64, counter: int) -> float:
-    """Strictly between 0 and 1."""
+    """Return the random number, strictly between 0 and 1, that a `key` gives at a `counter`."""
     return (float(np.int64(mixed(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @_inlined
 def normal(key: np.uint64, counter: int) -> float:
-    """It uses the next counter too."""
+    """Return a standard normal number, by Box and Muller's method. It uses the next `counter`
+    too.
+    """
     radius = math.sqrt(-2 * math.log(uniform(key, counter)))
     return radius * math.cos(2 * math.pi * uniform(key, counter + 1))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def poisson(mean: float, key: np.uint64, counter: int) -> float:
-    """By inversion, or from a normal with its skew corrected. Both rise with the mean."""
+    """Return a Poisson count with the given `mean`, from a `key` and a `counter`.
+
+    A small mean uses inversion, and a large one a normal number with its skew corrected. In both,
+    the count rises with the mean.
+    """
     if mean >= NEARLY_NORMAL:
         z = normal(key, counter)
         return max(0.0, np.floor(mean + math.sqrt(mean) * z + (z * z - 1) / 6 + 0.5))
@@ -61,8 +66,6 @@ def poisson(mean: float, key: np.uint64, counter: int) -> float:
         term *= mean / count
     return count
 
-
-# Random paths, compiled once for all models.
 
 Seeds = np.typing.NDArray[np.uint64]
 
@@ -77,39 +80,66 @@ SOLVED, UNDEFINED, STALLED = Status.SOLVED.value, Status.UNDEFINED.value, Status
 
 
 class Layout(NamedTuple):
-    """What the kernels' results mean. Each array holds places among the variables, or of flows.
+    """The meaning of the results of a model's two compiled functions.
 
-    That of the rates gives each flow's, then the weights, then the slopes. That of the events gives
-    the number that each moves, and then the values of the `reset` variables.
+    The function of the rates returns each flow's rate, then the weights, then the slopes. The
+    function of the events returns the number that each event moves, and then the new values of the
+    `reset` variables.
+
+    Attributes:
+        sources, targets: The index of the compartment at each end of the flows, and then of the
+            events.
+        flows: The number of flows.
+        weighted: For each weight, the index of a flow and of the total that each of its jumps adds
+            to.
+        sloped: The indices of the totals that grow steadily, and count no jumps.
+        reset: The indices of the other variables that events change.
+        infected: Which compartments are infected.
+        time: The index of the time among the variables, or `OUTSIDE`.
+        forced: Whether any flow depends on the time.
+        noisy: The number of parameters with a daily random factor. The factors are the last
+            parameters, and their standard deviations come just before them.
     """
 
-    sources: Integers  # of the flows, and then of the events
+    sources: Integers
     targets: Integers
     flows: int
-    weighted: Integers  # [weight, 2]: a flow, and the total that each of its jumps adds to
-    sloped: Integers  # the totals that count no jumps
+    weighted: Integers
+    sloped: Integers
     reset: Integers
-    infected: Flags  # by compartment
-    time: int  # or OUTSIDE
-    forced: bool  # whether a flow depends on it
-    noisy: int  # the last parameters are factors, and those before them their standard deviations
+    infected: Flags
+    time: int
+    forced: bool
+    noisy: int
 
 
 class Courses(NamedTuple):
-    """Those of the parameters, by set, as `solve_explicit` takes them."""
+    """The parameters of each set and their course in time, as `solve_explicit` takes them.
+
+    Attributes:
+        edges: The times at which the days begin, and then the end of the last day.
+    """
 
     sets: Floats
     cuts: Floats
     levels: Floats
     growth: Floats
     breakpoints: Floats
-    edges: Floats  # the times at which the days begin, and then the end
+    edges: Floats
 
 
 class Record(NamedTuple):
+    """What to record of the paths, and where.
+
+    Attributes:
+        times: The ascending times at which to record.
+        wanted: The indices of the variables to record.
+        paths: The result, by `[wanted variable, path, time]`.
+    """
+
     times: Floats
-    wanted: Integers  # variables
-    paths: Floats  # [wanted variable, path, time]
+    wanted: Integers
+    paths: Floats
 
 
 class _Work(NamedTuple):
@@ -140,12 +170,17 @@ def simulate(
     seeds: Seeds,
     record: Record,
 ) -> None:
-    """Take `states[path, variable]` through the `days`, in place.
+    """Advance the `states` through some days, in place.
 
     Args:
-        states: Each parameter set has an equal run of them.
-        days: The first, and the one after the last.
-        seeds: `[path, day]`. The last one serves for all later days.
+        rates, events: The model's compiled functions.
+        layout: The meaning of their results.
+        courses: The parameters of each set.
+        states: By `[path, variable]`. Each parameter set has the same number of paths, in a row.
+        statuses: The `Status` of each path, which is updated.
+        days: The index of the first day, and of the day after the last.
+        seeds: By `[path, day]`. The last seed serves for all later days.
+        record: What to record.
     """
     flows, size = layout.flows, states.shape[1]
     work = _Work(
@@ -175,9 +210,9 @@ def _all_paths(
     record: Record,
     work: _Work,
 ) -> None:
-    y, each = work.y, len(states) // len(courses.sets)
+    y, per_set = work.y, len(states) // len(courses.sets)
     for path in range(len(states)):
-        own, work.place[0], work.place[1] = path // each, path, 0
+        own, work.place[0], work.place[1] = path // per_set, path, 0
         for i in range(len(y)):
             y[i] = states[path, i]
         for i in range(len(work.p)):
@@ -219,7 +254,7 @@ def _begin_day(layout: Layout, work: _Work, key: np.uint64, day: int) -> None:
 
 @_inlined
 def _next_stop(layout: Layout, courses: Courses, own: int, t: float, day: int) -> tuple[int, float]:
-    """After the piece of the schedule that holds until then."""
+    """Return the piece of the schedule that holds at `t`, and the time of the next stop."""
     piece, stop, varying = 0, courses.edges[day + 1], layout.forced
     if courses.levels.shape[2]:
         piece = int(np.searchsorted(courses.cuts, t * ROUNDING, side="right")) - 1
@@ -288,7 +323,7 @@ def _apply_events(layout: Layout, work: _Work, key: np.uint64) -> None:
 def _advance(
     kernel: Kernel, layout: Layout, record: Record, work: _Work, t: float, stop: float
 ) -> int:
-    """From `t` to `stop`, event by event or in leaps. Gives the status."""
+    """Advance one path from `t` to `stop`, event by event or in leaps, and return its status."""
     y, rates, status = work.y, work.rates, STALLED
     leap = 0.0
     for step in range(MOST_STEPS):
@@ -324,7 +359,9 @@ def _advance(
 
 @_inlined
 def _next_reaction(layout: Layout, work: _Work, h: float) -> tuple[float, int]:
-    """The wait for the first flow to fire within `h`, and which it is, if any."""
+    """Return the wait until the first flow fires within `h`, and that flow, or `OUTSIDE` if
+    none.
+    """
     rates, left, fired = work.rates, work.left, OUTSIDE
     for flow in range(layout.flows):
         if rates[flow] > 0:
@@ -341,7 +378,7 @@ def _next_reaction(layout: Layout, work: _Work, h: float) -> tuple[float, int]:
 
 @_compiled
 def _longest_leap(layout: Layout, work: _Work, total: float) -> float:
-    """0 if each event is to be simulated."""
+    """Return the longest leap that is accurate enough, or 0 if each event must be simulated."""
     y, infected, outflows = work.y, layout.infected, work.scratch
     carriers, arrivals, fastest = 0.0, 0.0, 1e-300
     for i in range(len(infected)):
@@ -361,7 +398,7 @@ def _longest_leap(layout: Layout, work: _Work, total: float) -> float:
 
 @_compiled
 def _to_the_middle(kernel: Kernel, layout: Layout, work: _Work, h: float) -> None:
-    """Leaves the rates as they are expected to be halfway through a leap."""
+    """Set the rates to the values that they are expected to have halfway through a leap."""
     for i in range(len(work.y)):
         work.scratch[i] = work.y[i]
     for flow in range(layout.flows):

@@ -1,4 +1,9 @@
-"""A system's flows as the jumps of a Markov process."""
+"""A model's flows as the jumps of a Markov process, for a stochastic model.
+
+This module prepares the formulas, and `jump_paths` simulates them. An observed total such as
+`reporting * sigma * E` is matched to the flow whose jumps it counts, so that the reports follow the
+same random events as the epidemic.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,19 +24,19 @@ from epifit.solver.jump_paths import OUTSIDE, Courses, Layout, Record, Seeds, si
 from epifit.solver.machine_code import Kernel, kernels_of
 from epifit.solver.system import System
 
-# Totals that count the jumps of flows, as `reporting * sigma * E` counts those from E.
-
-# A flow's place and a weight on its jumps; or None and a slope.
+# The index of a flow and the weight of each of its jumps, or else None and a steady slope.
 Term = tuple[int | None, sympy.Expr]
 
 
 def as_jumps(model: Model, rate: sympy.Expr) -> Iterator[Term]:
-    """Terms that add up to the total of `rate`. One such as person-days is a slope."""
+    """Yield the terms whose sum is the total of a `rate`. A total such as person-days is a
+    slope.
+    """
     if counted := _counted(model, rate):
         yield from counted
         return
     factors = sympy.Mul.make_args(rate)
-    sums = [each for each in factors if each.is_Add and _people(model, each)]
+    sums = [factor for factor in factors if factor.is_Add and _people(model, factor)]
     if len(sums) != 1:
         yield None, rate
         return
@@ -40,11 +45,13 @@ def as_jumps(model: Model, rate: sympy.Expr) -> Iterator[Term]:
 
 
 def _people(model: Model, formula: sympy.Expr) -> set[sympy.Symbol]:
-    return {each for each in formula.free_symbols if each.name in model.initial}
+    return {symbol for symbol in formula.free_symbols if symbol.name in model.initial}
 
 
 def _counted(model: Model, rate: sympy.Expr) -> list[Term]:
-    """The flow of which it is a multiple; or else several that are, together, from one source."""
+    """Return the flow of which `rate` is a multiple, or several flows from one source that add
+    up so.
+    """
     people = _people(model, rate)
     alike = {
         place: flow
@@ -67,24 +74,29 @@ def _counted(model: Model, rate: sympy.Expr) -> list[Term]:
             weighted.append((rank, places, weight))
     if not weighted:
         return []
-    _, places, weight = min(weighted, key=lambda each: each[0])
+    _, places, weight = min(weighted, key=lambda choice: choice[0])
     return [(place, weight) for place in places]
 
-
-# A system's flows as the jumps of a Markov process.
 
 _NO_TIMES = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Chance:
-    """All that is random in some paths. The same seeds give the same paths, whatever is read."""
+class PathSeeds:
+    """The seeds of some random paths. The same seeds give the same paths, whatever is recorded.
 
-    edges: Floats  # the times at which the days begin, up to the end of the run or beyond
-    seeds: Seeds  # [path, day]. The last serves for all later days
+    Attributes:
+        edges: The times at which the days begin, up to the end of the run or beyond it.
+        seeds: By `[path, day]`. The last seed serves for all later days.
+    """
+
+    edges: Floats
+    seeds: Seeds
 
 
 class JumpProcess:
+    """The compiled simulator of a stochastic `model`, whose equations are in `system`."""
+
     def __init__(self, model: Model, system: System) -> None:
         if model.signed:
             raise EpifitError(
@@ -116,7 +128,7 @@ class JumpProcess:
         rates = [on_the_clock(flow.rate, known).xreplace(factors) for flow in model.flows]
         rates += [on_the_clock(formula, known) for *_, formula in (*weights, *slopes)]
         reset = [name for name in others if system.jumps.get(name, symbol(name)) != symbol(name)]
-        events = [*(each.rate for each in moves(model)), *(system.jumps[name] for name in reset)]
+        events = [*(move.rate for move in moves(model)), *(system.jumps[name] for name in reset)]
         noise = (f"{name} {part}" for part in ("sd", "noise") for name in model.rate_noise)
         parameters, links = (*system.parameters, *noise), [*model.flows, *moves(model)]
         self._rates = kernels_of(tuple(rates), variables, parameters)
@@ -124,8 +136,8 @@ class JumpProcess:
         self._sds = Formulas([*model.rate_noise.values()] * 2, system.parameters)
         self._breakpoints = Breakpoints(system.timed, (*system.scheduled, *system.constant))
         self._layout = Layout(
-            _integers([places[each.source] for each in links]),
-            _integers([places[each.target] for each in links]),
+            _integers([places[link.source] for link in links]),
+            _integers([places[link.target] for link in links]),
             len(model.flows),
             _integers([(flow, total) for total, flow, _ in weights]).reshape(-1, 2),
             _integers([total for total, *_ in slopes]),
@@ -136,34 +148,58 @@ class JumpProcess:
             len(model.rate_noise),
         )
 
-    def __call__(self, run: Run, chance: Chance) -> tuple[Floats, Integers]:
-        """As an `Integrator`."""
+    def __call__(self, run: Run, chance: PathSeeds) -> tuple[Floats, Integers]:
+        """Return random paths by `[wanted variable, path, time]` for a `run`, and their statuses.
+
+        Args:
+            chance: The seeds, with one path for each parameter set.
+        """
         paths = self.paths(run, chance.edges)
         days = max(1, int(np.searchsorted(chance.edges, run.times[-1] * (1 - 1e-12))))
         return paths.advance((0, days), chance.seeds, run.times), paths.statuses
 
-    def paths(self, run: Run, edges: Floats, each: int = 1) -> "Paths":
-        """So many for `each` set of the `run`, at their start."""
+    def paths(self, run: Run, edges: Floats, per_set: int = 1) -> "Paths":
+        """Return paths that stand at their start, ready to be advanced.
+
+        Args:
+            run: The parameter sets and their initial states.
+            edges: The times at which the days begin, and then the end of the last day.
+            per_set: The number of paths for each parameter set.
+        """
         sets, (cuts, levels, growth) = run.parameters, map(np.ascontiguousarray, run.schedule)
         breaks = self._breakpoints(sets, levels, np.zeros(len(sets)), edges[-1])
         sets = np.ascontiguousarray(np.hstack([sets, self._sds((len(sets),), *sets.T).T]))
         courses = Courses(sets, cuts, levels, growth, breaks, np.array(edges, dtype=float))
         fixed = self._rates.single, self._events.single, self._layout, courses
-        states, statuses = run.starts.repeat(each, axis=0), np.zeros(len(sets) * each, np.int64)
+        states, statuses = (
+            run.starts.repeat(per_set, axis=0),
+            np.zeros(len(sets) * per_set, np.int64),
+        )
         return Paths(states, statuses, fixed, run.wanted)
 
 
 @dataclass(eq=False)
 class Paths:
-    """Under way. Between two calls of `advance`, a particle filter may resample them."""
+    """Random paths that are under way. A particle filter may resample them between two advances.
 
-    states: Floats  # [path, variable]
+    Attributes:
+        states: The present state, by `[path, variable]`.
+        statuses: The `Status` of each path.
+    """
+
+    states: Floats
     statuses: Integers
     _fixed: tuple[Kernel, Kernel, Layout, Courses]
     _wanted: Integers
 
     def advance(self, days: tuple[int, int], seeds: Seeds, times: Floats = _NO_TIMES) -> Floats:
-        """`[wanted variable, path, time]`"""
+        """Advance the paths, and return what was recorded by `[wanted variable, path, time]`.
+
+        Args:
+            days: The index of the first day, and of the day after the last.
+            seeds: By `[path, day]`.
+            times: The times at which to record.
+        """
         found = np.zeros((len(self._wanted), len(self.states), len(times)))
         record = Record(np.array(times), self._wanted, found)
         simulate(*self._fixed, self.states, self.statuses, days, seeds, record)

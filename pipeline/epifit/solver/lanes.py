@@ -1,7 +1,9 @@
-"""A type for Numba that holds one number of each lane, and is worked on in vector registers.
+"""A vector type for Numba, which holds one number for each lane of the explicit solver.
 
-LLVM's own vectoriser gives up on loops as short as these. Arithmetic, `abs`, `<` and `>` work lane
-by lane, also with a plain number. A comparison gives 1 or 0. All of it is for compiled code alone.
+LLVM's own vectoriser gives up on loops as short as the solver's, so the vectors are written out
+here. Arithmetic, `abs`, `<` and `>` work lane by lane, also with a plain number. A comparison gives
+1 or 0. All of this can be used only in compiled code. Numba supplies each function's first
+argument, `typing`.
 """
 
 import operator
@@ -38,7 +40,7 @@ _lanes = _LanesType()
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """A row of a contiguous `array[row, lane]`. Its bounds are not checked."""
+    """Return one `row` of a contiguous `array[row, lane]`. The bounds are not checked."""
 
     def build(context: Any, builder: Any, _: Any, given: Any) -> ir.Value:
         return builder.load(_address(context, builder, array, *given), align=8)
@@ -48,6 +50,8 @@ def load(typing: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, values: Any) -> Any:
+    """Write the `values` into one `row` of a contiguous `array[row, lane]`."""
+
     def build(context: Any, builder: Any, _: Any, given: Any) -> None:
         builder.store(given[2], _address(context, builder, array, *given[:2]), align=8)
 
@@ -56,27 +60,32 @@ def store(typing: Any, array: Any, row: Any, values: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, one: Any, other: Any) -> Any:
+    """Return `one` in the lanes where the `condition` is not 0, and `other` in the rest."""
     return _lanes(condition, one, other), _lowered(lambda b, c, *both: b.select(_true(b, c), *both))
 
 
 @intrinsic
 def lesser(typing: Any, one: Any, other: Any) -> Any:
-    """The `other`, where the first is NaN. So too for `greater`."""
+    """Return the smaller of `one` and `other` in each lane, or `other` where `one` is NaN."""
     return _lanes(one, other), _lowered(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 
 
 @intrinsic
 def greater(typing: Any, one: Any, other: Any) -> Any:
+    """Return the larger of `one` and `other` in each lane, or `other` where `one` is NaN."""
     return _lanes(one, other), _lowered(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def sqrt(typing: Any, values: Any) -> Any:
+    """Return the square root of the `values` in each lane."""
     return _lanes(values), _lowered(_llvm("sqrt"))
 
 
 @intrinsic
 def in_any(typing: Any, condition: Any) -> Any:
+    """Return whether the `condition` is not 0 in at least one lane."""
+
     def build(builder: Any, values: ir.Value) -> ir.Value:
         bits = builder.bitcast(_true(builder, values), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
@@ -95,7 +104,7 @@ def _true(builder: Any, condition: ir.Value) -> ir.Value:
 
 
 def _lowered(build: Build) -> Callable[..., ir.Value]:
-    """With each plain number among the operands repeated in every lane."""
+    """Return Numba's form of an operation, which repeats a plain number in every lane."""
 
     def lowered(context: Any, builder: Any, signature: Any, given: Any) -> ir.Value:
         index, operands = ir.IntType(32), []

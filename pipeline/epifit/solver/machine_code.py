@@ -1,6 +1,9 @@
-"""Formulas as a C function of three pointers, `(state, parameters, result)`, built by LLVM.
+"""The compiler from formulas to machine code, by way of LLVM.
 
-That is several times quicker than by Numba, and so needs no cache on disk.
+A "kernel" is a C function of three pointers: `(state, parameters, result)`. The integrators call
+kernels by their address, so the integrators are compiled once for all models, and a new model costs
+only its own kernels. LLVM builds those several times faster than Numba would, so they need no cache
+on disk.
 """
 
 import ctypes
@@ -45,18 +48,30 @@ def compile_formulas(
     parameters: Sequence[sympy.Symbol],
     lanes: int,
 ) -> Kernel:
-    """Each of its arrays is by `[row, lane]`. The result may not overlap the other two."""
+    """Return a kernel that evaluates the `formulas`.
+
+    Each of the kernel's three arrays is by `[row, lane]`. The result must not overlap the other
+    two.
+
+    Args:
+        states: The symbols in the rows of its first array.
+        parameters: The symbols in the rows of its second array.
+        lanes: The number of parameter sets that it evaluates at once.
+    """
     width = min(lanes, 8 if "+avx512f" in _features() else 4)  # of a vector register
     vector = ir.VectorType(_DOUBLE, width)
     kind = ir.FunctionType(ir.VoidType(), [vector.as_pointer()] * 3)
-    function = ir.Function(module := ir.Module(), kind, "kernel")
+    module = ir.Module()
+    function = ir.Function(module, kind, "kernel")
     for pointer in function.args:
         pointer.add_attribute("noalias")
     entry, loop, end = (function.append_basic_block() for _ in range(3))
-    (builder := ir.IRBuilder(entry)).branch(loop)
+    builder = ir.IRBuilder(entry)
+    builder.branch(loop)
     builder.position_at_end(loop)
-    (turn := builder.phi(_INDEX)).add_incoming(_INDEX(0), entry)
-    firsts, turns = [builder.gep(each, [turn]) for each in function.args], lanes // width
+    turn = builder.phi(_INDEX)
+    turn.add_incoming(_INDEX(0), entry)
+    firsts, turns = [builder.gep(arg, [turn]) for arg in function.args], lanes // width
 
     def cell(array: int, row: int) -> ir.Value:
         return builder.gep(firsts[array], [_INDEX(row * turns)])
@@ -69,14 +84,15 @@ def compile_formulas(
         emit.known[name] = emit(formula)
     for row, formula in enumerate(results):
         builder.store(emit(formula), cell(2, row), align=8)
-    turn.add_incoming(following := builder.add(turn, _INDEX(1)), loop)
+    following = builder.add(turn, _INDEX(1))
+    turn.add_incoming(following, loop)
     builder.cbranch(builder.icmp_unsigned("<", following, _INDEX(turns)), loop, end)
     ir.IRBuilder(end).ret_void()
     return _loaded(module, optimised=len(formulas) <= MOST_OPTIMISED)
 
 
 class _Emitter:
-    """Writes the instructions that give a formula's value in each lane of a `vector`."""
+    """The writer of the instructions that give a formula's value in each lane of a `vector`."""
 
     def __init__(
         self, builder: ir.IRBuilder, vector: ir.VectorType, load: Callable[[sympy.Symbol], ir.Value]
@@ -85,7 +101,8 @@ class _Emitter:
         self.known: dict[sympy.Expr, ir.Value] = {}
 
     def __call__(self, formula: sympy.Expr | float) -> ir.Value:
-        if (formula := sympy.S(formula)) not in self.known:
+        formula = sympy.S(formula)
+        if formula not in self.known:
             self.known[formula] = self._emitted(formula)
         return self.known[formula]
 
@@ -129,8 +146,10 @@ class _Emitter:
         raise NotImplementedError(f"no machine code for {formula.func}")
 
     def _quotient(self, factors: Sequence[sympy.Expr]) -> ir.Value:
-        below = [self._power(each.base, -each.exp) for each in factors if _divides(each)]
-        above = self._product([self(each) for each in factors if not _divides(each)] or [self(1)])
+        below = [self._power(factor.base, -factor.exp) for factor in factors if _divides(factor)]
+        above = self._product(
+            [self(factor) for factor in factors if not _divides(factor)] or [self(1)]
+        )
         return self._builder.fdiv(above, self._product(below)) if below else above
 
     def _product(self, factors: Sequence[ir.Value]) -> ir.Value:
@@ -188,16 +207,17 @@ def _loaded(module: ir.Module, optimised: bool) -> Kernel:
     return kernel
 
 
-# The machine code of one system of equations.
-#
-# The integrators call its kernels by address, so they are compiled once for all models, and a new
-# model costs only its own kernels.
-
 _compiling = threading.Lock()
 
 
 class Kernels:
-    """Formulas of a state, and their Jacobian. Each kernel is built when first asked for."""
+    """The kernels of some formulas and of their Jacobian. Each is built when it is first used.
+
+    Args:
+        formulas: The formulas, such as the derivatives of a system.
+        variables: The names of the state's variables, in order.
+        parameters: The names of the parameters, in order.
+    """
 
     def __init__(
         self, formulas: Iterable[sympy.Expr], variables: Iterable[str], parameters: Iterable[str]
@@ -210,14 +230,17 @@ class Kernels:
 
     @cached_property
     def wide(self) -> Kernel:
+        """The kernel of the formulas for all the lanes of the explicit solver."""
         return self._build(self._formulas, LANES)
 
     @cached_property
     def single(self) -> Kernel:
+        """The kernel of the formulas for one parameter set."""
         return self._build(self._formulas, 1)
 
     @cached_property
     def jacobian(self) -> Kernel:
+        """The kernel of the derivatives by `[formula, variable]`, for one parameter set."""
         entries = [derivative(rate, state) for rate in self._formulas for state in self._states]
         return self._build(entries, 1)
 

@@ -1,4 +1,4 @@
-"""Parameters that change in time, as the integrators take them."""
+"""The course of parameters that change in time, in the form that the integrators take."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,26 +9,34 @@ from epifit.core.arrays import Floats
 
 
 class Schedule(NamedTuple):
-    """Time is cut into pieces. Within one, a parameter is level · exp(growth · time since the cut).
+    """Parameters that grow or decline exponentially within each piece of time.
 
-    The integrators stop at every cut, so none is stepped over. At a cut, a parameter still has the
-    value of the piece that ends there. The last piece goes on for ever.
+    Within a piece, a parameter is level · exp(growth · time since the cut). The integrators stop at
+    every cut. At a cut, a parameter still has the value of the piece that ends there. The last
+    piece goes on for ever.
+
+    Attributes:
+        cuts: The time at which each piece begins. The first is 0.
+        levels: The value at the beginning of each piece, by `[set, piece, parameter]`.
+        growth: The growth rate per unit of time, in the same shape.
     """
 
-    cuts: Floats  # where each piece begins; the first is 0
-    levels: Floats  # [set, piece, parameter]
-    growth: Floats  # likewise
+    cuts: Floats
+    levels: Floats
+    growth: Floats
 
     @classmethod
     def steady(cls, levels: Floats) -> "Schedule":
-        """`levels` by `[set, parameter]`, for ever."""
+        """Return the schedule that keeps the `levels[set, parameter]` for ever."""
         return cls(np.zeros(1), levels[:, None], np.zeros_like(levels)[:, None])
 
     def cut_at(self, times: Sequence[float]) -> "Schedule":
-        """A copy that follows the same course, with pieces that begin at `times` too."""
+        """Return a schedule that follows the same course, and also has cuts at the given
+        `times`.
+        """
         cuts = np.union1d(self.cuts, times)
         pieces = np.searchsorted(self.cuts, cuts, side="right") - 1
         # Unlike indexing, `take` leaves them in the order in which the integrators read them.
-        levels, growth = (each.take(pieces, axis=1) for each in (self.levels, self.growth))
+        levels, growth = (part.take(pieces, axis=1) for part in (self.levels, self.growth))
         levels *= np.exp(growth * (cuts - self.cuts[pieces])[:, None])
         return Schedule(cuts, levels, growth)

@@ -1,4 +1,4 @@
-"""Batches of parameter sets in, curves out."""
+"""The entry point of the solvers: batches of parameter sets go in, and curves come out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from epifit.model.schema import DAYS_IN
 from epifit.solver.blocks import integrator_of
 from epifit.solver.explicit import Status
 from epifit.solver.integrator import Feedback, Run, in_stages
-from epifit.solver.jump_process import Chance, JumpProcess
+from epifit.solver.jump_process import JumpProcess, PathSeeds
 from epifit.solver.schedule import Schedule
 from epifit.solver.system import System
 
@@ -28,7 +28,14 @@ MISSED = 0.01  # of a curve's height
 
 @dataclass(frozen=True)
 class Solution:
-    curves: Floats  # [formula, set, time]; NaN throughout for a set that failed
+    """The curves of a batch.
+
+    Attributes:
+        curves: The values by `[formula, set, time]`. A set that failed has NaN throughout.
+        statuses: The `Status` of each set.
+    """
+
+    curves: Floats
     statuses: Integers
 
 
@@ -36,10 +43,14 @@ Stepper = Callable[[Floats, Schedule, float], Floats]
 
 
 class Simulator:
-    """Solves `model`, and evaluates `formulas` of its vocabulary along each solution.
+    """A compiled model, which evaluates some formulas along each of its solutions.
 
-    The `scheduled` parameters follow a `Schedule`. In a parameter set, they are those of t = 0.
-    `forced_step` is the longest step where a rate depends on t, in the model's unit of time.
+    Args:
+        model: The model.
+        formulas: What to evaluate, in the names of the model's vocabulary.
+        scheduled: The parameters that follow a `Schedule`. A parameter set has their values at t =
+            0.
+        forced_step: The longest step if a rate depends on t, in the model's unit of time.
     """
 
     def __init__(
@@ -53,7 +64,7 @@ class Simulator:
         rates, formulas = self._system.derivatives, self._system.formulas
         used = {name.name for formula in formulas for name in formula.free_symbols}
         forced = any(rate.has(TIME) for rate in rates.values())
-        # Formulas that are variables need no second array, whose fresh memory is dear.
+        # Formulas that are variables need no second array, which would be slow to allocate.
         variables = {symbol(name) for name in rates} - {TIME}
         self._plain = len(variables.intersection(formulas)) == len(formulas)
         wanted = [name for name in rates if name in used and name != TIME.name]
@@ -78,16 +89,17 @@ class Simulator:
         times: Floats,
         rtol: float = 1e-8,
         schedule: Schedule | Feedback | None = None,
-        chance: Chance | None = None,
+        chance: PathSeeds | None = None,
     ) -> Solution:
-        """Solve from t = 0, for each parameter set.
+        """Return the solution from t = 0 for each parameter set.
 
         Args:
-            parameter_sets: `[set, parameter]`, in the order and the units of the model.
-            times: `[time]`, ascending, in the model's time unit.
-            rtol: The relative error allowed in one step.
+            parameter_sets: By `[set, parameter]`, in the order and the units of the model.
+            times: The ascending times at which to evaluate, in the model's unit.
+            rtol: The relative error that is allowed in one step.
             schedule: The course of the scheduled parameters. By default they stay as they start.
-            chance: With it, each set takes a random path in place of the equations' solution.
+            chance: The seeds of random paths. With them, each set takes a random path in place of
+                the solution of the equations.
         """
         sets = np.asarray(parameter_sets, dtype=float)
         times = np.ascontiguousarray(times, dtype=float)
@@ -110,7 +122,12 @@ class Simulator:
         return Solution(curves, statuses)
 
     def misses_a_pulse(self, sets: Floats, end: float, schedule: Schedule | None = None) -> bool:
-        """Whether far shorter steps give another solution up to the time `end`, for any set."""
+        """Return whether much shorter steps give another solution, for any of the parameter `sets`.
+
+        Args:
+            end: The time up to which the solutions are compared.
+            schedule: The course of the scheduled parameters.
+        """
         if not self._may_pulse:
             return False
         run = self.run_of(sets, np.linspace(0, end, 101), 1e-8, schedule)
@@ -122,20 +139,28 @@ class Simulator:
         return bool(differs[(failed == Status.SOLVED) & (also_failed == Status.SOLVED)].any())
 
     def start(self, sets: Floats) -> Floats:
-        """The states at t = 0, by `[set, variable]`. The variables begin with the compartments."""
+        """Return the states at t = 0 by `[set, variable]`, for parameter `sets`. Compartments
+        come first.
+        """
         return np.ascontiguousarray(self._starts((len(sets),), *sets.T).T)
 
     def levels(self, states: Floats) -> Floats:
-        """The scheduled parameters in the given states, by `[set, parameter]`."""
+        """Return the scheduled parameters by `[set, parameter]`, from `states[set, variable]`."""
         return states[:, self._first_scheduled :].copy()
 
     def stepper(self, sets: Floats, rtol: float) -> Stepper:
-        """Takes states, a schedule that counts from now, and a duration. NaN where that fails."""
+        """Return a function that advances the states of the parameter `sets`, to the tolerance
+        `rtol`.
+
+        The function takes the states, a schedule that counts from now, and a duration. It returns
+        the new states, with NaN for a set that fails.
+        """
         first = self.run_of(sets, np.ones(1), rtol)
         nothing, negative = np.arange(0), self._start_negative(first)
 
         def step(states: Floats, schedule: Schedule, duration: float) -> Floats:
-            if (lost := np.isnan(states.sum(axis=1))).any():
+            lost = np.isnan(states.sum(axis=1))
+            if lost.any():
                 states = np.where(lost[:, None], first.starts, states)  # NaN is slow to give up on
             run = Run(
                 states, first.parameters, first.negligible, schedule, np.array([duration]),
@@ -148,7 +173,9 @@ class Simulator:
         return step
 
     def read(self, states: Floats, sets: Floats, time: float) -> Floats:
-        """`[formula, set, ...]` in the given `states[set, ..., variable]`."""
+        """Return the formulas by `[formula, set, ...]`, in `states[set, ..., variable]` at a
+        `time`.
+        """
         values = np.moveaxis(states[..., self._wanted], -1, 0)
         if self._plain:
             return values
@@ -158,6 +185,7 @@ class Simulator:
     def run_of(
         self, sets: Floats, times: Floats, rtol: float, schedule: Schedule | None = None
     ) -> Run:
+        """Return the integrator's input for these arguments, which are as in `solve`."""
         starts = self.start(sets)
         people = starts[:, : len(self._model.compartments)]
         return Run(
@@ -174,6 +202,7 @@ class Simulator:
 
     @cached_property
     def process(self) -> JumpProcess:
+        """The simulator of the model's random paths."""
         return JumpProcess(self._model, self._system)
 
     def _start_negative(self, run: Run) -> Flags:

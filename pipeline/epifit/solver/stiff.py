@@ -1,6 +1,7 @@
-"""The Rosenbrock method RODAS, for the parameter sets that the explicit method gives up on.
+"""The implicit Rosenbrock method RODAS, for the stiff parameter sets that the explicit method fails
+on.
 
-It is L-stable and of order 4(3): Hairer and Wanner, Solving ODEs II, section VI.4.
+The method is L-stable and of order 4(3). See Hairer and Wanner (1996), section VI.4.
 """
 
 import numpy as np
@@ -142,7 +143,9 @@ def solve_stiff(
 def _mend(
     derivatives: Kernel, y: Floats, parameters: Floats, negligible: float, jacobian: Floats
 ) -> None:
-    """Take by finite differences what a formula leaves as 0/0 or ∞/∞, as a steep switch does."""
+    """Replace the undefined entries of a Jacobian, as at a steep switch, with finite
+    differences.
+    """
     size = len(y)
     for i in range(size):
         for j in range(size):
@@ -156,7 +159,7 @@ def _mend(
 
 @_compiled
 def _factorise(matrix: Floats, pivots: Integers) -> None:
-    """LU with partial pivoting, in place. Numba offers no way to reuse LAPACK's factors."""
+    """Factorise into LU with partial pivoting, in place. Numba cannot reuse LAPACK's factors."""
     size = len(pivots)
     for column in range(size):
         pivot = column

@@ -1,4 +1,8 @@
-"""All the variables that are solved for: a model's compartments, and what is traced beside them."""
+"""The system of differential equations that is solved for a model.
+
+Beside the compartments, it has the totals that are asked for, the time, and the parameters that
+vary in time.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,19 +19,33 @@ from epifit.solver.breakpoints import on_the_clock
 
 @dataclass(frozen=True)
 class System:
-    """Its variables begin with the compartments, and end with the scheduled parameters."""
+    """A system whose variables begin with the compartments, and end with the scheduled parameters.
+
+    Attributes:
+        derivatives: The time derivative of each variable.
+        jumps: The value of each variable just after a stop. It is empty if nothing ever jumps.
+        infected: Whether each compartment is infected.
+        signed: Whether each compartment may be negative.
+        scheduled: The names of the parameters that follow a schedule.
+        constant: The names of the other parameters.
+        initial: The start of each variable, in terms of the parameters.
+        formulas: The formulas that were asked for, in terms of the variables.
+    """
 
     derivatives: dict[str, sympy.Expr]
-    jumps: dict[str, sympy.Expr]  # the values just after a stop. Empty if none ever changes
-    infected: tuple[bool, ...]  # by compartment
-    signed: tuple[bool, ...]  # likewise
+    jumps: dict[str, sympy.Expr]
+    infected: tuple[bool, ...]
+    signed: tuple[bool, ...]
     scheduled: tuple[str, ...]
-    constant: tuple[str, ...]  # the other parameters
+    constant: tuple[str, ...]
     initial: dict[str, sympy.Expr] = field(default_factory=dict)
-    formulas: Sequence[sympy.Expr] = ()  # those that were asked for, in its variables
+    formulas: Sequence[sympy.Expr] = ()
 
     @classmethod
     def of(cls, model: Model, formulas: Sequence[sympy.Expr], scheduled: Sequence[str]) -> "System":
+        """Return the system that gives the `formulas` of a `model`, with some parameters
+        `scheduled`.
+        """
         rates, initial = model.equations(), model.initial_state()
         added = net_flows(model.compartments, moves(model))
         if any(formula.has(ATTACK_RATE) for formula in formulas):
@@ -61,11 +79,14 @@ class System:
     @property
     def timed(self) -> list[sympy.Expr]:
         """The formulas at whose breakpoints the solver must stop."""
-        switches = (each for jump in self.jumps.values() for each in jump.atoms(Step, Floor))
-        formulas = [*self.derivatives.values(), *(each for each in switches if each.has(CLOCK))]
+        switches = (switch for jump in self.jumps.values() for switch in jump.atoms(Step, Floor))
+        formulas = [
+            *self.derivatives.values(),
+            *(switch for switch in switches if switch.has(CLOCK)),
+        ]
         return [formula.xreplace({CLOCK: TIME}) for formula in formulas]
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """As the kernels take them."""
+        """The names of the parameters, in the order that the kernels take them."""
         return *(f"{name} growth" for name in self.scheduled), *self.constant

@@ -118,7 +118,9 @@ def _with_flows(document: Document, file: StudyFile, model: Model) -> Model:
 
 def _of_rates(model: Model) -> dict[str, sympy.Expr]:
     """The names that a rate may use."""
-    return {name: each for name, each in model.vocabulary.items() if not model.accumulates(each)}
+    return {
+        name: symbol for name, symbol in model.vocabulary.items() if not model.accumulates(symbol)
+    }
 
 
 def _set_formulas(document: Document, file: StudyFile, model: Model) -> dict[str, sympy.Expr]:

@@ -243,7 +243,11 @@ class Study(Displayed):
     @property
     def forecast_observation(self) -> Observation:
         assert self.forecast is not None
-        return next(each for each in self.observations if each.name == self.forecast.series)
+        return next(
+            observation
+            for observation in self.observations
+            if observation.name == self.forecast.series
+        )
 
     @property
     def forecast_observations(self) -> list[Observation]:
@@ -270,21 +274,21 @@ class Study(Displayed):
     @property
     def formulas(self) -> list[sympy.Expr]:
         """All that is evaluated after the start."""
-        outputs = [each.output for each in self.observations]
-        outputs += [each.output for each in self.cross_checks]
+        outputs = [observation.output for observation in self.observations]
+        outputs += [check.output for check in self.cross_checks]
         return [*self.model.formulas, *outputs]
 
     @property
     def used_names(self) -> set[str]:
         """Those of the parameters, and of the noise, on which some result depends."""
         formulas = [*self.formulas, *self.model.initial.values(), self.model.infected_before]
-        formulas += [each.susceptible for each in self.knots if each.susceptible is not None]
+        formulas += [knot.susceptible for knot in self.knots if knot.susceptible is not None]
         terms = [term for o in self.observations for term in (o.dispersion, o.autocorrelation)]
-        terms += [each.volatility for each in self.knots]
+        terms += [knot.volatility for knot in self.knots]
         terms += [term for pool in self.pools for term in (pool.overall, pool.spread)]
         formulas += self.model.rate_noise.values()
         return {
-            *(each.name for formula in formulas for each in formula.free_symbols),
+            *(symbol.name for formula in formulas for symbol in formula.free_symbols),
             *(name for o in self.observations for s in o.steps.values() for name in s.parameters),
             *(term for term in terms if isinstance(term, str)),
         }
@@ -296,7 +300,7 @@ class Study(Displayed):
 
     @property
     def required(self) -> list[Observation]:
-        return [each for each in self.observations if not each.optional]
+        return [observation for observation in self.observations if not observation.optional]
 
     @cached_property
     def columns(self) -> set[str]:

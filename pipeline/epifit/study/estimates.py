@@ -63,7 +63,8 @@ def load_pools(document: Document, file: StudyFile) -> tuple[Pool, ...]:
 
 
 def spread_term(text: str, file: StudyFile) -> float | str:
-    if isinstance(spread := noise_term(text, file), float) and spread <= 0:
+    spread = noise_term(text, file)
+    if isinstance(spread, float) and spread <= 0:
         raise ValidationError(f"found {spread:g}. Give a number above 0.")
     return spread
 
@@ -136,7 +137,7 @@ def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
             "compartment's start. Remove it."
         )
     share = parse(text, model.vocabulary)
-    names = {each.name for each in share.free_symbols}
+    names = {symbol.name for symbol in share.free_symbols}
     if rate in names or names - {*model.compartments, *model.parameters}:
         raise ValidationError(
             f"a share is a formula of compartments and of parameters other than {rate}. Write one "
@@ -144,7 +145,8 @@ def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
         )
     sets = model.default_parameters()
     shares = Formulas([share], [*model.compartments, *model.parameters])
-    if not 0 < (first := shares((1,), *model.initial_values(sets).T, *sets.T).item()) <= 1 + 1e-9:
+    first = shares((1,), *model.initial_values(sets).T, *sets.T).item()
+    if not 0 < first <= 1 + 1e-9:
         raise ValidationError(f"it starts at {first:g}. Give a share, such as S / N.")
     return share
 
@@ -268,7 +270,7 @@ def as_unknowns(priors: dict[str, Prior], model: Model) -> list[Unknown]:
 
 
 def check_all_matter(study: Study) -> None:
-    for name in (each.name for each in study.declared if each.assumed):
+    for name in (observation.name for observation in study.declared if observation.assumed):
         if name not in study.used_names:
             raise study.document.error(
                 ("uncertain", name),

@@ -57,7 +57,7 @@ def with_numbered_dates(study: Expansion) -> None:
         ("what_if", scenarios if isinstance(scenarios, list) else [], ("from", "to")),
     ):
         with study.document.at(section):
-            for entry in (each for each in entries if isinstance(each, dict)):
+            for entry in (entry for entry in entries if isinstance(entry, dict)):
                 entry.update({key: dated(entry[key]) for key in keys if key in entry})
 
 
@@ -87,7 +87,7 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
             return [timed(each, wanted) for each in value]
         return DATE.sub(time_of, value) if wanted and isinstance(value, str) else value
 
-    for section in (each for each in _SECTIONS if each in study.content):
+    for section in (section for section in _SECTIONS if section in study.content):
         with study.document.at(section):
             study.content[section] = timed(study.content[section], section == "set")
     return dated
@@ -162,7 +162,7 @@ def _write_series(study: Expansion) -> tuple[Strata, dict[str, GroupColumn]]:
     series, columns = Strata(study.strata.groups), dict[str, GroupColumn]()
     for name, entry in study.section("observe").items():
         with study.document.at("observe", name):
-            named = {each for each in series.groups if f"{{{each}}}" in entry["column"]}
+            named = {group for group in series.groups if f"{{{group}}}" in entry["column"]}
             series.dimensions[name] = series.ordered(study.strata_of(entry) | named)
 
     def place(entry: dict[str, Any], key: str, cell: Cell) -> None:
@@ -183,7 +183,8 @@ def _write_series(study: Expansion) -> tuple[Strata, dict[str, GroupColumn]]:
     for section, naming in (("observe", series), ("inputs", study.strata)):
         for name, cell in study.write_named(section, naming).items():
             with study.document.at(section, name):
-                place(entry := study.content[section][name], "column", cell)
+                entry = study.content[section][name]
+                place(entry, "column", cell)
                 if cell and section == "observe":
                     entry["label"] = ", ".join([entry.get("label") or bare(name), *cell.values()])
                     if isinstance(entry["error"].get("trials"), str):

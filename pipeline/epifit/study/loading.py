@@ -100,10 +100,10 @@ def _in_stages(study: Study) -> Study:
         observations=tuple(replace(o, output=o.output.xreplace(whole)) for o in study.observations),
         cross_checks=tuple(replace(c, output=c.output.xreplace(whole)) for c in study.cross_checks),
         variations=tuple(
-            replace(each, susceptible=each.susceptible.xreplace(whole))
-            if isinstance(each, Knots) and each.susceptible is not None
-            else each
-            for each in study.variations
+            replace(variation, susceptible=variation.susceptible.xreplace(whole))
+            if isinstance(variation, Knots) and variation.susceptible is not None
+            else variation
+            for variation in study.variations
         ),
     )
 

@@ -205,7 +205,7 @@ def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float 
 
 def with_surveys(study: Study, path: Path, entry: SurveysEntry) -> Study:
     """They take the place of any that it has."""
-    others = [each for each in study.observations if each.name != SURVEYS]
+    others = [observation for observation in study.observations if observation.name != SURVEYS]
     if not study.surveys and len(others) < len(study.observations):
         raise ValidationError(f"an observation is already called '{SURVEYS}'. Rename it.")
     if study.by_least_squares:

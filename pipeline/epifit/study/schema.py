@@ -44,7 +44,8 @@ def as_date(value: Any) -> date:
 def _as_dates(value: Any) -> list[date]:
     """One date, or all from the first to the last of '2023-04-01 to 2023-04-14'."""
     ends = [as_date(part.strip()) for part in str(value).split(" to ", 1)]
-    if not 0 <= (days := (ends[-1] - ends[0]).days) <= MAX_DAYS_AHEAD:
+    days = (ends[-1] - ends[0]).days
+    if not 0 <= days <= MAX_DAYS_AHEAD:
         raise ValidationError(f"found {value}. Give the earlier date first, within ten years.")
     return [ends[0] + timedelta(day) for day in range(days + 1)]
 

@@ -24,11 +24,11 @@ def validate(study: Study) -> None:
 
 
 def _check_optional(study: Study) -> None:
-    for each in study.from_source:
-        forecast = study.forecast and study.forecast.series == each.name
-        if each.optional and (forecast or not study.required):
+    for observation in study.from_source:
+        forecast = study.forecast and study.forecast.series == observation.name
+        if observation.optional and (forecast or not study.required):
             raise study.document.error(
-                ("observe", each.name, "optional"),
+                ("observe", observation.name, "optional"),
                 f"the {'forecast' if forecast else 'fit'} needs this series. Remove this line.",
             )
     for name, entry in study.inputs.items():
@@ -56,7 +56,7 @@ def _check_growth_rate_parameter(study: Study) -> None:
 def _check_changes_matter(study: Study) -> None:
     changing = [("vary", variation.name) for variation in study.variations]
     changing += [("inputs", name) for name, each in study.inputs.items() if each.reading != "start"]
-    used = {each.name for formula in study.formulas for each in formula.free_symbols}
+    used = {symbol.name for formula in study.formulas for symbol in formula.free_symbols}
     for section, name in changing:
         if name not in used and name not in (pool.overall for pool in study.pools):
             raise study.document.error(
@@ -69,7 +69,10 @@ def _check_changes_matter(study: Study) -> None:
 def _check_forecast(study: Study) -> None:
     if study.forecast is None:
         return
-    name, series = study.forecast.series, {each.name: each for each in study.observations}
+    name, series = (
+        study.forecast.series,
+        {observation.name: observation for observation in study.observations},
+    )
     if name not in series:
         raise ValidationError(
             f"no observation is called '{name}'. {suggest(name, series)}", "series"

@@ -21,7 +21,7 @@ def without(study: Study, names: Collection[str]) -> Study:
     """What only those observations used is estimated no more."""
     if not names:
         return study
-    kept = tuple(each for each in study.observations if each.name not in names)
+    kept = tuple(observation for observation in study.observations if observation.name not in names)
     gone = {s.name for o in study.observations if o.name in names for s in o.output.free_symbols}
     integrals = {
         name: rate
@@ -35,8 +35,10 @@ def without(study: Study, names: Collection[str]) -> Study:
     idle = study.used_names - less.used_names
     return replace(
         less,
-        declared=tuple(each for each in study.declared if each.name not in idle),
-        pools=tuple(each for each in study.pools if idle.isdisjoint(each.members)),
+        declared=tuple(
+            observation for observation in study.declared if observation.name not in idle
+        ),
+        pools=tuple(pool for pool in study.pools if idle.isdisjoint(pool.members)),
         noise=tuple(each for each in study.noise if each.name not in idle),
     )
 
@@ -51,7 +53,8 @@ def at_location(study: Study, location: str) -> Study:
         raise EpifitError(f"{path} reads a file, which has no locations. Leave the location out.")
     if is_same(location, own):
         return study
-    if not (slug := slug_of(location)):
+    slug = slug_of(location)
+    if not slug:
         raise EpifitError(f"'{location}' is not a location. Give a country's name.")
     if not any(entry.column == "population" for entry in study.inputs.values()):
         raise EpifitError(
@@ -100,12 +103,14 @@ def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
     assert study.forecast is not None
     every, monthly = study.span.every, study.forecast_period == "month"
     steps = study.forecast.weeks * ((31 if monthly else 7) if every == "day" else 1)
-    counted = [each.name for each in study.forecast_observations]
+    counted = [observation.name for observation in study.forecast_observations]
     study = without(
         study, [o.name for o in study.observations if o.optional and o.name not in counted]
     )
     if origin.day_of_week != SATURDAY:
-        weekly = (replace(each, week_ends=origin.day_of_week) for each in study.observations)
+        weekly = (
+            replace(observation, week_ends=origin.day_of_week) for observation in study.observations
+        )
         study = replace(study, observations=tuple(weekly))
     span = Span(None, origin, steps, every, yields=True)
     if study.forecasts_by_paths:  # they begin with the outbreak, whose first state is known

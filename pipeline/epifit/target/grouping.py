@@ -26,22 +26,26 @@ class Grouping:
     @classmethod
     def of(cls, study: DatedStudy) -> "Grouping":
         model, unknowns = study.model, study.unknowns
-        learnt = {column: each.name for column, each in enumerate(unknowns) if not each.assumed}
+        learnt = {
+            column: unknown.name for column, unknown in enumerate(unknowns) if not unknown.assumed
+        }
         apart, homes = strata_apart(model), [_groups_behind(study, o) for o in study.observations]
         own = [[at for at, name in learnt.items() if model.strata.cell_of(name)]]
         of_series = [0] * len(homes)
-        effective = any(each.susceptible is not None for each in study.knots)
-        if apart and not effective and all(len(each) == 1 for each in homes):
+        effective = any(knot.susceptible is not None for knot in study.knots)
+        if apart and not effective and all(len(home) == 1 for home in homes):
             groups = [tuple(cell.values()) for cell in model.strata.cells(apart)]
             variables: dict[str, dict[Labels, int]] = {}
             for column, name in learnt.items():
                 variables.setdefault(model.strata.without(name, apart), {})[
                     group_of(model, name)
                 ] = column
-            everywhere = [each for each in variables.values() if each.keys() == set(groups)]
+            everywhere = [
+                variable for variable in variables.values() if variable.keys() == set(groups)
+            ]
             if everywhere:
                 own = [[each[group] for each in everywhere] for group in groups]
-                of_series = [groups.index(min(each)) for each in homes]
+                of_series = [groups.index(min(home)) for home in homes]
         of_unknowns, columns = np.full(len(unknowns), SHARED), np.array(own, dtype=int)
         of_unknowns[columns] = np.arange(len(own))[:, None]
         return cls(columns, of_unknowns, np.array(of_series))
@@ -59,9 +63,9 @@ class Grouping:
 
 def _groups_behind(study: DatedStudy, series: Observation) -> set[Labels]:
     model = study.model
-    formulas = [model.integrals.get(each.name, each) for each in series.output.free_symbols]
-    names = [each.name for formula in formulas for each in formula.free_symbols]
+    formulas = [model.integrals.get(symbol.name, symbol) for symbol in series.output.free_symbols]
+    names = [symbol.name for formula in formulas for symbol in formula.free_symbols]
     names += [name for step in series.steps.values() for name in step.parameters]
     names += [term for term in (series.dispersion, series.autocorrelation) if isinstance(term, str)]
     groups = (group_of(model, name) for name in names)
-    return {each for each in groups if len(each) == len(strata_apart(model))}
+    return {group for group in groups if len(group) == len(strata_apart(model))}

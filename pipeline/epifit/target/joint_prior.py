@@ -49,15 +49,15 @@ class JointPrior:
     def __init__(self, predictor: Predictor) -> None:
         study, schedule = predictor.study, predictor.schedule
         self._predictor, self._unknowns = predictor, study.unknowns
-        self.smoothed = np.array([each.smoothed or each.pooled for each in self._unknowns])
+        self.smoothed = np.array([unknown.smoothed or unknown.pooled for unknown in self._unknowns])
         self.scalars = np.flatnonzero(~self.smoothed)
         self.lower, self.upper = np.array(
             [
-                np.log([each.lower, each.upper]) if logged else [-MAX_SCORE, MAX_SCORE]
-                for each, logged in zip(self._unknowns, self.smoothed, strict=True)
+                np.log([unknown.lower, unknown.upper]) if logged else [-MAX_SCORE, MAX_SCORE]
+                for unknown, logged in zip(self._unknowns, self.smoothed, strict=True)
             ]
         ).T
-        places, self._links = {each.name: at for at, each in enumerate(self._unknowns)}, []
+        places, self._links = {unknown.name: at for at, unknown in enumerate(self._unknowns)}, []
         for pool in study.pools:
             members = np.array([places[name] for name in pool.members])
             self._links.append(_Link(members, 0 * members + places[pool.overall], pool.spread))
@@ -88,7 +88,8 @@ class JointPrior:
         return np.clip(coordinates, self.lower, self.upper)
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        return (values := self.values(coordinates)), self.log_density(coordinates, values)
+        values = self.values(coordinates)
+        return values, self.log_density(coordinates, values)
 
     def linked_residuals(self, values: Floats) -> Floats:
         """Of each pooled value and each step. Half its square is its loss of log density."""
@@ -124,7 +125,8 @@ class JointPrior:
         """Uniform `shares` give draws from the prior, but for those that run into a bound."""
         coordinates = ndtri(shares)
         with np.errstate(all="ignore"):
-            logs = np.log(values := self.values(coordinates))
+            values = self.values(coordinates)
+            logs = np.log(values)
         for link in self._links:
             own = shares[:, link.columns]
             steps = (stdtrit(link.freedom, own) if link.freedom else ndtri(own)) * self._scales(

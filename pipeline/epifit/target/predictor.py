@@ -115,25 +115,25 @@ class EffectiveRates:
     Attributes:
         model: The study's, with each such rate standing for its effective value.
         shares: By rate, what the effective value is divided by.
-        integrals: Those of `model` from which the `shortages` follow.
+        integrals: Those of `model` from which the `susceptible_penalty` follow.
     """
 
     def __init__(self, study: DatedStudy) -> None:
         model, weeks = study.model, DAYS_IN[study.model.time_unit] / 7
         self.shares: dict[str, sympy.Expr] = {}
         self._offset, integrals = weeks * OFFSET, {}
-        for knots in (each for each in study.knots if each.susceptible is not None):
+        for knots in (knot for knot in study.knots if knot.susceptible is not None):
             least, name = knots.least_susceptible, f"{knots.name} shortage"
             share = self.shares[knots.name] = _larger(knots.susceptible, LOWEST * least)
             integrals[name] = weeks * ((_larger(least / share - 1, 0) / TOLERATED) ** 2 + OFFSET)
         self.integrals = [symbol(name) for name in integrals]
-        self._actual = {symbol(name): symbol(name) / each for name, each in self.shares.items()}
+        self._actual = {symbol(name): symbol(name) / share for name, share in self.shares.items()}
         rewritten = model.rewritten(self._actual)
         self.model = replace(rewritten, integrals={**rewritten.integrals, **integrals})
         if self.shares:
             self._shares = Formulas(self.shares.values(), [*model.compartments, *model.parameters])
 
-    def shortages(self, integrals: Floats, time: float) -> Floats:
+    def susceptible_penalty(self, integrals: Floats, time: float) -> Floats:
         """From `[row, integral]` at that time. The penalty is half the sum of their squares."""
         return np.sqrt(np.maximum(integrals - self._offset * time - 1e-9, 0))
 

@@ -12,7 +12,7 @@ from epifit.analysis.effective import DeclaredNumbers
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import EpifitError
 from epifit.observation import Observation, ObservedSeries
-from epifit.solver import Chance, Feedback, Schedule, Simulator, Solution
+from epifit.solver import Feedback, PathSeeds, Schedule, Simulator, Solution
 from epifit.study import DatedStudy
 from epifit.target.coordinates import Box, GrowthRateCoordinates, Unbounded
 from epifit.target.dataset import Dataset
@@ -27,7 +27,7 @@ SAMPLING = 1e-5
 
 _log = logging.getLogger(__name__)
 
-PathOf = Callable[[Floats], Chance | None]
+PathOf = Callable[[Floats], PathSeeds | None]
 
 
 def no_chance(_: Floats) -> None:
@@ -77,7 +77,8 @@ class Predictor:
     def actual_schedule(self, values: Floats) -> Schedule:
         """The course of the parameters with which the study's own model gives the same epidemic."""
         schedule, times = self.schedule(values), self.study.window.daily.times
-        if not (shares := self._effective.shares):
+        shares = self._effective.shares
+        if not shares:
             return schedule
         schedule = schedule.cut_at(times[:-1].tolist())
         ends = np.append(schedule.cuts, times[-1])
@@ -114,7 +115,7 @@ class Predictor:
     ) -> tuple[Floats, Floats]:
         """Those, and the `_further` formulas on the last of the `days`, by `[row, formula]`."""
         study, daily = self.study, self.study.window.daily
-        stepped = any(each.series_steps for each in study.observations)
+        stepped = any(observation.series_steps for observation in study.observations)
         sets, times = self.parameter_sets(values), daily.times if stepped else daily.times[days]
         schedule = by or self.schedule(values)
         solution = self.simulator.solve(sets, times, rtol, schedule, self.chance(values))
@@ -176,7 +177,7 @@ class Predictor:
 
 class Expected(NamedTuple):
     amounts: list[Floats]  # of each series, by [row, period], in the data's unit
-    shortages: Floats  # [row, effective rate]: the residuals of its `least_susceptible`
+    susceptible_penalty: Floats  # [row, effective rate]: the residuals of its `least_susceptible`
 
 
 class Problem(Predictor, Target):
@@ -188,10 +189,10 @@ class Problem(Predictor, Target):
         self.unknowns = dataset.study.unknowns
         self.series, self.observed = dataset.series, dataset.observed
         self.dates = self.observed[0].dates
-        self.fitted_data = [each.as_fitted(each.values) for each in self.observed]
+        self.fitted_data = [series.as_fitted(series.values) for series in self.observed]
         # The likelihood reads few of the dates, so only those are solved for.
-        self._marks = np.unique(np.concatenate([each.periods.marks for each in self.observed]))
-        self._periods_at_marks = [each.periods.among(self._marks) for each in self.observed]
+        self._marks = np.unique(np.concatenate([series.periods.marks for series in self.observed]))
+        self._periods_at_marks = [series.periods.among(self._marks) for series in self.observed]
 
     @property
     def _further(self) -> list[sympy.Expr]:
@@ -265,7 +266,8 @@ class Problem(Predictor, Target):
         amounts = [periods.amounts(curve) for periods, curve in pairs]
         times = self.study.window.daily.times
         return Expected(
-            amounts, self._effective.shortages(further, times[self._days[self._marks[-1]]])
+            amounts,
+            self._effective.susceptible_penalty(further, times[self._days[self._marks[-1]]]),
         )
 
     def log_likelihoods(self, values: Floats, expected: list[Floats]) -> list[Floats]:
@@ -278,9 +280,11 @@ class Problem(Predictor, Target):
 
         It includes the penalty for too few susceptible: a prior, but one that needs the solve.
         """
-        amounts, shortages = expected or self.expected(values)
+        amounts, susceptible_penalty = expected or self.expected(values)
         with np.errstate(all="ignore"):
-            total = np.hstack([*self.log_likelihoods(values, amounts), -(shortages**2) / 2]).sum(1)
+            total = np.hstack(
+                [*self.log_likelihoods(values, amounts), -(susceptible_penalty**2) / 2]
+            ).sum(1)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def log_likelihood_within(self, values: Floats, rtol: float) -> Floats:

@@ -182,7 +182,7 @@ def test_any_column_is_read_when_asked_for_and_the_others_are_only_named(publish
     refresh()
     togo = DataEntry(source="owid", location="Togo")
     table = Owid(OWID_STORE.folder, [togo]).read(togo, {"icu_patients"}).table
-    assert table[["total_cases", "icu_patients", "median_age"]].count().tolist() == [60, 60, 0]
+    assert table[["total_cases", "icu_patients"]].count().tolist() == [60, 60]
 
 
 def test_a_mistyped_mirror_is_an_error(monkeypatch):

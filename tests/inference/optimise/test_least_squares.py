@@ -32,7 +32,7 @@ def dataset_of(study, totals):
 
 
 def fit_totals(*edits):
-    study = builders.study(*edits)
+    study = builders.dated_study(*edits)
     return fit_dataset(dataset_of(study, TOTALS), FEW_STARTS, seed=1)
 
 
@@ -62,7 +62,7 @@ def test_estimates_agree_with_scipy():
     ids=["errors that accumulate", "errors that grow with the count"],
 )
 def test_standard_errors_match_the_scatter_of_estimates_where_the_usual_ones_do_not(edits, noisy):
-    study, rng = builders.study(*edits), np.random.default_rng(0)
+    study, rng = builders.dated_study(*edits), np.random.default_rng(0)
     truth = np.array([TRUE_BETA, TRUE_GAMMA])
     estimates, errors, usual = [], [], []
     for _ in range(150):

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,17 +8,19 @@ import builders
 import epifit
 from builders import FEW_STARTS, FEW_WALKERS, TRUE_BETA, TRUE_GAMMA
 from epifit.core import parallel
+from epifit.core.errors import EpifitError
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fitting import fit_dataset
-from epifit.inference.sample.cut import Tilt
+from epifit.inference.sample.cut import CutCorrection
 from epifit.inference.sample.ensemble import Draws, Ensemble
-from epifit.inference.sample.sampler import run_ensembles, sample_fit
+from epifit.inference.sample.sampler import run_ensembles, sample_fit, sample_target
 from epifit.inference.sample.tempered import TemperedEnsemble
 from epifit.observation.families.counts import NegativeBinomial
 from epifit.study import Unknown
 from epifit.study.priors import Prior
 from epifit.target.coordinates import Unbounded
 from epifit.target.synthetic import simulate_dataset
+from epifit.target.target import Target
 
 # Mean and sd by quadrature, for the model of Grinsztajn et al. (2021).
 BOARDING_SCHOOL = {
@@ -111,7 +112,9 @@ class Autoregressive(Ensemble):
 def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_steps, thin, draws):
     ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
     settings = SampleSettings(max_steps=max_steps)
-    found = run_ensembles("x", ensembles, Tilt({}), lambda rows: {"x": rows[:, 0]}, settings)
+    found = run_ensembles(
+        "x", ensembles, CutCorrection({}), lambda rows: {"x": rows[:, 0]}, settings
+    )
     assert found.convergence.converged and found.steps <= max_steps
     assert found.thin == thin and draws[0] <= found.by_name["x"].shape[2] <= draws[1]
 
@@ -122,15 +125,18 @@ def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
     major, minor = (
         stats.multivariate_normal([at] * 10, sd**2) for at, sd in ((0.3, 0.05), (0.7, 0.01))
     )
-    problem = SimpleNamespace(
-        log_likelihood_within=lambda x, _: np.logaddexp(
-            major.logpdf(x), minor.logpdf(x) + np.log(0.05)
-        ),
-        by_name=lambda rows: dict(zip(names, rows.T, strict=True)),
-    )
-    study = replace(builders.study(), declared=tuple(unknowns), noise=())
-    fit = SimpleNamespace(study=study, problem=problem, point=minor.mean)
-    posterior = sample_fit(fit, SampleSettings(ensembles=2, max_steps=600), seed=1)
+
+    class TwoModes(Target):
+        def log_likelihood_within(self, values, rtol):
+            return np.logaddexp(major.logpdf(values), minor.logpdf(values) + np.log(0.05))
+
+        def error(self, message):
+            return EpifitError(message)
+
+    target = TwoModes()
+    target.name, target.unknowns = "two modes", unknowns
+    fit = SimpleNamespace(problem=target, point=minor.mean)
+    posterior = sample_target(fit, SampleSettings(ensembles=2, max_steps=600), seed=1)
     assert not posterior.converged or np.mean(posterior.by_name["x0"] < 0.5) > 0.9
 
 

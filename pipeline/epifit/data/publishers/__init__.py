@@ -1,4 +1,7 @@
-"""The publishers of surveillance data, by the name that a study gives as its `source`."""
+"""The publishers of surveillance data, by the name that a study gives as its `source`.
+
+Each publisher downloads its files into `data/raw`, and reads one location's reports from them.
+"""
 
 from epifit.core.registry import Registry
 from epifit.data.publishers.publisher import Publisher
@@ -14,10 +17,12 @@ PUBLISHERS = Registry[type[Publisher]](
         "dhis2": "dhis2.Dhis2",
     },
 )
-# It covers every country, so it supplies what a user's file lacks, such as the population.
+# OWID covers every country, so it supplies what a user's file lacks, such as the population.
 WORLDWIDE = "owid"
 
 
 def publisher_in(folder: str) -> type[Publisher]:
-    """From what its `folder_of` gave."""
+    """Return the publisher that keeps its downloads in `folder`, a name from
+    `Publisher.folder_of`.
+    """
     return PUBLISHERS[folder.partition("/")[0]]

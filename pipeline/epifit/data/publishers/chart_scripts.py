@@ -1,4 +1,8 @@
-"""The data of the charts in a page's JavaScript, which is read and never run."""
+"""The data of the charts in a web page's JavaScript.
+
+DGHS publishes its series only inside charts. This module reads the literal values in a script. It
+never runs the script.
+"""
 
 import re
 from collections.abc import Iterator
@@ -20,26 +24,39 @@ _OPENERS, _CLOSERS, _ENDS = set("([{"), set(")]}"), {*")]},;", ""}
 
 
 class Computed:
-    """A value that only running the script would give."""
+    """A placeholder for a value that could be known only by running the script."""
 
 
 @dataclass(frozen=True)
 class ChartSeries:
+    """One series of one chart.
+
+    Attributes:
+        chart: The chart's id on the page.
+        name: The series' name in the chart.
+        labels: The labels on the horizontal axis.
+        values: For each label, a number, a text, None for a null, or `Computed`.
+    """
+
     chart: str
     name: str
     labels: list[Any]
-    values: list[Any]  # numbers, texts, None for a null, or `Computed`
+    values: list[Any]
 
 
 def chart_series(script: str) -> Iterator[ChartSeries]:
-    """Of Highcharts and of Google Charts."""
+    """Yield each series that a `script` draws with Highcharts or Google Charts."""
     reader = _Reader([token for token in _TOKEN.findall(script) if token])
     tables: list[Any] = []
     charts = 0
     while token := reader.take():
         before, after = reader.behind(2), reader.peek()
-        if (charts := charts + (token in _DRAWING and after == "(")) > limits.CHARTS:
-            raise ValidationError(f"it has over {limits.CHARTS} charts. Save the table as CSV.")
+        if token in _DRAWING and after == "(":
+            charts += 1
+        if charts > limits.CHARTS:
+            raise ValidationError(
+                f"the page has over {limits.CHARTS} charts. Save the table as CSV."
+            )
         if after == "=" and reader.peek(1) in ("[", "{"):
             reader.take()
             reader.variables[token] = reader.value(0, whole=False)
@@ -102,6 +119,8 @@ def _text(value: Any) -> str:
 
 
 class _Reader:
+    """A cursor over a script's tokens, which reads literal values and skips everything else."""
+
     def __init__(self, tokens: list[str]) -> None:
         self._tokens, self._at = tokens, 0
         self.variables: dict[str, Any] = {}
@@ -114,7 +133,7 @@ class _Reader:
         return token
 
     def behind(self, count: int) -> list[str]:
-        """The tokens before the one last taken."""
+        """Return the `count` tokens before the one that was last taken."""
         return ([""] * count + self._tokens[max(0, self._at - 1 - count) : self._at - 1])[-count:]
 
     def arguments(self) -> list[Any]:
@@ -122,7 +141,12 @@ class _Reader:
         return self._items(0)
 
     def value(self, depth: int, whole: bool = True) -> Any:
-        """`whole` if a comma or a bracket must follow: anything else makes it a computation."""
+        """Return the literal value at the cursor, or `Computed` if it is part of a computation.
+
+        Args:
+            depth: How many brackets enclose it.
+            whole: Whether a comma or a closing bracket must follow the value.
+        """
         start, token = self._at, self.take()
         value: Any
         if token in ("[", "{") and depth < MAX_DEPTH:
@@ -164,7 +188,7 @@ class _Reader:
         return entries
 
     def _skip(self) -> None:
-        """To the end of this expression."""
+        """Move the cursor to the end of the current expression."""
         depth = 0
         while self.peek() and (depth or self.peek() not in _ENDS):
             token = self.take()

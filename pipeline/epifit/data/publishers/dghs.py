@@ -1,4 +1,8 @@
-"""The dashboards of Bangladesh's DGHS, for COVID-19 and dengue."""
+"""The publishers for the COVID-19 and dengue dashboards of Bangladesh's DGHS.
+
+A dashboard shows only recent days and totals, so each fetch is added to what was collected before.
+The module `dghs_pages` reads a single page.
+"""
 
 import logging
 from collections.abc import Collection, Iterator, Mapping
@@ -19,8 +23,6 @@ from epifit.data.publishers.publisher import DataEntry, Publisher, less
 from epifit.data.publishers.snapshots import SnapshotStore
 from epifit.data.series import Reports, with_derived
 
-# The dashboard's pages, fetched. They show recent days and totals, which add up over the runs.
-
 PUBLISHER = "https://dashboard.dghs.gov.bd/pages"
 PAGES = ("covid19.php", "covid19-vaccination-update.php")
 DHAKA = timezone(timedelta(hours=6))
@@ -31,10 +33,14 @@ _log = logging.getLogger(__name__)
 
 
 class Dghs(Publisher):
+    """The COVID-19 dashboard of DGHS. OWID supplies the dates that the dashboard no longer
+    shows.
+    """
+
     hints, only_location, fallback, accumulates = ("charts",), "Bangladesh", "owid", True
 
     def download(self, accept_less: bool) -> None:
-        """A page that fails is only warned of, since what was collected before still stands."""
+        """Collect the figures of each page. A page that fails gives only a warning."""
         for page in PAGES if mirror() or not is_offline() else ():
             address = f"{mirror() or PUBLISHER}/{page}"
             charts = self.entries[0].charts if page == PAGES[0] else {}
@@ -47,6 +53,7 @@ class Dghs(Publisher):
                     _log.warning("Could not use DGHS's %s: %s.", page, str(reason).rstrip("."))
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
+        """Return all the figures that have been collected, or None if there are none yet."""
         figures = _collected(self.store.folder)
         if not (figures.charts or figures.headlines):
             return None
@@ -54,16 +61,21 @@ class Dghs(Publisher):
 
     @staticmethod
     def read_saved_page(path: Path, html: str, hints: Hints) -> Reports:
-        """Its pages have no mark to know them by, so it takes any page for its own."""
+        """Return the reports in a page that was saved from a browser.
+
+        Nothing marks a page as one of DGHS's, so any page is taken to be one.
+        """
         if hints.location and not is_same(hints.location, "Bangladesh"):
             raise ValidationError(
                 f"DGHS reports on Bangladesh, not on {hints.location}. Give --location Bangladesh."
             )
-        page = parse_page(html, order := hints.date_order or "dmy")
+        order = hints.date_order or "dmy"
+        page = parse_page(html, order)
         figures = Figures.of(page, None, hints.year, order)
         if page.headlines and not (page.updated or figures.charts):
             raise EpifitError(
-                f"{path} does not say when it was updated, so its figures have no date."
+                f"{path} does not say when it was updated, so its figures have no date. Save a "
+                "page that shows its date."
             )
         reports = figures.reports(hints.charts)
         notes = list(reports.notes)
@@ -78,12 +90,14 @@ class Dghs(Publisher):
 
 
 def figures_in(path: Path, retrieved: datetime) -> Figures:
+    """Return the dated figures of the page at `path`, which was `retrieved` at the given time."""
     page = parse_page(decode(path.read_bytes())[0])
     return Figures.of(page, retrieved.astimezone(DHAKA).date())
 
 
 def _collected(folder: Path) -> Figures:
-    if not (path := folder / "collected.json").exists():
+    path = folder / "collected.json"
+    if not path.exists():
         return Figures()
     return Figures(**read_record(path, "Restore it from a backup, or delete it to start again."))
 
@@ -114,11 +128,10 @@ def _refuse_falls(collected: Figures, arrived: Figures) -> None:
     for name, by_date in arrived.headlines.items():
         ((day, value),) = by_date.items()
         earlier = {when: v for when, v in collected.headlines.get(name, {}).items() if when <= day}
-        if (
-            earlier
-            and not name.startswith("new_")
-            and value < (1 - MOST_FALL) * (last := earlier[max(earlier)])
-        ):
+        if not earlier or name.startswith("new_"):
+            continue
+        last = earlier[max(earlier)]
+        if value < (1 - MOST_FALL) * last:
             raise less(f"{name} fell from {last:,.0f} to {value:,.0f}")
 
 
@@ -129,9 +142,12 @@ SERIES = ("new_cases", "new_deaths")
 
 
 class DghsDengue(Publisher):
+    """The dengue dashboard of DGHS, whose charts hold only the current year."""
+
     hints, only_location, accumulates = ("charts",), "Bangladesh", True
 
     def download(self, accept_less: bool) -> None:
+        """Fetch the page, and add its daily series to those that were collected before."""
         address, held = f"{mirror() or PUBLISHER}/{PAGE}", self._collected()
 
         def check(path: Path, _: Path | None) -> None:
@@ -142,7 +158,7 @@ class DghsDengue(Publisher):
         try:
             snapshot = self.store.add(address, CREDIT, check, ".html", limits.PAGE_BYTES)
         except Unavailable as reason:
-            advice = f" {SAVE_IT}" * isinstance(reason, Forbidden)
+            advice = f" {SAVE_IT}" if isinstance(reason, Forbidden) else ""
             raise Unavailable(
                 f"Could not use DGHS's {PAGE}: {str(reason).rstrip('.')}.{advice}"
             ) from None
@@ -153,16 +169,22 @@ class DghsDengue(Publisher):
             write_record(self._record, {"series": series, "previous": held["series"]})
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
+        """Return all the series that have been collected, or None if there are none yet."""
         return self._reports("series", columns)
 
     def previous(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
+        """Return the series as they were before the last fetch that changed them."""
         return self._reports("previous", columns)
 
     @property
     def earlier(self) -> list[Publisher]:
-        return []  # an earlier page would be read with all that has been collected since
+        """No earlier versions, because an earlier page would be read with all that came after
+        it.
+        """
+        return []
 
     def versions(self) -> Iterator[Publisher]:
+        """Yield the present version, which is the only one."""
         yield self
 
     @property
@@ -175,10 +197,11 @@ class DghsDengue(Publisher):
         return read_record(self._record, "Restore it from a backup, or delete it to start again.")
 
     def _reports(self, key: str, columns: Collection[str]) -> Reports | None:
-        if not (series := self._collected()[key]):
+        series = self._collected()[key]
+        if not series:
             return None
         table = pd.concat(
-            {name: as_series(each) for name, each in series.items()}, axis=1, sort=True
+            {name: as_series(values) for name, values in series.items()}, axis=1, sort=True
         )
         reports = Reports(table, "dghs-dengue", f"{CREDIT}: dengue admissions", "Bangladesh")
         return with_derived(replace(reports, snapshot=self.store.latest()), columns)
@@ -202,6 +225,6 @@ def _refuse_less(held: ByDate, arrived: ByDate) -> None:
     if max(arrived) < max(held):
         raise less(f"it ends on {max(arrived)}, and the last page on {max(held)}")
     shared = held.keys() & arrived.keys()
-    before, now = (sum(each[day] for day in shared) for each in (held, arrived))
+    before, now = (sum(counts[day] for day in shared) for counts in (held, arrived))
     if now < (1 - MOST_FALL) * before:
         raise less(f"the cases of the same days fell from {before:,.0f} to {now:,.0f}")

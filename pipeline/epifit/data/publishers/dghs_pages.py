@@ -1,4 +1,7 @@
-"""From one page of a DGHS dashboard to series by date."""
+"""The reader of one page of a DGHS dashboard: its date, its headline figures and its charts.
+
+A chart is chosen by its id and its name, never by its position on the page.
+"""
 
 import math
 import re
@@ -20,8 +23,6 @@ from epifit.data.publishers.chart_scripts import ChartSeries, chart_series
 from epifit.data.series import Reports
 from epifit.data.tables import headings
 
-# What one page of the dashboard shows: its date, its headline figures and its charts.
-
 _DATE = r"\d{1,4}(?:st|nd|rd|th)?[-/ ]\w{1,9},?[-/ ]\d{2,4}|[^\W\d]{3,9} \d\d?, \d{4}"
 _WHOLE_NUMBER = re.compile(
     r"\d+(?:[, ]\d{2,3}\b)*+(?![\d.,]|\s?(?:%|[km]\b|mil|lakh|lac|crore|লাখ|কোটি|হাজার))",
@@ -34,13 +35,27 @@ _PICTURES = {"c_a.png": "total cases", "c_d.png": "total deaths"}
 
 @dataclass(frozen=True)
 class Page:
+    """What one page of a dashboard shows.
+
+    Attributes:
+        title: The page's title.
+        updated: The date of its last update, if it states one.
+        headlines: The figures at its top, under the names of OWID's columns.
+        series: The series of all its charts.
+    """
+
     title: str
     updated: date | None
-    headlines: dict[str, float]  # by OWID's names
+    headlines: dict[str, float]
     series: list[ChartSeries]
 
 
 def parse_page(html: str, date_order: str = "dmy") -> Page:
+    """Return the content of the page whose source is `html`.
+
+    Args:
+        date_order: The order of day, month and year in its dates, such as "dmy".
+    """
     with warnings.catch_warnings(action="ignore"):  # about markup that it reads all the same
         soup = BeautifulSoup(html, "html.parser")
     scripts = [script.extract().get_text() for script in soup.find_all("script")]
@@ -49,13 +64,15 @@ def parse_page(html: str, date_order: str = "dmy") -> Page:
 
 
 def _charts(script: str) -> list[ChartSeries]:
-    """A short script can use one long array in any number of series."""
+    """Return a script's series, up to a limit, since many series can share one long array."""
     found, points = [], 0
     for series in chart_series(script):
         found.append(series)
-        if (points := points + len(series.values) + len(series.labels) + 1) > limits.CHART_POINTS:
+        points = points + len(series.values) + len(series.labels) + 1
+        if points > limits.CHART_POINTS:
             raise ValidationError(
-                f"its charts have over {limits.CHART_POINTS:,} points. Save their table as CSV."
+                f"the page's charts have over {limits.CHART_POINTS:,} points. Save their table as "
+                "CSV."
             )
     return found
 
@@ -65,7 +82,7 @@ def _words(tag: Tag) -> str:
 
 
 def _updated(soup: BeautifulSoup, date_order: str) -> date | None:
-    """The date that is called the update, or else the only one that is written day/month/year."""
+    """Return the date that is labelled as the update, or else the page's only full date."""
     text = _words(soup)
     labelled = re.findall(
         rf"(?:updated?|আপডেট|হালনাগাদ)(?: on| at)?\W{{0,4}}({_DATE})", text, re.IGNORECASE
@@ -93,7 +110,7 @@ def _headlines(soup: BeautifulSoup) -> dict[str, float]:
 
 
 def _label(name: Tag) -> str:
-    """A bare label under a heading of the last 24 hours is of those hours."""
+    """Return a figure's label, with "new" in front if it stands under a heading of 24 hours."""
     label, section = _words(name), name.find_previous(["h1", "h2", "h4"])
     recent = isinstance(section, Tag) and re.search(r"\b24\b", _words(section))
     return f"new {label}" if recent and headings.is_bare(headings.meaning(label) or "") else label
@@ -101,8 +118,9 @@ def _label(name: Tag) -> str:
 
 def _labelled_figures(soup: BeautifulSoup) -> Iterator[tuple[str, str]]:
     for box, label, figure in ((".stat-card", "h3", ".value"), (".ttip", "p", "span")):
-        for each in soup.select(box):
-            if (name := each.select_one(label)) and (value := each.select_one(figure)):
+        for element in soup.select(box):
+            name = element.select_one(label)
+            if name and (value := element.select_one(figure)):
                 yield _label(name), _words(value)
     for value in soup.select(".info-box-number"):
         if name := value.parent and value.parent.select_one(".info-box-text"):
@@ -113,8 +131,6 @@ def _labelled_figures(soup: BeautifulSoup) -> Iterator[tuple[str, str]]:
             yield _PICTURES[file], _words(picture.parent)
 
 
-# From a page's charts and headlines to series by date. A chart is never chosen by its position.
-
 CREDIT = "Directorate General of Health Services, Bangladesh"
 KNOWN_CHARTS = ("confirmed_case", "death_case")
 
@@ -123,30 +139,45 @@ ByDate = dict[str, float]  # by ISO date
 
 @dataclass
 class Figures:
-    """All that is dated, on one page or on all that have been collected."""
+    """All the figures that have a date, from one page or from all the pages collected so far.
 
-    charts: dict[str, dict[str, ByDate]] = field(default_factory=dict)  # by id, then by series
+    Attributes:
+        charts: The values by date, for each chart's id and each of its series.
+        headlines: The values by date, for each headline figure.
+        undated: The charts that cannot be used, each with the reason.
+    """
+
+    charts: dict[str, dict[str, ByDate]] = field(default_factory=dict)
     headlines: dict[str, ByDate] = field(default_factory=dict)
-    undated: list[str] = field(default_factory=list)  # the other charts, and why they are of no use
+    undated: list[str] = field(default_factory=list)
 
     @classmethod
     def of(
         cls, page: Page, day: date | None, year: int | None = None, date_order: str = "dmy"
     ) -> "Figures":
+        """Return the dated figures of one `page`.
+
+        Args:
+            day: The day on which the page was fetched. It is used if the page states no date.
+            year: The year of the earliest date, for charts whose dates have no year.
+            date_order: The order of day, month and year, such as "dmy".
+        """
         figures = cls()
         if day := page.updated or day:
             figures.headlines = {name: {str(day): value} for name, value in page.headlines.items()}
-        for each in page.series:
+        for series in page.series:
             try:
-                dated = _by_date(each, day, year, date_order)
-                if figures.charts.setdefault(each.chart, {}).setdefault(each.name, dated) != dated:
-                    del figures.charts[each.chart][each.name]
+                dated = _by_date(series, day, year, date_order)
+                chart = figures.charts.setdefault(series.chart, {})
+                if chart.setdefault(series.name, dated) != dated:
+                    del figures.charts[series.chart][series.name]
                     raise ValidationError("it is there twice, with other values")
             except ValidationError as invalid:
-                figures.undated.append(f"{each.chart}:{each.name} ({invalid})")
+                figures.undated.append(f"{series.chart}:{series.name} ({invalid})")
         return figures
 
     def absorb(self, newer: "Figures") -> None:
+        """Add the figures of a `newer` page. Where both have a date, the newer value is kept."""
         for name, values in newer.headlines.items():
             self.headlines.setdefault(name, {}).update(values)
         for chart, series in newer.charts.items():
@@ -155,10 +186,17 @@ class Figures:
         self.undated = newer.undated or self.undated
 
     def reports(self, choices: Mapping[str, ChartChoice]) -> Reports:
-        """Raises a `ValidationError` if a chart is not found, or adds up to more than the total."""
+        """Return the figures as series by date, under the names of OWID's columns.
+
+        Raises a `ValidationError` if a chart is not found, or adds up to more than the page's
+        total.
+
+        Args:
+            choices: The chart that the user has chosen for each series, if any.
+        """
         columns = {name: as_series(values) for name, values in self.headlines.items()}
         notes = [
-            f"Not used: {each}." for each in self.undated if not each.endswith("(not by date)")
+            f"Not used: {chart}." for chart in self.undated if not chart.endswith("(not by date)")
         ]
         for name, values in self._chosen(choices).items():
             total = name.replace("new_", "total_", 1)
@@ -169,15 +207,16 @@ class Figures:
                 notes.append(f"The page has no total to check {name} against.")
             columns[name] = values.combine_first(columns.get(name, values))
         if not columns:
-            raise ValidationError(f"it has no dated cases, deaths or doses. {self.listing()}")
+            raise ValidationError(f"the page has no dated cases, deaths or doses. {self.listing()}")
         return Reports(pd.concat(columns, axis=1, sort=True), "dghs", CREDIT, "Bangladesh", notes)
 
     def _chosen(self, choices: Mapping[str, ChartChoice]) -> dict[str, pd.Series]:
         chosen = {}
         for name, choice in choices.items():
-            if (values := self.charts.get(choice.id, {}).get(choice.series)) is None:
+            values = self.charts.get(choice.id, {}).get(choice.series)
+            if values is None:
                 raise ValidationError(
-                    f"it has no chart {choice.id}:{choice.series}. {self.listing()}"
+                    f"the page has no chart {choice.id}:{choice.series}. {self.listing()}"
                 )
             chosen[name] = as_series(values)
         rivals: dict[str, dict[str, pd.Series]] = {}
@@ -202,11 +241,12 @@ class Figures:
         return chosen
 
     def listing(self) -> str:
+        """Return a sentence that lists the charts, and says how to choose one."""
         dated = [f"{chart}:{name}" for chart, series in self.charts.items() for name in series]
         if not dated + self.undated:
-            return "It has no charts. Save the dashboard from a browser, once it has loaded."
-        listing = "".join(f"\n  {each}" for each in dated + self.undated)
-        return f"{setting('charts', 'new_cases=ID:SERIES')} Its charts are:{listing}"
+            return "The page has no charts. Save the dashboard from a browser, once it has loaded."
+        listing = "".join(f"\n  {chart}" for chart in dated + self.undated)
+        return f"{setting('charts', 'new_cases=ID:SERIES')} The page's charts are:{listing}"
 
 
 def _by_date(series: ChartSeries, day: date | None, year: int | None, date_order: str) -> ByDate:
@@ -232,6 +272,7 @@ def _by_date(series: ChartSeries, day: date | None, year: int | None, date_order
 
 
 def as_series(values: ByDate) -> pd.Series:
+    """Return `values`, which are keyed by ISO date, as a pandas Series in order of date."""
     return pd.Series(
         list(values.values()), pd.DatetimeIndex(list(values)).as_unit("us"), float
     ).sort_index()
@@ -240,7 +281,7 @@ def as_series(values: ByDate) -> pd.Series:
 def _reconciled(
     name: str, counts: pd.Series, totals: pd.Series, notes: list[str]
 ) -> tuple[pd.Series, pd.Series]:
-    """The counts and their running total, once they have been held against the page's own."""
+    """Return the counts and their running total, after checking them against the page's total."""
     day, total = totals.index[-1], totals.iloc[-1]
     added = counts.loc[:day].sum()
     if added > total:

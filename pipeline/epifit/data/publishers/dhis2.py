@@ -69,7 +69,8 @@ class Dhis2(Url):
     def _fetch(self) -> Fetch:
         entry = self.entries[0]
         assert isinstance(entry, Dhis2Entry)
-        if not re.fullmatch(r"[!-~]+", token := os.environ.get(entry.token, "").strip()):
+        token = os.environ.get(entry.token, "").strip()
+        if not re.fullmatch(r"[!-~]+", token):
             raise Unavailable(f"set {entry.token} to a personal access token of that server")
 
         def fetch(url: str, path: Path, _: Mapping[str, str], limit: int) -> dict[str, str]:
@@ -80,9 +81,8 @@ class Dhis2(Url):
                 raise Unavailable(str(reason).replace(token, "…") + advice) from None
             except (ValueError, LookupError, TypeError, AttributeError):
                 raise Unavailable("its answer is not one of DHIS2's analytics") from None
-            csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
-                [headings, *sorted(rows)]
-            )
+            text = io.StringIO()
+            csv.writer(text, lineterminator="\n").writerows([headings, *sorted(rows)])
             path.write_text(text.getvalue().replace(token, "…"), encoding="utf-8")
             return {}
 
@@ -103,14 +103,15 @@ def _pages(url: str, scratch: Path, limit: int, token: str) -> list[dict[str, An
         asked = urlencode(query + [("page", str(number))] * (number > 1), safe=":;")
         transfer(parts._replace(query=asked).geturl(), scratch, {}, limit, f"ApiToken {token}")
         limit -= scratch.stat().st_size
-        pages.append(page := json.loads(scratch.read_bytes()))
+        page = json.loads(scratch.read_bytes())
+        pages.append(page)
         pager = page.get("metaData", {}).get("pager") or page.get("pager")
         if pager and (pager.get("page", number) != number or number > MOST_PAGES):
             raise Unavailable("its pages do not come to an end")
         last = not pager or pager.get("isLastPage", number >= pager.get("pageCount", 0))
         if last or not page["rows"]:
             break
-    received = sum(len(each["rows"]) for each in pages)
+    received = sum(len(page["rows"]) for page in pages)
     if pager and pager.get("total", received) != received:
         raise Unavailable(f"it sent {received:,} of {pager['total']:,} rows")
     if not received:
@@ -127,7 +128,7 @@ def _as_table(pages: list[dict[str, Any]]) -> Table:
     for described in (page.get("metaData", {}) for page in pages):
         names |= described.get("names", {})
         names |= {key: item.get("name", key) for key, item in described.get("items", {}).items()}
-    keys = [each["name"] for each in headers]
+    keys = [header["name"] for header in headers]
     rows = [
         dict(zip(keys, ("" if c is None else str(c) for c in row), strict=True))
         for page in pages
@@ -135,7 +136,7 @@ def _as_table(pages: list[dict[str, Any]]) -> Table:
     ]
     if "value" not in keys:
         return [
-            [each.get("column", each["name"]) for each in headers],
+            [header.get("column", header["name"]) for header in headers],
             *([*row.values()] for row in rows),
         ]
     if "pe" not in keys:
@@ -150,7 +151,7 @@ def _as_table(pages: list[dict[str, Any]]) -> Table:
         heading, period = _period(row["pe"])
         item, place = row.get("dx", "value"), (period, *(row[key] for key in labels))
         cells.setdefault(place, {})[item] = row["value"]
-    items = sorted({item for each in cells.values() for item in each})
+    items = sorted({item for cell in cells.values() for item in cell})
     called = ["organisation unit" if key == "ou" else names.get(key, key) for key in labels]
     return [
         [heading, *called, *(names.get(item, item) for item in items)],

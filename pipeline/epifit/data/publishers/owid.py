@@ -1,4 +1,8 @@
-"""Our World in Data's tables of COVID-19 and mpox: fetched, checked, and read by location."""
+"""The publishers for Our World in Data's tables of COVID-19 and of mpox.
+
+Each table has all countries in one large file. It is fetched whole, checked against the last
+download, and read one location at a time.
+"""
 
 import logging
 from collections import Counter
@@ -33,7 +37,7 @@ CHANGE_OF_SOURCE = pd.Timestamp("2023-03-08")  # from JHU's counts to WHO's, pas
 MOST_COUNTRIES = 300  # that a forecast learns from, which is more than there are
 LONGEST_SILENCE = pd.Timedelta(days=14)
 FROZEN = Caution(
-    "The data are from OWID's frozen file, as its current one could not be had.",
+    "The data are from OWID's frozen file, because its current file could not be downloaded.",
     "That file ends in August 2024, and has one report a week. Fetch again when OWID answers.",
 )
 
@@ -41,7 +45,10 @@ _log = logging.getLogger(__name__)
 
 
 class Owid(Publisher):
+    """Our World in Data's table of COVID-19."""
+
     def download(self, accept_less: bool) -> None:
+        """Fetch the current table, or the table that was frozen in 2024 if that fails."""
         failures = list[str]()
         for address in self._addresses():
             try:
@@ -55,7 +62,9 @@ class Owid(Publisher):
         raise Unavailable(" ".join(failures))
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
-        if not (snapshot := self.store.latest()):
+        """Return the reports of `entry.location`, or None if nothing has been downloaded."""
+        snapshot = self.store.latest()
+        if not snapshot:
             return None
         wanted = _with_sources(columns)
         grid = self._excerpt(wanted).grid_of(str(entry.location))
@@ -64,10 +73,13 @@ class Owid(Publisher):
         if SINGLE_DOSES in columns:
             table = table.assign(**{SINGLE_DOSES: _single_doses(table)})
         frozen = snapshot.address.endswith(FROZEN_FILE)
-        reports = replace(reports, table=table, snapshot=snapshot, cautions=[FROZEN] * frozen)
+        reports = replace(
+            reports, table=table, snapshot=snapshot, cautions=[FROZEN] if frozen else []
+        )
         return _without_padding(self._credited(reports))
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
+        """Return the `columns` of every country, by date and by (country, column)."""
         if not self.store.latest():
             return None
         return self._table.of_places(self.locations()[:MOST_COUNTRIES], columns)
@@ -86,7 +98,7 @@ class Owid(Publisher):
         return replace(reports, origin="owid", credit=credit)
 
     def locations(self) -> list[str]:
-        """Without continents and other groups, to which OWID gives a code of its own or none."""
+        """Return the names of the countries in the table, without continents and other groups."""
         if not self.store.latest():
             return []
         excerpt = next(iter(self._excerpts.values()), None) or self._excerpt(())
@@ -100,7 +112,9 @@ class Owid(Publisher):
     def _table(self) -> LongTable:
         snapshot = self.store.latest()
         assert snapshot is not None
-        if (table := LongTable.open(path := self.store.verified_path(snapshot))) is None:
+        path = self.store.verified_path(snapshot)
+        table = LongTable.open(path)
+        if table is None:
             raise EpifitError(f"{path} is not OWID's table. Fetch it again.")
         return table
 
@@ -109,9 +123,10 @@ class Owid(Publisher):
         return {}
 
     def _excerpt(self, wanted: Collection[str]) -> Excerpt:
-        """Return the rows of all its entries' locations, since the table is slow to read again.
+        """Return the rows of the locations of all the entries, since the table is slow to read
+        again.
 
-        Most of the 61 columns are left out: telling what each holds would take most of the time.
+        Most of the 61 columns are left out, because recognising them would take most of the time.
         """
         series = frozenset(n for n in self._table.header if n in wanted or headings.meaning(n))
         if series not in self._excerpts:
@@ -121,6 +136,8 @@ class Owid(Publisher):
 
 
 class OwidMpox(Owid):
+    """Our World in Data's table of mpox."""
+
     def _addresses(self) -> list[str]:
         return [f"{mirror() or MPOX_PUBLISHER}/{MPOX_FILE}"]
 
@@ -130,9 +147,10 @@ class OwidMpox(Owid):
 
 
 def _without_padding(reports: Reports) -> Reports:
-    """It writes 0 for a missing report, and does so for every place up to the file's last date."""
+    """Return the reports without the zeros that OWID writes after a country's last report."""
     table = reports.table.copy()
-    if (last := _last_rise(table, "cases")) is None or table.index[-1] - last <= LONGEST_SILENCE:
+    last = _last_rise(table, "cases")
+    if last is None or table.index[-1] - last <= LONGEST_SILENCE:
         return reports
     for subject in ("cases", "deaths"):
         columns = table.columns.intersection([f"new_{subject}", f"total_{subject}"])
@@ -150,8 +168,13 @@ def _with_sources(columns: Collection[str]) -> set[str]:
 
 
 def _single_doses(table: pd.DataFrame) -> pd.Series:
-    """Whoever has had one counts as vaccinated and as fully vaccinated, so twice for one dose."""
-    first, completed, boosters, doses = (each for _, each in table.reindex(columns=_DOSES).items())
+    """Return the running total of people who had a vaccine that needs only one dose.
+
+    OWID counts each of them as vaccinated and as fully vaccinated, but counts only one dose.
+    """
+    first, completed, boosters, doses = (
+        column for _, column in table.reindex(columns=_DOSES).items()
+    )
     return (first + completed + boosters.ffill().fillna(0) - doses).clip(lower=0).cummax()
 
 
@@ -163,7 +186,8 @@ def _check(path: Path, last: Path | None, accept_less: bool) -> None:
     counted = [n for n in (before or table).header if headings.meaning(n) == n]
     if gone := [name for name in counted if name not in table.header]:
         raise less(f"it has lost the column {gone[0]}")
-    if not (now := _census(table, counted)):
+    now = _census(table, counted)
+    if not now:
         raise Unavailable("it has no rows")
     for (place, name), count in (_census(before, counted) if before else {}).items():
         if has_shrunk(count, now[place, name]):

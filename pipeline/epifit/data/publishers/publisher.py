@@ -1,4 +1,7 @@
-"""What epifit asks of a publisher."""
+"""The base class of publishers, and the `data` block of a study that names one.
+
+A publisher downloads files and reads them. The layer `target.dataset` decides when to do each.
+"""
 
 import logging
 from abc import ABC, abstractmethod
@@ -32,12 +35,12 @@ class DataEntry(Hints):
 
 
 class Publisher(ABC):
-    """Downloads into a folder of its own, and reads one location's reports from there.
+    """A source of data that downloads into its own folder, and reads reports from there.
 
     Args:
         folder: Where its downloads are kept.
-        entries: The `data` of every study that it is about to serve, so that one download, and
-            one pass over it, can serve them all.
+        entries: The `data` block of every study that it will serve. One download, and one pass over
+            it, then serve all those studies.
     """
 
     entry: ClassVar[type[DataEntry]] = DataEntry  # a subclass gives it keys of its own
@@ -51,40 +54,44 @@ class Publisher(ABC):
 
     @abstractmethod
     def download(self, accept_less: bool) -> None:
-        """Add its newest file to `store`, or raise `Unavailable` and leave that as it was.
+        """Add the newest file to `store`, or raise `Unavailable` and leave the store as it was.
 
         Args:
-            accept_less: Take a file although it has lost data that the last one had.
+            accept_less: Whether to accept a file that has lost data which the last file had.
         """
 
     @abstractmethod
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
-        """The reports of `entry.location`, with at least `columns`. None before any download.
+        """Return the reports of `entry.location`, with at least the given `columns`.
 
-        Raises:
-            ValidationError: The data do not have what `entry` asks for.
+        The result is None if nothing has been downloaded. A `ValidationError` is raised if the data
+        do not have what `entry` asks for.
         """
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
-        """The `columns` of all its locations, as `Reports.others`. None if it has only one."""
+        """Return the `columns` of all locations, as `Reports.others`, or None if there is only
+        one.
+        """
         return None
 
     def previous(self, entry: DataEntry, columns: Collection[str]) -> Reports | None:
-        """As `read` gave them before the latest download."""
+        """Return the reports that `read` gave before the latest download, or None."""
         return self.earlier[-1].read(entry, columns) if self.earlier else None
 
     @classmethod
     def folder_of(cls, entry: DataEntry) -> str:
-        """Entries with the same folder share their downloads."""
+        """Return the name of the folder for an `entry`. Entries with one folder share downloads."""
         return entry.source
 
     @cached_property
     def earlier(self) -> list["Publisher"]:
-        """Itself, as it was with each of the recent snapshots that came before the latest."""
+        """Copies of this publisher, each fixed to one of the recent snapshots before the latest."""
         return list(map(self._pinned_to, self.store.earlier()[-RECENT:]))
 
     def versions(self) -> Iterator["Publisher"]:
-        """Itself, as it was with each snapshot that is still stored, the oldest first."""
+        """Yield a copy of this publisher for each snapshot that is still stored, the oldest
+        first.
+        """
         yield from map(self._pinned_to, self.store.earlier())
         yield self
 
@@ -94,12 +101,18 @@ class Publisher(ABC):
         return publisher
 
     def locations(self) -> list[str]:
-        """What `--all-locations` stands for."""
+        """Return the locations that `--all-locations` stands for."""
         return []
 
     @staticmethod
     def read_saved_page(path: Path, html: str, hints: Hints) -> Reports | None:
-        """The reports in a page that was saved from a browser. None if it is not one of its own."""
+        """Return the reports in a saved web page, or None if the page is not this publisher's.
+
+        Args:
+            path: The file, for messages.
+            html: The text of the page.
+            hints: What the user has said about the page.
+        """
         return None
 
     def refresh(self, accept_less: bool = False) -> None:
@@ -122,7 +135,7 @@ class Publisher(ABC):
 
     @classmethod
     def check(cls, entry: DataEntry) -> None:
-        """Raise a `ValidationError` unless it can serve `entry`."""
+        """Raise a `ValidationError` unless this publisher can serve the `entry`."""
         name = entry.source
         if not entry.location:
             raise ValidationError(f"source '{name}' needs a 'location'. Add it.", "source")
@@ -137,9 +150,10 @@ class Publisher(ABC):
 
 
 def has_shrunk(before: int, now: int) -> bool:
+    """Return whether a series has lost too many values, given how many it had and has."""
     return now < (1 - MOST_LOSS) * before - 1
 
 
 def less(problem: str) -> Unavailable:
-    """The refusal of a download that has lost something."""
+    """Return the error that refuses a download which has lost data, as `problem` describes."""
     return Unavailable(f"{problem}. If that is right, run again with --accept-less")

@@ -1,7 +1,7 @@
-"""A publisher's file, kept byte for byte with its provenance.
+"""The store of a publisher's downloads, each kept byte for byte with its provenance.
 
-Snapshots are named by their hash and never overwritten. `latest.json` is written last, so it always
-describes a whole file, and it stays as it is while the content does.
+A snapshot is named by its hash, and is never overwritten. The file `latest.json` is written last,
+so it always describes a whole download. It changes only when the content changes.
 """
 
 import re
@@ -23,10 +23,18 @@ Fetch = Callable[[str, Path, Mapping[str, str], int], dict[str, str] | None]  # 
 
 @dataclass(frozen=True)
 class SnapshotStore:
+    """The snapshots in one folder.
+
+    Attributes:
+        folder: The folder.
+        pinned: A snapshot to use in place of the latest, for reading the data as they once stood.
+    """
+
     folder: Path
-    pinned: Snapshot | None = None  # to be taken for the latest
+    pinned: Snapshot | None = None
 
     def latest(self) -> Snapshot | None:
+        """Return the record of the newest snapshot, or None if there is none."""
         if self.pinned:
             return self.pinned
         pointer = self.folder / "latest.json"
@@ -35,14 +43,16 @@ class SnapshotStore:
         return Snapshot(**read_record(pointer, "Delete it and run 'epifit fetch'."))
 
     def earlier(self) -> list[Snapshot]:
-        """Those before the latest whose files are still there, the oldest first."""
+        """Return the snapshots before the latest whose files are still there, the oldest first."""
         records = (path for path in self.unused() if path.suffix == ".json")
         found = (Snapshot(**read_record(path, "Delete it.")) for path in records)
-        kept = (each for each in found if (self.folder / each.file).is_file())
-        return sorted(kept, key=lambda each: each.retrieved)
+        kept = (snapshot for snapshot in found if (self.folder / snapshot.file).is_file())
+        return sorted(kept, key=lambda snapshot: snapshot.retrieved)
 
     def verified_path(self, snapshot: Snapshot) -> Path:
-        if not (path := self._intact(snapshot)):
+        """Return the path of a `snapshot`'s file, or raise an error if it is missing or changed."""
+        path = self._intact(snapshot)
+        if not path:
             raise EpifitError(
                 f"{self.folder / snapshot.file} is missing, or was changed after it was fetched. "
                 "Run 'epifit fetch' where its source can be reached."
@@ -50,7 +60,9 @@ class SnapshotStore:
         return path
 
     def unused(self, needed: Collection[str] = ()) -> list[Path]:
-        """The files of all snapshots but the latest, and those whose SHA-256 is `needed`."""
+        """Return the files of all snapshots except the latest and those whose SHA-256 is
+        `needed`.
+        """
         latest = self.latest()
         kept = {digest[:16] for digest in (*needed, *([latest.sha256] if latest else []))}
         files = (
@@ -59,8 +71,11 @@ class SnapshotStore:
         return sorted(path for path in files if path.stem not in kept)
 
     def prune(self, earlier: int) -> None:
-        """Keep the latest and that many before it. What an interrupted run has left goes too."""
-        needed = [each.sha256 for each in self.earlier()[::-1][:earlier]]
+        """Delete all but the latest snapshot and the given number of `earlier` ones.
+
+        Files that an interrupted download has left are deleted too.
+        """
+        needed = [snapshot.sha256 for snapshot in self.earlier()[::-1][:earlier]]
         for path in (*self.unused(needed), *self.folder.glob(".*.partial")):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
@@ -73,9 +88,15 @@ class SnapshotStore:
         limit: int = limits.DOWNLOAD_BYTES,
         fetch: Fetch | None = None,
     ) -> Snapshot:
-        """Fetch `address`. If that or `check` raises, the store is left as it was.
+        """Fetch `address` into the store, and return its snapshot. On any error nothing changes.
 
-        `check` gets the new file, and the last one from the same address if there is one.
+        Args:
+            licence: The terms of use, for the record.
+            check: A function that raises `Unavailable` for a bad file. It is given the new file,
+                and the last file from the same address if there is one.
+            suffix: The end of the stored file's name.
+            limit: The largest size that is accepted, in bytes.
+            fetch: A function that downloads in place of `transfer`, with the same arguments.
         """
         from epifit.data.publishers.transfer import transfer  # few stages need `requests`
 
@@ -85,7 +106,8 @@ class SnapshotStore:
         with tempfile.TemporaryDirectory(".partial", ".", self.folder) as scratch:
             arrived = Path(scratch) / "download"
             held = self._validators(latest) if latest and last else {}
-            if (validators := (fetch or transfer)(address, arrived, held, limit)) is None:
+            validators = (fetch or transfer)(address, arrived, held, limit)
+            if validators is None:
                 assert latest is not None
                 return latest
             digest = sha256_of(arrived)
@@ -119,4 +141,5 @@ class SnapshotStore:
 
 
 def without_credentials(address: str) -> str:
+    """Return an `address` without the user's name and password, so that it can be shown."""
     return re.sub(r"(?<=://)[^/]*@", "", address)

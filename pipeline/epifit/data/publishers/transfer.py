@@ -1,4 +1,7 @@
-"""Copy a file from an address or a folder, in pieces."""
+"""The download of one file, with retries, a limit on its size and a limit on its time.
+
+Every publisher fetches through this module. It also copies from a local mirror.
+"""
 
 import json
 import shutil
@@ -27,13 +30,23 @@ VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
 class _Passing(Unavailable):
+    """An error for a failure that may pass, so that the download is tried again."""
+
     wait = 0.0
 
 
 def transfer(
     address: str, destination: Path, held: Mapping[str, str], limit: int, authorization: str = ""
 ) -> dict[str, str] | None:
-    """The file's validators, or None if the server says that it is the version `held`."""
+    """Copy the file at `address` to `destination`, and return the headers that name its version.
+
+    The result is None if the server says that the file has not changed.
+
+    Args:
+        held: The headers of the version that is stored already.
+        limit: The largest size that is accepted, in bytes.
+        authorization: The value of the Authorization header, if the server needs one.
+    """
     if not is_url(address):
         if not Path(address).is_file():
             raise NotThere("there is no such file")
@@ -61,7 +74,7 @@ def _download(
     address: str, destination: Path, held: Mapping[str, str], limit: int, authorization: str
 ) -> dict[str, str] | None:
     def signed(request: requests.PreparedRequest) -> requests.PreparedRequest:
-        """As a plain header, ~/.netrc would replace it. No redirect takes it to another host."""
+        """Add the header here, where ~/.netrc cannot replace it and no redirect passes it on."""
         request.headers["Authorization"] = authorization
         return request
 
@@ -101,7 +114,7 @@ def _require_success(response: requests.Response) -> None:
 
 
 def _explanation(response: requests.Response) -> str:
-    """What an API says of its refusal."""
+    """Return the reason that an API gives for its refusal, in brackets, or ""."""
     with suppress(ValueError, LookupError, TypeError, HTTPError):
         if "json" in response.headers.get("Content-Type", ""):
             message = json.loads(response.raw.read(PIECE, decode_content=True))["message"]
@@ -120,7 +133,8 @@ def _save(response: requests.Response, destination: Path, limit: int) -> None:
         # read1 returns what has arrived, so that a trickle cannot outlast the deadline.
         while piece := response.raw.read1(PIECE, decode_content=True):
             advance(file.write(piece))
-            _require_within(written := written + len(piece), limit)
+            written = written + len(piece)
+            _require_within(written, limit)
             if time.monotonic() > deadline:
                 raise Unavailable(f"the download took over {LONGEST_DOWNLOAD} s")
 

@@ -1,4 +1,7 @@
-"""A table at an address that the study names, read as a user's own file is."""
+"""The publisher for a table at any web address that a study names.
+
+The downloaded table is read by the same rules as a user's own file.
+"""
 
 from collections import Counter
 from collections.abc import Collection
@@ -29,29 +32,39 @@ def _check_url(url: str) -> str:
     except ValueError:
         parts = urlsplit("")
     if not (is_url(url) and parts.hostname):
-        raise ValidationError("this is no address. Give one that begins with https://.")
+        raise ValidationError("this is not a web address. Give one that begins with https://.")
     if "@" in parts.netloc:
-        raise ValidationError("every fit keeps a copy of its study. Remove the name and password.")
+        raise ValidationError(
+            "the address holds a name and a password, and every fit keeps a copy of its study. "
+            "Remove the name and password."
+        )
     return url
 
 
 class UrlEntry(DataEntry):
+    """The `data` block of a study whose source is an address."""
+
     url: Annotated[str, AfterValidator(_check_url)]
 
 
 class Url(Publisher):
+    """A table at an address."""
+
     entry = UrlEntry
 
     @classmethod
     def folder_of(cls, entry: DataEntry) -> str:
+        """Return the name of a folder that belongs to the address of this `entry` alone."""
         return f"{entry.source}/{digest_of(_url(entry))[:12]}"
 
     @classmethod
     def check(cls, entry: DataEntry) -> None:
+        """Raise a `ValidationError` if the `entry` gives a path beside its address."""
         if entry.path is not None:
             raise ValidationError(f"source '{entry.source}' takes no 'path'. Remove it.", "path")
 
     def download(self, accept_less: bool) -> None:
+        """Fetch the table, and refuse it if it is cut short or has lost data."""
         url, check = _url(self.entries[0]), partial(self._check, accept_less=accept_less)
         suffix = ".xlsx" if urlsplit(url).path.endswith(".xlsx") else ".csv"
         try:
@@ -60,7 +73,9 @@ class Url(Publisher):
             raise Unavailable(f"Could not get {url}: {reason}.") from None
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports:
-        if not (snapshot := self.store.latest()):
+        """Return the reports in the latest download."""
+        snapshot = self.store.latest()
+        if not snapshot:
             raise EpifitError(
                 f"there is no download of {_url(entry)} yet. Check the address and the "
                 "connection, and that EPIFIT_OFFLINE is not set."
@@ -71,6 +86,7 @@ class Url(Publisher):
         return with_derived(found, columns)
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
+        """Return the `columns` of all the locations in the latest download."""
         snapshot = self.store.latest()
         assert snapshot is not None
         return of_all_places(_grid(self.store.verified_path(snapshot), entry), entry, columns)
@@ -89,7 +105,8 @@ class Url(Publisher):
             # What the study cannot read in a first download is the study's to mend.
             if not last or accept_less or not (before := _counted(_grid(last, entry), entry)):
                 continue
-            if not (now := _counted(grid, entry)):
+            now = _counted(grid, entry)
+            if not now:
                 raise less("the study can no longer find its rows in it")
             for name, count in before.items():
                 if has_shrunk(count, now[name]):
@@ -102,7 +119,8 @@ def _url(entry: DataEntry) -> str:
 
 
 def _grid(path: Path, hints: Hints) -> Grid:
-    if not (isinstance(grid := grid_or_page(path, hints), Grid) and len(grid.rows) > 1):
+    grid = grid_or_page(path, hints)
+    if not (isinstance(grid, Grid) and len(grid.rows) > 1):
         raise EpifitError(f"{path} is not a table. Fetch it again.")
     return grid
 

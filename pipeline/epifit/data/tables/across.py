@@ -1,4 +1,8 @@
-"""Tables with dates, weeks or months across the top, turned into a row for each."""
+"""Tables that have dates, weeks or months across the top.
+
+Such a table is turned into a long one, with a row for each period, so that the other readers can
+treat it as usual. JHU's COVID-19 files are one case of this layout.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -21,7 +25,10 @@ _JHU = ["province state", "country region"]
 
 
 def melted(grid: Grid, hints: Hints) -> Sheet | None:
-    """Its labels, the period and the value, for each cell. None if its dates run downwards."""
+    """Return a sheet with one row for each value of the `grid`: its labels, its period and itself.
+
+    The result is None if the dates of the grid run downwards.
+    """
     rows = list(grid.rows.items())
     for top, (_, header) in enumerate(rows[:TITLE_ROWS]):
         unit, columns = _periods(header)
@@ -32,23 +39,23 @@ def melted(grid: Grid, hints: Hints) -> Sheet | None:
     else:
         return None
     # Numbers after the periods are their totals.
-    labels = [
-        column
-        for column in sorted(set(range(len(header))) - set(columns))
-        if (cells := [row[column] for _, row in body if not is_missing(row[column])])
-        and (column < columns[0] or not any(map(is_number, cells)))
-    ]
+    labels = []
+    for column in sorted(set(range(len(header))) - set(columns)):
+        cells = [row[column] for _, row in body if not is_missing(row[column])]
+        if cells and (column < columns[0] or not any(map(is_number, cells))):
+            labels.append(column)
     if any(_is_dated(header[c], [row[c] for _, row in body]) for c in labels):
         return None
-    require_cells(grid.path, count := len(body) * len(columns) * (len(labels) + 2), count)
+    count = len(body) * len(columns) * (len(labels) + 2)
+    require_cells(grid.path, count, count)
     spots = [(line, row, column) for line, row in body for column in columns]
     origins = {key: (line, shown(header[column])) for key, (line, _, column) in enumerate(spots, 1)}
     long = {
-        key: [*(row[each] for each in labels), header[column], row[column]]
+        key: [*(row[label] for label in labels), header[column], row[column]]
         for key, (_, row, column) in enumerate(spots, 1)
     }
     names = [
-        *(plain(shown(header[each])) or f"column {each + 1}" for each in labels),
+        *(plain(shown(header[label])) or f"column {label + 1}" for label in labels),
         unit,
         "value",
     ]
@@ -58,17 +65,17 @@ def melted(grid: Grid, hints: Hints) -> Sheet | None:
 
 
 def _periods(header: list[Cell]) -> tuple[str, list[int]]:
-    """What to call them, and their columns, if they are most of the row from the first of them."""
+    """Return the kind of period in a header, and its columns. Periods must fill most of the row."""
     weeks = [numbered(cell) for cell in header]
-    bare = [each.number for each in weeks if each and not (each.mark or each.year)]
+    bare = [week.number for week in weeks if week and not (week.mark or week.year)]
     counted = len(bare) > 13 and bare == list(range(bare[0], bare[0] + len(bare)))
-    spelt = [each for each in weeks if each and each.year]
+    spelt = [week for week in weeks if week and week.year]
     in_order = len(spelt) > 2 and spelt == sorted(set(spelt))
     kinds = {
-        "week": [bool(each and (each.mark or counted)) for each in weeks],
+        "week": [bool(week and (week.mark or counted)) for week in weeks],
         "period": [
-            bool(each and each.year and (in_order or not shown(cell).isdigit()))
-            for cell, each in zip(header, weeks, strict=True)
+            bool(week and week.year and (in_order or not shown(cell).isdigit()))
+            for cell, week in zip(header, weeks, strict=True)
         ],
         "date": [is_date(cell) for cell in header],
         "month": [not is_number(cell) and bool(month_number(cell)) for cell in header],
@@ -83,7 +90,7 @@ def _periods(header: list[Cell]) -> tuple[str, list[int]]:
 
 
 def _years(header: list[Cell]) -> list[bool]:
-    """Years in a row, beside a heading of months or weeks."""
+    """Return which cells are years, if they are consecutive and stand beside months or weeks."""
     years = [year_in(cell) for cell in header]
     texts = (shown(cell) for cell in header if not numbered(cell))
     beside = any(names_period(text, unit) for text in texts for unit in ("week", "month"))
@@ -94,7 +101,7 @@ def _years(header: list[Cell]) -> list[bool]:
 def _below(
     rows: list[tuple[int, list[Cell]]], columns: list[int], width: int
 ) -> list[tuple[int, list[Cell]]]:
-    """The rows that have numbers under the periods, if most of what is there is numbers."""
+    """Return the rows that have numbers under the periods, if most of those cells are numbers."""
     padded = [(line, [*row, *[""] * (width - len(row))]) for line, row in rows]
     filled = [row[c] for _, row in padded for c in columns if not is_missing(row[c])]
     if 2 * sum(bool(is_number(cell) or upper_limit(cell)) for cell in filled) <= len(filled):
@@ -107,17 +114,23 @@ def _is_dated(heading: Cell, cells: list[Cell]) -> bool:
 
 
 def is_jhu(grid: Grid) -> bool:
+    """Return whether the `grid` begins with the headings of JHU's COVID-19 time series."""
     header = next(iter(grid.rows.values()), [])
     return [headings.simplified(str(name)) for name in header[:2]] == _JHU
 
 
 def jhu_sheet(grid: Grid, hints: Hints) -> tuple[Sheet, str]:
-    """A column for each part of a place. A country is its own row, or else all its provinces."""
+    """Return a sheet with a column for each part of `hints.location`, and the place's name.
+
+    A country is its own row if it has one, and otherwise all the rows of its provinces.
+    """
     (_, header), *rows = grid.rows.items()
     for line, row in rows:
         if len(row) != len(header):
             raise grid.error(
-                line, f"{len(row)} cells, but the header has {len(header)}. Fetch the file again."
+                line,
+                f"the row has {len(row)} cells, but the header has {len(header)}. Fetch the file "
+                "again.",
             )
     countries = [str(row[1]) for _, row in rows]
     wanted = hints.location and places.identity(hints.location)
@@ -133,4 +146,6 @@ def jhu_sheet(grid: Grid, hints: Hints) -> tuple[Sheet, str]:
     origins = {key: (line, shown(row[0])) for key, row in turned.items()}
     names = [["date"], *([str(row[0] or place)] for row in parts)]
     sheet = Sheet(replace(grid, origins=origins), names, turned)
-    return sheet.noted(*[f"{place} is the sum of {len(parts)} rows."] * (len(parts) > 1)), place
+    if len(parts) > 1:
+        sheet = sheet.noted(f"{place} is the sum of {len(parts)} rows.")
+    return sheet, place

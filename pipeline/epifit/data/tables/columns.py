@@ -1,4 +1,8 @@
-"""From the columns of a sheet to named series of numbers by date."""
+"""The step from the columns of a sheet to named series of numbers by date.
+
+The first half decides which series each column holds, from its heading and its values. The second
+half reads the numbers. Whatever is left out is recorded in a note.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -23,14 +27,12 @@ from epifit.data.tables.dating import dates_of
 from epifit.data.tables.headings import names_dates, names_total
 from epifit.data.tables.sheet import Sheet
 
-# Which series each column holds, by its heading and, where that leaves doubt, by its values.
-
 MANY_FALLS = 4
 SMALL_STEP, SMALL_STEPS = 0.03, 12
 
 
 def column_meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
-    """By column, for those that have one."""
+    """Return the name of the series in each column of the `sheet` that has a known meaning."""
     chosen = {sheet.column(heading): name for name, heading in hints.columns.items()}
     rivals = defaultdict(list)
     for column, ways in enumerate(sheet.headings):
@@ -39,13 +41,11 @@ def column_meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
             rivals[name].append(column)
     for name, columns in rivals.items():
         exact = [c for c in columns if sheet.names[c] == name and not headings.is_bare(name)]
-        if len(columns := exact or columns) > 1:
+        columns = exact or columns
+        if len(columns) > 1:
             both = " and ".join(f"'{sheet.names[column]}'" for column in columns)
-            remedy = setting(
-                "columns",
-                f"{'new_' * headings.is_bare(name)}{name}=HEADING",
-                lead="Rename one, or give",
-            )
+            full = f"new_{name}" if headings.is_bare(name) else name
+            remedy = setting("columns", f"{full}=HEADING", lead="Rename one, or give")
             if not hints.columns:
                 raise sheet.grid.error(None, f"{both} could each be the {name}. {remedy}")
         else:
@@ -54,7 +54,7 @@ def column_meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
 
 
 def _tagged(sheet: Sheet, column: int) -> str | None:
-    """A tag yields to a heading that says the same."""
+    """Return the series that a column's tag names, unless some heading names the same series."""
     name = headings.meaning(sheet.tags.get(column, ""))
     return None if name in map(headings.meaning_of_rows, sheet.headings) else name
 
@@ -62,7 +62,16 @@ def _tagged(sheet: Sheet, column: int) -> str | None:
 def counts_or_totals(
     sheet: Sheet, column: int, table: pd.DataFrame, meanings: dict[int, str], notes: list[str]
 ) -> str:
-    """A heading such as "cases" does not say, so its values must, or those beside it."""
+    """Return "new_cases" or "total_cases" for a column whose heading says only "cases".
+
+    The values decide, with the help of the other columns. If they cannot, `Ambiguous` is raised.
+
+    Args:
+        column: The index of the column in the `sheet`.
+        table: The numbers by date, under each column's index.
+        meanings: The name of the series in each column.
+        notes: The list to which a note is added if the choice is in doubt.
+    """
     heading, values, taken = sheet.names[column], table[column], meanings.values()
     total, new = f"total_{meanings[column]}", f"new_{meanings[column]}"
     cumulative = headings.looks_cumulative(values)
@@ -88,7 +97,10 @@ def counts_or_totals(
 
 
 def may_be_either(values: pd.Series) -> bool:
-    """It rises throughout, and has too few small steps to tell: in counts, half of those fall."""
+    """Return whether `values` that rise throughout could be growing counts as well as a total.
+
+    In counts, about half of the small steps are falls. In a running total, none are.
+    """
     levels = values.dropna().to_numpy()
     steps = np.diff(levels)
     small = steps[(np.abs(steps) < SMALL_STEP * levels[:-1]) & (levels[:-1] > 1 / SMALL_STEP)]
@@ -97,6 +109,7 @@ def may_be_either(values: pd.Series) -> bool:
 
 
 def check_counts(name: str, heading: str, values: pd.Series, notes: list[str]) -> None:
+    """Add to the `notes` if the column `heading`, read as the counts `name`, looks like a total."""
     if headings.looks_cumulative(values) and not may_be_either(values):
         total = f"'{name.replace('new', 'total', 1)}={heading}'"
         remedy = setting("columns", total, lead="If it is one, give")
@@ -104,10 +117,13 @@ def check_counts(name: str, heading: str, values: pd.Series, notes: list[str]) -
 
 
 def check_total(sheet: Sheet, name: str, column: int, values: pd.Series, notes: list[str]) -> None:
-    """A "total" is often that of men and women, or of districts, for one day."""
+    """Add to the `notes`, or raise an error, if a `column` that is read as a running total falls.
+
+    A heading with "total" often means the total of men and women, or of districts, on one day.
+    """
     (rises, falls), heading = headings.rises_and_falls(values), sheet.names[column]
     if falls and 2 * falls >= rises:
-        both = (f"'{each}={heading}'" for each in (name.replace("total", "new", 1), name))
+        both = (f"'{choice}={heading}'" for choice in (name.replace("total", "new", 1), name))
         remedy = setting("columns", *both)
         doubt = f"'{heading}' falls {falls} times, so it may be no running total. {remedy}"
         if falls >= MANY_FALLS:
@@ -115,13 +131,15 @@ def check_total(sheet: Sheet, name: str, column: int, values: pd.Series, notes: 
         notes.append(doubt)
 
 
-# From the cells of a sheet to numbers by date. Whatever is set aside is noted.
-
-
 def numbers_by_date(
     sheet: Sheet, columns: Collection[int], counts: Collection[int], hints: Hints
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Under each column's position, and the notes. Those of `counts` hold whole numbers."""
+    """Return a table of the numbers in some `columns` by date, and notes on how they were read.
+
+    Args:
+        columns: The indices of the columns. The table's columns have the same labels.
+        counts: The indices of the columns that are known to hold whole numbers.
+    """
     sheet, notes = _without_asides(sheet, columns)
     dates = dates_of(sheet, hints, notes)
     ordered = dates in (sorted(dates), sorted(dates, reverse=True)) or len(set(dates)) < len(dates)
@@ -134,11 +152,15 @@ def numbers_by_date(
 
 
 def is_numeric(cells: list[Cell]) -> bool:
+    """Return whether the `cells` hold at least one number, and otherwise only missing values."""
     return all(map(readings, cells)) and any(map(is_number, cells))
 
 
 def _without_asides(sheet: Sheet, columns: Collection[int]) -> tuple[Sheet, list[str]]:
-    """Remarks and rows of totals. Any other row that has numbers must have a date."""
+    """Return the sheet without remarks and rows of totals, and notes that name their lines.
+
+    Any other row that has numbers must have a date.
+    """
     kept, remarks, totals = {}, [], []
     # An age called "total" on dated rows does not excuse one that has lost its date.
     dated = sheet.dated_rows.values() if len(sheet.dated_rows) < len(sheet.rows) else ()
@@ -171,7 +193,7 @@ def _without_asides(sheet: Sheet, columns: Collection[int]) -> tuple[Sheet, list
         if lines:
             origins = sheet.grid.origins
             lines = list(dict.fromkeys(origins[n][0] for n in lines)) if origins else lines
-            more = f" and {len(lines) - 5} more" * (len(lines) > 5)
+            more = f" and {len(lines) - 5} more" if len(lines) > 5 else ""
             notes.append(f"Left out {why}: line {', '.join(map(str, lines[:5]))}{more}.")
     return replace(sheet, rows=kept), notes
 
@@ -181,7 +203,7 @@ def _adds_up(row: list[Cell], above: dict[int, list[Cell]], columns: Collection[
         return max(readings(cell).values()) if is_number(cell) else 0.0
 
     return len(above) > 1 and any(
-        0 < value(row[column]) == sum(value(each[column]) for each in above.values())
+        0 < value(row[column]) == sum(value(earlier[column]) for earlier in above.values())
         for column in columns
     )
 
@@ -201,7 +223,8 @@ def _numbers(
         found = readings(cell)
         if is_ambiguous(cell):
             by_custom = None if shown else mark_by_custom(str(cell), sheet.grid.delimiter, counts)
-            if not (mark := next(iter(shown)) if len(shown) == 1 else by_custom):
+            mark = next(iter(shown)) if len(shown) == 1 else by_custom
+            if not mark:
                 low, high = sorted(found.values(), key=abs)
                 remedy = setting("decimal", "point", "comma")
                 raise sheet.grid.error(line, f"'{cell}' may be {low:g} or {high:g}. {remedy}", name)
@@ -209,7 +232,7 @@ def _numbers(
         elif given:
             found = {given: found[given]} if given in found else {}
         if not found:
-            mark_given = f" with a decimal {given}" * bool(given)
+            mark_given = f" with a decimal {given}" if given else ""
             problem = (
                 f"'{str(cell)[:60]}' is not a number{mark_given}. Correct it, or empty the cell."
             )
@@ -236,7 +259,8 @@ def _added_up(sheet: Sheet, table: pd.DataFrame, notes: list[str]) -> pd.DataFra
 
 
 def _once_each(sheet: Sheet, table: pd.DataFrame, hints: Hints, notes: list[str]) -> pd.DataFrame:
-    if not (repeated := table.index.duplicated()).any():
+    repeated = table.index.duplicated()
+    if not repeated.any():
         return table
     by_date, first = table.groupby(level=0), table.index[repeated][0].date()
     clashes = (by_date.nunique() > 1).any(axis=1)

@@ -1,4 +1,7 @@
-"""Which column dates the rows, in which calendar, and the day on which each row's period ends."""
+"""The dates of a sheet's rows: which column holds them, and in which calendar.
+
+Every row is dated by the last day of the period that it covers.
+"""
 
 import re
 from calendar import monthrange
@@ -30,7 +33,10 @@ MONDAY, SUNDAY = 0, 6
 
 
 def with_dates(sheet: Sheet, hints: Hints) -> Sheet:
-    """With its column of dates chosen. Numbered weeks, and dates in parts, are spelt as dates."""
+    """Return the `sheet` with its column of dates chosen.
+
+    Numbered weeks, and dates that are split over several columns, are rewritten as whole dates.
+    """
     whole, parts = _holding_dates(sheet), parts_of(sheet)
     sheet = replace(sheet, of_time=frozenset([*whole, *parts.values()]))
     if hints.date_column:
@@ -47,7 +53,7 @@ def with_dates(sheet: Sheet, hints: Hints) -> Sheet:
 
 
 def dates_of(sheet: Sheet, hints: Hints, notes: list[str]) -> list[date]:
-    """For each row, the last day that it covers."""
+    """Return the last day that each row of the `sheet` covers. Doubts are added to `notes`."""
     cells, calendar = sheet.cells(sheet.dates), _calendar(sheet, hints, notes)
     try:
         dates = read_dates(cells, hints.date_order, hints.year, calendar=calendar)
@@ -74,7 +80,7 @@ def _is_announced(sheet: Sheet, column: int) -> bool:
 
 
 def _holding_dates(sheet: Sheet) -> list[int]:
-    """Bare numbers, such as 202316, count under a heading of dates, or if nothing else does."""
+    """Return the columns of dates. A bare number such as 202316 needs a heading of dates."""
 
     def holds(column: int, bare: bool) -> bool:
         def dated(cell: Cell) -> bool:
@@ -134,14 +140,17 @@ def _usual_year(sheet: Sheet, column: int) -> int | None:
 
 
 def _lags(sheet: Sheet, column: int) -> list[int]:
-    """The years by which it is behind each other column of dates."""
+    """Return the years by which a column is behind each other column of dates."""
     own = _usual_year(sheet, column)
-    others = (_usual_year(sheet, each) for each in sheet.of_time - {column})
+    others = (_usual_year(sheet, other) for other in sheet.of_time - {column})
     return [year - own for year in others if year and own]
 
 
 def _is_ethiopian(sheet: Sheet, column: int) -> bool:
-    """By its heading, its months' names, or a column beside it that is seven years ahead."""
+    """Return whether a column has Ethiopian dates.
+
+    The evidence is its heading, the names of its months, or another column seven years ahead of it.
+    """
     return (
         any(map(names_ethiopian_dates, sheet.said_of(column)))
         or _mostly(sheet, column, _names_ethiopian_month)
@@ -158,7 +167,7 @@ def _names_ethiopian_month(cell: Cell) -> bool:
 
 
 def _as_ethiopian(sheet: Sheet, hints: Hints) -> bool:
-    """Whether the dates can be read so, and are then in the past."""
+    """Return whether the dates can be read as Ethiopian dates that lie in the past."""
     for order in [hints.date_order] if hints.date_order else ["dmy", "mdy"]:
         try:
             dates = read_dates(sheet.cells(sheet.dates), order, hints.year, calendar=ETHIOPIAN)
@@ -191,7 +200,7 @@ def _calendar(sheet: Sheet, hints: Hints, notes: list[str]) -> Calendar:
 def _refuse_overlaps(
     sheet: Sheet, ends: list[date], hints: Hints, calendar: Calendar, notes: list[str]
 ) -> None:
-    """With a column of first days, a year's row can be told from those of its months."""
+    """Raise an error if periods overlap, as a year's row does with the rows of its months."""
     firsts = [c for c in sheet.of_time - {sheet.dates} if names_starts(sheet.names[c])]
     if not firsts:
         return
@@ -206,7 +215,7 @@ def _refuse_overlaps(
         if start < end:
             remedy = setting("where", "HEADING=VALUE", lead="To keep one kind of period, give")
             place = sheet.grid.line(line)
-            raise sheet.grid.error(other, f"its period overlaps that of {place}. {remedy}")
+            raise sheet.grid.error(other, f"this row's period overlaps that of {place}. {remedy}")
     lengths = [(end - start).days + 1 for (start, end), _ in periods]
     if max(lengths) > 3 * min(lengths):
         notes.append(f"The rows cover from {min(lengths)} to {max(lengths)} days each.")

@@ -1,4 +1,7 @@
-"""A CSV, TSV or xlsx file as rows of cells, with no meaning given to them yet."""
+"""A CSV, TSV or xlsx file, or a pandas table, as rows of cells that have no meaning yet.
+
+This is the first step of every table reader. It also enforces the limits on a table's size.
+"""
 
 import csv
 import io
@@ -29,20 +32,32 @@ _SWALLOWED_ROW = re.compile(r"[\r\n](?:[^\r\n]{0,60}[,;\t|])?\d[\w ./-]{5,20}[,;
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """The cells of one table.
+
+    Attributes:
+        path: The file, for messages.
+        rows: The cells of each row, by line number. Empty rows are left out.
+        delimiter: The character between the cells. It is "" for a workbook.
+        notes: Sentences on how the file was read.
+        origins: For a table that was turned from wide to long, the line and the column in the file
+            from which each new row came.
+    """
+
     path: Path
-    rows: dict[int, list[Cell]]  # by line, without those that are empty
-    delimiter: str = ""  # none in a workbook
+    rows: dict[int, list[Cell]]
+    delimiter: str = ""
     notes: tuple[str, ...] = ()
-    # Of a table that was turned: for each of its new rows, the line and the column in the file.
     origins: Mapping[int, tuple[int, str]] | None = None
 
     def line(self, line: int) -> str:
+        """Return the words that locate a `line` in the file, such as "line 12" or "row 12"."""
         word = "line" if self.delimiter else "row"
         if self.origins is None:
             return f"{word} {line}"
         return f"{word} {self.origins[line][0]}, column {self.origins[line][1]}"
 
     def error(self, line: int | None, message: str, column: str | None = None) -> EpifitError:
+        """Return an error that gives the file, the `line` and the `column`, then the `message`."""
         column = None if self.origins else column
         place = [str(self.path), line and self.line(line), column and f"column {column}"]
         return EpifitError(f"{', '.join(map(str, filter(None, place)))}: {message}")
@@ -60,6 +75,9 @@ def _text_and_notes(path: Path, raw: bytes, encoding: str | None) -> tuple[str, 
 
 
 def text_grid(path: Path, text: str, notes: tuple[str, ...] = ()) -> Grid:
+    """Return the grid of the CSV or TSV `text` that was read from `path`, with the given
+    `notes`.
+    """
     delimiter, rows = delimited_rows(path, text)
     return Grid(path, _filled(path, rows), delimiter, notes)
 
@@ -89,7 +107,12 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 def delimited_rows(
     path: Path, text: str, delimiter: str | None = None
 ) -> tuple[str, Iterator[tuple[int, list[str]]]]:
-    """Return the delimiter of a table of text, and its rows, each after its line number."""
+    """Return the delimiter of a table in `text`, and its rows, each with its line number.
+
+    Args:
+        path: The file, for messages.
+        delimiter: The delimiter, if it is known. By default, the one that fits the most rows.
+    """
     if "\0" in text.rstrip("\0"):
         remedy = setting("encoding", "utf-16-le", "utf-16-be", lead="If it is UTF-16, give")
         raise EpifitError(
@@ -100,7 +123,7 @@ def delimited_rows(
     text = text[declared.end() :] if declared else text
     if declared:
         delimiter = declared[1]
-    delimiter = delimiter or max(DELIMITERS, key=lambda each: _fit(text[:200_000], each))
+    delimiter = delimiter or max(DELIMITERS, key=lambda candidate: _fit(text[:200_000], candidate))
     reader = _reader(text, delimiter)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
@@ -108,13 +131,20 @@ def delimited_rows(
             yield from ((reader.line_num, row) for row in reader)
         except csv.Error as error:
             raise EpifitError(
-                f"{path}, line {reader.line_num}: not CSV ({error}). Close its quotation marks."
+                f"{path}, line {reader.line_num}: this is not CSV ({error}). Close its quotation "
+                "marks."
             ) from None
 
     return delimiter, rows()
 
 
 def workbook_grid(path: Path, raw: bytes, hints: Hints) -> Grid:
+    """Return the grid of the one sheet that has a table, or of `hints.sheet`.
+
+    Args:
+        path: The file, for messages.
+        raw: The bytes of the xlsx workbook.
+    """
     import openpyxl  # slow to import
 
     try:
@@ -153,6 +183,7 @@ def workbook_grid(path: Path, raw: bytes, hints: Hints) -> Grid:
 
 
 def read_raw(path: Path) -> bytes:
+    """Return the bytes of the table at `path`. An old xls workbook is refused."""
     raw = read_bytes(path, limits.TABLE_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise EpifitError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV.")
@@ -160,7 +191,12 @@ def read_raw(path: Path) -> bytes:
 
 
 def require_cells(path: Path, cells: int, filled: int) -> None:
-    """`cells` counts each row as wide as the widest, which is how they are read."""
+    """Raise an error if the table at `path` has too many cells, or too many empty ones.
+
+    Args:
+        cells: The number of cells, counting every row as wide as the widest.
+        filled: The number of cells that are not empty.
+    """
     _require_few(path, cells)
     if cells > limits.EMPTY_CELLS + limits.EMPTY_RATIO * filled:
         raise EpifitError(
@@ -185,7 +221,7 @@ def _reader(text: str, delimiter: str) -> Any:
 
 
 def _fit(sample: str, delimiter: str) -> int:
-    """How many rows have the usual number of cells, if that is more than one."""
+    """Return how many rows have the commonest number of cells, among rows of several cells."""
     try:
         widths = Counter(len(row) for row in _reader(sample, delimiter) if len(row) > 1)
     except csv.Error:
@@ -199,11 +235,12 @@ def _filled(path: Path, rows: Iterable[tuple[int, Sequence[object]]]) -> dict[in
     for line, row in rows:
         if len(row) > limits.TABLE_COLUMNS:
             raise EpifitError(
-                f"{path}, line {line}: over {limits.TABLE_COLUMNS:,} cells. Delete the columns "
-                "that are not needed."
+                f"{path}, line {line}: the row has over {limits.TABLE_COLUMNS:,} cells. Delete "
+                "the columns that are not needed."
             )
         if row.count(None) == len(row):  # a workbook may be formatted far below its last value
-            _require_few(path, count := count + max(len(row), EMPTY_ROW))
+            count = count + max(len(row), EMPTY_ROW)
+            _require_few(path, count)
             continue
         cells = [_cell(value) for value in row]
         count, filled = count + len(cells) + 1, filled + len(cells) - cells.count("")
@@ -230,7 +267,9 @@ def _cell(value: object) -> Cell:
 
 
 def grid_or_page(path: Path, hints: Hints) -> Grid | str:
-    if (raw := read_raw(path)).startswith(b"PK\x03\x04"):
+    """Return the grid of the table at `path`, or the text of the file if it is a web page."""
+    raw = read_raw(path)
+    if raw.startswith(b"PK\x03\x04"):
         return workbook_grid(path, raw, hints)
     text, notes = _text_and_notes(path, raw, hints.encoding)
     if not re.match(r"\s*<[!?a-zA-Z]", text):

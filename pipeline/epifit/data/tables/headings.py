@@ -1,4 +1,8 @@
-"""What the headings of a table mean: a series, a time, or a label of the rows."""
+"""The vocabulary of headings, in several languages.
+
+A heading may name a series (such as new cases), a time (such as a week), or a label that sorts the
+rows (such as a district). Series are given the names of OWID's columns.
+"""
 
 import re
 from collections.abc import Iterable
@@ -8,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 from epifit.data.cells import folded, words_of
-
-# What a heading means, in the names of OWID's columns.
 
 _SUBJECTS = {
     "deaths": words_of("death deaths died dead deces muertes obitos মৃত্যু মৃত মৃতের মৃত্যুর"),
@@ -34,12 +36,17 @@ TOTALS_FROM = 10  # values. Fewer may well rise throughout by chance.
 
 
 def simplified(heading: str) -> str:
+    """Return a `heading` in lower case, without accents, and with spaces between its words."""
     return " ".join(re.findall(r"[^\s_/]+", folded(heading)))
 
 
 def meaning(heading: str) -> str | None:
-    """Such as "total_cases", or a bare "cases". None if any word of it is unknown."""
-    if (joined := simplified(heading).replace(" ", "_")) in _OWN_NAMES:
+    """Return the series that a `heading` names, or None if any of its words is unknown.
+
+    The result is such as "total_cases", or a bare "cases" if the heading does not say which kind.
+    """
+    joined = simplified(heading).replace(" ", "_")
+    if joined in _OWN_NAMES:
         return joined
     words = words_of(heading)
     named = [subject for subject, own in _SUBJECTS.items() if words & own]
@@ -53,56 +60,66 @@ def meaning(heading: str) -> str | None:
 
 
 def meaning_of_rows(ways: list[str]) -> str | None:
-    """Of a heading in two rows: of both together, or else of one, unless the other qualifies it."""
+    """Return the series that a heading of two rows names, or None.
+
+    Args:
+        ways: The ways to read the heading: both rows joined, and then each row alone.
+    """
     if ways and words_of(ways[0]) & _OF_ANOTHER_KIND:
         return None
     return next(filter(None, map(meaning, ways)), None)
 
 
 def is_bare(name: str) -> bool:
+    """Return whether a series' `name`, such as "cases", leaves open whether it is a total."""
     return name in _SUBJECTS
 
 
 def rises_and_falls(values: pd.Series) -> tuple[int, int]:
+    """Return how many times the `values` rise, and how many times they fall."""
     steps = np.diff(values.dropna().to_numpy())
     return int((steps > 0).sum()), int((steps < 0).sum())
 
 
 def looks_cumulative(values: pd.Series) -> bool:
-    """It rises throughout, but for rare corrections and slips."""
+    """Return whether the `values` rise throughout, except for rare corrections."""
     rises, falls = rises_and_falls(values)
     return values.count() >= TOTALS_FROM and rises > 0 and rises >= 8 * falls
 
 
 def subject(text: str) -> str | None:
-    """What it counts, whatever else it says."""
+    """Return what a `text` counts, such as "deaths", whatever else it says. None if nothing."""
     words = words_of(text)
     return next((name for name, own in _SUBJECTS.items() if words & own), None)
 
 
 def known_words(words: Iterable[str]) -> list[str]:
-    """Those that say what is counted and how, if any says what."""
+    """Return those `words` that describe a series, or none if together they name no series."""
     known = set().union(*_SUBJECTS.values(), _OF_CASES, TOTAL, _NEW, _IDLE)
     found = [word for word in words if folded(word) in known]
     return found if meaning(" ".join(found)) else []
 
 
 def names_counts(heading: str) -> bool:
+    """Return whether a `heading` could stand over counts."""
     counts = words_of("value values count counts number n numeric")
     return bool(subject(heading) or words_of(heading) & (counts | _OF_CASES | TOTAL | _NEW))
 
 
 def tag_in_words(tag: str) -> str:
-    """A hashtag of the Humanitarian Exchange Language, as a heading that means the same."""
+    """Return a heading that means the same as a `tag` of the Humanitarian Exchange Language."""
     name, *attributes = tag.casefold().replace(" ", "").lstrip("#").split("+")
     if name != "affected":
         return " ".join([name, *attributes])
-    words = ["dead" if each == "killed" else each for each in attributes]
+    words = ["dead" if attribute == "killed" else attribute for attribute in attributes]
     return " ".join(words) if meaning(" ".join(words)) else ""
 
 
 def series_in_file_name(stem: str) -> str | None:
-    """As OWID and JHU name their files: total_cases, or time_series_covid19_deaths_global."""
+    """Return the series that a file's name gives, or None.
+
+    OWID and JHU name their files so: total_cases, or time_series_covid19_deaths_global.
+    """
     words = words_of(stem)
     if words & _OF_ANOTHER_KIND or ("weekly" in words and "total" not in words):
         return None
@@ -133,46 +150,58 @@ _ENDS = words_of("end ending ended enddate weekend weekending fin fim ende")
 
 
 def names_dates(heading: str) -> bool:
+    """Return whether a `heading` stands over dates or periods."""
     return bool(_of_time(heading) & _DATE) and meaning(heading) is None
 
 
 def names_a_date(heading: str) -> bool:
-    """As against a period of unstated length."""
+    """Return whether a `heading` stands over single dates, and not periods of unknown length."""
     return bool(_of_time(heading) & _A_DATE)
 
 
 def names_period(heading: str, period: str) -> bool:
+    """Return whether a `heading` names the `period`: "year", "month", "week" or "day"."""
     return bool(_of_time(heading) & _PERIODS[period]) and not subject(heading)
 
 
 def _of_time(heading: str) -> set[str]:
-    return {found[1] if (found := _JOINED.fullmatch(word)) else word for word in words_of(heading)}
+    """Return a heading's words, with a joined word such as "yearweek" cut down to "week"."""
+    joined = {word: _JOINED.fullmatch(word) for word in words_of(heading)}
+    return {found[1] if found else word for word, found in joined.items()}
 
 
 def names_starts(heading: str) -> bool:
+    """Return whether a `heading` says that its dates are the first days of periods."""
     return bool(words_of(heading) & _STARTS) or simplified(heading) in ("w c", "week of")
 
 
 def names_ends(heading: str) -> bool:
+    """Return whether a `heading` says that its dates are the last days of periods."""
     return bool(words_of(heading) & _ENDS)
 
 
 def week_system(heading: str) -> Literal["iso", "mmwr"] | None:
-    """The semana epidemiológica (SE) of the Americas ends on Saturday, as the MMWR's week does."""
+    """Return the system of weeks that a `heading` names, or None.
+
+    The semana epidemiológica (SE) of the Americas ends on Saturday, as the MMWR's week does.
+    """
     if re.search(r"mmwr|\bcdc\b|semana epi", simplified(heading)) or "se" in words_of(heading):
         return "mmwr"
     return "iso" if re.search(r"\biso", simplified(heading)) else None
 
 
 def names_ethiopian_dates(heading: str) -> bool:
+    """Return whether a `heading` says that its dates are in the Ethiopian calendar."""
     return bool(re.search(r"\b(e\.? ?c|efy|ethiopian)\b|ዓ[. ] ?ም", simplified(heading)))
 
 
 def names_gregorian_dates(heading: str) -> bool:
+    """Return whether a `heading` says that its dates are in the Gregorian calendar."""
     return bool(re.search(r"\b(g\.? ?c\b|gregorian|iso)", simplified(heading)))
 
 
 def is_of_ethiopia(heading: str) -> bool:
+    """Return whether a `heading` is in Ethiopic script, or names a woreda or a kebele."""
     return bool(words_of(heading) & {"woreda", "kebele"} or re.search("[\u1200-\u137f]", heading))
 
 
@@ -202,7 +231,9 @@ _CODES = ("code", "iso code", "country code", "iso3")
 
 
 def kind_of_label(heading: str) -> str | None:
-    """What a column sorts its rows by: "place", "group" or "measure"."""
+    """Return what a column with this `heading` sorts rows by: "place", "group", "measure" or
+    None.
+    """
     words = words_of(heading)
     if words & _MEASURES:
         return "measure"
@@ -214,7 +245,9 @@ def kind_of_label(heading: str) -> str | None:
 
 
 def names_identifiers(heading: str) -> bool:
-    """'Case no' does, and 'No of cases' does not."""
+    """Return whether a `heading` stands over identifiers. "Case no" does, and "No of cases" does
+    not.
+    """
     words = simplified(heading).replace(".", "").split()
     if words_of(heading) & words_of("id uid sn serial sl patient name epid"):
         return True
@@ -222,10 +255,12 @@ def names_identifiers(heading: str) -> bool:
 
 
 def names_remarks(heading: str) -> bool:
+    """Return whether a `heading` stands over comments or links."""
     return bool(words_of(heading) & words_of("comment comments note notes remark remarks url link"))
 
 
 def names_rates(text: str) -> bool:
+    """Return whether a `text` names a rate, a share or a mean. Such values do not add up."""
     return bool(
         words_of(text) & _RATES
         or re.search(r"%(?![0-9a-f]{2})|(?:tion|nce|ity)rate\b", folded(text))
@@ -233,7 +268,10 @@ def names_rates(text: str) -> bool:
 
 
 def names_the_whole(cell: str) -> bool:
-    """'All ages' and 'National' do, and 'National Capital Region' does not."""
+    """Return whether a label in a `cell` stands for all the groups or places together.
+
+    "All ages" and "National" do, and "National Capital Region" does not.
+    """
     words = (
         words_of(cell) - _GROUPS - words_of("sexes regions districts groups level country grand")
     )
@@ -241,11 +279,12 @@ def names_the_whole(cell: str) -> bool:
 
 
 def names_total(cell: str) -> bool:
+    """Return whether a `cell` has a word for "total"."""
     return bool(words_of(cell) & (TOTAL | {"sum", "subtotal", "summe", "gesamt", "সর্বমোট"}))
 
 
 def place_columns(headings: list[str]) -> list[int]:
-    """The column of places, and then any of their codes."""
+    """Return the index of the column of places among the `headings`, and then of their codes."""
     simple = [simplified(heading) for heading in headings]
     places = [simple.index(name) for name in _PLACES if name in simple][:1]
     return places + [simple.index(name) for name in _CODES if name in simple]

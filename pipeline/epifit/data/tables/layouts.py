@@ -1,4 +1,8 @@
-"""Tables as publishers and analysts lay them out: series, places or dates across the top."""
+"""The reading of a whole table, whichever way it is laid out.
+
+A table may have series, places or dates across the top, or be a line list. This module recognises
+the layout, and calls the other table readers in turn.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -41,9 +45,13 @@ MOST_PLACES = 100  # of a file, that are read for a forecast to learn from
 
 
 def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Reports:
-    """Columns that are not `wanted` are left blank, whatever they hold. None wants them all.
+    """Return the reports of `hints.location` in a `grid`.
 
-    A `ValidationError` is about the location.
+    A `ValidationError` is raised if the location is not found.
+
+    Args:
+        wanted: The series to read. Other columns are left blank, whatever they hold. None reads
+            all.
     """
     if is_jhu(grid):
         sheet, name = jhu_sheet(grid, hints)
@@ -54,9 +62,9 @@ def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Repor
 
 
 def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
-    """The places that stand beside `hints.location`, as `Reports.others`. None if there are none.
+    """Return the `wanted` series of every place in a `grid`, in the layout of `Reports.others`.
 
-    Those that cannot be read are passed over.
+    Places that cannot be read are left out. The result is None if only `hints.location` remains.
     """
     if not hints.location or hints.count_rows:
         return None
@@ -82,7 +90,12 @@ def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataF
 def read_groups(
     grid: Grid, hints: Hints, groups: Mapping[str, Collection[str]], wanted: Collection[str]
 ) -> dict[tuple[str, ...], Reports]:
-    """From a long table, by the labels of the `groups` of each stratum."""
+    """Return the reports of each group in a long table, by the group's labels.
+
+    Args:
+        groups: The labels of each stratum, such as `{"age": ["child", "adult"]}`.
+        wanted: The series to read.
+    """
     whole = _dated_sheet(grid, hints)
     refuse_line_list(whole, hints)
     headings = {hints.groups.get(stratum, stratum): labels for stratum, labels in groups.items()}
@@ -100,7 +113,7 @@ def _dated_sheet(grid: Grid, hints: Hints) -> Sheet:
 def _of_one_place(
     whole: Sheet, sheet: Sheet, hints: Hints, wanted: Collection[str] | None
 ) -> Reports:
-    """`sheet` has those rows of the `whole` that `where` asks for."""
+    """Return one place's reports. `sheet` has the rows of the `whole` table that `where` keeps."""
     if not hints.count_rows and (heading := _heading_of_place(sheet, hints)):
         sheet = without_double_counts(sheet, hints)
         return _one_series(sheet, [sheet.column(heading)], hints, heading)
@@ -115,14 +128,14 @@ def _of_one_place(
 
 
 def count_values(grid: Grid, hints: Hints) -> Counter[str]:
-    """How many of the chosen rows have something under each heading."""
+    """Return the number of values under each heading, in the rows that the `hints` choose."""
     sheet = at_place(matching(_dated_sheet(grid, hints), hints), hints)[0]
     cells = (zip(sheet.names, row, strict=True) for row in sheet.dated_rows.values())
     return Counter(name for row in cells for name, cell in row if name and not is_missing(cell))
 
 
 def _heading_of_place(sheet: Sheet, hints: Hints) -> str | None:
-    """If the columns are places, that which is asked for."""
+    """Return the heading of the wanted place if the columns are places, and otherwise None."""
     others = [name for column, name in enumerate(sheet.names) if name and column != sheet.dates]
     named = hints.location and places.identity(hints.location) in map(places.identity, others)
     if not any(map(headings.meaning, others)) and (named or any(map(places.is_country, others))):
@@ -131,7 +144,7 @@ def _heading_of_place(sheet: Sheet, hints: Hints) -> str | None:
 
 
 def _require_one_place(sheet: Sheet, hints: Hints, wanted: Collection[str] | None) -> None:
-    """A file that does not name the location may well name others, in a column or in headings."""
+    """Raise an error if a file that does not name the location names other places."""
     labels = [
         column
         for column in labels_and_values(sheet)[0]
@@ -182,13 +195,16 @@ def _series_across(
             series.setdefault(names[column], table[column])
     if suppressed:
         limits = numbers_by_date(suppressed, dict.fromkeys(read), read, hints)[0]
-        for column, each in limits.dropna(axis=1, how="all").items():
-            series |= {below_series(name): each for name in called[column] if name in series}
+        for column, upper in limits.dropna(axis=1, how="all").items():
+            series |= {below_series(name): upper for name in called[column] if name in series}
     skipped = [names[c] for c in unnamed if not wanted and c not in read and _mixed(sheet, c)]
     if skipped and not series:  # then its first cell of text is the mistake to point at
         numbers_by_date(sheet, [sheet.column(skipped[0])], (), hints)
     if skipped:
-        notes.append(f"Not read, for holding text among numbers: {', '.join(skipped)}.")
+        notes.append(
+            "These columns are not read, because they have text among numbers: "
+            f"{', '.join(skipped)}."
+        )
     if not series:
         remedy = setting("count_rows", lead="Or if each row is a case, give")
         raise sheet.grid.error(None, f"no column holds numbers. Add one, such as 'cases'. {remedy}")
@@ -201,13 +217,15 @@ def _is_a_label(sheet: Sheet, column: int) -> bool:
 
 
 def _is_asked_by_heading(name: str, heading: str, wanted: Collection[str] | None) -> bool:
-    """Then the study says itself whether it holds counts or totals."""
+    """Return whether a study names a column by its heading, and so says itself what it holds."""
     names = {f"new_{name}", f"total_{name}"}
     return headings.is_bare(name) and heading in (wanted or ()) and names.isdisjoint(wanted or ())
 
 
 def _columns_for(wanted: Collection[str], sheet: Sheet, meanings: dict[int, str]) -> list[int]:
-    """By meaning or by heading. Counts may stand in for a total, and a total for counts."""
+    """Return the columns that the `wanted` series need. Counts can give a total, and the
+    reverse.
+    """
     subjects = {name.partition("_")[2] for name in wanted}
     meant = [
         c for c, name in meanings.items() if name in wanted or name.rpartition("_")[2] in subjects
@@ -219,7 +237,7 @@ def _columns_for(wanted: Collection[str], sheet: Sheet, meanings: dict[int, str]
 
 
 def _without_suppressed(sheet: Sheet) -> tuple[Sheet, Sheet | None]:
-    """With cells such as '<5' emptied, and if there are any, a sheet of their limits alone."""
+    """Return the sheet with cells such as "<5" emptied, and a sheet of their limits, if any."""
     if not any(upper_limit(cell) for row in sheet.rows.values() for cell in row):
         return sheet, None
     known: dict[int, list[Cell]] = {}
@@ -237,11 +255,12 @@ def _mixed(sheet: Sheet, column: int) -> bool:
 def _one_series(
     sheet: Sheet, columns: list[int], hints: Hints, place: str, always_total: bool = False
 ) -> Reports:
-    """The file does not name what it holds, so its own name has to."""
+    """Return the sum of the `columns` as one series, which the name of the file has to identify."""
     name = hints.series or headings.series_in_file_name(sheet.grid.path.stem)
     table, notes = numbers_by_date(sheet, columns, columns if name else (), hints)
     values, guessed = table.sum(axis=1, min_count=len(columns)), name is None
-    if headings.is_bare(name := name or "cases"):
+    name = name or "cases"
+    if headings.is_bare(name):
         kinds = f"new_{name}", f"total_{name}"
         if not always_total and may_be_either(values):
             problem = f"the values of {place} may be growing counts, or a running total."

@@ -1,4 +1,8 @@
-"""The rows of a sheet that `--where` and `--location` ask for, or a location's columns."""
+"""The part of a sheet that belongs to one location or one group.
+
+A location may be a value in a column, or a word in the headings. The hint `where` chooses rows by
+any other column.
+"""
 
 import re
 from collections import defaultdict
@@ -16,22 +20,26 @@ from epifit.data.tables.sheet import Sheet, carried_down
 
 
 def matching(sheet: Sheet, hints: Hints) -> Sheet:
-    """The rows that have one of the values of `where` under each of its headings."""
+    """Return the `sheet` with only the rows that have the values that `hints.where` asks for."""
     for heading, values in hints.where.items() if sheet.dated_rows else ():
-        sheet = unmerged(sheet, column := sheet.column(heading))
+        column = sheet.column(heading)
+        sheet = unmerged(sheet, column)
         present = list(dict.fromkeys(shown(row[column]) for row in sheet.dated_rows.values()))
         for value in values:
             if folded(value) not in map(folded, present):
                 remedy = suggest(value, filter(None, present))
                 raise sheet.grid.error(None, f"no row has '{value}'. {remedy}", heading)
         sheet = sheet.only(
-            column, {each for each in present if folded(each) in map(folded, values)}
+            column, {label for label in present if folded(label) in map(folded, values)}
         )
     return sheet
 
 
 def at_place(sheet: Sheet, hints: Hints) -> tuple[Sheet, str | None]:
-    """And the place as the file spells it. None if the file names none, or all are added up."""
+    """Return the part of the `sheet` that is about `hints.location`, and the file's name for it.
+
+    The name is None if the file names no place, or if all its places are added up.
+    """
     if hints.location and (found := _column_with(sheet, hints.location)):
         column, names = found
         return unmerged(sheet, column).only(column, names), min(names)
@@ -45,20 +53,22 @@ def at_place(sheet: Sheet, hints: Hints) -> tuple[Sheet, str | None]:
     added = hints.duplicates == "sum" or hints.count_rows
     if hints.location and present:
         # A study's country is no reason to refuse a file of its districts, unless it names another.
-        of_countries = any(places.is_country(name) for each in present.values() for name in each)
+        of_countries = any(places.is_country(name) for names in present.values() for name in names)
         if of_countries or not places.is_country(hints.location) or (several and not added):
             only_place(hints, [name for names in present.values() for name in names])
     elif several and not added and not _picked(sheet, hints, present):
         listed = max(several, key=len)
         parts = not any(map(places.is_country, listed))
-        advice = setting("duplicates", "sum", lead="For all of them together, give") * parts
+        advice = (
+            setting("duplicates", "sum", lead="For all of them together, give") if parts else ""
+        )
         only_place(hints, listed, advice)
     alone = not hints.location and not several and present
     return sheet, next(iter(present.values()))[0] if alone else None
 
 
 def by_place(sheet: Sheet, location: str) -> Iterator[tuple[str, Sheet]]:
-    """The rows of each place, if a column has the `location`."""
+    """Yield each place's name and rows, from the column of the `sheet` that has the `location`."""
     if found := _column_with(sheet, location):
         sheet, rows = unmerged(sheet, found[0]), defaultdict[str, dict[int, list[Cell]]](dict)
         for line, row in sheet.dated_rows.items():
@@ -67,14 +77,20 @@ def by_place(sheet: Sheet, location: str) -> Iterator[tuple[str, Sheet]]:
 
 
 def by_group(sheet: Sheet, groups: Mapping[str, Collection[str]]) -> dict[tuple[str, ...], Sheet]:
-    """The rows of each combination of the labels that `groups` has for some headings."""
+    """Return a sheet for each combination of labels.
+
+    Args:
+        groups: The labels to look for under each heading.
+    """
     columns = [sheet.column(heading) for heading in groups]
     for column in columns:
         sheet = unmerged(sheet, column)
     rows = defaultdict[tuple[str, ...], dict[int, list[Cell]]](dict)
     for line, row in sheet.rows.items():
         rows[tuple(folded(shown(row[column])) for column in columns)][line] = row
-    found = {each: rows.pop(tuple(map(folded, each)), {}) for each in product(*groups.values())}
+    found = {
+        labels: rows.pop(tuple(map(folded, labels)), {}) for labels in product(*groups.values())
+    }
     others = [
         ", ".join(shown(row[column]) for column in columns)
         for own in rows.values()
@@ -84,8 +100,8 @@ def by_group(sheet: Sheet, groups: Mapping[str, Collection[str]]) -> dict[tuple[
     if lacking and not (sheet.of_people and len(lacking) < len(found)):
         remedy = suggest(lacking[0], others) if others else "Add its rows, or remove the group."
         raise sheet.grid.error(None, f"no row has '{lacking[0]}'. {remedy}", " and ".join(groups))
-    if unused := [f"'{each}'" for each in others if not names_total(each)]:
-        more = f" and {len(unused) - 5} more" * (len(unused) > 5)
+    if unused := [f"'{other}'" for other in others if not names_total(other)]:
+        more = f" and {len(unused) - 5} more" if len(unused) > 5 else ""
         sheet = sheet.noted(
             f"Rows of no declared group are left out: {', '.join(unused[:5])}{more}."
         )
@@ -93,7 +109,10 @@ def by_group(sheet: Sheet, groups: Mapping[str, Collection[str]]) -> dict[tuple[
 
 
 def only_place(hints: Hints, present: Collection[str], advice: str = "") -> list[str]:
-    """Its spellings among those present."""
+    """Return the spellings of `hints.location` among the names `present`.
+
+    With no location, all the names must be of one place. If not, the error ends with the `advice`.
+    """
     names = sorted(set(filter(None, present)))
     if not hints.location and len(set(map(places.identity, names))) > 1:
         remedies = filter(None, [setting("location", "NAME"), suggest("", names), advice])
@@ -102,7 +121,10 @@ def only_place(hints: Hints, present: Collection[str], advice: str = "") -> list
 
 
 def unmerged(sheet: Sheet, column: int) -> Sheet:
-    """With its merged cells filled in. Other blanks may stand for the whole, and stay."""
+    """Return the `sheet` with the merged cells of a `column` filled in.
+
+    Other blank cells stay blank, because a blank label may stand for the total.
+    """
     dated = {} if sheet.of_people else sheet.dated_rows
     cells = [row[column] for row in dated.values()]
     written = [cell for cell in cells if cell != ""]
@@ -118,26 +140,26 @@ def unmerged(sheet: Sheet, column: int) -> Sheet:
 
 
 def _columns_of(sheet: Sheet, location: str) -> dict[int, str]:
-    """Those with headings such as Cases_Guinea, and what is left of each without the place."""
+    """Return the columns with headings such as Cases_Guinea, and each heading without the place."""
     words = {
         column: re.findall(r"[^\s_,.:;()/-]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name))
         for column, name in enumerate(sheet.names)
         if name and column != sheet.dates and column not in sheet.of_time
     }
-    counted = [set(each) for each in words.values() if headings.known_words(each)]
+    counted = [set(word) for word in words.values() if headings.known_words(word)]
     shared = set.intersection(*counted) if len(counted) > 1 else set()
     found = {}
-    for column, each in words.items():
-        for start, end in combinations(range(len(each) + 1), 2):
-            rest = [word for word in (*each[:start], *each[end:]) if not word.isdigit()]
+    for column, own in words.items():
+        for start, end in combinations(range(len(own) + 1), 2):
+            rest = [word for word in (*own[:start], *own[end:]) if not word.isdigit()]
             known = headings.known_words(rest)
-            if set(rest) <= {*known, *shared} and _is_called(" ".join(each[start:end]), location):
+            if set(rest) <= {*known, *shared} and _is_called(" ".join(own[start:end]), location):
                 found[column] = " ".join(known)
     return found
 
 
 def _with_only(sheet: Sheet, own: dict[int, str]) -> Sheet:
-    """Without the counts of other places, or of all."""
+    """Return the sheet without the counts of other places, and without their total."""
     subjects = {headings.subject(said) or "cases" for said in own.values()}
     kept = [
         ways if column in own or headings.subject("".join(ways[:1])) not in subjects else []
@@ -152,7 +174,7 @@ def _labels(row: list[Cell], dates: int) -> list[Cell]:
 
 
 def _names_in(sheet: Sheet, column: int) -> list[str]:
-    """The places of a column. A row of totals is none, unless it is all there is."""
+    """Return the places in a column. "Total" is a place only if the column has no other."""
     cells = dict.fromkeys(row[column] for row in sheet.dated_rows.values())
     names = [shown(cell) for cell in cells if not is_missing(cell)]
     return [name for name in names if not names_total(name)] or names
@@ -163,16 +185,18 @@ def _picked(sheet: Sheet, hints: Hints, columns: Collection[int]) -> bool:
 
 
 def _is_called(name: str, location: str) -> bool:
-    """Two letters are a country's code only in a column of codes: NA is seldom Namibia."""
+    """Return whether `name` is the location. Two letters must match exactly: NA is seldom
+    Namibia.
+    """
     return folded(name) == folded(location) or (len(name) > 2 and places.is_same(name, location))
 
 
 def _column_with(sheet: Sheet, location: str) -> tuple[int, set[str]] | None:
-    """The column that has the location, and its spellings there."""
+    """Return the column that has the location, and the location's spellings in it, or None."""
     rows, usual = sheet.dated_rows.values(), place_columns(sheet.names)
     if usual:
         names = {tuple(shown(row[column]) for column in usual) for row in rows}
-        own = {each[0] for each in names if any(places.is_same(n, location) for n in each)}
+        own = {name[0] for name in names if any(places.is_same(n, location) for n in name)}
         if own - {""}:
             return usual[0], {n for n, *_ in names if any(places.is_same(n, o) for o in own - {""})}
     found = {}

@@ -1,4 +1,8 @@
-"""A large table with a row for each place and date, which pandas reads a piece at a time."""
+"""A large table with a row for each place and date, such as OWID's.
+
+Such a file can be too large for memory, so pandas reads it in pieces, and only the rows of the
+wanted places are kept.
+"""
 
 import csv
 from collections.abc import Collection, Iterable, Iterator
@@ -24,6 +28,8 @@ class LongTable:
     """A file in OWID's long layout.
 
     Attributes:
+        path: The file.
+        header: The headings of all its columns.
         places: The headings of the columns that name the place, the fullest name first.
         date: The heading of the column of dates.
     """
@@ -35,7 +41,7 @@ class LongTable:
 
     @classmethod
     def open(cls, path: Path) -> "LongTable | None":
-        """Return the table, or None unless the file begins as OWID's long files do."""
+        """Return the table at `path`, or None unless the file begins as OWID's long files do."""
         with path.open("rb") as file:
             header = _cells(file.readline(LONGEST_LINE))
         dated = [name for name in header if headings.simplified(name) in _DATES]
@@ -66,6 +72,7 @@ class LongTable:
 
     @property
     def place(self) -> str:
+        """The heading of the column that has each place's full name."""
         return self.places[0]
 
     def excerpt(self, locations: Iterable[str], series: Collection[str] | None = None) -> "Excerpt":
@@ -74,12 +81,17 @@ class LongTable:
         for piece in self.pieces(series):
             firsts = piece[self.places].drop_duplicates(self.place).to_numpy().tolist()
             names |= {spellings[0]: spellings for spellings in firsts}
-            found = [each[0] for each in firsts if wanted.intersection(map(places.identity, each))]
+            found = [
+                first[0] for first in firsts if wanted.intersection(map(places.identity, first))
+            ]
             kept.append(piece[piece[self.place].isin(found)])
         return Excerpt(self, pd.concat(kept), names)
 
     def of_places(self, names: Collection[str], series: Collection[str]) -> pd.DataFrame | None:
-        """Return numbers by date, and by (place, series). None if a date or a number is unusual."""
+        """Return the `series` of the places with these `names`, by date and by (place, series).
+
+        The result is None if any date or number is not in the plainest spelling.
+        """
         present, parts = sorted(set(series).intersection(self.header)), []
         try:
             for piece in self.pieces(present) if present else ():
@@ -108,14 +120,20 @@ class LongTable:
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """The rows of some places of a `LongTable`, and the `names` of every place that it has."""
+    """The rows of some places of a `LongTable`.
+
+    Attributes:
+        table: The table that they are from.
+        rows: The cells as text. The index is the line number.
+        names: The name and the codes of every place in the whole table, by its name.
+    """
 
     table: LongTable
     rows: pd.DataFrame
     names: dict[str, list[str]]
 
     def grid_of(self, location: str) -> Grid:
-        """Return the rows of one place. An unknown place is a `ValidationError`."""
+        """Return the rows of one `location`. An unknown location raises a `ValidationError`."""
         own = self.rows[self.rows[self.table.place].isin(self.spellings_of(location))]
         if own.empty:
             places.spellings(location, self.names)
@@ -124,6 +142,7 @@ class Excerpt:
         return Grid(self.table.path, rows, ",")
 
     def spellings_of(self, location: str) -> list[str]:
+        """Return the table's names for a `location`."""
         wanted = places.identity(location)
         return [name for name, own in self.names.items() if wanted in map(places.identity, own)]
 

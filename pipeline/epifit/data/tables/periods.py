@@ -1,4 +1,8 @@
-"""Time that a table gives by number, such as week 12 or day 40, rewritten as dates."""
+"""Time that a table gives by number, rewritten as dates.
+
+The first half reads numbered weeks and months, in one column or beside a year. The second half
+reads elapsed time, such as day 40, and bare years.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -33,19 +37,20 @@ from epifit.data.tables.headings import (
 )
 from epifit.data.tables.sheet import SEARCHED_ROWS, Sheet, carried_down
 
-# Weeks and months by their numbers, in one column or beside a year, rewritten as dates.
-
 _ENDS = {"iso": "ISO weeks, which end on Sunday", "mmwr": "MMWR weeks, which end on Saturday"}
 _OTHER: dict[System, System] = {"iso": "mmwr", "mmwr": "iso"}
 
 
 def parts_of(sheet: Sheet) -> dict[str, int]:
-    """The columns that hold only a year, a month, a week or a day. Repeats are 'week 2' and on."""
+    """Return the column of the `sheet` that holds only the year, the month, the week or the day.
+
+    A second column of the same kind has a key such as "week 3".
+    """
     tests = {"year": year_in, "month": month_number, "week": _number, "day": _number}
     parts: dict[str, int] = {}
     for column in range(len(sheet.names)):
         said = sheet.said_of(column)
-        for part in (p for p in tests if any(names_period(each, p) for each in said)):
+        for part in (p for p in tests if any(names_period(heading, p) for heading in said)):
             cells = (cell for cell in sheet.cells(column) if not is_missing(cell))
             sample = list(islice(cells, SEARCHED_ROWS))
             if 2 * sum(bool(tests[part](cell)) for cell in sample) > len(sample):
@@ -55,7 +60,7 @@ def parts_of(sheet: Sheet) -> dict[str, int]:
 
 
 def composed(sheet: Sheet, parts: Mapping[str, int], hints: Hints) -> Sheet:
-    """From the part in its column of dates, and the coarser ones."""
+    """Return the `sheet` with whole dates, put together from the columns in `parts`."""
     part = next(name for name, column in parts.items() if column == sheet.dates).split()[0]
     if part == "year" or (part == "day" and "month" not in parts):
         return sheet
@@ -80,18 +85,21 @@ def composed(sheet: Sheet, parts: Mapping[str, int], hints: Hints) -> Sheet:
 
 
 def with_periods_spelt(sheet: Sheet, hints: Hints) -> Sheet:
-    """If its dates are such as 2023W16, 2023-04 or 202304."""
+    """Return the `sheet` with periods such as 2023W16, 2023-04 or 202304 rewritten as dates."""
     cells = zip(sheet.rows, sheet.cells(sheet.dates), strict=True)
-    periods = {line: each for line, cell in cells if (each := numbered(cell)) and each.year}
+    found = {line: numbered(cell) for line, cell in cells}
+    periods = {line: period for line, period in found.items() if period and period.year}
     if 2 * len(periods) <= sum(not is_missing(cell) for cell in sheet.cells(sheet.dates)):
         return sheet
     if _are_weeks(sheet, periods, hints):
         return _with_weeks(sheet, periods, hints)
-    return _respelt(sheet, {n: f"{each.year}-{each.number:02}" for n, each in periods.items()})
+    return _respelt(
+        sheet, {n: f"{period.year}-{period.number:02}" for n, period in periods.items()}
+    )
 
 
 def are_first_days(sheet: Sheet, parts: Mapping[str, int]) -> bool:
-    """Whether each date begins the week that is numbered beside it, and ends none."""
+    """Return whether every date of the `sheet` is the first day of the week numbered beside it."""
     if not {"year", "week"} <= parts.keys():
         return False
     rows = list(islice(sheet.dated_rows.values(), SEARCHED_ROWS))
@@ -104,21 +112,22 @@ def are_first_days(sheet: Sheet, parts: Mapping[str, int]) -> bool:
             day and may_be(row[sheet.dates], day) for row, day in zip(rows, days, strict=True)
         )
 
-    return any(match(each, 6) for each in _OTHER) and not any(match(each, 0) for each in _OTHER)
+    begin_weeks = any(match(system, 6) for system in _OTHER)
+    return begin_weeks and not any(match(system, 0) for system in _OTHER)
 
 
 def _are_weeks(sheet: Sheet, periods: Mapping[int, Numbered], hints: Hints) -> bool:
     said = sheet.said_of(sheet.dates)
-    if any(each.mark for each in periods.values()):
+    if any(period.mark for period in periods.values()):
         return True
     if hints.every or hints.weeks:
         return hints.every != "month"
     for unit in ("week", "month"):
-        if any(names_period(each, unit) for each in said):
+        if any(names_period(heading, unit) for heading in said):
             return unit == "week"
-    if max(each.number for each in periods.values()) > 12 + (hints.calendar == "ethiopian"):
+    if max(period.number for period in periods.values()) > 12 + (hints.calendar == "ethiopian"):
         return True
-    known = {(each.year, each.number) for each in periods.values()}
+    known = {(period.year, period.number) for period in periods.values()}
     if any(year and (year - 1, 12) in known for year, number in known if number == 1):
         return False
     line, first = next(iter(periods.items()))
@@ -145,14 +154,15 @@ def _with_weeks(sheet: Sheet, weeks: Mapping[int, Numbered], hints: Hints) -> Sh
             f"date on which each ends. {setting('date_column', 'HEADING', lead='Then give')}",
             heading,
         )
-    latest = max((each.year or 0 for each in weeks.values()), default=0)
+    latest = max((week.year or 0 for week in weeks.values()), default=0)
     past = latest + min(ETHIOPIAN_LAG) <= date.today().year
     if past and any(map(is_of_ethiopia, sheet.names)) and not (hints.calendar or hints.weeks):
         remedy = setting("calendar", "gregorian", lead="If it is not, give")
         error = sheet.grid.error(None, f"the year {latest} may be Ethiopian. {remedy}", heading)
         raise Ambiguous(error, gregorian={"calendar": "gregorian"})
-    weeks = {n: each for n, each in weeks.items() if each.number < 53 or _has_numbers(sheet, n)}
-    if not (system := hints.weeks):
+    weeks = {n: week for n, week in weeks.items() if week.number < 53 or _has_numbers(sheet, n)}
+    system = hints.weeks
+    if not system:
         system, certain = _system(sheet, list(weeks.values()))
         if not certain:
             remedy = setting("weeks", _OTHER[system], lead=f"For {_ENDS[_OTHER[system]]}, give")
@@ -160,7 +170,8 @@ def _with_weeks(sheet: Sheet, weeks: Mapping[int, Numbered], hints: Hints) -> Sh
     spelt = {}
     for line, (year, number, _) in weeks.items():
         assert year is not None
-        if not (day := last_day(year, number, system)):
+        day = last_day(year, number, system)
+        if not day:
             remedy = "Correct it, or add its count to that of the week that it stands for."
             if last_day(year, number, _OTHER[system]):
                 remedy = setting("weeks", _OTHER[system])
@@ -171,16 +182,16 @@ def _with_weeks(sheet: Sheet, weeks: Mapping[int, Numbered], hints: Hints) -> Sh
 
 
 def _system(sheet: Sheet, weeks: list[Numbered]) -> tuple[System, bool]:
-    """That of the weeks, and whether the file leaves no doubt of it."""
-    if any(each.mark.startswith("sun") for each in weeks):  # as DHIS2 writes them
+    """Return the system of the weeks, and whether the file leaves no doubt about it."""
+    if any(week.mark.startswith("sun") for week in weeks):  # as DHIS2 writes them
         return "mmwr", True
-    said = [*sheet.said_of(sheet.dates), *{each.mark for each in weeks}]
+    said = [*sheet.said_of(sheet.dates), *{week.mark for week in weeks}]
     if named := next(filter(None, map(week_system, said)), None):
-        return named, any(named in folded(each) for each in said)
-    long_years = {each.year for each in weeks if each.year and each.number == 53}
+        return named, any(named in folded(text) for text in said)
+    long_years = {week.year for week in weeks if week.year and week.number == 53}
     possible = [s for s in _OTHER if all(last_day(year, 53, s) for year in long_years)]
     written = map(shown, sheet.cells(sheet.dates))
-    as_iso = any(re.fullmatch(r"\d{4}-?W\d\d?", each) for each in written)
+    as_iso = any(re.fullmatch(r"\d{4}-?W\d\d?", text) for text in written)
     return ("mmwr", False) if possible == ["mmwr"] else ("iso", as_iso)
 
 
@@ -192,7 +203,7 @@ def _has_numbers(sheet: Sheet, line: int) -> bool:
 def _years(
     sheet: Sheet, parts: Mapping[str, int], hints: Hints, numbers: Mapping[int, int]
 ) -> dict[int, int]:
-    """For the lines of `numbers`. With no column of years, each new start is in the next."""
+    """Return the year of each line. With no column of years, a new run of numbers begins a year."""
     heading = sheet.names[sheet.dates]
     if "year" in parts:
         cells = _carried_down(sheet, parts["year"])
@@ -214,7 +225,9 @@ def _years(
     for lines in runs.values():
         leaps = (numbers[a] - numbers[b] for a, b in pairwise(lines))
         passed = [0, *accumulate((leap > half) - (leap < -half) for leap in leaps)]
-        years |= {n: hints.year + each - min(passed) for n, each in zip(lines, passed, strict=True)}
+        years |= {
+            n: hints.year + turns - min(passed) for n, turns in zip(lines, passed, strict=True)
+        }
     return years
 
 
@@ -232,20 +245,26 @@ def _respelt(sheet: Sheet, dates: Mapping[int, str]) -> Sheet:
 
 
 def year_in(cell: Cell) -> int | None:
+    """Return the year that a `cell` holds, or None."""
     found = re.fullmatch(r"((?:19|20)\d\d)(?:\.0)?", folded(shown(cell)))
     return int(found[1]) if found else None
 
 
 def _number(cell: Cell) -> int | None:
-    return found.number if (found := numbered(cell)) and not found.year else None
+    found = numbered(cell)
+    return found.number if found and not found.year else None
 
 
 def month_number(cell: Cell) -> int | None:
-    """Its number, in whichever calendar."""
+    """Return the number of the month that a `cell` names or numbers, in either calendar, or
+    None.
+    """
     if number := _number(cell):
         return number if number <= 13 else None
     word = folded(shown(cell)).rstrip(".")
-    return next(filter(None, (each.month_called(word) for each in CALENDARS.values())), None)
+    return next(
+        filter(None, (calendar.month_called(word) for calendar in CALENDARS.values())), None
+    )
 
 
 # Tables whose time is a number, a bare year, or a year's fortnight, rewritten with dates.
@@ -256,7 +275,10 @@ _TIME = words_of("t time times day days week weeks month months year years") | _
 
 
 def with_numbered_time(grid: Grid, hints: Hints) -> Grid:
-    """The same grid, unless its time is of those kinds."""
+    """Return the `grid` with dates in place of elapsed time, bare years or a year's fortnights.
+
+    A grid whose time is of any other kind is returned as it is.
+    """
     for line, row in islice(grid.rows.items(), HEADER_WITHIN):
         names = [shown(cell) for cell in row]
         chosen = [
@@ -292,7 +314,9 @@ def _counted(grid: Grid, top: int, column: int, hints: Hints) -> Grid:
         untimed = line > top and column < len(row) and _time_as_number(row, column) is None
         excused = untimed and (is_date(row[column]) or any(names_total(shown(c)) for c in row))
         if untimed and not excused and any(map(is_number, row)):
-            problem = f"'{shown(row[column])[:60]}' is no number of {unit}s. Write one, such as 7."
+            problem = (
+                f"'{shown(row[column])[:60]}' is not a number of {unit}s. Write one, such as 7."
+            )
             raise grid.error(line, problem, heading)
     note = f"'{heading}' counts {unit}s from {hints.origin or NOMINAL_ORIGIN}."
     if not hints.origin:
@@ -305,7 +329,8 @@ def _counted(grid: Grid, top: int, column: int, hints: Hints) -> Grid:
 
 def _by_year(grid: Grid, top: int, column: int, fortnights: list[int], hints: Hints) -> Grid:
     rows = [row for line, row in grid.rows.items() if line > top]
-    years = [year for row in rows if (year := _time_as_number(row, column)) is not None]
+    numbers = (_time_as_number(row, column) for row in rows)
+    years = [year for year in numbers if year is not None]
     has_dates = any(
         is_date(cell) for row in rows[:HEADER_WITHIN] for cell in row if not is_number(cell)
     )
@@ -313,7 +338,8 @@ def _by_year(grid: Grid, top: int, column: int, fortnights: list[int], hints: Hi
         return grid
 
     def fortnight_end(year: float, row: list[Cell]) -> date:
-        if (number := _time_as_number(row, fortnights[0]) or 0) not in range(1, 27):
+        number = _time_as_number(row, fortnights[0]) or 0
+        if number not in range(1, 27):
             raise ValidationError("a year has the fortnights 1 to 26. Give one of those.")
         last = date(int(year), 12, 31)
         return last if number == 26 else date(int(year) - 1, 12, 31) + timedelta(14 * number)

@@ -1,4 +1,8 @@
-"""Tables with several rows for one date: groups, their totals, and line lists."""
+"""Tables that have several rows for one date.
+
+The rows of a date may be different series, different groups and their total, or the cases of a line
+list. This module finds out which, so that nothing is counted twice.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -26,7 +30,7 @@ CLOSE, MOSTLY = 0.02, 0.8  # a total is within 2% of its parts on four dates in 
 
 
 def holds_rates(sheet: Sheet) -> bool:
-    """Whether a label says that the rows hold rates, which do not add up."""
+    """Return whether a label in the `sheet` says that the rows hold rates, which do not add up."""
     labels = (c for c in range(len(sheet.names)) if sheet.kind_of_label(c) == "measure")
     cells = {shown(row[column]) for column in labels for row in sheet.dated_rows.values()}
     return any(map(names_rates, cells))
@@ -45,9 +49,8 @@ def without_totals(
     is_total = texts.apply(_named_totals)
     for column in texts:
         parts = ~is_total.any(axis=1)
-        if (
-            label := _sum_of_the_others(dates[parts], texts[column][parts], numbers[parts])
-        ) is not None:
+        label = _sum_of_the_others(dates[parts], texts[column][parts], numbers[parts])
+        if label is not None:
             is_total[column] |= texts[column] == label
     dropped = _with_parts(sheet, dates, texts, is_total, numbers) if is_total.any(axis=None) else {}
     notes = [f"Not added up, for being rates: {', '.join(sheet.names[c] for c in rates)}."] * bool(
@@ -104,7 +107,7 @@ def _with_parts(
     for line, row in texts[totals].iterrows():
         column = is_total.loc[line].idxmax()
         parts = parts_by_date.get(dates[line], texts[:0])
-        shared = [each for each in texts if row[each] in of_parts[each]]
+        shared = [text for text in texts if row[text] in of_parts[text]]
         parts = parts[(parts[shared] == row[shared]).all(axis=1)]
         if parts.empty and (dates == dates[line]).sum() == 1:
             continue
@@ -127,10 +130,10 @@ LISTED = 12  # values in a message
 
 
 def without_double_counts(sheet: Sheet, hints: Hints) -> Sheet:
-    """Rows of other series get columns of their own, and totals go. The rest may be merged.
+    """Return the `sheet` with a column for each series, and without rows that are totals.
 
-    Raises:
-        EpifitError: The rows of a date are of different things, and `hints` do not say which.
+    Raises an error if the rows of one date are of different things, and the `hints` do not say
+    which to use.
     """
     labels, values = labels_and_values(sheet)
     if not _repeated(sheet):
@@ -161,6 +164,7 @@ def without_double_counts(sheet: Sheet, hints: Hints) -> Sheet:
 
 
 def labels_and_values(sheet: Sheet) -> tuple[list[int], list[int]]:
+    """Return the indices of the `sheet`'s columns of labels, and of its columns of numbers."""
     labels, values = [], []
     for column, name in enumerate(sheet.names):
         if name and column != sheet.dates and column not in sheet.of_time:
@@ -189,7 +193,7 @@ def _table(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
 
 
 def _numbers(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
-    """Roughly: which mark is the decimal one is settled later, and counts are whole."""
+    """Return rough values of the columns. The decimal mark is decided later."""
 
     def value(cell: Cell) -> float:
         return 0.0 if upper_limit(cell) else max(readings(cell).values(), default=np.nan)
@@ -198,7 +202,10 @@ def _numbers(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
 
 
 def refuse_line_list(sheet: Sheet, hints: Hints) -> None:
-    """Its dates repeat, and it has no numbers, or numbered rows and no heading of counts."""
+    """Raise an error that suggests `--count-rows` if the `sheet` looks like a line list.
+
+    Its dates then repeat, and it has no numbers, or numbered rows and no heading of counts.
+    """
     if hints.count_rows or not _repeated(sheet):
         return
     labels, values = labels_and_values(sheet)
@@ -218,7 +225,7 @@ def _line_list(sheet: Sheet) -> EpifitError:
 
 
 def _subjects(sheet: Sheet, labels: list[int]) -> Iterable[tuple[int, list[str]]]:
-    """The columns whose every cell names a series, such as 'deaths', and those names."""
+    """Yield each column whose cells all name series, such as "deaths", with those names."""
     for column in labels:
         names = list(dict.fromkeys(shown(row[column]) for row in sheet.dated_rows.values()))
         own = list(map(headings.simplified, sheet.names)) == ["date", "series", "value"]
@@ -228,7 +235,7 @@ def _subjects(sheet: Sheet, labels: list[int]) -> Iterable[tuple[int, list[str]]
 
 
 def _with_subject(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
-    """Beside a column that says 'deaths' throughout, a column 'value' holds deaths."""
+    """Return the sheet with its column of values named by a label that is the same throughout."""
     for column, names in _subjects(sheet, labels):
         if len(names) > 1 or sheet.names[column].casefold() == "series":
             return sheet if _repeated(sheet) else _spread(sheet, labels, values)
@@ -238,8 +245,9 @@ def _with_subject(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
 
 
 def _spread(sheet: Sheet, labels: list[int], values: list[int]) -> Sheet:
-    found = (each for each in _subjects(sheet, labels) if len(values) == 1)
-    column, names = next((each for each in found if each[1][1:] or not _repeated(sheet)), (0, []))
+    found = _subjects(sheet, labels) if len(values) == 1 else ()
+    usable = ((at, own) for at, own in found if len(own) > 1 or not _repeated(sheet))
+    column, names = next(usable, (0, []))
     if not names or (values[0] not in sheet.tags and headings.meaning(sheet.names[values[0]])):
         return sheet
     require_cells(sheet.grid.path, len(names) * len(sheet.rows), 3 * len(sheet.rows))
@@ -272,11 +280,14 @@ def _refusal(
     same_day = mixed[dates[mixed.index] == dates[mixed.index[0]]].drop_duplicates()
     one, two = same_day.index[:2]
     choices = sorted(texts.unique())
-    listed = ", ".join(f"'{each}'" for each in choices[:LISTED]) + ", ..." * (len(choices) > LISTED)
+    listed = ", ".join(f"'{choice}'" for choice in choices[:LISTED])
+    if len(choices) > LISTED:
+        listed += ", ..."
     remedy = setting("where", f"'{heading}=VALUE'")
     others = [f"'{sheet.names[column]}'" for column in kinds if column != texts.name]
     message = f"{dates[one]} is also on {sheet.grid.line(one)}, with another '{heading}'"
-    message += f". Rows differ in {' and '.join(others)} too" * bool(others)
+    if others:
+        message += f". Rows differ in {' and '.join(others)} too"
     message += f". {remedy} Its values are {listed}."
     counts = (numbers.fillna(0) % 1 == 0).all().any() and not holds_rates(sheet)
     if counts and set(kinds.values()) <= {"place", "group"}:
@@ -297,7 +308,8 @@ def counted(whole: Sheet, chosen: Sheet, hints: Hints) -> tuple[pd.Series, list[
     notes: list[str] = []
     days = pd.DatetimeIndex(dates_of(replace(whole, rows=rows), hints, notes)).as_unit("us")
     dates = pd.Series(days, list(rows)).reindex(list(chosen.rows))
-    if len(undated := dates.index[dates.isna()]):
+    undated = dates.index[dates.isna()]
+    if len(undated):
         notes.append(
             f"{len(undated)} of {len(dates)} rows have no date and are not counted, the first on "
             f"{whole.grid.line(undated[0])}."
@@ -314,5 +326,5 @@ def counted(whole: Sheet, chosen: Sheet, hints: Hints) -> tuple[pd.Series, list[
 
 
 def _is_undated(cell: str) -> bool:
-    """A cell with digits that is no date is a mistake, to be pointed at."""
+    """Return whether a cell has no date. A cell with digits counts as a date that is mistyped."""
     return is_missing(cell) or not any(letter.isdigit() for letter in cell)

@@ -1,4 +1,8 @@
-"""The table within a grid: its headings, its column of dates, and its rows."""
+"""The table within a grid: its headings, and the rows below them.
+
+A file may have a title above the header, a header of two rows, or a row of HXL tags. This module
+finds where the data begin.
+"""
 
 import re
 from collections import Counter
@@ -22,55 +26,80 @@ _TAG = re.compile(r"#[a-z]\w*(?: ?\+ ?\w+)*", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A table with headings.
+
+    Attributes:
+        grid: The grid that it was found in.
+        headings: For each column, the ways to read its heading: two header rows joined, then each
+            row alone.
+        rows: The cells of each row, by line number. Every row is as wide as the header.
+        dates: The index of the column that dates the rows.
+        tags: Other words that say what a column holds, such as its HXL tag, by the column's index.
+        of_time: The indices of all the columns of dates, years, months and weeks.
+        by_last_days: Whether numbered weeks have been rewritten as the dates on which they end.
+        of_people: Whether the table is a line list.
+        grouped: Whether the rows of one date are groups that are to be added up.
+    """
+
     grid: Grid
-    # For each column, the ways to read its heading: two header rows joined, then each alone.
     headings: list[list[str]]
-    rows: dict[int, list[Cell]]  # each as wide as the header
+    rows: dict[int, list[Cell]]
     dates: int = 0
-    tags: Mapping[int, str] = field(default_factory=dict)  # what else says what a column holds
-    of_time: frozenset[int] = frozenset()  # the columns of dates, and of years, months and weeks
-    by_last_days: bool = False  # its weeks have been rewritten as the dates on which they end
-    of_people: bool = False  # it is a line list
-    grouped: bool = False  # the rows of one date are of groups, to be added up
+    tags: Mapping[int, str] = field(default_factory=dict)
+    of_time: frozenset[int] = frozenset()
+    by_last_days: bool = False
+    of_people: bool = False
+    grouped: bool = False
 
     @cached_property
     def names(self) -> list[str]:
-        """What to call each column: the lowest of its header cells that no other column shares."""
+        """The name of each column: its lower heading, or both headings if the lower is not
+        unique.
+        """
         lowest = [ways[1] if len(ways) > 1 else "".join(ways) for ways in self.headings]
         pairs, uses = zip(lowest, self.headings, strict=True), Counter(lowest)
         return [ways[0] if name and uses[name] > 1 else name for name, ways in pairs]
 
     @cached_property
     def dated_rows(self) -> dict[int, list[Cell]]:
+        """The rows that have a date, by line number."""
         return {line: row for line, row in self.rows.items() if is_date(row[self.dates], True)}
 
     def column(self, heading: str) -> int:
+        """Return the index of the column with this `heading`, or raise an error."""
         return _find(self.grid, self.headings, heading)
 
     def cells(self, column: int) -> list[Cell]:
+        """Return the cells of a `column`, from top to bottom."""
         return [row[column] for row in self.rows.values()]
 
     def said_of(self, column: int) -> list[str]:
+        """Return the headings and the tag of a `column`."""
         return [*self.headings[column], *filter(None, [self.tags.get(column)])]
 
     def kind_of_label(self, column: int) -> str | None:
+        """Return what a `column` sorts the rows by: "place", "group", "measure" or None."""
         return next(filter(None, map(kind_of_label, self.said_of(column))), None)
 
     def holds_places(self, column: int) -> bool:
+        """Return whether a `column` is headed as one of places."""
         return column != self.dates and self.kind_of_label(column) == "place"
 
     def only(self, column: int, values: Collection[str]) -> "Sheet":
-        """The rows with those values, and the remarks between the rows."""
+        """Return the sheet with the rows that have one of the `values` in a `column`, and
+        remarks.
+        """
         others = {shown(row[column]) for row in self.dated_rows.values()} - set(values)
         rows = {n: row for n, row in self.rows.items() if shown(row[column]) not in others}
         return replace(self, rows=rows)
 
     def noted(self, *notes: str) -> "Sheet":
+        """Return the sheet with more `notes` on how it was read."""
         return replace(self, grid=replace(self.grid, notes=(*self.grid.notes, *notes)))
 
 
 def carried_down(cells: list[Cell]) -> list[Cell]:
-    """A merged cell is saved in its first row."""
+    """Return the `cells` with each blank filled from above, as a merged cell needs."""
     filled = cells[:1]
     for cell in cells[1:]:
         filled.append(filled[-1] if cell == "" else cell)
@@ -78,7 +107,7 @@ def carried_down(cells: list[Cell]) -> list[Cell]:
 
 
 def find_sheet(grid: Grid, hints: Hints) -> Sheet:
-    """Its column of dates is yet to be chosen."""
+    """Return the table in a `grid`. Its column of dates is chosen later, by `with_dates`."""
     grid, tags = _without_tags(grid)
     start = _first_data_line(grid, hints, tags)
     above = {line: row for line, row in grid.rows.items() if line < start}
@@ -88,7 +117,7 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
     rows = {
         line: row for line, row in grid.rows.items() if line >= start and row not in above.values()
     }
-    width = max(column + 1 for column, each in enumerate(ways) if each or not column)
+    width = max(column + 1 for column, way in enumerate(ways) if way or not column)
     if grid.delimiter == ",":
         _refuse_split_thousands(grid, rows)
     for line, row in rows.items():
@@ -99,25 +128,29 @@ def find_sheet(grid: Grid, hints: Hints) -> Sheet:
         ):
             raise grid.error(
                 line,
-                f"{len(row)} cells, but the header has {width}. Give each column a heading, "
-                f"and put quotation marks around a number that holds '{grid.delimiter}'.",
+                f"the row has {len(row)} cells, but the header has {width}. Give each column a "
+                f"heading, and put quotation marks around a number that holds '{grid.delimiter}'.",
             )
         rows[line] = [*row, *[""] * (len(ways) - len(row))][: len(ways)]
     return Sheet(grid, ways, rows, tags=tags, of_people=hints.count_rows)
 
 
 def _without_tags(grid: Grid) -> tuple[Grid, dict[int, str]]:
-    """A row of HXL hashtags says what the columns hold. With no header above it, it is one."""
+    """Return the grid without its row of HXL tags, and the tags in words, by column.
+
+    If there is no header above the tags, their row stays as the header.
+    """
     for place, (line, row) in enumerate(islice(grid.rows.items(), TAGS_WITHIN)):
-        if len(texts := _texts(row)) > 1 and all(_TAG.fullmatch(str(cell)) for cell in texts):
-            rows = {n: each for n, each in grid.rows.items() if n != line or not place}
+        texts = _texts(row)
+        if len(texts) > 1 and all(_TAG.fullmatch(str(cell)) for cell in texts):
+            rows = {n: row for n, row in grid.rows.items() if n != line or not place}
             tags = {c: headings.tag_in_words(str(cell)) for c, cell in enumerate(row) if cell}
             return replace(grid, rows=rows), tags
     return grid, {}
 
 
 def _refuse_split_thousands(grid: Grid, rows: dict[int, list[Cell]]) -> None:
-    """Where rows leave off their empty cells, a bare 1,234 passes for two numbers."""
+    """Raise an error if an unquoted 1,234 may have been read as two numbers."""
     widths = {len(row) for row in rows.values()}
     dated = {line: row for line, row in rows.items() if len(widths) > 1 and any(map(is_date, row))}
     shortest = min(map(len, dated.values()), default=0)
@@ -126,13 +159,16 @@ def _refuse_split_thousands(grid: Grid, rows: dict[int, list[Cell]]) -> None:
         if split and len(row) > shortest:
             raise grid.error(
                 line,
-                f"{len(row)} cells, where others have {shortest}, so {split[1]} may be one number. "
-                "Put quotation marks around it, or give every row all its cells.",
+                f"the row has {len(row)} cells, where others have {shortest}, so {split[1]} may "
+                "be one number. Put quotation marks around it, or give every row all its cells.",
             )
 
 
 def _first_data_line(grid: Grid, hints: Hints, tags: Mapping[int, str]) -> int:
-    """The first with a date or a number below a heading of dates. Failing that, the first date."""
+    """Return the first line with a date or a number below a heading of dates.
+
+    If there is no such heading, it is the first line that has a date.
+    """
     top = list(islice(grid.rows.items(), SEARCHED_ROWS))
     announced: set[int] = set()
     first = None
@@ -166,8 +202,8 @@ def _first_data_line(grid: Grid, hints: Hints, tags: Mapping[int, str]) -> int:
     if first:
         return first
     for line, row in top:
-        periods = (each for cell in row if (each := numbered(cell)) and not is_number(cell))
-        dated = any(map(is_date, row)) or any(each.year for each in periods)
+        periods = filter(None, (numbered(cell) for cell in row if not is_number(cell)))
+        dated = any(map(is_date, row)) or any(period.year for period in periods)
         if dated and (hints.count_rows or any(map(is_number, row))):
             return line
     raise grid.error(
@@ -193,7 +229,7 @@ def _headings(above: dict[int, list[Cell]]) -> list[list[str]]:
         upper = []
     # A title stands alone in the first column. The upper of two header rows does not.
     if not (_texts(upper[1:]) and (len(upper) >= len(_texts(lower)) - 1 or not announces(lower))):
-        return [[name] if (name := named(cell)) else [] for cell in lower]
+        return [[name] if name else [] for name in map(named, lower)]
     ways, spanning = [], ""
     for top, bottom in zip_longest(map(named, upper), map(named, lower), fillvalue=""):
         spanning = top or (spanning if bottom else "")  # a merged cell is saved in its first column
@@ -204,10 +240,10 @@ def _headings(above: dict[int, list[Cell]]) -> list[list[str]]:
 
 def _find(grid: Grid, ways: list[list[str]], heading: str) -> int:
     wanted = headings.simplified(heading)
-    found = [c for c, each in enumerate(ways) if wanted in map(headings.simplified, each)]
+    found = [c for c, way in enumerate(ways) if wanted in map(headings.simplified, way)]
     if len(found) > 1:
-        raise grid.error(None, f"two columns are '{heading}'. Rename one.")
+        raise grid.error(None, f"two columns are headed '{heading}'. Rename one.")
     if not found:
-        known = [each[0] for each in ways if each]
+        known = [way[0] for way in ways if way]
         raise grid.error(None, f"there is no column '{heading}'. {suggest(heading, known)}")
     return found[0]

@@ -85,7 +85,8 @@ class JointLikelihood(Loss, Objective):
         return best[None] if gain > SEARCHING.gain else points[:0]
 
     def predictors(self, points: Floats, rtol: float) -> Floats:
-        means, spreads = self.target.predict(values := self._values(points), rtol)
+        values = self._values(points)
+        means, spreads = self.target.predict(values, rtol)
         with np.errstate(all="ignore"):
             others = np.log(spreads[:, self._others]), self._log_prior(values), points
         return np.column_stack([self.target.transformed(means), *others])
@@ -126,14 +127,16 @@ class JointLikelihood(Loss, Objective):
     def _log_prior(self, values: Floats) -> Floats:
         total = np.zeros(len(values))
         for column, each in self.target.informed.items():
-            total += each.unknown.prior.log_density(own := values[:, column])
+            own = values[:, column]
+            total += each.unknown.prior.log_density(own)
             total += np.log(own) if each.of_logarithm else 0
         return total
 
     @cached_property
     def _firmness(self) -> Floats:
         """The curvature of each prior, as if it were normal."""
-        if not any(informed := [column in self.target.informed for column in self.free]):
+        informed = [column in self.target.informed for column in self.free]
+        if not any(informed):
             return np.zeros(len(informed))
         ends = self._box.prior_quantiles(np.array([[0.16], [0.84]]).repeat(len(informed), axis=1))
         sds = np.diff(self._box.positions(ends), axis=0)[0] * self.upper / 2

@@ -89,7 +89,11 @@ class ModeSearch(Objective):
 def _symmetries(study: DatedStudy, mode: Sequence[float]) -> Iterator[dict[int, float]]:
     """New values, by position: a sign or a share turned about, or two stages exchanged."""
     passed_over = {variation.name for variation in study.variations}
-    passed_over |= {each.name for each in study.declared if study.model.strata.cell_of(each.name)}
+    passed_over |= {
+        observation.name
+        for observation in study.declared
+        if study.model.strata.cell_of(observation.name)
+    }
     constants = [
         i for i, u in enumerate(study.declared) if not (u.name in passed_over or u.assumed)
     ]

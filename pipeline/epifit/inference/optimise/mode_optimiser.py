@@ -129,12 +129,12 @@ class ModeOptimiser:
         self, points: Floats, expected: Expected | None = None, rtol: float = RTOL
     ) -> Floats:
         values = self.prior.values(points)
-        amounts, shortages = expected or self.problem.expected(values, rtol)
+        amounts, susceptible_penalty = expected or self.problem.expected(values, rtol)
         scores = points[:, self.model][:, ~self.prior.smoothed[self.model]]
         return np.hstack(
             [
                 self.problem.deviance_residuals(values, amounts),
-                shortages,
+                susceptible_penalty,
                 self.prior.linked_residuals(values),
                 scores if self._priors else WEAK_PRIOR * scores,
             ]
@@ -158,7 +158,7 @@ class ModeOptimiser:
     @cached_property
     def of_residuals(self) -> Integers:
         """The group of each, where there are several."""
-        grouping, sizes = self.grouping, [len(each.amounts) for each in self.problem.observed]
+        grouping, sizes = self.grouping, [len(series.amounts) for series in self.problem.observed]
         unknowns = [*self.prior.linked, *self.model[~self.prior.smoothed[self.model]]]
         return np.append(grouping.of_series.repeat(sizes), grouping.of_unknowns[unknowns])
 

@@ -191,7 +191,7 @@ def _round(
 
 def _near_the_best(descents: Sequence[Descent], draws: Floats, rng: np.random.Generator) -> Floats:
     """Return `draws[start, draw, coordinate]` with most values taken from near a good end."""
-    good = np.array([each.point for each in sorted(descents, key=lambda each: each.loss)[:4]])
+    good = np.array([descent.point for descent in sorted(descents, key=lambda each: each.loss)[:4]])
     kept = rng.random(draws.shape) > rng.uniform(0.05, 0.4, (len(draws), 1, 1))
     centres = good[rng.integers(len(good), size=len(draws))]
     return np.where(kept, centres[:, None] + rng.normal(0, 0.3, draws.shape), draws)

@@ -68,7 +68,7 @@ class BlockwiseEnsemble(Ensemble):
         hyper = {term for pool in study.pools for term in (pool.overall, pool.spread)}
         hyper |= {knots.volatility for knots in study.knots}
         hyper -= {term for o in study.observations for term in (o.dispersion, o.autocorrelation)}
-        hyper -= {each.name for formula in study.formulas for each in formula.free_symbols}
+        hyper -= {symbol.name for formula in study.formulas for symbol in formula.free_symbols}
         self._hyper = [at for at in self._shared if study.unknowns[at].name in hyper]
 
     def initialise(self, tick: Tick) -> None:
@@ -79,7 +79,8 @@ class BlockwiseEnsemble(Ensemble):
         scores = self._rng.standard_normal((len(offered), *self._own.shape)) / 2
         offered = np.clip(self._placed(offered, scores)[0], prior.lower, prior.upper)
         densities = self._log_posterior(offered, 1.0)
-        if not (solved := np.isfinite(densities).sum()):
+        solved = np.isfinite(densities).sum()
+        if not solved:
             raise ValidationError("the model cannot be solved near its mode. Narrow the bounds.")
         self._points = offered[
             np.resize(np.argsort(-densities, kind="stable")[:solved], self._walkers)
@@ -140,12 +141,12 @@ class BlockwiseEnsemble(Ensemble):
 
     def _at(self, points: Floats, means: Floats, roots: Floats) -> _Walkers:
         values = self._prior.values(points)
-        amounts, shortages = self._problem.expected(values, self._rtol)
+        amounts, susceptible_penalty = self._problem.expected(values, self._rtol)
         terms = np.column_stack(
             [t.sum(axis=1) for t in self._problem.log_likelihoods(values, amounts)]
         )
         likelihoods = np.where(np.isfinite(terms), terms, -1e300) @ self._series.T
-        rest = self._tilt(values) - np.nan_to_num(shortages**2).sum(axis=1) / 2
+        rest = self._tilt(values) - np.nan_to_num(susceptible_penalty**2).sum(axis=1) / 2
         return _Walkers(
             points, values, likelihoods, self._prior.log_terms(points, values), rest, means, roots
         )
@@ -215,7 +216,8 @@ class BlockwiseEnsemble(Ensemble):
         for column in self._hyper:
             points = walkers.points.copy()
             points[:, column] += 2 * self._sds[column] * self._rng.standard_normal(len(points))
-            priors = self._prior.log_terms(points, values := self._prior.values(points))
+            values = self._prior.values(points)
+            priors = self._prior.log_terms(points, values)
             accepted = self._accepted(priors.sum(axis=1) - walkers.priors.sum(axis=1))
             for old, new in (
                 (walkers.points, points),

@@ -51,8 +51,8 @@ def assess(
     ranked = {name: _of_ranks(values) for name, values in draws.items() if _varies(values)}
     if not ranked:
         return Convergence({}, {}, ["no walker moved"])
-    rhat = {name: max(map(nested_rhat, each[:2])) for name, each in ranked.items()}
-    ess = {name: min(map(effective_size, each)) for name, each in ranked.items()}
+    rhat = {name: max(map(nested_rhat, candidate[:2])) for name, candidate in ranked.items()}
+    ess = {name: min(map(effective_size, candidate)) for name, candidate in ranked.items()}
     shortfalls = [*_of_ensembles(ranked, rhat, ess, settings), *_of_walkers(ranked)]
     same = {
         name: _sameness(draws[name], then, weights)
@@ -88,29 +88,34 @@ def _of_ensembles(
 ) -> Iterator[str]:
     functions, ensembles, _, _ = next(iter(ranked.values())).shape
     unlikely = FALSE_ALARMS / (len(ranked) * functions)
-    agreement = {name: min(map(_agreement, each)) for name, each in ranked.items()}
-    steadiness = {name: min(map(_steadiness, each)) for name, each in ranked.items()}
-    if rhat[worst := max(rhat, key=rhat.__getitem__)] > settings.max_rhat:
+    agreement = {name: min(map(_agreement, candidate)) for name, candidate in ranked.items()}
+    steadiness = {name: min(map(_steadiness, candidate)) for name, candidate in ranked.items()}
+    worst = max(rhat, key=rhat.__getitem__)
+    if rhat[worst] > settings.max_rhat:
         yield f"R-hat of {worst} is {rhat[worst]:.3f}, above {settings.max_rhat}"
     elif agreement[worst := min(agreement, key=agreement.__getitem__)] < unlikely:
         yield f"the ensembles differ on {worst} by more than their Monte Carlo error"
-    if steadiness[worst := min(steadiness, key=steadiness.__getitem__)] < unlikely:
+    worst = min(steadiness, key=steadiness.__getitem__)
+    if steadiness[worst] < unlikely:
         yield f"the walkers drift or wander together in {worst}"
-    if (each := ess[worst := min(ess, key=ess.__getitem__)] / ensembles) < settings.min_ess:
+    worst = min(ess, key=ess.__getitem__)
+    each = ess[worst] / ensembles
+    if each < settings.min_ess:
         yield f"ESS of {worst} is {each:.0f} in each ensemble, below {settings.min_ess}"
 
 
 def _of_walkers(ranked: Mapping[str, Floats]) -> Iterator[str]:
-    scores = {name: each[0] for name, each in ranked.items()}
+    scores = {name: candidate[0] for name, candidate in ranked.items()}
     walkers = next(iter(scores.values()))[:, :, 0].size
-    crossings = {name: effective_size(each) / walkers for name, each in scores.items()}
-    if crossings[worst := min(crossings, key=crossings.__getitem__)] < MIN_ESS_PER_WALKER:
+    crossings = {name: effective_size(score) / walkers for name, score in scores.items()}
+    worst = min(crossings, key=crossings.__getitem__)
+    if crossings[worst] < MIN_ESS_PER_WALKER:
         yield (
             f"each walker gave {crossings[worst]:.1f} independent draws of {worst}, "
             f"fewer than {MIN_ESS_PER_WALKER}"
         )
     frozen = {name: np.sum(s.var(axis=2) < FROZEN * s.var()) for name, s in scores.items()}
-    if unmoved := np.all([np.ptp(each, axis=2) == 0 for each in scores.values()], axis=0).sum():
+    if unmoved := np.all([np.ptp(score, axis=2) == 0 for score in scores.values()], axis=0).sum():
         yield f"{unmoved} of {walkers} walkers never moved"
     elif frozen[worst := max(frozen, key=frozen.__getitem__)] > MOST_FROZEN * walkers:
         yield f"{frozen[worst]} of {walkers} walkers are nearly frozen in {worst}"

@@ -27,14 +27,14 @@ DAMPING, MOST_CHANGE = 0.8, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tilt:
+class CutCorrection:
     """−log m(u), up to a constant. `values` are `[row, unknown]`."""
 
     assumed: dict[int, Unknown]  # by column
     weights: Floats | None = None
 
     @classmethod
-    def of(cls, unknowns: Sequence[Unknown]) -> "Tilt":
+    def of(cls, unknowns: Sequence[Unknown]) -> "CutCorrection":
         return cls({i: unknown for i, unknown in enumerate(unknowns) if unknown.assumed})
 
     def __call__(self, values: Floats) -> Floats | float:
@@ -58,7 +58,7 @@ class Tilt:
         )
         return bool((np.abs(moves) <= SETTLED * later.std(axis=0)).all())
 
-    def improved(self, values: Floats) -> "Tilt":
+    def improved(self, values: Floats) -> "CutCorrection":
         """Raised where the draws are fewer than the prior's, and against their correlations."""
         scores, of_prior = self._scores(values), ndtri((np.arange(10_000) + 0.5) / 10_000)
         lacking = (_hats(of_prior).mean(axis=0) + RARE) / (_hats(scores).mean(axis=0) + RARE)

@@ -15,7 +15,7 @@ import numpy as np
 from epifit.core.arrays import Floats
 from epifit.core.parallel import Tick
 from epifit.core.settings import SampleSettings
-from epifit.inference.sample.cut import Tilt
+from epifit.inference.sample.cut import CutCorrection
 from epifit.target.problem import SAMPLING
 from epifit.target.target import Feature
 
@@ -25,7 +25,7 @@ Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 # In any walker's log likelihood. It is far below what a few thousand draws can resolve.
 HARMLESS_ERROR = 0.02
-NO_TILT = Tilt({})
+NO_TILT = CutCorrection({})
 LEARNT_FROM = 40  # draws for each walker, at most
 
 
@@ -62,12 +62,12 @@ class Ensemble(ABC):
     def initialise(self, tick: Tick) -> None:
         """Bring the walkers to about where the posterior is."""
 
-    def lesson(self, earlier: Draws | None, thin: int, tilt: Tilt) -> Any:
+    def lesson(self, earlier: Draws | None, thin: int, tilt: CutCorrection) -> Any:
         """What all the ensembles need of the `earlier` draws for a round. Only one is asked."""
         return earlier
 
     def advance(
-        self, lesson: Any, draws: int, thin: int, tick: Tick, tilt: Tilt = NO_TILT
+        self, lesson: Any, draws: int, thin: int, tick: Tick, tilt: CutCorrection = NO_TILT
     ) -> Draws:
         """A round's draws by `[walker, draw]`, with proposals from the `lesson`."""
         self._tilt = tilt
@@ -108,7 +108,8 @@ class Ensemble(ABC):
     def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """As `_solved`, with the tilt."""
         values, log_priors, log_likelihoods = self._solved(points, self._rtol)
-        if (possible := np.isfinite(log_likelihoods)).any():
+        possible = np.isfinite(log_likelihoods)
+        if possible.any():
             log_likelihoods[possible] += self._tilt(values[possible])
         return values, log_priors, log_likelihoods
 
@@ -116,7 +117,8 @@ class Ensemble(ABC):
         """The values, log priors and log likelihoods."""
         values, log_priors = self._space.values_and_log_prior(points)
         log_likelihoods = np.full(len(points), -np.inf)
-        if (allowed := np.isfinite(log_priors)).any():
+        allowed = np.isfinite(log_priors)
+        if allowed.any():
             log_likelihoods[allowed] = self._log_likelihood(values[allowed], rtol)
         return values, log_priors, log_likelihoods
 

@@ -33,7 +33,7 @@ def arviz_groups(
     study = problem.study
     chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
     values = np.stack([chains[unknown.name] for unknown in study.unknowns], axis=2)
-    size = values[:, :, 0].size * sum(len(each.amounts) for each in problem.observed)
+    size = values[:, :, 0].size * sum(len(series.amounts) for series in problem.observed)
     thin = -(-values[:, :, 0].size // PATHS) if study.model.stochastic else 1
     kept = np.arange(0, values.shape[1], max(thin, -(-size // MOST_VALUES)))
     rows, rng = np.vstack(list(values[:, kept])), np.random.default_rng(seed)
@@ -56,7 +56,9 @@ def arviz_groups(
         predicted[name] = by_draw(reports, **dates)
     # One variable for all the series, since `az.loo` takes no more.
     if len(observed) > 1:
-        days = {name: each[f"{bare(name)}_date"].to_index().date for name, each in observed.items()}
+        days = {
+            name: series[f"{bare(name)}_date"].to_index().date for name, series in observed.items()
+        }
         name, dates = "reports", {"period": [f"{n} {day}" for n in days for day in days[n]]}
     pointwise = by_draw(np.hstack(problem.log_likelihoods(rows, expected)), **dates)
     prior = {name: each[None] for name, each in prior_draws(problem, seed).items()}

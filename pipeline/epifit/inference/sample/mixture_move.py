@@ -124,7 +124,8 @@ class MixtureMove(emcee.moves.MHMove):
         there = np.sqrt(1 - turn**2)[:, None] * here
         there += (turn * np.sqrt(variance))[:, None] * random.randn(count, dimensions)
         moves = self._scaled(there, self._roots[component], self._sds[component])
-        proposed_terms = self._by_component(proposals := self._means[component] + moves)
+        proposals = self._means[component] + moves
+        proposed_terms = self._by_component(proposals)
         return proposals, _log_sum(log_terms) - _log_sum(proposed_terms)
 
     def _scaled(self, moves: Floats, matrices: Floats, factors: Floats) -> Floats:

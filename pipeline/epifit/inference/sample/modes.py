@@ -34,7 +34,8 @@ def _valleys(shares: Floats) -> list[int]:
     peaks = np.minimum(np.maximum.accumulate(shares), np.maximum.accumulate(shares[::-1])[::-1])
     sides = np.minimum(shares.cumsum(), shares[::-1].cumsum()[::-1])
     depths = np.where(sides > LEAST_SHARE, shares / np.maximum(peaks, 1e-300), 1.0)
-    if depths[cut := int(depths.argmin())] > DEEP:
+    cut = int(depths.argmin())
+    if depths[cut] > DEEP:
         return []
     return [*_valleys(shares[:cut]), cut, *(cut + each for each in _valleys(shares[cut:]))]
 

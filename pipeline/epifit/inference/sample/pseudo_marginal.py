@@ -83,7 +83,8 @@ def _filtered(
 def _tempered(logs: Floats) -> tuple[Floats, bool]:
     """Weights that are flattened until enough of them count, and whether they had to be."""
     for power in 0.7 ** np.arange(60):
-        if 1 / ((weights := softmax(power * logs)) ** 2).sum() >= ENOUGH * np.isfinite(logs).sum():
+        weights = softmax(power * logs)
+        if 1 / (weights**2).sum() >= ENOUGH * np.isfinite(logs).sum():
             break
     return weights, power < 1
 
@@ -105,7 +106,8 @@ def _particles_for(
 ) -> int:
     for attempt in range(8):
         filtered = _filtered(problem, particles, values.repeat(2 * REPEATS, axis=0), rng)
-        ratio = (variance := _variance(filtered)) / AIM
+        variance = _variance(filtered)
+        ratio = variance / AIM
         wanted = int(np.clip(particles * np.clip(ratio, 1 / 3, 4), FEWEST, MOST))
         if wanted == particles or 0.7 < ratio < 1.4 or (attempt > 3 and ratio < 1):
             break

@@ -20,7 +20,7 @@ from epifit.inference.optimise.no_noise import without_noise
 from epifit.inference.optimise.search import Estimate
 from epifit.inference.sample import blockwise, pseudo_marginal, tempered, transport
 from epifit.inference.sample.convergence import Convergence, assess, draws_needed
-from epifit.inference.sample.cut import Tilt
+from epifit.inference.sample.cut import CutCorrection
 from epifit.inference.sample.ensemble import Draws, Ensemble
 from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior, Samples
@@ -68,11 +68,11 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
 def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Samples:
     """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted."""
     target, features = found.problem, found.problem.features
-    sampler = next(each for each in SAMPLERS.values() if each.needs <= features)
+    sampler = next(sampler for sampler in SAMPLERS.values() if sampler.needs <= features)
     try:
         with threadpool_limits(1):
             ensembles = sampler.ensembles(found, settings, seed)
-        tilt = Tilt.of(target.unknowns)
+        tilt = CutCorrection.of(target.unknowns)
         samples = run_ensembles(target.name, ensembles, tilt, target.by_name, settings)
     except ValidationError as invalid:
         raise target.error(str(invalid)) from None
@@ -80,7 +80,11 @@ def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Sampl
 
 
 def run_ensembles(
-    name: str, ensembles: list[Ensemble], tilt: Tilt, by_name: ByName, settings: SampleSettings
+    name: str,
+    ensembles: list[Ensemble],
+    tilt: CutCorrection,
+    by_name: ByName,
+    settings: SampleSettings,
 ) -> Samples:
     """Only the last round is kept: those before it are its warm-up, and shape its proposals.
 
@@ -129,7 +133,9 @@ def warn_unless_converged(name: str, samples: Samples) -> None:
 class _Run:
     """The ensembles, and what they share between rounds."""
 
-    def __init__(self, map_states: MapStates[Ensemble], first: Ensemble, tilt: Tilt) -> None:
+    def __init__(
+        self, map_states: MapStates[Ensemble], first: Ensemble, tilt: CutCorrection
+    ) -> None:
         self._map_states, self._first, self._tilt = map_states, first, tilt
         self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
@@ -208,7 +214,7 @@ def _initialise(ensemble: Ensemble, tick: Tick) -> None:
 
 
 def _advance(
-    lesson: object, draws: int, thin: int, tilt: Tilt, ensemble: Ensemble, tick: Tick
+    lesson: object, draws: int, thin: int, tilt: CutCorrection, ensemble: Ensemble, tick: Tick
 ) -> Draws:
     return ensemble.advance(lesson, draws, thin, tick, tilt)
 

@@ -11,7 +11,7 @@ from epifit.core.parallel import run_parallel
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.search import Start
 from epifit.inference.particle_filter import ParticleFilter
-from epifit.solver import Chance
+from epifit.solver import PathSeeds
 from epifit.solver.jump_paths import Seeds
 from epifit.target.dataset import Dataset
 from epifit.target.problem import Problem
@@ -36,7 +36,7 @@ class SmoothedProblem(Problem):
         )
         self.chance = self._paths
 
-    def _paths(self, values: Floats) -> Chance:
+    def _paths(self, values: Floats) -> PathSeeds:
         missing = np.tile(self._typical[values.shape[1] :], (len(values), 1))
         rows = [row.tobytes() for row in np.hstack([values, missing])]
         new = [row for row in dict.fromkeys(rows) if row not in self._known]
@@ -45,7 +45,9 @@ class SmoothedProblem(Problem):
             batches, run_parallel([partial(self._traced, b) for b in batches]), strict=True
         ):
             self._known |= zip(batch, seeds, strict=True)
-        return Chance(self.study.window.daily.times, np.array([self._known[row] for row in rows]))
+        return PathSeeds(
+            self.study.window.daily.times, np.array([self._known[row] for row in rows])
+        )
 
     def _traced(self, rows: list[bytes]) -> Seeds:
         keys = (hashlib.sha256(row + str(self._seed).encode()).digest()[:8] for row in rows)

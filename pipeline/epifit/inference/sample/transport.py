@@ -13,7 +13,7 @@ from epifit.core.parallel import Tick
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
-from epifit.inference.sample.cut import Tilt
+from epifit.inference.sample.cut import CutCorrection
 from epifit.inference.sample.ensemble import (
     LEARNT_FROM,
     NO_TILT,
@@ -37,7 +37,7 @@ MOST_REWEIGHTING = 1.5  # in logarithms
 MODERATED_FROM = 56_000  # steps of all walkers in a round. With fewer, it would learn their noise
 
 
-class Lesson(NamedTuple):
+class Adaptation(NamedTuple):
     learnt: Learnt
     move: MixtureMove
 
@@ -78,10 +78,10 @@ class TransportEnsemble(Ensemble):
         ranked = np.argsort(-densities, kind="stable")[: np.isfinite(densities).sum()]
         self._points, self._guesses = offered[np.resize(ranked, self._walkers)], draws
 
-    def lesson(self, earlier: Draws | None, thin: int, tilt: Tilt) -> Lesson | None:
+    def lesson(self, earlier: Draws | None, thin: int, tilt: CutCorrection) -> Adaptation | None:
         return self._learner(earlier, thin, tilt) if earlier else None
 
-    def _adapted(self, lesson: Lesson | None) -> Moves:
+    def _adapted(self, lesson: Adaptation | None) -> Moves:
         if lesson is None:
             scalars = ~self._space.prior.smoothed
             return [(MixtureMove.learn_within(self._guesses, scalars, self._next_seed()), 1.0)]
@@ -104,7 +104,7 @@ class _Learner:
         self._rng, self._last_tilt = np.random.default_rng(seed), NO_TILT
         self._remembered: list[tuple[Floats, Floats, Floats]] = []
 
-    def __call__(self, earlier: Draws, thin: int, tilt: Tilt) -> Lesson:
+    def __call__(self, earlier: Draws, thin: int, tilt: CutCorrection) -> Adaptation:
         """Mapped knots are nearly independent. Their measured correlations would be mere noise."""
         moderated, prior = len(earlier.values) * thin >= MODERATED_FROM, self._map.prior
         examples = earlier.some(self._count, self._rng)
@@ -113,11 +113,11 @@ class _Learner:
         self._last_tilt = tilt
         mapped, log_priors = self._map.learn(prior.coordinates(examples.values), moderated)
         move = MixtureMove.learn_within(mapped, ~prior.smoothed, int(self._rng.integers(2**32)))
-        return Lesson(
+        return Adaptation(
             self._map.learnt, move.reweighted(mapped, log_priors + examples.log_likelihoods)
         )
 
-    def _with_remembered(self, draws: Draws, rounds: int, tilt: Tilt) -> Draws:
+    def _with_remembered(self, draws: Draws, rounds: int, tilt: CutCorrection) -> Draws:
         """One short round would teach the map its own walkers, and draw them in ever more.
 
         So it learns from several, resampled to the new tilt so that the walkers follow that soon.

@@ -61,7 +61,8 @@ def regress(knots: Floats, state: Floats, known: Known) -> tuple[Floats, Floats,
     scalars, scores, u = known
     count = u.shape[1]
     centre, middle = scalars.mean(axis=0), state.mean(axis=0)
-    terms = np.hstack([scores[:, :1], scalars - centre, state := state - middle])
+    state = state - middle
+    terms = np.hstack([scores[:, :1], scalars - centre, state])
     scales = np.full(len(knots), knots.std() + 1e-12)
     for last in (False, False, True):  # each draw counts by its scale from the pass before
         if last and u.size:  # they are most of the terms, and hardly change the scales
@@ -96,7 +97,7 @@ def _solved(products: Floats, right: Floats) -> Floats:
 FEW_PEOPLE = 1e-3
 
 
-class Steering:
+class KnotFeedback:
     """`points` and `values` are `[draw, unknown]`, as in `JointPrior`.
 
     Attributes:
@@ -212,9 +213,9 @@ class TransportMap:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.prior = problem, JointPrior(problem)
-        study, self._steering = problem.study, Steering(problem, self.prior)
+        study, self._steering = problem.study, KnotFeedback(problem, self.prior)
         self._knots = self._steering.columns
-        self._scored = [i for i, each in enumerate(study.unknowns) if each.assumed]
+        self._scored = [i for i, unknown in enumerate(study.unknowns) if unknown.assumed]
         self._scored += range(len(study.estimated), len(study.unknowns))
         # Two shares that trade off lie on a straight line in their logarithms, but not in scores.
         self._flat = [at for at in self._steering.firsts if not study.unknowns[at].prior.arguments]
@@ -225,7 +226,8 @@ class TransportMap:
         Args:
             moderated: Let the regressions' slopes depend on the noise and on what is uncertain.
         """
-        states = self._steering.states(points, values := self.prior.values(points), RTOL)
+        values = self.prior.values(points)
+        states = self._steering.states(points, values, RTOL)
         moderators, size = len(self._scored), states.shape[2]
         terms = 2 * len(self.prior.scalars) + size + (size + moderators) * moderators
         moderated &= len(points) >= DRAWS_PER_TERM * terms
@@ -252,7 +254,8 @@ class TransportMap:
         """
         points = coordinates.copy()
         points[:, self._flat] = ndtri(np.clip(points[:, self._flat], 1e-15, 1 - 1e-15))
-        levels, slopes, scales = self._given(points, values := self.prior.values(points))
+        values = self.prior.values(points)
+        levels, slopes, scales = self._given(points, values)
         levels += scales * coordinates.T[self._knots]
         feedback = self._steering.feedback(points, values, levels, slopes)
         expected = self._problem.expected(values, rtol, feedback=feedback)

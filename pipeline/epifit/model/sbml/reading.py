@@ -1,4 +1,8 @@
-"""An SBML model, as the content of a model file. Each entry keeps the line that it came from."""
+"""The translation of an SBML model into the content of a model file.
+
+The result is then loaded like any other model. Each entry keeps the line that it came from, so an
+error points into the SBML file.
+"""
 
 import json
 import logging
@@ -29,9 +33,10 @@ _BY_THE_STATE = (
 
 
 def event_entries(symbols: Symbols, event: Element) -> Iterator[dict[str, Any]]:
-    """For each assignment, an arrival of the difference between the new value and the old."""
-    if (trigger := event.getTrigger()) is None:
-        raise ValidationError("it has no trigger. Give it one.")
+    """Yield the entries for one SBML `event`: each adds the new value minus the old to a state."""
+    trigger = event.getTrigger()
+    if trigger is None:
+        raise ValidationError("the event has no trigger. Give it one.")
 
     def holds(time: str) -> str:
         return symbols.formula(trigger.getMath(), symbols.written_out(time))
@@ -48,22 +53,23 @@ def event_entries(symbols: Symbols, event: Element) -> Iterator[dict[str, Any]]:
 
 
 def _changes(symbols: Symbols, event: Element) -> Iterator[tuple[str, str]]:
-    for each in event.getListOfEventAssignments():
-        symbols.name(target := each.getVariable())
-        state, value = symbols.states[target], symbols.formula(each.getMath())
+    for assignment in event.getListOfEventAssignments():
+        target = assignment.getVariable()
+        symbols.name(target)
+        state, value = symbols.states[target], symbols.formula(assignment.getMath())
         if target in symbols.by_amount:
             value += f" * {symbols.name(str(symbols.volume(target)))}"
         yield state, f"({value} - {state})"
 
 
 def _time_of_rise(trigger: sympy.Expr) -> sympy.Expr:
-    factors = [each for each in sympy.Mul.make_args(trigger) if each.has(TIME)]
-    slopes = [each.args[0].diff(TIME) if isinstance(each, Step) else TIME for each in factors]
+    factors = [factor for factor in sympy.Mul.make_args(trigger) if factor.has(TIME)]
+    slopes = [factor.args[0].diff(TIME) if isinstance(factor, Step) else TIME for factor in factors]
     if not factors:
         raise ValidationError(_BY_THE_STATE)
     if not all(slope.is_number for slope in slopes) or sum(bool(s > 0) for s in slopes) != 1:
         raise ValidationError(
-            "epifit has no trigger but one that turns true once, such as time >= 10. Write an "
+            "epifit reads only a trigger that turns true once, such as time >= 10. Write an "
             "event for each time."
         )
     gap, slope = next((f.args[0], s) for f, s in zip(factors, slopes, strict=True) if s > 0)
@@ -73,7 +79,9 @@ def _time_of_rise(trigger: sympy.Expr) -> sympy.Expr:
 def _timing(
     symbols: Symbols, rise: sympy.Expr, states: set[str], changes: dict[str, str]
 ) -> dict[str, str]:
-    """An event repeats if its time moves on with a count of its own occurrences."""
+    """Return when an event happens. It repeats if its time depends on a count of its
+    occurrences.
+    """
     if not states:
         return {"at": f"max(0, {as_text(rise)})"}
     count = states.pop()
@@ -85,8 +93,6 @@ def _timing(
         raise ValidationError(_BY_THE_STATE)
     return {"at": as_text(rise.xreplace({symbol(count): 0})), "every": as_text(every)}
 
-
-# An SBML model, as the content of a model file. Each entry keeps the line that it came from.
 
 SECONDS_A_DAY = 86_400
 
@@ -102,13 +108,21 @@ class _Annotation(Section):
 
 
 def read_sbml(path: Path) -> Document:
+    """Return the SBML file at `path` as the document of a model file."""
     document, text = open_sbml(path)
     model = document.getModel()
     return Translation(path, model).document(text, _time_unit(path, model))
 
 
 class Translation:
-    """With `signed`, any species may be negative, as SBML allows and no count of people can."""
+    """The translation of one SBML model.
+
+    Args:
+        path: The file, for messages.
+        model: The model as libSBML has read it.
+        signed: Whether every species may be negative, as SBML allows but a count of people cannot
+            be.
+    """
 
     def __init__(self, path: Path, model: Element, signed: bool = False) -> None:
         self.symbols, self._model, self._signed = Symbols(path, model), model, signed
@@ -119,9 +133,13 @@ class Translation:
             self._annotation = _annotation(model)
 
     def document(self, text: str, time_unit: str) -> Document:
+        """Return the model file's document, with the SBML file's `text` and the given
+        `time_unit`.
+        """
         symbols, model, annotation = self.symbols, self._model, self._annotation
         for identifier, element in symbols.elements.items():
-            with symbols.at(source := symbols.rules.get(identifier, element)):
+            source = symbols.rules.get(identifier, element)
+            with symbols.at(source):
                 self._declare(identifier, source)
         for reaction in model.getListOfReactions():
             with symbols.at(reaction):
@@ -161,7 +179,8 @@ class Translation:
         meaning = {"meaning": label} if label and label != name else {}
         if identifier in symbols.rates and identifier in self._annotation.outputs:
             return
-        if (formula := symbols.definition(identifier, symbols.name)) is not None:
+        formula = symbols.definition(identifier, symbols.name)
+        if formula is not None:
             self._add("definitions", name, formula, element)
         if symbols.is_parameter(identifier):
             value = float(symbols.start(identifier).strip("()"))
@@ -184,7 +203,7 @@ class Translation:
         self._add("compartments", name, {"initial": start, **entry, **kinds}, at)
 
     def _add_constant(self, identifier: str, element: Element) -> None:
-        """One that is worked out from the first state must not follow that state."""
+        """Add a value that is fixed at the start, so that it does not follow the state later."""
         symbols = self.symbols
         name, start = symbols.name(identifier), symbols.start(identifier)
         if symbols.states_in(start):
@@ -193,7 +212,9 @@ class Translation:
             self._add("definitions", name, start, element)
 
     def _flows(self, reaction: Element) -> Iterator[dict[str, Any]]:
-        """One, if it only turns one species into another. Else one for each that it changes."""
+        """Yield one flow if a reaction turns one species into another, and else one for each
+        species.
+        """
         rate, changes = self.symbols.name(reaction.getId()), list(self._changes(reaction))
         ends = {end: state for end, state, _ in changes}
         joined = len(changes) == len(ends) == 2 and len({*ends.values()}) == 2
@@ -206,29 +227,31 @@ class Translation:
             yield own | {"rate": rate + factor} | ({"infection": True} if infection else {})
 
     def _changes(self, reaction: Element) -> Iterator[tuple[str, str, str]]:
-        """'from' or 'to', a compartment, and what follows the rate in the formula of its change."""
+        """Yield "from" or "to", the compartment, and the factor on the rate, for each change."""
         symbols, net = self.symbols, Counter[str]()
         found: list[tuple[int, str, str]] = []
         for sign, references in ((-1, reaction.reactants), (1, reaction.products)):
-            for each in references:
-                symbols.name(species := each.getSpecies())
-                if each.isSetStoichiometryMath():
+            for reference in references:
+                species = reference.getSpecies()
+                symbols.name(species)
+                if reference.isSetStoichiometryMath():
                     found.append(
-                        (sign, species, symbols.formula(each.stoichiometry_math.getMath()))
+                        (sign, species, symbols.formula(reference.stoichiometry_math.getMath()))
                     )
-                elif each.isSetId():
-                    found.append((sign, species, symbols.name(each.getId())))
+                elif reference.isSetId():
+                    found.append((sign, species, symbols.name(reference.getId())))
                 else:
-                    count = each.getStoichiometry()
+                    count = reference.getStoichiometry()
                     net[species] += sign * (1 if math.isnan(count) else count)
-        found += [(1 if n > 0 else -1, each, number(abs(n))) for each, n in net.items() if n]
+        found += [(1 if n > 0 else -1, name, number(abs(n))) for name, n in net.items() if n]
         for sign, species, count in found:
             element = symbols.elements[species]
             if species in symbols.states and not element.getBoundaryCondition():
                 factor = "" if count == "1" else f" * {count}"
                 if conversion := element.getConversionFactor() or self._model.getConversionFactor():
                     factor += f" * {symbols.name(conversion)}"
-                if (volume := symbols.volume(species)) and species not in symbols.by_amount:
+                volume = symbols.volume(species)
+                if volume and species not in symbols.by_amount:
                     factor += f" / {symbols.name(volume)}"
                 yield "to" if sign > 0 else "from", symbols.states[species], factor
 
@@ -248,7 +271,7 @@ def _time_unit(path: Path, model: Element) -> str:
     definition = model.getUnitDefinition(model.getTimeUnits() or "time")
     units = [*definition.getListOfUnits()] if definition else []
     seconds = math.prod(
-        each.getMultiplier() * 10.0 ** each.getScale() if each.isSecond() else 1 for each in units
+        unit.getMultiplier() * 10.0 ** unit.getScale() if unit.isSecond() else 1 for unit in units
     )
     for name, days in DAYS_IN.items():
         if math.isclose(seconds, days * SECONDS_A_DAY, rel_tol=0.02):

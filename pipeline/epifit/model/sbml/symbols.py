@@ -1,4 +1,9 @@
-"""An SBML file, opened and checked, with its formulas and the meaning of each identifier."""
+"""An SBML file, opened and checked, with the meaning of each of its identifiers.
+
+This module refuses the features of SBML that epifit lacks, rewrites MathML as formulas, and decides
+whether an identifier is a compartment, a parameter or a definition. `reading` then builds the model
+file.
+"""
 
 import io
 import math
@@ -27,7 +32,10 @@ Element = Any  # of libSBML, which has no types
 
 
 def open_sbml(path: Path) -> tuple[Element, str]:
-    """The document, which must be kept while its parts are used, and its text."""
+    """Return libSBML's document of the file at `path`, and the file's text.
+
+    Keep the document for as long as its parts are used, because libSBML frees them with it.
+    """
     text = read_text(path, limits.XML_BYTES)
     _check_xml(path, text)
     document = libsbml.readSBMLFromString(text)
@@ -35,8 +43,8 @@ def open_sbml(path: Path) -> tuple[Element, str]:
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR:
             problem = " ".join(error.getMessage().split())
             raise EpifitError(
-                f"{path}, line {error.getLine()}: not valid SBML. {problem} Correct it, or export "
-                "the model again."
+                f"{path}, line {error.getLine()}: this is not valid SBML. {problem} Correct it, "
+                "or export the model again."
             )
     if document.getModel() is None:
         raise EpifitError(f"{path} holds no SBML model. Check that it is the right file.")
@@ -46,11 +54,14 @@ def open_sbml(path: Path) -> tuple[Element, str]:
 
 
 def refusal(path: Path, element: Element, feature: str, remedy: str) -> EpifitError:
+    """Return the error for an `element` that uses a `feature` which epifit lacks, with a
+    `remedy`.
+    """
     return EpifitError(f"{path}, line {element.getLine()}: epifit has no {feature}. {remedy}")
 
 
 def _check_xml(path: Path, text: str) -> None:
-    """Before libSBML sees it: its parser expands entities, and recurses."""
+    """Refuse XML that has entities or is too deep, before libSBML's own parser meets it."""
     depth = 0
     try:
         for event, _ in ElementTree.iterparse(io.StringIO(text), ("start", "end"), forbid_dtd=True):
@@ -64,8 +75,8 @@ def _check_xml(path: Path, text: str) -> None:
         raise EpifitError(f"{path} has a DOCTYPE, which SBML never needs. Remove it.") from None
     except ParseError as error:
         raise EpifitError(
-            f"{path}, line {error.position[0]}: not valid XML ({str(error).partition(':')[0]}). "
-            "Correct it, or export the model again."
+            f"{path}, line {error.position[0]}: this is not valid XML "
+            f"({str(error).partition(':')[0]}). Correct it, or export the model again."
         ) from None
 
 
@@ -125,8 +136,9 @@ _FUNCTIONS = {  # by name and number of arguments
 
 
 def number(value: float) -> str:
+    """Return a `value` as it is written in a formula, in brackets if it is negative."""
     if not math.isfinite(value):
-        raise ValidationError(f"found {value}. Give a finite number.")
+        raise ValidationError(f"the value is {value}. Give a finite number.")
     text = str(int(value)) if value == int(value) and abs(value) < 1e15 else repr(value)
     return f"({text})" if value < 0 else text
 
@@ -134,17 +146,19 @@ def number(value: float) -> str:
 def as_formula(
     node: Element, names: Callable[[str], str], functions: Mapping[str, Element] = {}
 ) -> str:
-    """In brackets wherever it has an operator.
+    """Return a MathML `node` as a formula's text, with brackets around every operation.
 
     Args:
-        names: Gives the text for an identifier, or for `TIME`.
-        functions: The function definitions, which are written out.
+        names: A function that returns the text for an identifier, or for `TIME`.
+        functions: The file's function definitions, which are written out in the formula.
     """
     if node is None:
-        raise ValidationError("its formula is missing. Add it.")
+        raise ValidationError("the formula is missing. Add it.")
     text = _text(node, names, functions)
     if len(text) > limits.FORMULA_LETTERS:
-        raise ValidationError("with its functions written out, this is too long. Simplify it.")
+        raise ValidationError(
+            "with its functions written out, the formula is too long. Simplify it."
+        )
     return text
 
 
@@ -173,8 +187,8 @@ def _called(
     if name not in functions or (function := functions[name]).getNumArguments() != len(parts):
         raise ValidationError(f"no function '{name}' takes {len(parts)} values. Define it first.")
     bound = {function.getArgument(at).getName(): part for at, part in enumerate(parts)}
-    others = {each: functions[each] for each in functions if each != name}
-    return as_formula(function.getBody(), lambda each: bound.get(each) or names(each), others)
+    others = {function: functions[function] for function in functions if function != name}
+    return as_formula(function.getBody(), lambda used: bound.get(used) or names(used), others)
 
 
 def _applied(name: str, parts: list[str]) -> str:
@@ -203,72 +217,97 @@ _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*\b(?!\()")
 
 
 class Symbols:
-    """A species is in the unit that its identifier has in formulas: an amount or a concentration.
+    """The identifiers of an SBML model, and what each of them becomes.
 
-    Attributes:
-        states: The name of the compartment that holds each identifier which changes by itself.
-        by_amount: The concentrations that are kept as amounts, since their volume changes.
+    A species keeps the unit that its identifier has in formulas: an amount or a concentration. A
+    concentration whose volume changes is stored as an amount, and listed in `by_amount`. The
+    attribute `states` names the compartment of each identifier that changes by itself.
+
+    Args:
+        path: The file, for messages.
+        model: The model as libSBML has read it.
     """
 
     def __init__(self, path: Path, model: Element) -> None:
         self.path, reactions = path, model.getListOfReactions()
-        shares = [r for each in reactions for r in (*each.reactants, *each.products) if r.isSetId()]
+        shares = [
+            r
+            for reaction in reactions
+            for r in (*reaction.reactants, *reaction.products)
+            if r.isSetId()
+        ]
         values = [*model.species, *model.parameters, *model.compartments, *shares, *reactions]
-        self.elements = {each.getId(): each for each in values}
-        self.functions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
-        self.rules = {each.getVariable(): each for each in model.rules if each.isAssignment()}
-        self.rates = {each.getVariable(): each for each in model.rules if each.isRate()}
+        self.elements = {value.getId(): value for value in values}
+        self.functions = {
+            function.getId(): function for function in model.getListOfFunctionDefinitions()
+        }
+        self.rules = {rule.getVariable(): rule for rule in model.rules if rule.isAssignment()}
+        self.rates = {rule.getVariable(): rule for rule in model.rules if rule.isRate()}
         self.assigned = Counter(a.getVariable() for e in model.events for a in e.event_assignments)
-        self.starts = {each.getSymbol(): each for each in model.getListOfInitialAssignments()}
-        self._local = {each.getId(): self._adopt_parameters(each) for each in reactions}
+        self.starts = {
+            assignment.getSymbol(): assignment for assignment in model.getListOfInitialAssignments()
+        }
+        self._local = {reaction.getId(): self._adopt_parameters(reaction) for reaction in reactions}
         self._within: list[str] = []
         changing = {*self.rules, *self.rates, *self.assigned}
-        species = [each for each in model.species if each.getId() not in self.rules]
+        species = [element for element in model.species if element.getId() not in self.rules]
         self.by_amount = {
-            each.getId()
-            for each in species
-            if self.volume(each.getId()) in changing and each.getId() not in self.rates
+            element.getId()
+            for element in species
+            if self.volume(element.getId()) in changing and element.getId() not in self.rates
         }
-        moving = {each.getId() for each in species if not each.getConstant()} | self.by_amount
+        moving = {
+            element.getId() for element in species if not element.getConstant()
+        } | self.by_amount
         self.states = {
-            each: self.unused(f"{each}_amount") if each in self.by_amount else self.name(each)
-            for each in self.elements
-            if each in moving or each in self.rates or each in self.assigned
+            element: self.unused(f"{element}_amount")
+            if element in self.by_amount
+            else self.name(element)
+            for element in self.elements
+            if element in moving or element in self.rates or element in self.assigned
         }
 
     def name(self, identifier: str) -> str:
-        """Its own, unless that has a fixed meaning here."""
+        """Return the name for an `identifier`. It is changed only if epifit reserves it."""
         if identifier == TIME:
             return "t"
         if identifier not in self.elements:
             remedy = suggest(identifier, self.elements)
-            raise ValidationError(f"unknown name '{identifier}'. {remedy}")
+            raise ValidationError(f"the formula has the unknown name '{identifier}'. {remedy}")
         return self.unused(identifier) if identifier in _TAKEN else identifier
 
     def unused(self, name: str) -> str:
+        """Return `name`, with underscores added until no identifier or function has it."""
         while name in self.elements or name in _TAKEN:
             name += "_"
         return name
 
     def volume(self, identifier: str) -> str | None:
-        """The SBML compartment of a concentration."""
-        each = self.elements[identifier]
-        if not isinstance(each, libsbml.Species) or each.getHasOnlySubstanceUnits():
+        """Return the SBML compartment of a concentration, or None for any other `identifier`."""
+        species = self.elements[identifier]
+        if not isinstance(species, libsbml.Species) or species.getHasOnlySubstanceUnits():
             return None
-        home = self.elements.get(each.getCompartment())
+        home = self.elements.get(species.getCompartment())
         return home.getId() if home and home.getSpatialDimensionsAsDouble() != 0 else None
 
     def formula(self, node: Element, names: Callable[[str], str] | None = None) -> str:
+        """Return a MathML `node` as a formula's text. `names` gives the text for each
+        identifier.
+        """
         return as_formula(node, names or self.name, self.functions)
 
     def parsed(self, formula: str) -> sympy.Expr:
+        """Return the text of a `formula` as a SymPy expression."""
         return parse(formula, {name: symbol(name) for name in _NAME.findall(formula)})
 
     def states_in(self, formula: str) -> set[str]:
+        """Return the names of the compartments that the text of a `formula` uses."""
         return set(_NAME.findall(formula)).intersection(self.states.values())
 
     def definition(self, identifier: str, names: Callable[[str], str]) -> str | None:
-        """The formula that it always equals, if it has one."""
+        """Return the formula that an `identifier` always equals, or None. `names` is as in
+        `formula`.
+        """
         element = self.elements[identifier]
         if identifier in self.rules:
             return self.formula(self.rules[identifier].getMath(), names)
@@ -277,13 +316,17 @@ class Symbols:
         return self._rate_law(element, names) if isinstance(element, libsbml.Reaction) else None
 
     def start(self, identifier: str) -> str:
-        """Its value at first, in terms of compartments and parameters alone."""
+        """Return an `identifier`'s value at the start, in terms of compartments and parameters
+        alone.
+        """
         if identifier in self.starts:
             return self.formula(self.starts[identifier].getMath(), self.written_out("0"))
         return self.stated(identifier, self.written_out("0"))
 
     def stated(self, identifier: str, names: Callable[[str], str]) -> str:
-        """The value that its own element gives it."""
+        """Return the value that an `identifier`'s own element gives it. `names` is as in
+        `formula`.
+        """
         element = self.elements[identifier]
         value, volume = _value(element), self.volume(identifier)
         if isinstance(element, libsbml.Species):
@@ -294,15 +337,18 @@ class Symbols:
         return number(value)
 
     def is_parameter(self, identifier: str) -> bool:
+        """Return whether an `identifier` is a constant with a value of its own."""
         element = self.elements[identifier]
-        if any(identifier in each for each in (self.states, self.rules, self.starts)):
+        if any(identifier in table for table in (self.states, self.rules, self.starts)):
             return False
         if isinstance(element, libsbml.Species):
             return bool(self.volume(identifier)) == element.isSetInitialConcentration()
         return not isinstance(element, libsbml.Reaction)
 
     def written_out(self, time: str) -> Callable[[str], str]:
-        """For `formula`: with no definition left, and with this in the place of the time."""
+        """Return a `names` function for `formula` that writes out definitions, and puts `time`
+        for t.
+        """
 
         def names(identifier: str) -> str:
             if identifier == TIME:
@@ -323,7 +369,9 @@ class Symbols:
 
     @contextmanager
     def at(self, element: Element) -> Iterator[None]:
-        """Pin any `ValidationError` raised in the block to this element's line."""
+        """Add the file and the line of an `element` to any `ValidationError` that the block
+        raises.
+        """
         try:
             yield
         except (ValidationError, RecursionError) as invalid:
@@ -334,18 +382,21 @@ class Symbols:
             raise EpifitError(f"{place}: {problem}") from None
 
     def _adopt_parameters(self, reaction: Element) -> dict[str, str]:
-        """Those of its kinetic law become the model's. Gives their new names."""
+        """Make the parameters of a reaction's kinetic law the model's own, and return their new
+        names.
+        """
         law, names = reaction.getKineticLaw(), {}
-        for each in map(law.getParameter, range(law.getNumParameters())) if law else ():
-            names[each.getId()] = name = self.unused(f"{reaction.getId()}_{each.getId()}")
-            self.elements[name] = each
+        for parameter in map(law.getParameter, range(law.getNumParameters())) if law else ():
+            names[parameter.getId()] = name = self.unused(f"{reaction.getId()}_{parameter.getId()}")
+            self.elements[name] = parameter
         return names
 
     def _rate_law(self, reaction: Element, names: Callable[[str], str]) -> str:
-        if (law := reaction.getKineticLaw()) is None:
-            raise ValidationError("it has no kinetic law. Give it one.")
+        law = reaction.getKineticLaw()
+        if law is None:
+            raise ValidationError("the reaction has no kinetic law. Give it one.")
         own = self._local[reaction.getId()]
-        return self.formula(law.getMath(), lambda each: names(own.get(each, each)))
+        return self.formula(law.getMath(), lambda used: names(own.get(used, used)))
 
 
 def _value(element: Element) -> float:

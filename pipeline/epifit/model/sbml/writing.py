@@ -1,4 +1,8 @@
-"""A model as SBML, level 3 version 2. Compartments are species, and flows are reactions."""
+"""A model written as SBML, level 3 version 2, for other tools to read.
+
+Compartments become species, and flows become reactions. An annotation keeps what SBML cannot say,
+such as which compartments are infected.
+"""
 
 import json
 import re
@@ -33,10 +37,12 @@ _OPERATORS = {
 
 
 class Writer:
-    """More may be added before `text` is called.
+    """An SBML document under construction. More rules may be added before `text` is called.
 
-    Attributes:
-        ids: SBML's identifier for each of the model's names. It has only plain letters.
+    The attribute `ids` has SBML's identifier for each of the model's names.
+
+    Args:
+        model: The model to write.
     """
 
     def __init__(self, model: Model) -> None:
@@ -63,16 +69,17 @@ class Writer:
             self._set(self._sbml.createRateRule(), self.ids[name], rate)
         for name in derived:
             self.add_rule(self.ids[name], model.vocabulary[name])
-        infections = [each for each, flow in self._add_reactions(model) if flow]
+        infections = [reaction for reaction, flow in self._add_reactions(model) if flow]
         self._add_events(model.events)
         outputs = [name for name in derived if model.accumulates(model.vocabulary[name])]
         self._annotate(model, infections, [*model.integrals, *outputs])
 
     def text(self) -> str:
+        """Return the document as XML."""
         return str(libsbml.writeSBMLToString(self._document))
 
     def identifier(self, name: str) -> str:
-        """A new one, as like the `name` as may be."""
+        """Return a new, unused identifier that is as like `name` as SBML allows."""
         spelt = (c if c.isascii() else unicodedata.name(c, "x").split()[-1].lower() for c in name)
         found = re.sub(r"\W+", "_", "".join(spelt).replace("+", " plus").rstrip("]"))
         found = f"_{found}" if found[0].isdigit() else found
@@ -82,6 +89,7 @@ class Writer:
         return found
 
     def add_rule(self, identifier: str, formula: sympy.Expr) -> None:
+        """Add a parameter with this `identifier`, which always equals the `formula`."""
         self._add_parameter(identifier, None, False)
         self._set(self._sbml.createAssignmentRule(), identifier, formula)
 
@@ -128,7 +136,7 @@ class Writer:
             parameter.setName(meaning)
 
     def _add_reactions(self, model: Model) -> Iterable[tuple[str, bool]]:
-        """Gives the identifier of each, and whether it is an infection."""
+        """Add the flows, and yield each one's identifier and whether it is an infection."""
         counts = set(model.compartments) - set(model.signed)
         for number, flow in enumerate(model.flows, start=1):
             if counts.isdisjoint([flow.source, flow.target]):
@@ -143,51 +151,53 @@ class Writer:
                     reference.setSpecies(self.ids[name])
                     reference.setStoichiometry(1.0)
                     reference.setConstant(True)
-            used = {each.name for each in flow.rate.free_symbols}
+            used = {symbol.name for symbol in flow.rate.free_symbols}
             for name in sorted(used & counts - {flow.source, flow.target}):
                 reaction.createModifier().setSpecies(self.ids[name])
             reaction.createKineticLaw().setMath(self._math(flow.rate))
             yield reaction.getId(), flow.infection
 
     def _add_events(self, events: Iterable[Event]) -> None:
-        """Those of one timetable are one event, so that they see the same state."""
+        """Add the events. Those with the same times become one, so that they see the same state."""
         together = defaultdict[sympy.Expr, list[Event]](list)
         for event in events:
             for timetable, count in event.occurrences.as_coefficients_dict().items():
                 together[timetable] += [event] * int(count)
         for timetable, own in together.items():
             moves = shared_out(own, [event.size for event in own])
-            ends = dict.fromkeys(end for each in own for end in (each.source, each.target) if end)
+            ends = dict.fromkeys(end for move in own for end in (move.source, move.target) if end)
             trigger, changes = self._trigger(timetable)
             event = self._sbml.createEvent()
             event.setId(self.identifier("event"))
             event.setUseValuesFromTriggerTime(False)
-            (own_trigger := event.createTrigger()).setInitialValue(False)
+            own_trigger = event.createTrigger()
+            own_trigger.setInitialValue(False)
             own_trigger.setPersistent(True)
             own_trigger.setMath(self._math(trigger))
             for name, change in {**net_flows(ends, moves), **changes}.items():
                 self._set(event.createEventAssignment(), self.ids[name], symbol(name) + change)
 
     def _trigger(self, timetable: sympy.Expr) -> tuple[sympy.Expr, Mapping[str, sympy.Expr]]:
-        """A repeated one counts itself, and waits for the next in the row."""
-        first = TIME - next(each for each in timetable.atoms(Step) if each.has(TIME)).args[0]
-        if not (repeats := [each for each in timetable.atoms(Floor) if each.has(TIME)]):
+        """Return an event's trigger, and the change in its counter if it repeats."""
+        first = TIME - next(part for part in timetable.atoms(Step) if part.has(TIME)).args[0]
+        repeats = [part for part in timetable.atoms(Floor) if part.has(TIME)]
+        if not repeats:
             return sympy.Ge(TIME, first, evaluate=False), {}
         name = f"count {len(self.ids)}"
         self.ids[name] = self.identifier("occurrences")
         self._add_parameter(self.ids[name], 0.0, False)
         due = first + symbol(name) / repeats[0].args[0].diff(TIME)
-        limits = [each for each in timetable.args if isinstance(timetable, sympy.Min)]
-        left = (sympy.Gt(each, symbol(name)) for each in limits if each.is_number)
+        limits = [arg for arg in timetable.args if isinstance(timetable, sympy.Min)]
+        left = (sympy.Gt(limit, symbol(name)) for limit in limits if limit.is_number)
         return sympy.And(sympy.Ge(TIME, due, evaluate=False), *left), {name: sympy.S.One}
 
     def _annotate(self, model: Model, infections: list[str], outputs: list[str]) -> None:
         numbers = {
             self.identifier(name): {
-                "meaning": each.meaning,
-                "set": {self.ids[parameter]: value for parameter, value in each.set.items()},
+                "meaning": number.meaning,
+                "set": {self.ids[parameter]: value for parameter, value in number.set.items()},
             }
-            for name, each in model.reproduction_numbers.items()
+            for name, number in model.reproduction_numbers.items()
         }
         content = {
             "infected": [self.ids[name] for name in model.infected],

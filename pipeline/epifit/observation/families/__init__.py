@@ -1,4 +1,8 @@
-"""The error families, by the name that a study gives as an error's `family`."""
+"""The error families, by the name that a study gives as an error's `family`.
+
+A family says how a report scatters about the model's expected value. `family.py` defines what each
+must provide.
+"""
 
 from epifit.core.registry import Registry
 from epifit.observation.families.family import ErrorFamily

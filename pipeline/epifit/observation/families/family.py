@@ -1,8 +1,8 @@
-"""What epifit asks of an error family: how a period's report scatters about the model's amount.
+"""The base class of error families, which say how a report scatters about the model's value.
 
-A model that cannot follow every wave is wrong in the same direction for many periods running.
-Counting those as independent evidence would narrow every interval, so the errors follow a
-first-order autoregression: a share ρ of each period's error moves the centre of the next.
+A model that cannot follow every wave is wrong in the same direction for many periods in a row. To
+count those periods as independent evidence would make every interval too narrow. So the errors
+follow a first-order autoregression: a share ρ of each period's error moves the centre of the next.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ TINY = 1e-10
 def _as_period(value: Any) -> Any:
     if value not in ("day", "week", "month") and not (type(value) is int and value >= 1):
         raise ValidationError(
-            f"found {value!r}. Write day, week, month, or a whole number of steps."
+            f"{value!r} is not a period. Write day, week, month, or a whole number of steps."
         )
     return 1 if value == "day" else value
 
@@ -32,13 +32,14 @@ Period = Annotated[int | Literal["week", "month"], BeforeValidator(_as_period)]
 
 
 class ErrorFamily(Section, ABC):
-    """The `error` block of an observation. A subclass's own fields are further keys of it.
+    """The `error` block of an observation. The fields of a subclass are further keys of that block.
 
-    A family defines the four abstract methods, element by element. Their `centre` is the model's
-    amount after the autoregression, in the data's unit, and their `spread` is the dispersion.
+    A family defines four abstract methods, which work element by element. Their `centre` is the
+    model's value after the autoregression, in the data's unit. Their `spread` is the dispersion.
 
-    In the other methods, `expected` and the result are `[draw, period]`, `observed` is that or
-    `[period]`, and `dispersion` and the lag-1 autocorrelation `rho` are `[draw, 1]`.
+    In the other methods, `expected` and the result have the shape `[draw, period]`, and `observed`
+    has that shape or `[period]`. Both `dispersion` and the lag-1 autocorrelation `rho` are `[draw,
+    1]`.
     """
 
     family: str
@@ -52,13 +53,15 @@ class ErrorFamily(Section, ABC):
     def log_likelihood(
         self, observed: Floats, expected: Floats, dispersion: Floats, rho: Floats
     ) -> Floats:
-        """The log density of each period, given those before it."""
+        """Return the log density of each period's report, given the reports before it."""
         return self.log_density(observed, *self._given_past(observed, expected, dispersion, rho))
 
     def deviance_residuals(
         self, observed: Floats, expected: Floats, dispersion: Floats, rho: Floats
     ) -> Floats:
-        """Signed roots of twice the log density that each period loses against a perfect fit."""
+        """Return the square root of each period's deviance, positive where the model is too
+        high.
+        """
         centres, spreads = self._given_past(observed, expected, dispersion, rho)
         deviance = np.maximum(self.deviance(observed, centres, spreads), 0)
         return np.sign(centres - observed) * np.sqrt(deviance)
@@ -66,7 +69,10 @@ class ErrorFamily(Section, ABC):
     def log_probability_between(
         self, lowest: Floats, highest: Floats, expected: Floats, dispersion: Floats, rho: Floats
     ) -> Floats:
-        """Of counts that are known only to lie in a range, whose middle the next one sees."""
+        """Return the log probability that each period's count is from `lowest` to `highest`.
+
+        This is for counts hidden as "<5". The autoregression uses the middle of the range.
+        """
         centres, spreads = self._given_past((lowest + highest) / 2, expected, dispersion, rho)
         total = self.log_density(lowest, centres, spreads)
         for step in range(1, int((highest - lowest).max()) + 1):
@@ -78,7 +84,7 @@ class ErrorFamily(Section, ABC):
     def quantile_of(
         self, observed: Floats, expected: Floats, dispersion: Floats, rho: Floats
     ) -> Floats:
-        """The probability integral transform of each period, given those before it."""
+        """Return the probability integral transform of each period, given the periods before it."""
         return self.mid_cdf(observed, *self._given_past(observed, expected, dispersion, rho))
 
     def simulate(
@@ -89,10 +95,10 @@ class ErrorFamily(Section, ABC):
         rng: np.random.Generator,
         after: tuple[Floats, Floats] | None = None,
     ) -> Floats:
-        """Random series of reports.
+        """Return random reports by `[draw, period]`, drawn with the generator `rng`.
 
         Args:
-            after: What was expected, and what was reported, in the period before the first.
+            after: The expected and the reported values of the period before the first, if known.
         """
         expected = self.admissible(expected)
         drawn = np.empty_like(expected)
@@ -117,40 +123,50 @@ class ErrorFamily(Section, ABC):
         return centres, spreads
 
     def of_period(self, period: int) -> Self:
-        """Itself, for arrays that are all of that one period."""
+        """Return the family to use for arrays that all belong to the `period` with this index."""
         return self
 
     def admissible(self, expected: Floats) -> Floats:
-        """The model's amounts, brought into the range in which a centre may lie."""
+        """Return the `expected` values, clipped to the range in which a centre may lie."""
         return np.maximum(expected, TINY)
 
     def stationary(self, dispersion: Floats, rho: Floats) -> Floats:
-        """The spread of the first period, which has no predecessor to explain part of its error."""
+        """Return the spread of the first period, whose error no earlier period helps to explain.
+
+        This is the stationary spread of the autoregression, dispersion / √(1 − ρ²).
+        """
         return dispersion / np.sqrt(np.maximum(1 - rho**2, TINY))
 
     def centre(self, expected: Floats, before: Floats, seen: Floats, rho: Floats) -> Floats:
-        """Of a period, when `before` was expected in the last one and `seen` was reported.
+        """Return a period's centre: expected · (1 + ρ·(seen/before − 1)).
 
-        It is linear in the last relative error, so that the model stays the mean of every period.
+        The centre is linear in the last relative error, so the model stays the mean of every
+        period.
+
+        Args:
+            before: The expected value of the previous period.
+            seen: The reported value of the previous period.
         """
         return np.maximum(expected * (1 - rho + rho * seen / before), TINY)
 
     def impossible(self, observed: Floats) -> Flags:
-        """Which amounts it cannot give. A study with any is refused before it is fitted."""
+        """Return which `observed` values the family cannot give. A study with any is refused."""
         return observed < 0
 
     @abstractmethod
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """log p(observed), with all its constants, since AIC and LOO compare families."""
+        """Return log p(observed), with all its constants, because AIC and LOO compare families."""
 
     @abstractmethod
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """2·(the highest log density of `observed` over all centres − that at `centre`)."""
+        """Return twice the log density that `observed` loses at `centre`, against the best
+        centre.
+        """
 
     @abstractmethod
     def mid_cdf(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """P(Y < observed) + P(Y = observed) / 2, which for a continuous family is its CDF."""
+        """Return P(Y < observed) + P(Y = observed)/2. For a continuous family, this is the CDF."""
 
     @abstractmethod
     def draw(self, centre: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
-        """One random report for each centre, as floats."""
+        """Return one random report for each centre, as floats."""

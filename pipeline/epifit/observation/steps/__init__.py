@@ -1,4 +1,8 @@
-"""The steps from the epidemic to its reports, by their key under an observation."""
+"""The steps from the epidemic to its reports, by their key under an observation.
+
+A step may take a share of a flow, delay it, or change it by weekday. `step.py` defines what each
+must provide.
+"""
 
 from epifit.core.registry import Registry
 from epifit.observation.steps.step import Step

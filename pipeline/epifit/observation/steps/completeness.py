@@ -1,4 +1,4 @@
-"""Right truncation: the newest dates lack the cases that have yet to enter the file."""
+"""The step for right truncation: the newest dates lack the cases that are not yet reported."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -23,20 +23,30 @@ def _as_wait_or_shares(value: Any) -> Any:
         return value
     if isinstance(value, dict):
         if list(value) != [SNAPSHOTS] or not isinstance(value[SNAPSHOTS], str):
-            raise ValidationError(f'name the earlier files, as in {{{SNAPSHOTS}: "old/*.csv"}}.')
+            raise ValidationError(
+                f'this block must name the earlier files, as in {{{SNAPSHOTS}: "old/*.csv"}}.'
+            )
         return value
     shares = value if isinstance(value, list) else [value]
-    if not (shares and all(type(each) in (int, float) and 0 < each <= 1 for each in shares)):
+    if not (shares and all(type(share) in (int, float) and 0 < share <= 1 for share in shares)):
         raise ValidationError(
-            f"found {value!r}. Give shares above 0 and up to 1, the newest step's first, as in "
-            "[0.4, 0.9]."
+            f"{value!r} is not a list of shares. Give shares above 0 and up to 1, the newest "
+            "step's first, as in [0.4, 0.9]."
         )
     if shares != sorted(shares):
         raise ValidationError("these shares fall with age. Give the newest step's first.")
-    return [float(each) for each in shares]
+    return [float(share) for share in shares]
 
 
 class Completeness(SeriesStep):
+    """A step that multiplies each date's count by the share that has been reported so far.
+
+    Args:
+        given: A reporting delay, a list of shares with the newest first, or the earlier files from
+            which to learn the shares.
+        model: The study's model.
+    """
+
     accepts = Annotated[Given, BeforeValidator(_as_wait_or_shares)]
     needs_a_flow = provisional = True
 
@@ -50,6 +60,7 @@ class Completeness(SeriesStep):
         self._data: StepData | None = None
 
     def given_data(self, data: StepData) -> SeriesStep:
+        """Return a copy of the step that knows the date of the newest report."""
         known = copy(self)
         known._data = data
         return known
@@ -57,6 +68,7 @@ class Completeness(SeriesStep):
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
     ) -> Floats:
+        """Return the `amounts`, each multiplied by the share that is reported at its age."""
         if self._data is None or self._data.as_of is None:  # as simulated data are complete
             return amounts
         ages = np.arange((self._data.as_of - dates[0]).days, -1, -1)[: len(dates)]

@@ -1,4 +1,9 @@
-"""A delay from the flow to the date in the file."""
+"""The step that delays a flow, for example from the onset of symptoms to the report.
+
+The delay has a distribution, written in days as `gamma(mean=9, sd=3.9)`. The reports are the
+convolution of the flow with that distribution. Both are taken by day, allowing for the unknown time
+within the day (Park et al. 2024).
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -14,8 +19,6 @@ from epifit.model import Model
 from epifit.model.expressions import parse, symbol
 from epifit.model.numeric import Formulas
 from epifit.observation.steps.step import SeriesStep
-
-# Waiting times in days, written as `gamma(mean=9, sd=3.9)`.
 
 MAX_MEAN = 730  # days
 REACH = 12  # standard deviations beyond the mean, past which a wait is taken to be over
@@ -42,25 +45,34 @@ _FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Floats]]] = {
 
 
 class Wait:
-    """Its arguments are formulas of the `model`'s parameters."""
+    """The distribution of a waiting time, in days.
+
+    Args:
+        text: The distribution, such as "gamma(mean=9, sd=4)". Its arguments may be formulas.
+        model: The model whose parameters those formulas may use.
+    """
 
     def __init__(self, text: str, model: Model) -> None:
         family, _, rest = (part.strip() for part in text.partition("("))
         if family not in _FAMILIES:
             raise ValidationError(
-                f"'{text}' is no distribution. {suggest(family, _FAMILIES)} "
+                f"'{text}' is not a distribution. {suggest(family, _FAMILIES)} "
                 'Write it in days, as in "gamma(mean=9, sd=4)".'
             )
         names, self._integral = _FAMILIES[family]
         _, *parts = re.split(r"(?:^|,)\s*(\w+)\s*=", rest.removesuffix(")"))
         if sorted(parts[::2]) != sorted(names):
             form = ", ".join(f"{name}=..." for name in names)
-            raise ValidationError(f"cannot read '{text}'. Write \"{family}({form})\", in days.")
+            raise ValidationError(
+                f"epifit cannot read '{text}'. Write \"{family}({form})\", in days."
+            )
         known = {name: symbol(name) for name in model.parameters}
         formulas = [parse(parts[2 * parts[::2].index(name) + 1], known) for name in names]
-        self.parameters = sorted({each.name for f in formulas for each in f.free_symbols})
+        self.parameters = sorted({symbol.name for f in formulas for symbol in f.free_symbols})
         self._arguments = Formulas(formulas, self.parameters)
-        declared = {name: np.array([[each.value]]) for name, each in model.parameters.items()}
+        declared = {
+            name: np.array([[parameter.value]]) for name, parameter in model.parameters.items()
+        }
         arguments = self._evaluated(declared).ravel()
         self.mean = float(arguments[0])  # at the declared values
         for name, value in zip(names, arguments, strict=True):
@@ -70,10 +82,14 @@ class Wait:
                 )
 
     def over_within(self, parameters: Mapping[str, Floats]) -> Floats:
-        """`[draw, k]`: the chance that a wait which begins on day 0 is over by the end of day k.
+        """Return the chance that a wait which begins on day 0 is over by the end of day k, by
+        `[draw, k]`.
 
-        It begins at any time of that day alike, so this is ∫ F from k to k + 1.
-        There is one row if it has no parameters. A draw with impossible arguments has NaN.
+        The wait begins at any time of day 0 alike, so this is the integral of its CDF from k to k +
+        1. A wait with no parameters gives one row. A draw with impossible arguments has NaN.
+
+        Args:
+            parameters: The values of the model's parameters, each by `[draw, 1]`.
         """
         arguments = self._evaluated(parameters)
         arguments[(arguments <= 0) | (arguments > MAX_MEAN)] = np.nan
@@ -88,8 +104,6 @@ class Wait:
         return self._arguments(columns[0].shape if columns else (1, 1), *columns)
 
 
-# A delay from the flow to the date in the file.
-
 MOST_EARLIER = 10.0  # the flow before the window, over that of its first day
 DISAGREEMENT = 0.03  # between two rates of growth, per day
 TINY = 1e-100
@@ -97,6 +111,13 @@ NEGLIGIBLE = 1e-5  # the share of the events that may be left waiting
 
 
 class Delay(SeriesStep):
+    """A step that moves each day's count to later days, by the distribution of a wait.
+
+    Args:
+        given: The distribution, as `Wait` takes it.
+        model: The study's model.
+    """
+
     needs_a_flow = True
 
     def __init__(self, given: str, model: Model) -> None:
@@ -109,6 +130,7 @@ class Delay(SeriesStep):
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
     ) -> Floats:
+        """Return the `amounts` of each day after the delay."""
         days = np.arange(amounts.shape[1])
         return np.diff(
             self.apply_to_totals(amounts.cumsum(axis=1), dates, parameters, days), prepend=0
@@ -121,16 +143,17 @@ class Delay(SeriesStep):
         parameters: Mapping[str, Floats],
         days: Integers,
     ) -> Floats:
+        """Return the running `totals` after the delay, computed only for the given `days`."""
         over = self._wait.over_within(parameters) if self._constant is None else self._constant
         return _convolved(np.ascontiguousarray(totals), over, days, self._most_earlier)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
 def _convolved(totals: Floats, over: Floats, days: Integers, most_earlier: float) -> Floats:
-    """The total reported since the eve, by `[draw, one of the days]`.
+    """Return the delayed totals since the window's start, by `[draw, one of the days]`.
 
-    A convolution of totals is the total of the convolution, so only the `days` need be computed.
-    `totals` and `over` are `[draw, day]`, and `over` may have one row for all.
+    A convolution of totals is the total of the convolution, so only the `days` need to be computed.
+    Both `totals` and `over` are by `[draw, day]`, and `over` may have one row for all draws.
     """
     reach, seen = over.shape[1], min(totals.shape[1] - 1, 15)
     reports, flows = np.empty((len(totals), len(days))), np.empty(reach + seen)
@@ -161,7 +184,9 @@ def _dot(weights: Floats, values: Floats, first: int, shift: int) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def _reversed_weights(over: Floats, weights: Floats) -> int:
-    """Fills them from the end, with the chance of each lag. Gives how many it has left unused."""
+    """Fill `weights` from the end with the chance of each lag, and return how many are left
+    unused.
+    """
     before = 0.0
     for lag, share in enumerate(over):
         weights[-1 - lag], before = share - before, share
@@ -172,10 +197,10 @@ def _reversed_weights(over: Floats, weights: Floats) -> int:
 
 @numba.njit(cache=True, nogil=True)
 def _extend_back(flows: Floats, first: int, most_earlier: float) -> None:
-    """Fills the days before `first` with the exponential course of the two weeks from it.
+    """Fill the days before `first` by continuing backwards the growth of the two weeks after it.
 
-    Where the weeks disagree, it follows the one that grows faster. The other may show an initial
-    state out of balance, or a peak. The change between them is gradual, for the sampler's sake.
+    If the two weeks disagree, the one that grows faster is followed. The other may show an initial
+    state out of balance, or a peak. The choice changes smoothly, because the sampler needs that.
     """
     level, growth = _course(flows[first:], 0)
     if len(flows) > first + 8:
@@ -190,7 +215,9 @@ def _extend_back(flows: Floats, first: int, most_earlier: float) -> None:
 
 @numba.njit(cache=True, nogil=True)
 def _course(flows: Floats, day: int) -> tuple[float, float]:
-    """The line through the logarithms of that day and a week on: its value on day 0, its slope."""
+    """Return the value on day 0 and the slope of the line through the logs of `day` and a week
+    later.
+    """
     last = min(day + 7, len(flows) - 1)
     start, end = np.log(max(flows[day], TINY)), np.log(max(flows[last], TINY))
     growth = (end - start) / max(last - day, 1)

@@ -1,4 +1,8 @@
-"""What epifit asks of a step of the observation model."""
+"""The base classes of the steps in an observation model, and the simplest step.
+
+A `FormulaStep` changes the flow inside the solver. A `SeriesStep` changes the solution, date by
+date.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -18,23 +22,30 @@ from epifit.model.schema import Formula
 
 @dataclass(frozen=True)
 class StepData:
-    """What a step may learn from its series."""
+    """What a step may learn from the data of its series.
 
-    counts: pd.Series  # of the usable periods, by their last dates
-    days_per_step: float  # of the window
-    as_of: pd.Timestamp | None  # the date of the newest report, if completeness is declared
-    shares: Sequence[float] = ()  # its completeness by step, if snapshots gave it
+    Attributes:
+        counts: The counts of the usable periods, by their last dates.
+        days_per_step: The length of one step of the window, in days.
+        as_of: The date of the newest report, if the study declares a completeness.
+        shares: The completeness of the newest steps, if earlier snapshots gave it.
+    """
+
+    counts: pd.Series
+    days_per_step: float
+    as_of: pd.Timestamp | None
+    shares: Sequence[float] = ()
 
 
 class Step:
-    """It applies to the observations that have its key.
+    """One step from the epidemic to its reports. It applies to the observations that have its key.
+
+    A step raises a `ValidationError` for a value that it cannot use. The file and the line are
+    added to the message.
 
     Args:
-        given: What the study file has under that key.
-        model: The study's model, whose names it may use.
-
-    Raises:
-        ValidationError: `given` makes no sense. The file and the line are added to the message.
+        given: The value that the study file has under the step's key.
+        model: The study's model, whose names the step may use.
     """
 
     accepts: ClassVar[Any] = Formula  # the type of `given`, as pydantic checks it
@@ -46,22 +57,29 @@ class Step:
 
 
 class FormulaStep(Step, ABC):
-    """Acts inside the solver, so it may follow the state and parameters that vary in time."""
+    """A step inside the solver, which may depend on the state and on parameters that vary in
+    time.
+    """
 
     @abstractmethod
     def apply(self, formula: sympy.Expr) -> sympy.Expr:
-        """The flow or the output, after this step."""
+        """Return the `formula` of the flow or the output after this step."""
 
 
 class SeriesStep(Step, ABC):
-    """Acts on the solution, so it may move counts between dates or go by the calendar."""
+    """A step on the solution, which may move counts between dates or depend on the calendar.
 
-    # Of a fault that later reports will mend. Forecasts and scenarios leave such a step out.
+    Attributes:
+        provisional: Whether later reports will undo the step. Forecasts and scenarios leave such a
+            step out.
+        lag: The mean number of days by which the step delays counts.
+    """
+
     provisional: ClassVar[bool] = False
-    lag: float = 0.0  # the days by which it moves counts on, on average
+    lag: float = 0.0
 
     def given_data(self, data: StepData) -> "SeriesStep":
-        """The step to use once its series is known."""
+        """Return the step to use once the `data` of its series are known."""
         return self
 
     def apply_to_totals(
@@ -71,33 +89,44 @@ class SeriesStep(Step, ABC):
         parameters: Mapping[str, Floats],
         days: Integers,
     ) -> Floats:
-        """The same of running totals, for those `days` alone. A step may know a quicker way."""
+        """Return running `totals[draw, date]` after this step, for the `days` with these indices.
+
+        The other arguments are as in `apply`. A step may override this if it knows a faster way.
+        """
         return self.apply(np.diff(totals, prepend=0), dates, parameters).cumsum(axis=1)[:, days]
 
     @abstractmethod
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
     ) -> Floats:
-        """The amounts after this step, in the same shape.
+        """Return the amounts after this step, in the same shape.
 
         Args:
-            amounts: `[draw, date]`. Counts since the date before, or else levels. Counts have
-                what came before the window, usually nothing, on the first date.
-            dates: Every day from the window's start. A scenario or a forecast runs past its end.
-            parameters: The model's, each `[draw, 1]`, as they are at the start.
+            amounts: The counts since the previous date, or the levels, by `[draw, date]`. For
+                counts, the first date has what came before the window, which is usually nothing.
+            dates: Every day from the window's start. A scenario or a forecast runs past the
+                window's end.
+            parameters: The model's parameters as they are at the start, each by `[draw, 1]`.
         """
 
 
-# Under-reporting: only a share of the events is ever reported.
-
-
 class ReportedShare(FormulaStep):
+    """The step for under-reporting: only a share of the events is ever reported.
+
+    Args:
+        given: The share, as a number or a formula.
+        model: The study's model.
+    """
+
     def __init__(self, given: str, model: Model) -> None:
         super().__init__(given, model)
         self._share = share = parse(given, model.vocabulary)
-        self.parameters = {each.name for each in share.free_symbols}
+        self.parameters = {symbol.name for symbol in share.free_symbols}
         if model.accumulates(share) or (share.is_number and not 0 < share <= 1):
-            raise ValidationError(f"found {given}. Give a share above 0 and up to 1.")
+            raise ValidationError(
+                f"the reported share is {given}. Give a share above 0 and up to 1."
+            )
 
     def apply(self, formula: sympy.Expr) -> sympy.Expr:
+        """Return the `formula` multiplied by the share."""
         return self._share * formula

@@ -1,4 +1,4 @@
-"""Reports that rise and fall with the day of the week."""
+"""The step for reports that rise and fall with the day of the week."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -13,9 +13,11 @@ from epifit.observation.steps.step import SeriesStep, StepData
 
 
 class WeekdayPattern(SeriesStep):
-    """Each weekday's factor is its counts' ratio to the mean of the weeks about them.
+    """A step that multiplies each day's count by a factor for its weekday.
 
-    The seven factors have a mean of 1. They are read from the data, and then taken as known.
+    A weekday's factor is the ratio of its counts to the mean of the weeks around them. The seven
+    factors have a mean of 1. They are estimated from the data before the fit, and then taken as
+    known.
     """
 
     accepts = bool
@@ -26,10 +28,12 @@ class WeekdayPattern(SeriesStep):
         self.factors = np.ones(7)
 
     def given_data(self, data: StepData) -> SeriesStep:
+        """Return a copy of the step with the factors that the `data` show."""
         if not self.given:
             return self
         counts = data.counts.asfreq("D")
-        # Twice, since in a growing series one seven-day mean keeps some of the pattern.
+        # The mean is taken twice, since in a growing series one seven-day mean keeps some of the
+        # pattern.
         weekly = counts.rolling(7, center=True).mean().rolling(7, center=True).mean()
         # With weights of √level, neither the peak's weeks nor the quietest ones rule alone.
         weights = np.sqrt(weekly.where(weekly > 0))
@@ -48,4 +52,5 @@ class WeekdayPattern(SeriesStep):
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
     ) -> Floats:
+        """Return the `amounts`, each multiplied by the factor of its weekday."""
         return amounts * self.factors[dates.day_of_week]

@@ -91,7 +91,7 @@ class Candidates:
     def combined(self, quantiles: Mapping[str, Floats]) -> Floats:
         """The ensemble of `now` or of `past`."""
         weights = self.weights
-        others = {name: each for name, each in weights.items() if name != self.forecaster}
+        others = {name: weight for name, weight in weights.items() if name != self.forecaster}
         if self.forecaster and others:  # a fit that has gone wrong can give anything
             own, rest = quantiles[self.forecaster], average(quantiles, others)
             near = np.where(np.isnan(rest), own, np.clip(own, rest - BELOW, rest + ABOVE))

@@ -156,8 +156,8 @@ def of_all(own: Course) -> Features:
     """The mean growth of all locations, by `[period, 1]`."""
     trust, signals = _signals(own)
     return {
-        f"common {place}": ((each * trust).sum(axis=1) / (trust.sum(axis=1) + 2))[:, None]
-        for place, each in enumerate(signals)
+        f"common {place}": ((signal * trust).sum(axis=1) / (trust.sum(axis=1) + 2))[:, None]
+        for place, signal in enumerate(signals)
     }
 
 

@@ -58,11 +58,11 @@ class Forecast:
 def wide(forecasts: Iterable[Forecast]) -> pd.DataFrame:
     """By `KEYS`, with a column for each level."""
     keys, rows = [], []
-    for each in forecasts:
-        rows += list(each.quantiles)
+    for forecast in forecasts:
+        rows += list(forecast.quantiles)
         keys += [
-            (each.target, each.location, each.reference_date, horizon, date)
-            for horizon, date in zip(HORIZONS, each.dates, strict=True)
+            (forecast.target, forecast.location, forecast.reference_date, horizon, date)
+            for horizon, date in zip(HORIZONS, forecast.dates, strict=True)
         ]
     index = pd.MultiIndex.from_tuples(keys, names=KEYS)
     return pd.DataFrame(np.reshape(rows, (-1, len(LEVELS))), index, LEVELS)

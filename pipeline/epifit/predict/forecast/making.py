@@ -46,12 +46,18 @@ def make_forecast(
     fitted = {origin: fit_forecaster(recent.dataset, settings, sampled=alone)}
     series = study.forecast_observations
     jobs: list[Callable[[], Any]] = [
-        *(partial(pool, study, recent.panel, each, origin, [location]) for each in series),
+        *(
+            partial(pool, study, recent.panel, one_series, origin, [location])
+            for one_series in series
+        ),
         *(partial(fit_forecaster, each, settings, False) for each in recent.earlier.values()),
     ]
     done = run_parallel(jobs)
     fitted |= zip(recent.earlier, done[len(series) :], strict=True)
-    candidates = {each.name: found.get(location) for each, found in zip(series, done, strict=False)}
+    candidates = {
+        one_series.name: found.get(location)
+        for one_series, found in zip(series, done, strict=False)
+    }
     return assemble(study, location, origin, candidates, fitted, judged=True)
 
 
@@ -59,7 +65,8 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
     """For a dataset from `recent_dataset`. It is seeded by the seed and its date alone."""
     study, origin = dataset.study, dataset.study.window.end
     assert not dataset.series.simulated
-    if not (name := members_of(study)[0]):
+    name = members_of(study)[0]
+    if not name:
         return {}
     found: dict[str, Floats | str] = {}
     for series in study.forecast_observations:
@@ -70,7 +77,7 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
                 f"{ends[-1].date()}, too long before {origin.date()}. Wait for new reports, or "
                 "end the window there."
             )
-    names = [each.name for each in study.forecast_observations]
+    names = [observation.name for observation in study.forecast_observations]
     if names[0] in found:
         return dict.fromkeys(names, found[names[0]])
     try:
@@ -80,7 +87,7 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
         counts = forecaster(dataset, settings, sampled, rng)
     except EpifitError as error:
         return dict.fromkeys(names, str(error))
-    return {name: np.quantile(each, LEVELS, axis=0).T for name, each in counts.items()} | found
+    return {name: np.quantile(count, LEVELS, axis=0).T for name, count in counts.items()} | found
 
 
 def pool(
@@ -112,7 +119,8 @@ def assemble(
     found: dict[str, SeriesForecast | str] = {}
     for observation in study.forecast_observations:
         series, target = observation.name, targets_of(study)[observation.name]
-        if (own := candidates.get(series)) is None:
+        own = candidates.get(series)
+        if own is None:
             found[series] = f"the data have no counts of {series}."
             continue
         own = _joined(study, own, origin, {day: each.get(series) for day, each in fitted.items()})
@@ -141,7 +149,8 @@ def _joined(
         lacking = "the study has no single transmission rate with knots."
         missed = len(statistical) > 1
         return replace(own, unused={MECHANISTIC: lacking, **own.unused}) if missed else own
-    if (now := fitted.get(origin)) is None or isinstance(now, str):
+    now = fitted.get(origin)
+    if now is None or isinstance(now, str):
         reason = now or f"the study does not fit this series as a flow by {study.forecast_period}."
         return replace(own, unused={name: reason, **own.unused})
     nothing = np.full(now.shape, np.nan)
@@ -191,7 +200,7 @@ class BacktestOrigin:
     sampled: bool
 
     def run(self) -> Fitted:
-        names = [each.name for each in self.study.forecast_observations]
+        names = [observation.name for observation in self.study.forecast_observations]
         try:
             dataset = recent_dataset(self.study, self.reports, self.origin)
         except EpifitError as error:
@@ -215,6 +224,6 @@ class PooledOrigin:
         except EpifitError as error:
             return str(error)
         return {
-            each.name: pool(self.study, panel, each, self.origin, list(self.reports))
-            for each in self.study.forecast_observations
+            observation.name: pool(self.study, panel, observation, self.origin, list(self.reports))
+            for observation in self.study.forecast_observations
         }

@@ -88,18 +88,21 @@ def panel_of(
     study: Study, reports: Mapping[str, Reports], origin: pd.Timestamp, end: pd.Timestamp
 ) -> Panel:
     """Of those locations and the others of their source, as they will be once they are complete."""
-    provisional = [each for each in study.forecast_observations if each.provisional]
+    provisional = [
+        observation for observation in study.forecast_observations if observation.provisional
+    ]
     last = origin if provisional or study.forecast_period == "month" else end
     panel = Panel.of(study, reports, last)
-    if len(days := panel[study.forecast_observation.name].filter(reports).dropna(how="all")):
+    days = panel[study.forecast_observation.name].filter(reports).dropna(how="all")
+    if len(days):
         panel = replace(panel, table=panel.table[: max(origin, days.index[-1])])
     if not provisional:
         return panel
     dataset, table = recent_dataset(study, next(iter(reports.values())), origin), panel.table.copy()
     dates, model = dataset.study.window.daily.dates, dataset.study.model
-    values = {name: np.array([[each.value]]) for name, each in model.parameters.items()}
+    values = {name: np.array([[parameter.value]]) for name, parameter in model.parameters.items()}
     for series in dataset.study.forecast_observations:
-        for step in (each for each in series.series_steps if each.provisional):
+        for step in (step for step in series.series_steps if step.provisional):
             shares = pd.Series(step.apply(np.ones((1, len(dates))), dates, values)[0], dates)
             shares = shares.where(shares >= LEAST_COMPLETE).reindex(table.index, fill_value=1.0)
             own = table.columns.get_level_values(0) == series.name

@@ -132,7 +132,8 @@ def _references(rows: pd.DataFrame, truth: Truth) -> tuple[Floats, Floats, Float
     observed = np.full(len(rows), np.nan)
     flat, seasonal = np.full((2, len(rows), len(LEVELS)), np.nan)
     for (target, location, origin), own in rows.groupby(KEYS[:3]):
-        if (counts := truth.get((target, location))) is None:
+        counts = truth.get((target, location))
+        if counts is None:
             continue
         dates = pd.DatetimeIndex(own["target_end_date"])
         observed[own.index] = counts.reindex(dates)

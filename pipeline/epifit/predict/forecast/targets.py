@@ -30,9 +30,9 @@ def targets_of(study: Study) -> dict[str, str]:
     found = {named.name: worded(named, _subject(named) or "case")}
     if target := study.forecast.target:
         found[named.name] = found[named.name].replace(f"{unit} {_subject(named) or 'case'}", target)
-    for each in others:
-        usual = worded(each, _subject(each) or bare(each.name))
-        found[each.name] = f"{unit} of {each.name}" if usual in found.values() else usual
+    for other in others:
+        usual = worded(other, _subject(other) or bare(other.name))
+        found[other.name] = f"{unit} of {other.name}" if usual in found.values() else usual
     return found
 
 

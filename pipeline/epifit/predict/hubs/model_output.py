@@ -37,7 +37,8 @@ def read_models(path: Path) -> Iterator[tuple[str, pd.DataFrame]]:
 def read_forecasts(paths: Iterable[Path]) -> pd.DataFrame:
     """Of one model, from all those files."""
     found = pd.concat(on_common_levels(forecasts_in(PlainTable.read(p)), str(p)) for p in paths)
-    if len(twice := found.index[found.index.duplicated()]):
+    twice = found.index[found.index.duplicated()]
+    if len(twice):
         raise EpifitError(f"two of the files forecast {twice[0][0]} in {twice[0][1]}. Keep one.")
     return on_common_levels(found, "each of the files")
 
@@ -49,7 +50,8 @@ def forecasts_in(table: PlainTable) -> pd.DataFrame:
     """
     if kind := next(filter(table.has, ("output_type", "type")), None):
         kinds = table.texts(kind).str.casefold()
-        if len(odd := kinds[~kinds.isin(_OUTPUT_TYPES)]):
+        odd = kinds[~kinds.isin(_OUTPUT_TYPES)]
+        if len(odd):
             problem = f"'{odd.iloc[0][:40]}' is no output type. Write {', '.join(_OUTPUT_TYPES)}."
             raise table.error(odd.index[0], problem)
         table = table.only(kinds == "quantile")
@@ -75,13 +77,16 @@ def forecasts_in(table: PlainTable) -> pd.DataFrame:
     else:
         rows["reference_date"] = ends - pd.to_timedelta(7 * rows["horizon"], unit="D")
     rows = rows[rows["horizon"].isin(HORIZONS) & rows["level"].isin(LEVELS.round(3))]
-    if len(twice := rows[rows.duplicated([*KEYS, "level"])]):
+    twice = rows[rows.duplicated([*KEYS, "level"])]
+    if len(twice):
         problem = "this quantile is given twice. Keep one model, and one group of people."
         raise table.error(twice.index[0], problem)
-    if len(negative := rows[rows["value"] < 0]):
+    negative = rows[rows["value"] < 0]
+    if len(negative):
         raise table.error(negative.index[0], "a count cannot be negative. Correct it.")
     found = rows.pivot(index=KEYS, columns="level", values="value")
-    if len(crossed := found[(found.ffill(axis=1).diff(axis=1) < -1e-6).any(axis=1)]):
+    crossed = found[(found.ffill(axis=1).diff(axis=1) < -1e-6).any(axis=1)]
+    if len(crossed):
         target, location, *_, end = crossed.index[0]
         problem = f"the quantiles of {target} in {location} for {end.date()} cross. Sort them."
         raise table.error(None, problem)
@@ -93,7 +98,8 @@ def truth_in(table: PlainTable) -> Truth:
     counts = table.numbers("value", "observation", "oracle_value")
     dates = table.dates("target_end_date", "date")
     keys = pd.concat([table.texts("target"), table.texts("location"), dates], axis=1)
-    if len(twice := keys[keys.duplicated()]):
+    twice = keys[keys.duplicated()]
+    if len(twice):
         raise table.error(twice.index[0], "this date is given twice. Keep its newest value.")
     return {
         (target, location): counts[own.index]
@@ -167,7 +173,8 @@ def comparison(
         allowed = set(theirs.index.unique("location"))
         names = {code_of(each, allowed): each for each in ours.index.unique("location")}
         theirs = theirs.rename(index=names, level="location")
-        if (theirs := theirs[theirs.index.isin(observed.index)]).empty:
+        theirs = theirs[theirs.index.isin(observed.index)]
+        if theirs.empty:
             _log.warning("%s has no forecast with a target, place and week of ours.", name)
             continue
         theirs, seen = on_common_levels(theirs, name), observed[theirs.index].to_numpy()

@@ -60,14 +60,15 @@ class Submission:
         self, ours: Sequence[str], tasks: Sequence[Task], origin: pd.Timestamp
     ) -> Iterator[tuple[str, Task]]:
         """By name, or where one target of the hub has all the words of ours."""
-        if unknown := self.choices.keys() - {"target"}.union(*(each.ids for each in tasks)):
+        if unknown := self.choices.keys() - {"target"}.union(*(task.ids for task in tasks)):
             raise ValidationError(f"it has no task id '{min(unknown)}'. Leave that --task out.")
-        theirs = dict.fromkeys(each.target for each in tasks if each.period)
+        theirs = dict.fromkeys(task.target for task in tasks if task.period)
         names = {name: name for name in ours if name in theirs}
         if chosen := self.choices.get("target"):
             names = {chosen if chosen in ours else ours[0]: chosen} if chosen in theirs else {}
         for name in () if names or chosen else ours:
-            if len(alike := [t for t in theirs if set(name.split()) <= set(t.split())]) == 1:
+            alike = [t for t in theirs if set(name.split()) <= set(t.split())]
+            if len(alike) == 1:
                 names[name] = alike[0]
         if not names:
             raise ValidationError(
@@ -79,7 +80,7 @@ class Submission:
         for name, target in names.items():
             if name != target:
                 _log.warning("'%s' is submitted as '%s'. Check that it is that.", name, target)
-            yield name, _nearest([each for each in tasks if each.target == target], origin)
+            yield name, _nearest([task for task in tasks if task.target == target], origin)
 
     def _rows(
         self, task: Task, forecasts: pd.DataFrame, origin: pd.Timestamp, ours: str
@@ -160,7 +161,8 @@ class Submission:
         if unknown := [name for name in names if name not in rows]:
             _log.warning("the hub has no code for %s: left out.", _listed(unknown))
         found = pd.DataFrame.from_dict(rows, "index", columns=["code", "population"])
-        if len(same := found.index[found["code"].duplicated(keep=False)]):
+        same = found.index[found["code"].duplicated(keep=False)]
+        if len(same):
             raise ValidationError(f"{_listed(same)} have the same code there. Keep one of them.")
         return found
 
@@ -179,7 +181,8 @@ def _nearest(tasks: Sequence[Task], origin: pd.Timestamp) -> Task:
 def _scales(task: Task, table: pd.DataFrame) -> pd.Series:
     """From counts to the hub's units, by location."""
     if per := _PER.search(task.units):
-        if len(lacking := table.index[~(table["population"] > 0)]):
+        lacking = table.index[~(table["population"] > 0)]
+        if len(lacking):
             raise ValidationError(
                 f"it wants {task.units}, and lacks the population of {_listed(lacking)}. Give "
                 "--locations with a table of location_name, location and population."
@@ -192,7 +195,7 @@ def _scales(task: Task, table: pd.DataFrame) -> pd.Series:
 
 def _with_outputs(task: Task, rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
     ours = [name for name in ("quantile", "median") if name in task.outputs]
-    required = [name for name, each in task.outputs.items() if each.is_required]
+    required = [name for name, output in task.outputs.items() if output.is_required]
     if lacking := (set(required) if ours else set(task.outputs)) - set(ours):
         raise ValidationError(
             f"it requires the output type {_listed(lacking)}. epifit gives quantiles and medians."
@@ -219,5 +222,5 @@ def _levels(output: OutputType, have: np.ndarray) -> list[float]:
 
 
 def _listed(values: Any) -> str:
-    names = sorted(f"'{each}'" if isinstance(each, str) else str(each) for each in values)
+    names = sorted(f"'{value}'" if isinstance(value, str) else str(value) for value in values)
     return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)

@@ -60,8 +60,8 @@ class Task:
             each for name, each in self.ids.items() if each.allowed and name != self.round_id
         ]
         own = all(value in self.ids[name].required for name, value in self.keys.items())
-        asked = any(each.is_required for each in self.outputs.values())
-        return own and asked and all(each.required for each in columns)
+        asked = any(output.is_required for output in self.outputs.values())
+        return own and asked and all(column.required for column in columns)
 
 
 def read_tasks(path: Path) -> list[Task]:

@@ -13,7 +13,7 @@ from epifit.core.errors import EpifitError
 from epifit.model import Model
 from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
 from epifit.predict.scenarios.scenario import BASELINE, Plan, distinctly_labelled
-from epifit.solver import Chance, Schedule, Status
+from epifit.solver import PathSeeds, Schedule, Status
 
 MOST_UNSOLVED = 0.01  # of the draws. More would bias the intervals.
 _MISSED = (
@@ -32,7 +32,7 @@ class Baseline:
     schedule: Schedule
     times: Floats
     rtol: float
-    chance: Chance | None = None  # of a stochastic model. Every scenario has the same
+    chance: PathSeeds | None = None  # of a stochastic model. Every scenario has the same
 
 
 def run_plans(
@@ -61,7 +61,8 @@ def run_plans(
         paths = outputs.solve(sets, baseline.times, baseline.rtol, schedule, baseline.chance)
         first = Schedule(schedule.cuts, schedule.levels[:1], schedule.growth[:1])
         missed = missed or outputs.simulator.misses_a_pulse(sets[:1], end, first)
-        if (unsolved := paths.statuses != Status.SOLVED).mean() > MOST_UNSOLVED:
+        unsolved = paths.statuses != Status.SOLVED
+        if unsolved.mean() > MOST_UNSOLVED:
             cause = Status(paths.statuses[unsolved][0]).explanation
             raise EpifitError(
                 f"'{plan.label}' cannot be solved: {cause}. Check its values and the model's rates."
@@ -76,14 +77,17 @@ def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -
     model.require_parameters(name for name in plan.names if name not in starts)
     if plan.start is not None and not 0 <= plan.start < baseline.times[-1]:
         raise EpifitError(f"'{plan.label}' starts outside the run. Move it, or run for longer.")
-    later = {each.name for f in (*model.formulas, *formulas.values()) for each in f.free_symbols}
+    later = {
+        symbol.name for f in (*model.formulas, *formulas.values()) for symbol in f.free_symbols
+    }
     for name in plan.names:
         if plan.dated and name not in later:
             raise EpifitError(
                 f"no rate uses {name}, so a change after the start would do nothing. "
                 "Change it from the start, or change another parameter."
             )
-    if not (kept := FlowRates(model).keep_direction(_changed_sets(baseline, plan))).all():
+    kept = FlowRates(model).keep_direction(_changed_sets(baseline, plan))
+    if not kept.all():
         where = f" in {(~kept).sum():,} of {len(kept):,} draws" * (len(kept) > 1)
         raise EpifitError(
             f"'{plan.label}' makes a flow negative{where}. Keep rates at 0 or more, and shares at "

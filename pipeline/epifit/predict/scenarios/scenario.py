@@ -71,7 +71,7 @@ def plans_of(
     if end is not None and end <= (start or 0):
         raise EpifitError(f"{name} ends before it starts. Give it a later end.")
     choices = {key: _numbers(key, v) for key, v in {**scenario.change, **scenario.multiply}.items()}
-    if np.prod([float(len(each)) for each in choices.values()]) > MAX_SCENARIOS:
+    if np.prod([float(len(choice)) for choice in choices.values()]) > MAX_SCENARIOS:
         raise EpifitError(f"{name} has over {MAX_SCENARIOS} combinations. Sweep fewer values.")
     subjects = {
         key: f"{key}(0) =" if key in compartments else f"{key} =" for key in scenario.change

@@ -28,7 +28,7 @@ from epifit.predict.scenarios.outcomes import (
 )
 from epifit.predict.scenarios.runs import Baseline, run_plans
 from epifit.predict.scenarios.scenario import Moment, Plan, Scenario, plans_of, require_plane
-from epifit.solver import Chance, Schedule
+from epifit.solver import PathSeeds, Schedule
 from epifit.study import DatedStudy
 from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.validation import as_day, first_day, in_reach, last_day
@@ -53,9 +53,12 @@ def simulate_model(
     model, end = with_counts(model), horizon(model, until)
     plans = [
         plan
-        for each in scenarios
+        for scenario in scenarios
         for plan in plans_of(
-            each, model_time(model, each.start), model_time(model, each.end), model.compartments
+            scenario,
+            model_time(model, scenario.start),
+            model_time(model, scenario.end),
+            model.compartments,
         )
     ]
     changes = [time for plan in plans for time in (plan.start or 0, plan.end) if 0 < time < end]
@@ -68,7 +71,7 @@ def simulate_model(
         edges = np.arange(steps_for(model, end, 1) + 2) / DAYS_IN[model.time_unit]
         drawn = times = np.union1d(edges[edges < end][:: -(-len(edges) // STEPS)], [end])
         seeds = np.random.default_rng(seed).integers(2**64, size=(RUNS, 1), dtype=np.uint64)
-        sets, chance = sets.repeat(RUNS, axis=0), Chance(edges, seeds)
+        sets, chance = sets.repeat(RUNS, axis=0), PathSeeds(edges, seeds)
     nothing = Schedule.steady(np.empty((len(sets), 0)))
     baseline = Baseline(model, sets, (), nothing, times, 1e-8, chance)
     results, notes = run_plans(baseline, plans, formulas)
@@ -114,11 +117,11 @@ def simulate_declared(posterior: Posterior) -> Outcomes | None:
     entry = study.what_if
     scenarios = [
         Scenario(
-            each.label, change=each.change, multiply=each.multiply,
-            start=each.start, end=each.end,
+            scenario.label, change=scenario.change, multiply=scenario.multiply,
+            start=scenario.start, end=scenario.end,
         )
-        for each in entry.scenarios
-        if in_reach(study, each)
+        for scenario in entry.scenarios
+        if in_reach(study, scenario)
     ]  # fmt: skip
     if not (scenarios or entry.outputs or entry.phase_plane):
         return None
@@ -148,8 +151,8 @@ def simulate_posterior(
             f"within {MAX_DAYS_AHEAD} days of {window.end.date()}."
         )
     dates = pd.date_range(window.start, end)
-    shown = {each.label: each.output for each in study.observations}
-    counted = any(each.cumulative for each in study.observations)
+    shown = {observation.label: observation.output for observation in study.observations}
+    counted = any(observation.cumulative for observation in study.observations)
     shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs], True)
     formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
     plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
@@ -169,7 +172,7 @@ def simulate_posterior(
     notes += _notes(posterior, plans, end)
     span = f"from {study.when(window.start)} to {study.when(end)}"
     notes += period_notes(results, len(shown), span)
-    series = {each.label: each.name for each in study.observations}
+    series = {observation.label: observation.name for observation in study.observations}
     runs = Runs(
         results,
         [series.get(label, label) for label in shown],
@@ -189,7 +192,8 @@ def _baseline(posterior: Posterior, times: Floats) -> Baseline:
     schedule = problem.actual_schedule(draws).cut_at([problem.study.window.times[-1]])
     schedule.growth[:, -1] = 0
     model, sets = with_counts(problem.study.model), problem.actual_sets(draws)
-    chance = (fitted := problem.chance(draws)) and replace(fitted, edges=times)
+    fitted = problem.chance(draws)
+    chance = fitted and replace(fitted, edges=times)
     return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING, chance)
 
 
@@ -223,16 +227,16 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
     if study.variations:
         notes.append(
             "Apart from the change, every scenario keeps the fitted course of "
-            f"{', '.join(each.name for each in study.variations)}. People do not react to fewer "
-            "cases, and no infection arrives from abroad, so the longer a scenario runs, the less "
-            "its figures deserve trust."
+            f"{', '.join(variation.name for variation in study.variations)}. People do not react "
+            "to fewer cases, and no infection arrives from abroad, so the longer a scenario "
+            "runs, the less its figures deserve trust."
         )
     changed = {name for plan in plans for name in plan.names}
     notes += [
-        f"A scenario changes the reporting of {each.label.lower()}. Fewer reports "
+        f"A scenario changes the reporting of {observation.label.lower()}. Fewer reports "
         "are not fewer infections: add the output 'infections' to see those."
-        for each in study.observations
-        if any(changed.intersection(step.parameters) for step in each.steps.values())
+        for observation in study.observations
+        if any(changed.intersection(step.parameters) for step in observation.steps.values())
     ]
     if end > study.window.end:
         notes.append(

@@ -29,7 +29,7 @@ def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
             cells["peak_time"] += ", or after the run"
         named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
         rows[output].append({"Scenario": label} | named)
-    tables = {output: pd.DataFrame(each).fillna("") for output, each in rows.items()}
+    tables = {output: pd.DataFrame(row).fillna("") for output, row in rows.items()}
     if len(outcomes.final_sizes):
         tables["Chance"] = pd.DataFrame(map(_of_chance, outcomes.extinction.to_dict("records")))
     return tables

@@ -63,13 +63,14 @@ class Backtest:
     crashed: bool = False
 
     def run(self, executor: Executor, unfinished: Path) -> None:
-        if not (origins := list(self._origins())) and not self.skipped:
+        origins = list(self._origins())
+        if not origins and not self.skipped:
             first, last = self.days[0].date(), self.days[-1].date()
             period = self.locations.study.forecast_period
             raise EpifitError(f"no {period} of the study ends from {first} to {last}. Widen them.")
-        needs = {each: self._fits_for(each) for each in origins}
+        needs = {origin: self._fits_for(origin) for origin in origins}
         fits = list(dict.fromkeys(each for own in needs.values() for each in own))
-        paths = {each: unfinished / f"{self._fingerprint(each)}.json" for each in fits}
+        paths = {fit: unfinished / f"{self._fingerprint(fit)}.json" for fit in fits}
         done: dict[object, Any] = {f: kept for f in fits if (kept := _kept(paths[f])) is not None}
         if done:
             _log.info("%d of %d fits are done already.", len(done), len(fits))
@@ -80,7 +81,8 @@ class Backtest:
         jobs |= {key: _pooled(members) for key, members in pools.items()}
         keys, per_process = list(jobs), 1 if self.sampled else WORTH_A_PROCESS
         for index, outcome in executor.run("Backtesting", list(jobs.values()), per_process):
-            done[key := keys[index]] = outcome
+            key = keys[index]
+            done[key] = outcome
             self.crashed |= isinstance(outcome, Crash)
             if isinstance(key, Origin) and not isinstance(outcome, Crash):
                 write_record(paths[key], {"series": outcome})
@@ -118,7 +120,9 @@ class Backtest:
         found: dict[str, dict[pd.Timestamp, Location]] = {name: {} for name in present}
         for vintage in vintages(self.vintages, sources, present, targets_of(study)):
             for name, reports in vintage.items():
-                if len(dates := (version := Location(present[name][0], reports)).reported):
+                version = Location(present[name][0], reports)
+                dates = version.reported
+                if len(dates):
                     found[name].setdefault(dates[-1], version)
         return {name: [own[day] for day in sorted(own)] for name, own in found.items()}
 
@@ -137,7 +141,7 @@ class Backtest:
         return BacktestOrigin(study, reports, origin.day, self.settings, self.sampled).run
 
     def _fingerprint(self, origin: Origin) -> str:
-        code = code_digest("forecasting.backtest")
+        code = code_digest()
         return origin.location.fingerprint(self.settings, code, origin.day, self.sampled)
 
     def _assemble(self, origin: Origin, pooled: Any, fitted: dict[pd.Timestamp, Any]) -> None:
@@ -176,7 +180,7 @@ def _pool_of(origin: Origin) -> object:
 
 
 def _pooled(origins: list[Origin]) -> Callable[[], Any]:
-    reports = {each.location.name: each.location.reports for each in origins}
+    reports = {origin.location.name: origin.location.reports for origin in origins}
     return PooledOrigin(origins[0].location.study, reports, origins[0].day).run
 
 
@@ -249,7 +253,8 @@ def _scored(
         for name, quantiles in each.members.items():
             members.setdefault(name, []).append(replace(each.forecast, quantiles=quantiles))
     others = [(name, wide(own)) for name, own in members.items() if len(members) > 1] + others
-    scores = score(ours := wide(made), _truth(backtest))
+    ours = wide(made)
+    scores = score(ours, _truth(backtest))
     tables = {
         "forecasts": model_output(made),
         "scores": scores,

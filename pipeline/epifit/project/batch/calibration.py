@@ -115,7 +115,8 @@ class Calibration:
         """The files of the study's folder, or why there are none."""
         study = self.location.study
         with TemporaryDirectory() as scratch:
-            layout = Layout.of(study.name, folder := Path(scratch))
+            folder = Path(scratch)
+            layout = Layout.of(study.name, folder)
             try:
                 ingest.run(study, layout, self.settings, self.location.reports)
                 run_stages(study, layout, AFTER_INGEST, self.settings)

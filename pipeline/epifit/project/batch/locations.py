@@ -91,7 +91,8 @@ def _all(study: Study, variant: Variant) -> list[str]:
             "--all-locations takes a publisher's countries. For a file, repeat --location."
         )
     *_, publisher = Sources([study], RAW.joinpath).refreshed().publishers.values()
-    if not (names := publisher.locations()) and (snapshot := publisher.store.latest()):
+    names = publisher.locations()
+    if not names and (snapshot := publisher.store.latest()):
         raise EpifitError(
             f"{snapshot.address} has no country, by name or by code. Name each with --location."
         )

@@ -91,7 +91,8 @@ def in_words(found: Record) -> Iterator[str]:
     yield f"Data from {start} to {end}."
     if rt := found["rt"]:
         yield f"Rt on {rt['date']}: {_estimate(rt)}."
-    if not (since := found["since"]):
+    since = found["since"]
+    if not since:
         yield "There is no earlier fit to compare with."
         return
     yield f"Against {since['release']}, with data from {' to '.join(since['window'])}:"
@@ -150,7 +151,8 @@ def _last_scores(study: Study, reports: Reports, releases: Sequence[Release]) ->
         if record and record["target"] == targets_of(study)[series.name]:
             made = Forecast.from_record(record)
             counts = reported_counts(series, reports.table, made.period, made.reference_date)
-            if len(scores := score(wide([made]), {(made.target, made.location): counts})):
+            scores = score(wide([made]), {(made.target, made.location): counts})
+            if len(scores):
                 dates = dict.fromkeys(["reference_date", "target_end_date"], str)
                 return scores.astype(dates).assign(period=made.period).to_dict("records")
     return []

@@ -39,12 +39,14 @@ SMALL_COUNT = 10  # from which any rise can be chance
 
 def stale(dataset: Dataset, today: pd.Timestamp, limits: RecalibrateSettings) -> Iterator[str]:
     """A window with a fixed end is a look at the past, and cannot grow old."""
-    if (end := dataset.study.window.end) > today:
+    end = dataset.study.window.end
+    if end > today:
         yield f"The data run to {end.date()}, which is after today, {today.date()}."
     if dataset.study.span.end is None:
-        for each in dataset.observed:
-            name, amounts = each.observation.name, each.by_date
-            if (age := (today - amounts.index[-1]).days) > limits.max_age_days:
+        for series in dataset.observed:
+            name, amounts = series.observation.name, series.by_date
+            age = (today - amounts.index[-1]).days
+            if age > limits.max_age_days:
                 yield (
                     f"The last usable count of {name} is of {amounts.index[-1].date()}, {age:,} "
                     f"days ago. recalibrate.max_age_days allows {limits.max_age_days}."
@@ -57,8 +59,8 @@ def implausible(
     revisions: Sequence[Revision],
     limits: RecalibrateSettings,
 ) -> Iterator[str]:
-    for each in dataset.observed:
-        name, amounts = each.observation.name, each.by_date
+    for series in dataset.observed:
+        name, amounts = series.observation.name, series.by_date
         usual = max(amounts.iloc[-1 - RECENT_PERIODS : -1].abs().max(), SMALL_COUNT)
         if amounts.iloc[-1] > limits.max_jump * usual:
             yield (

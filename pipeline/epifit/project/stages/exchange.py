@@ -55,8 +55,10 @@ def export(source: str, out: Path) -> None:
     elif out.suffix.lower() in (".yaml", ".yml"):
         files = {out: _as_model_file(source)}
     else:
-        require_expressible(study := load_study(source))
-        if not (reports := current_reports(study, refresh=False)):
+        study = load_study(source)
+        require_expressible(study)
+        reports = current_reports(study, refresh=False)
+        if not reports:
             raise EpifitError(f"{study.name} has no real data to export. {CONNECT}")
         files = {out / name: text for name, text in problem_files(select(study, reports)).items()}
     for path in filter(Path.exists, files):

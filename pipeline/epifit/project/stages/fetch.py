@@ -33,7 +33,7 @@ def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False)
     # DVC warns of an empty folder at every stage, and a study of a file downloads nothing.
     write_text(RAW / "README.txt", "Downloads, kept as they came by 'epifit fetch'.\n")
     sources = Sources(studies, RAW.joinpath).refreshed(accept_less=accept_less)
-    snapshots = {name: each.store.latest() for name, each in sources.publishers.items()}
+    snapshots = {name: publisher.store.latest() for name, publisher in sources.publishers.items()}
     for name, snapshot in snapshots.items():
         if snapshot:
             day = snapshot.retrieved[:10]

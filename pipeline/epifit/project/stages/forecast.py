@@ -16,7 +16,8 @@ _log = logging.getLogger(__name__)
 def run(study: Study, layout: Layout, settings: Settings) -> None:
     load_dataset(study, layout)  # which refuses the series of another version of the study
     outcomes: dict[str, SeriesForecast | str] = {}
-    if isinstance(recent := load_recent(study, layout), Recent):
+    recent = load_recent(study, layout)
+    if isinstance(recent, Recent):
         from epifit.predict.forecast.making import make_forecast  # slow to import
 
         outcomes = make_forecast(study, recent, settings)

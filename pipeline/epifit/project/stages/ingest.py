@@ -60,7 +60,8 @@ def run(study: Study, layout: Layout, settings: Settings, reports: Reports | Non
 def current_reports(study: Study, refresh: bool) -> Reports | None:
     """Without `refresh`, its publisher is tried only if there is no snapshot."""
     sources = Sources([study], RAW.joinpath).refreshed(always=refresh)
-    return (reports := sources.reports(study)) and sources.with_others(study, reports)
+    reports = sources.reports(study)
+    return reports and sources.with_others(study, reports)
 
 
 def acquire(study: Study, reports: Reports | None, settings: Settings) -> Dataset:

@@ -22,7 +22,7 @@ def profile_study(study: Study, layout: Layout, names: Sequence[str]) -> pd.Data
     posterior = stored_posterior(study, layout)
     fitted = posterior.fit.study
     unknowns = fitted.estimated if fitted.knots else fitted.unknowns
-    known = [each.name for each in unknowns if not each.assumed]
+    known = [unknown.name for unknown in unknowns if not unknown.assumed]
     for name in names:
         if name not in known:
             raise EpifitError(f"{study.name} has no '{name}' to profile. {suggest(name, known)}")

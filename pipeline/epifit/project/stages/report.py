@@ -70,7 +70,7 @@ def _load_results(study: Study, layout: Layout) -> Results:
         summary=summary,
         snapshot=download["snapshot"] and Snapshot(**download["snapshot"]),
         source_cautions=[Caution(*each) for each in download.get("cautions", ())],
-        by_series={each.observation.name: each for each in dataset.observed},
+        by_series={series.observation.name: series for series in dataset.observed},
         draws=draws,
         thin=int(attributes["thin"]),
         outdated=was_checked_weakly(attributes),

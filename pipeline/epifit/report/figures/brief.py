@@ -69,7 +69,8 @@ def brief(results: Results, findings: Findings, situation: Situation) -> bytes:
     with matplotlib.rc_context(style.SETTINGS | {"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", style.MISSING_GLYPH)
         for size in SIZES:
-            _lay_out(page := _Page(size), results, findings, situation)
+            page = _Page(size)
+            _lay_out(page, results, findings, situation)
             if page.y >= MARGIN / 2:
                 break
         content = io.BytesIO()

@@ -35,7 +35,7 @@ def curves(study: Study, by_date: pd.DataFrame, periods: pd.DataFrame) -> Figure
             _draw_series(axes, _of(periods, observation), literal(observation.label), line)
             axes.set_title(literal(observation.label), fontsize=9)
         return figure
-    columns = 2 if any(each.fitted_as_total for each in observations) else 1
+    columns = 2 if any(observation.fitted_as_total for observation in observations) else 1
     figure, rows = panels(len(observations), columns, 3.2)
     for observation, row in zip(observations, rows, strict=True):
         label, whole = literal(observation.label), _of(by_date, observation)
@@ -146,7 +146,11 @@ def _worst(study: Study, periods: pd.DataFrame, count: int) -> list[Observation]
     if len(study.observations) <= count or "residual" not in periods:
         return list(study.observations[:count])
     sizes = (periods["residual"] ** 2).groupby(periods["series"]).mean()
-    return [each for each in study.observations if each.name in sizes.nlargest(count).index]
+    return [
+        observation
+        for observation in study.observations
+        if observation.name in sizes.nlargest(count).index
+    ]
 
 
 def _of(table: pd.DataFrame, observation: Observation) -> pd.DataFrame:

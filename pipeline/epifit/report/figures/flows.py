@@ -84,7 +84,7 @@ def route_arrows(boxes: dict[str, Floats], labels: dict[Flow, str]) -> list[Arro
         else:
             end, base = (path[-1], path[0]) if flow.source else (path[0], path[-1])
             spots = (end + np.sign(np.round(end - base, 6)) * (size + 0.02))[None]
-        avoided = np.vstack([written, *(each for other, each in paths.items() if other != flow)])
+        avoided = np.vstack([written, *(path for other, path in paths.items() if other != flow)])
         clashes = [(np.abs(avoided - spot) < size + 0.04).all(axis=1).sum() for spot in spots]
         arrows.append(Arrow(flow, path, labels[flow], spots[int(np.argmin(clashes))]))
         written = np.vstack([written, arrows[-1].label_at + grid * size])

@@ -26,7 +26,9 @@ def fan_chart(
     else:
         figure, rows = style.panels(len(shown), 1, 3.2)
         cells = [axes for (axes,) in rows]
-    members = list(dict.fromkeys(name for each in by_series.values() for name in each.members))
+    members = list(
+        dict.fromkeys(name for one_series in by_series.values() for name in one_series.members)
+    )
     labels = {name: style.literal(labels.get(name, name)) for name in by_series}
     for (name, made), axes in zip(shown, cells, strict=True):
         _draw_fan(axes, made, members)

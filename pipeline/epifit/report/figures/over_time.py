@@ -13,7 +13,7 @@ from epifit.report.results import Results
 def rt_and_varying(results: Results) -> Figure | None:
     paths = [(str(name), rows) for name, rows in results.varying.groupby("parameter", sort=False)]
     if len(paths) > style.MOST_ROWS:  # those of the groups show in their Rt
-        shared = [each for each in paths if not results.study.model.strata.cell_of(each[0])]
+        shared = [path for path in paths if not results.study.model.strata.cell_of(path[0])]
         paths = shared or paths[: style.MOST_ROWS * (results.rt_by_group is None)]
     if results.last_rt:
         paths.insert(0, ("Effective reproduction number, Rt", results.rt))
@@ -46,8 +46,13 @@ def attack_rate(results: Results) -> Figure | None:
         return None
     figure, ((axes,),) = style.panels(1, 1, 3.2)
     _draw_path(axes, results.attack_rate, "Share ever infected")
-    names = [each.name for each in results.study.observations if each.output == ATTACK_RATE]
-    if len(surveys := results.periods[results.periods["series"].isin(names)]):
+    names = [
+        observation.name
+        for observation in results.study.observations
+        if observation.output == ATTACK_RATE
+    ]
+    surveys = results.periods[results.periods["series"].isin(names)]
+    if len(surveys):
         axes.plot(surveys["date"], surveys["observed"], "o", color=style.OBSERVED, label="Surveys")
     axes.set_ylim(0, min(1, axes.get_ylim()[1]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -48,7 +48,8 @@ def _starts(results: PetabResults) -> Figure | None:
     gaps, ranks = results.losses[order] - results.losses.min(), np.arange(len(order)) + 1
     kinds = ("Independent", style.POSTERIOR, True), ("From an earlier end", style.PRIOR, False)
     for label, colour, independent in kinds:
-        if (own := results.independent[order] == independent).any():
+        own = results.independent[order] == independent
+        if own.any():
             axes.plot(ranks[own], gaps[own], "o", ms=3, c=colour, label=label)
     axes.set_yscale("symlog", linthresh=SAME)
     axes.set(xlabel="Starts, best first", ylabel="Short of the best", ylim=(-SAME / 5, None))

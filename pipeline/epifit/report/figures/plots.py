@@ -82,4 +82,4 @@ def plot(result: object, title: str | None = None) -> Figure:
 def as_images(results: Mapping[str, tuple[object, str]]) -> dict[str, bytes]:
     """From each result with its title to PNG files' contents, as `images_of` gives them."""
     families_for(title for _, title in results.values())
-    return images_of({name: partial(plot, *each) for name, each in results.items()})
+    return images_of({name: partial(plot, *result) for name, result in results.items()})

@@ -137,7 +137,9 @@ def corner(results: Results) -> Figure:
     quantities = _quantities(results)
     most, side = (CORNER_SIZE // 2, 3.2) if style.is_narrow() else (CORNER_SIZE, 8)
     if len(quantities) > most:
-        quantities = _most_entangled([each for each in quantities if each.name in estimated], most)
+        quantities = _most_entangled(
+            [quantity for quantity in quantities if quantity.name in estimated], most
+        )
     size = max(1, len(quantities))
     figure, grid = style.fixed_grid(size, size, min(1.8, side / size), gaps=(0.1, 0.1))
     for row, vertical in enumerate(quantities):
@@ -170,7 +172,8 @@ def _quantities(results: Results, every_group: bool = False) -> list[_Quantity]:
     knots = {unknown.name for unknown in results.study.unknowns if unknown.smoothed}
     quantities = []
     for name, draws in results.draws.items():
-        seen[variable := strata.without(name, strata.groups)] += 1
+        variable = strata.without(name, strata.groups)
+        seen[variable] += 1
         if (
             name in knots
             or not np.isfinite(draws).all()
@@ -189,7 +192,9 @@ def _grid(results: Results, row_height: float) -> tuple[Figure, Iterator[tuple[_
     columns = min(2 if style.is_narrow() else COLUMNS, max(1, len(quantities)))
     rows = math.ceil(len(quantities) / columns) or 1
     figure, grid = style.fixed_grid(rows, columns, row_height, gaps=(0.75, 0.35))
-    return figure, ((each, figure.add_subplot(grid[at])) for at, each in enumerate(quantities))
+    return figure, (
+        (quantity, figure.add_subplot(grid[at])) for at, quantity in enumerate(quantities)
+    )
 
 
 def _most_entangled(quantities: list[_Quantity], most: int) -> list[_Quantity]:

@@ -31,7 +31,7 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
 
 def draw_figures(results: Results) -> dict[str, bytes]:
     study, scenarios = results.study, results.scenarios
-    labels = [each.label for each in study.observations]
+    labels = [observation.label for observation in study.observations]
     labels += list(map(str, scenarios.curves["scenario"].unique())) if scenarios else []
     families_for([study.title, *labels])  # before the work is shared out, to warn only once
 
@@ -45,7 +45,7 @@ def draw_fan_chart(study: Study, forecast_result: ForecastResult) -> dict[str, b
     def draw() -> Figure | None:
         return _finished(_fan_chart(study, forecast_result), study)
 
-    families_for([study.title, *(each.label for each in study.forecast_observations)])
+    families_for([study.title, *(observation.label for observation in study.forecast_observations)])
     return images_of({"forecast": draw})
 
 
@@ -58,5 +58,5 @@ def _finished(
 
 
 def _fan_chart(study: Study, result: ForecastResult) -> Figure | None:
-    labels = {each.name: each.label for each in study.observations}
+    labels = {observation.name: observation.label for observation in study.observations}
     return forecasts.fan_chart(result.made, labels, study.numbered_in) if result.made else None

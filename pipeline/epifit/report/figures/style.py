@@ -221,7 +221,8 @@ def finish(figure: Figure, title: str, simulated: bool = False, converged: bool 
             fontweight="bold", ha="center", va="center", rotation=12, in_layout=False,
         )  # fmt: skip
     for axes in figure.axes if is_narrow() else ():
-        if len(title := axes.get_title("left")) > 0.7 * letters:
+        title = axes.get_title("left")
+        if len(title) > 0.7 * letters:
             axes.set_title(textwrap.fill(title, int(0.7 * letters)))
     use_fonts(figure)
     return figure

@@ -163,8 +163,11 @@ def cautions(results: Results) -> Iterator[Finding]:
 
 @only_if(lambda results: bool(results.study.variations) and not results.simulated)
 def departures(results: Results) -> Iterator[Finding]:
-    for observation in (each for each in results.study.observations if each.is_flow):
-        if not (found := late_departure(results.by_series[observation.name].per_usual_period)):
+    for observation in (
+        observation for observation in results.study.observations if observation.is_flow
+    ):
+        found = late_departure(results.by_series[observation.name].per_usual_period)
+        if not found:
             continue
         day, is_jump = results.study.when(found.date), found.reported > found.predicted
         if observation.provisional and not is_jump:

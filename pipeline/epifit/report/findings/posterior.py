@@ -121,7 +121,9 @@ def _determined(results: Results, names: str, evidence: str) -> Finding:
             f"The narrow intervals of {names} lean on the smoothing.",
             f"{evidence} A less regular course of {listed(drifting)} would allow other values.",
         )
-    if results.few_infections or any(each.independent for each in results.study.observations):
+    if results.few_infections or any(
+        observation.independent for observation in results.study.observations
+    ):
         return Finding(Severity.CAUTION, f"The narrow intervals of {names} are in doubt.", evidence)
     claim = f"Given the model, the data determine {names}."
     return Finding(Severity.SOUND, claim, evidence, assumes_the_model=True)
@@ -267,7 +269,9 @@ def forecast(results: Results) -> Iterator[Finding]:
         claim, plain = "There is no forecast.", "The report gives the reason."
         yield Finding(Severity.CAUTION, claim, f"The reason: {obstacle}", in_plain_words=plain)
     elif forecast := results.forecast_result.forecast:
-        if (newest := results.leading.by_date.index[-1]) > (day := forecast.reference_date):
+        newest = results.leading.by_date.index[-1]
+        day = forecast.reference_date
+        if newest > day:
             first, later = map(results.study.when, (day, newest))
             unused = f"It starts from {first}, and does not use the count of {later}."
             claim = "The forecast is older than the latest count."
@@ -308,7 +312,9 @@ def small_outbreak(results: Results) -> Iterator[Finding]:
 
 
 def running_totals(results: Results) -> Iterator[Finding]:
-    if totals := [each.name for each in results.study.observations if each.independent]:
+    if totals := [
+        observation.name for observation in results.study.observations if observation.independent
+    ]:
         yield Finding(
             Severity.CAUTION,
             "The intervals are too narrow: running totals are fitted as if independent.",
@@ -325,10 +331,11 @@ WIDE = 0.25  # of the population
 
 @if_converged
 def attack_rate(results: Results) -> Iterator[Finding]:
-    if not (last := results.summary["attack_rate"]) or None in last.values():
+    last = results.summary["attack_rate"]
+    if not last or None in last.values():
         return
     study, low, high = results.study, last["q025"], last["q975"]
-    surveyed = any(isinstance(each.error, Binomial) for each in study.observations)
+    surveyed = any(isinstance(observation.error, Binomial) for observation in study.observations)
     between = " to ".join(dict.fromkeys([share(low), share(high)]))
     found = f"By {results.study.when(last['date'])} it is {between}, with 95% probability."
     if high - low > WIDE:

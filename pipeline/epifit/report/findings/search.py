@@ -125,7 +125,8 @@ def _peak(peak: dict[str, float]) -> str:
 @only_if(lambda results: results.converged)
 def contradiction(results: Results) -> Iterator[Finding]:
     fit, estimates = results.summary["fit"], results.summary["posterior"]["parameters"]
-    if not (names := fit["contradicts"]):
+    names = fit["contradicts"]
+    if not names:
         return
     point = fit["parameters"] | fit["reproduction_numbers"]
     apart = "; ".join(

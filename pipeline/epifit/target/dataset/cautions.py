@@ -12,7 +12,11 @@ MUCH, FEWEST = 0.1, 10  # of the window's counts, and in all
 def silence(study: Study, reports: Reports) -> Caution | None:
     """If the window reaches the zeros with which the publisher pads a place's series."""
     last = reports.table[
-        [each.column for each in study.required if each.column in reports.table]
+        [
+            observation.column
+            for observation in study.required
+            if observation.column in reports.table
+        ]
     ].last_valid_index()
     if reports.padded_to is None or last is None or last >= reports.padded_to:
         return None
@@ -28,20 +32,21 @@ def silence(study: Study, reports: Reports) -> Caution | None:
 
 def revision(study: Study, reports: Reports, previous: Reports) -> Caution | None:
     """If the window's counts are far from those of the download before."""
-    for each in study.required:
+    for observation in study.required:
         old, new = (
-            r.table.reindex(columns=[each.column]).squeeze(axis=1) for r in (previous, reports)
+            r.table.reindex(columns=[observation.column]).squeeze(axis=1)
+            for r in (previous, reports)
         )
         both = pd.concat({"old": old, "new": new}, axis=1, sort=True).dropna()
         end = study.span.end or new.index[-1]
         both = both.loc[study.span.start_for(end) : end]
         # By week, since a count that moves by a day changes no result.
-        counts = (both.diff() if each.reading == "total" else both).resample("7D").sum()
+        counts = (both.diff() if observation.reading == "total" else both).resample("7D").sum()
         changed, whole = (counts["new"] - counts["old"]).abs().sum(), counts["old"].abs().sum()
         if changed >= max(MUCH * whole, FEWEST):
             share = percent(changed / max(whole, 1))
             return Caution(
-                f"The source has revised its past {each.column} by {share}.",
+                f"The source has revised its past {observation.column} by {share}.",
                 f"From {both.index[0].date()} to {both.index[-1].date()}, the download before had "
                 f"{count(counts['old'].sum())} and this one has {count(counts['new'].sum())}. "
                 "Earlier results may differ for that reason alone.",

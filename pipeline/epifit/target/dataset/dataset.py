@@ -42,16 +42,16 @@ class Dataset:
         model = study.model.with_values(firsts | clock_values(study, window))
         driven = {name: read[name] for name in read if study.inputs[name].reading != "start"}
         dates, observed = dates_read(study.observations, series.table, window.dates), []
-        for each in study.observations:
-            with study.document.at("observe", each.name):
-                found = ObservedSeries.of(each, series.table, window.dates, dates)
+        for observation in study.observations:
+            with study.document.at("observe", observation.name):
+                found = ObservedSeries.of(observation, series.table, window.dates, dates)
                 observed.append(_with_steps_given_data(found, series, window))
-        observations = tuple(each.observation for each in observed)
+        observations = tuple(series.observation for series in observed)
         dated = replace(study, model=model, observations=observations).on_dates(window, driven)
         return cls(dated, series, tuple(observed))
 
     def __getitem__(self, name: str) -> ObservedSeries:
-        return next(each for each in self.observed if each.observation.name == name)
+        return next(series for series in self.observed if series.observation.name == name)
 
 
 def selection_of(study: Study) -> str:
@@ -70,7 +70,8 @@ def selection_of(study: Study) -> str:
 
 def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:
     observation, as_of = found.observation, None
-    if (age := age_series(observation.name)) in series.table:
+    age = age_series(observation.name)
+    if age in series.table:
         as_of = window.end + pd.Timedelta(days=series.table[age].max())
     shares = series.table.get(completeness_series(observation.name), pd.Series()).dropna()
     data = StepData(found.by_date, DAYS_IN[window.every], as_of, shares.tolist()[::-1])

@@ -67,7 +67,8 @@ def _rises(entry: Input, reported: pd.Series, window: Window) -> tuple[pd.Series
     if (reported.diff().loc[window.start :] < 0).any():
         notes.append(f"{entry.column} falls: earlier totals are lowered to the corrected one.")
     reported = reported[::-1].cummin()[::-1]
-    if (first := reported.index[0]) > window.start:
+    first = reported.index[0]
+    if first > window.start:
         if entry.blanks != "zero" and first > window.dates[1]:
             raise ValidationError(
                 f"'{entry.column}' begins on {first.date()}, after the window does. Add "
@@ -96,7 +97,8 @@ def _counts(entry: Input, reported: pd.Series, window: Window) -> pd.Series:
 
 
 def _stale(entry: Input, reported: pd.Series, window: Window) -> list[str]:
-    if window.end - (last := reported.index[-1]) <= STALE:
+    last = reported.index[-1]
+    if window.end - last <= STALE:
         return []
     return [f"{entry.column} was last reported on {last.date()}, and is held at that value."]
 

@@ -28,11 +28,13 @@ def on_their_weeks(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, lis
     for name in dict.fromkeys(each.column for each in weekly if study.span.every == "week"):
         names = [each for each in (name, below_series(name)) if each in table]
         rows = table[names].dropna(how="all")
-        if usual_gap(dates := rows.index) != 7:
+        dates = rows.index
+        if usual_gap(dates) != 7:
             continue
         shifts = (np.bincount(dates.day_of_week).argmax() - dates.day_of_week + 3) % 7 - 3
         moved = dates + pd.to_timedelta(shifts, unit="D")
-        if (off := moved != dates).any() and moved.is_unique:
+        off = moved != dates
+        if off.any() and moved.is_unique:
             table = pd.concat([table.drop(columns=names), rows.set_axis(moved)], axis=1, sort=True)
             pairs = (
                 f"{a.date()} for {b.date()}" for a, b in zip(dates[off], moved[off], strict=True)
@@ -105,7 +107,12 @@ def read_observed(
     _check_spacing(observation, column, values, window)
     if observation.zeros_are_missing and not observation.cumulative:
         values = values.where(values != 0)
-    reported = table[[each.column for each in study.from_source]].notna().to_numpy().any(axis=1)
+    reported = (
+        table[[observation.column for observation in study.from_source]]
+        .notna()
+        .to_numpy()
+        .any(axis=1)
+    )
     first = table.index[reported | column.notna().to_numpy()][0]
     series |= _readings(observation, column, values, window, first, notes)
     if breaks is not None and len(
@@ -173,7 +180,8 @@ def _readings(
         notes.append(
             f"The model runs from {window.start.date()}, and the data from {first.date()}."
         )
-    if (later := gaps & ~early).any() and not _is_sparse(observation, values, window):
+    later = gaps & ~early
+    if later.any() and not _is_sparse(observation, values, window):
         rule = "counted as zero" if observation.blanks_are_zero else "left out"
         notes.append(f"{heading} has no value on {later.sum()} of {len(values)} dates: {rule}.")
     if observation.blanks_are_zero:
@@ -224,7 +232,8 @@ def _leave_out(series: Columns, name: str, dates: pd.DatetimeIndex) -> None:
 
 def _left_out_by_date(observation: Observation, series: Columns, window: Window) -> list[str]:
     name, dates = observation.name, pd.DatetimeIndex(sorted(set(observation.left_out)))
-    if not len(dates := dates[(dates >= window.start) & (dates <= window.end)]):
+    dates = dates[(dates >= window.start) & (dates <= window.end)]
+    if not len(dates):
         return []
     if observation.cumulative:
         _leave_out(series, name, dates)
@@ -245,7 +254,8 @@ def _as_shares(
     positive = positive.dropna()
     given = table[error.trials] if isinstance(error.trials, str) else error.trials
     trials = pd.Series(given, positive.index, dtype=float)
-    if len(wrong := positive[~((trials >= positive) & (trials >= 1))]):
+    wrong = positive[~((trials >= positive) & (trials >= 1))]
+    if len(wrong):
         day, tested = wrong.index[0], trials[wrong.index[0]]
         raise ValidationError(
             f"on {day.date()}, {wrong.iloc[0]:g} are positive, and "
@@ -253,7 +263,8 @@ def _as_shares(
             + ". Correct the data, or name the right column.",
             *("error", "trials"),
         )
-    if len(shares := positive[(positive > 0) & (positive < 1)]):
+    shares = positive[(positive > 0) & (positive < 1)]
+    if len(shares):
         raise ValidationError(
             f"'{observation.column}' has {shares.iloc[0]:g} on {shares.index[0].date()}. Give the "
             "number who were positive, not their share.",
@@ -264,7 +275,8 @@ def _as_shares(
 
 def _unpad(name: str, totals: pd.Series) -> list[str]:
     """Blanks the padding of a weekly series, in place."""
-    if not len(padded := quality.padding(totals)):
+    padded = quality.padding(totals)
+    if not len(padded):
         return []
     totals[padded] = np.nan
     return [
@@ -307,7 +319,8 @@ def check_amounts(observation: Observation, table: pd.DataFrame, window: Window)
     """Refuses those that the error family cannot give, and notes those that are no counts."""
     series = ObservedSeries.of(observation, table, window.dates)
     counts, known = series.by_date, series.by_date - series.margins
-    if (impossible := observation.error.impossible(counts.to_numpy())).any():
+    impossible = observation.error.impossible(counts.to_numpy())
+    if impossible.any():
         first, family = counts.index[impossible][0], observation.error.family
         remedy = {
             "level": "Correct the data,",

@@ -47,7 +47,11 @@ def reported_dates(file: DataFile, reports: Reports, columns: list[str]) -> pd.D
 def earlier_versions(study: Study) -> list[Path]:
     """Return the earlier versions of its data file from which a study learns completeness."""
     folder = study.document.path.parent
-    patterns = {folder / each.snapshots for each in study.observations if each.snapshots}
+    patterns = {
+        folder / observation.snapshots
+        for observation in study.observations
+        if observation.snapshots
+    }
     found = {path for pattern in patterns for path in pattern.parent.glob(pattern.name)}
     return sorted(path for path in found if path.is_file())
 

@@ -36,10 +36,10 @@ class Panel:
         reports = _with_others(reports)
         days = pd.date_range(end=last, periods=LONGEST.days, name="date")
         columns = {
-            (each.name, location): counts
-            for each in study.forecast_observations
+            (observation.name, location): counts
+            for observation in study.forecast_observations
             for location in sorted(reports)
-            if np.isfinite(counts := _by_day(each, reports[location], days)).any()
+            if np.isfinite(counts := _by_day(observation, reports[location], days)).any()
         }
         names = pd.MultiIndex.from_tuples(list(columns), names=["series", "location"])
         table = pd.DataFrame(np.array([*columns.values()]).reshape(-1, len(days)).T, days, names)
@@ -55,8 +55,8 @@ class Panel:
     @property
     def digest(self) -> str:
         parts = self.table, self.populations
-        numbers = [sha256(each.to_numpy().tobytes()).hexdigest() for each in parts]
-        return digest_of(numbers, [list(axis) for each in parts for axis in each.axes])
+        numbers = [sha256(part.to_numpy().tobytes()).hexdigest() for part in parts]
+        return digest_of(numbers, [list(axis) for part in parts for axis in part.axes])
 
     def save(self, path: Path) -> None:
         """The populations are its first row."""
@@ -75,7 +75,8 @@ class Panel:
 
 
 def _with_others(reports: Mapping[str, Reports]) -> dict[str, Reports]:
-    if (others := next(iter(reports.values())).others) is None:
+    others = next(iter(reports.values())).others
+    if others is None:
         return dict(reports)
     found = {place: Reports(others[place], "", "") for place in others.columns.unique(0)}
     # Whether a location's last zeros were taken for padding depends on its later reports.

@@ -67,7 +67,7 @@ def _revised(table: PlainTable, present: Present, targets: Mapping[str, str]) ->
     rows = rows.assign(location=rows["location"].map(names)).sort_values("as_of", kind="stable")
     if not set(present).intersection(names.values()):
         raise table.error(None, f"no row is of {', '.join(present)}. Check the locations.")
-    fitted = sorted({each.column for each in study.forecast_observations})
+    fitted = sorted({observation.column for observation in study.forecast_observations})
     sizes = _populations(present, names.values())
     for as_of in rows["as_of"].unique():
         known = rows[rows["as_of"] <= as_of]
@@ -124,8 +124,10 @@ def _revisions(
     if table.has("target"):
         # A target's values are new counts, whichever the study reads.
         columns = {
-            targets[each.name]: each.column if each.summed else counterpart(each.column)
-            for each in study.forecast_observations
+            targets[observation.name]: observation.column
+            if observation.summed
+            else counterpart(observation.column)
+            for observation in study.forecast_observations
         }
         values = table.numbers("value", "observation")
         rows = keys.assign(column=table.texts("target").map(columns), value=values)
@@ -138,8 +140,10 @@ def _revisions(
     leading = study.forecast_observation.column
     if not rows["column"].isin([leading, counterpart(leading)]).any():
         raise table.error(None, f"it has nothing that the study forecasts. Give it {needed}.")
-    if len(early := rows[rows["as_of"] < rows["date"] - pd.Timedelta(days=31)]):
+    early = rows[rows["as_of"] < rows["date"] - pd.Timedelta(days=31)]
+    if len(early):
         raise table.error(early.index[0], "its as_of is before its date. Check the two headings.")
-    if len(twice := rows[rows.duplicated(["as_of", "location", "column", "date"])]):
+    twice = rows[rows.duplicated(["as_of", "location", "column", "date"])]
+    if len(twice):
         raise table.error(twice.index[0], "this date has two values as of one day. Keep one.")
     return rows

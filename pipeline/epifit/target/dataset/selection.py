@@ -35,9 +35,10 @@ def usable_periods(observation: Observation, table: pd.DataFrame, window: Window
 
 
 def require_enough(study: Study, table: pd.DataFrame, window: Window) -> None:
-    sizes = [usable_periods(each, table, window) for each in study.required]
+    sizes = [usable_periods(observation, table, window) for observation in study.required]
     for observation, size in zip(study.required, sizes, strict=True):
-        if size < (least := 1 if max(sizes) >= MIN_PERIODS else MIN_PERIODS):
+        least = 1 if max(sizes) >= MIN_PERIODS else MIN_PERIODS
+        if size < least:
             raise study.document.error(
                 ("observe", observation.name),
                 f"a fit needs {least} usable period{'s' * (least > 1)} of '{observation.column}', "
@@ -121,33 +122,37 @@ def select(study: Study, reports: Reports) -> Dataset:
     try:
         return _select(study, reports)
     except EpifitError as error:
-        if not (stopped := silence(study, reports)):
+        stopped = silence(study, reports)
+        if not stopped:
             raise
         raise EpifitError(f"{' '.join(stopped)} What is left cannot be fitted: {error}") from None
 
 
 def _select(study: Study, reports: Reports) -> Dataset:
     document, table = study.document, reports.table
-    optional = [each.column for each in study.from_source if each.optional]
+    optional = [observation.column for observation in study.from_source if observation.optional]
     optional += [each.column for each in study.inputs.values() if each.optional]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
     _check_columns(study, table)
     table, moves = on_their_weeks(study, table)
-    fitted = [each.column for each in study.required]
+    fitted = [observation.column for observation in study.required]
     with document.at("window"):
         reported = table.reindex(columns=[*fitted, *map(below_series, fitted)])
         window = _window(study, reported, fitted, reports.padded_to)
-    newest = {each.name: table[each.column].last_valid_index() for each in study.from_source}
+    newest = {
+        observation.name: table[observation.column].last_valid_index()
+        for observation in study.from_source
+    }
     table = table.loc[: window.end]  # all that follows is blind to the future
     columns: dict[str, pd.Series] = {}
     notes = [*reports.notes, *moves]
     if study.span.start is not None and window.start > study.span.start:
         notes.append(f"The data begin late, so the window starts on {window.start.date()}.")
     notes += [
-        f"The step of {each.name} on {day.date()} is after the data, and plays no part."
-        for each in study.variations
-        if isinstance(each, Steps)
-        for day in each.days
+        f"The step of {variation.name} on {day.date()} is after the data, and plays no part."
+        for variation in study.variations
+        if isinstance(variation, Steps)
+        for day in variation.days
         if day > window.end
     ]
     for observation in study.from_source:
@@ -226,12 +231,12 @@ def _check_columns(study: Study, table: pd.DataFrame) -> None:
                     (section, name, "column"),
                     f"the data have no column '{column}'. {suggest(column, table)}",
                 )
-    for each in study.from_source:
-        if each.trials_column and each.trials_column not in table:
+    for observation in study.from_source:
+        if observation.trials_column and observation.trials_column not in table:
             raise study.document.error(
-                ("observe", each.name, "error", "trials"),
-                f"the data have no column '{each.trials_column}'. "
-                f"{suggest(each.trials_column, table)}",
+                ("observe", observation.name, "error", "trials"),
+                f"the data have no column '{observation.trials_column}'. "
+                f"{suggest(observation.trials_column, table)}",
             )
 
 

@@ -106,11 +106,15 @@ def _covers(study: Study, reports: Reports, fallback: Reports | None) -> bool:
         return False
     earliest = study.span.start_for(end) if study.span.length else start
     step = pd.Timedelta(days=DAYS_IN[study.span.every])
-    for each in study.required:
-        dates = reports.table[each.column].loc[start:end].dropna().index.union([earliest, end])
+    for observation in study.required:
+        dates = (
+            reports.table[observation.column].loc[start:end].dropna().index.union([earliest, end])
+        )
         silent = dates.to_series().diff().max() > max(LONGEST_SILENCE, 1.5 * step)
         rival = (
-            fallback and study.span.end is None and fallback.table[each.column].last_valid_index()
+            fallback
+            and study.span.end is None
+            and fallback.table[observation.column].last_valid_index()
         )
         if silent or (rival and rival > end + LONGEST_SILENCE):
             return False
@@ -119,7 +123,7 @@ def _covers(study: Study, reports: Reports, fallback: Reports | None) -> bool:
 
 def _differences(study: Study, preferred: Reports, fallback: Reports) -> list[str]:
     notes, both = [], f"{preferred.origin.upper()} and {fallback.origin.upper()}"
-    for name in dict.fromkeys(each.column for each in study.from_source):
+    for name in dict.fromkeys(observation.column for observation in study.from_source):
         if has_values(preferred, name) and has_values(fallback, name):
             gaps = (
                 (preferred.table[name] - fallback.table[name])
@@ -191,7 +195,8 @@ class Sources:
     def reports(self, study: Study) -> Reports | None:
         """None if it has no real data."""
         own, reports = own_reports(study) if study.data_file else None, None
-        for name in reversed(names := publishers_of(study)):
+        names = publishers_of(study)
+        for name in reversed(names):
             try:
                 found = self.publishers[name].read(study.data, study.columns)
                 reports = found if name == names[-1] else preferring(study, found, reports)
@@ -207,7 +212,7 @@ class Sources:
             return None
         fitted = names[-1] if reports.origin in names[1:] else "".join(names[:1])
         publisher = None if own else self.publishers[fitted]
-        if any(each.snapshots is not None for each in study.observations):
+        if any(observation.snapshots is not None for observation in study.observations):
             reports = replace(reports, earlier=_earlier(study, publisher))
         return _with_cautions(study, reports, publisher) if publisher else reports
 
@@ -215,10 +220,13 @@ class Sources:
         """With all the locations of its source, if its forecast learns from them."""
         if not study.needs_panel:
             return reports
-        columns = sorted({POPULATION, *(each.column for each in study.forecast_observations)})
+        columns = sorted(
+            {POPULATION, *(observation.column for observation in study.forecast_observations)}
+        )
         source = study.data_file or self.publishers[publishers_of(study)[-1]]
         entry = study.data.model_copy(update={"location": None})
-        if (key := repr([entry, columns])) not in self._others:
+        key = repr([entry, columns])
+        if key not in self._others:
             self._others[key] = None
             with suppress(EpifitError, ValidationError):  # it can do without
                 self._others[key] = source.everywhere(study.data, columns)

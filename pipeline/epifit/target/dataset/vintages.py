@@ -40,7 +40,7 @@ def estimated_completeness(
     shares = shares[: max(1, np.sum(shares < COMPLETE))]
     return shares, (
         f"By {len(earlier)} earlier snapshots, the newest {window.every}s of {observation.column} "
-        f"are {', '.join(f'{each:.0%}' for each in shares[:7])}{', ...' * (len(shares) > 7)} "
+        f"are {', '.join(f'{share:.0%}' for share in shares[:7])}{', ...' * (len(shares) > 7)} "
         "complete. " + _spread_in_words(spread)
     )
 

@@ -76,7 +76,8 @@ class Equations:
             if re.search(r"\blog\s*\([^()]*,", text):  # tools differ on which is the base
                 raise ValidationError("log() has a base. Write log(x) / log(base).")
             text = re.sub(r"\blog2\s*\(", "log(2, ", text)
-            if (node := libsbml.parseL3FormulaWithSettings(text, settings)) is None:
+            node = libsbml.parseL3FormulaWithSettings(text, settings)
+            if node is None:
                 raise ValidationError(f"cannot read the formula '{text}'. Check its brackets.")
             return parse(self._symbols.formula(node, name), names)
 
@@ -102,10 +103,12 @@ class Equations:
 
     def _take_parameters(self, symbols: Symbols) -> None:
         for identifier, row in self._tables.parameters.items():
-            value = row.number("upperBound") if (given := nominal(row)) is None else given
+            given = nominal(row)
+            value = row.number("upperBound") if given is None else given
             if not libsbml.SyntaxChecker.isValidSBMLSId(identifier):
                 raise row.error("parameterId", "use a letter, then letters, digits or _.")
-            if (element := symbols.elements.get(identifier)) is None:
+            element = symbols.elements.get(identifier)
+            if element is None:
                 symbols.elements[identifier] = self._add(identifier, value)
             elif identifier in symbols.rules or not isinstance(element, libsbml.Parameter):
                 raise row.error(
@@ -129,7 +132,8 @@ class Equations:
         value, given = (symbols.unused(f"{identifier}_{each}") for each in ("set", "is_set"))
         symbols.elements |= {name: self._add(name, 0.0) for name in (value, given)}
         choice = libsbml.parseL3Formula(f"piecewise({value}, {given} > 0, 0)")
-        if (assignment := symbols.starts.get(identifier)) is None:
+        assignment = symbols.starts.get(identifier)
+        if assignment is None:
             assignment = self._sbml.createInitialAssignment()
             assignment.setSymbol(identifier)
             otherwise = self._own_start(symbols, identifier)

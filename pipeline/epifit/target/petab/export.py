@@ -85,17 +85,18 @@ def _lacking(study: Study) -> Iterator[str]:
         "pooling": study.pools,
         "'uncertain' values": any(each.assumed for each in (*study.declared, *study.noise)),
     }
-    for each in study.observations:
+    for observation in study.observations:
         features |= {
-            f"'{key}' ({each.name})": s in each.series_steps for key, s in each.steps.items()
+            f"'{key}' ({observation.name})": s in observation.series_steps
+            for key, s in observation.steps.items()
         }
-        features[f"attack rate ({each.name})"] = each.output.has(ATTACK_RATE)
-        by_period = each.is_flow if study.by_least_squares else each.cumulative
-        features[f"counts by period ({each.name})"] = by_period
+        features[f"attack rate ({observation.name})"] = observation.output.has(ATTACK_RATE)
+        by_period = observation.is_flow if study.by_least_squares else observation.cumulative
+        features[f"counts by period ({observation.name})"] = by_period
         if not study.by_least_squares:
-            family = each.error.family
+            family = observation.error.family
             features[f"{family} errors"] = family not in _TRANSFORMATIONS
-            features[f"autocorrelation ({each.name})"] = each.autocorrelation != 0
+            features[f"autocorrelation ({observation.name})"] = observation.autocorrelation != 0
     unknowns = (*study.declared, *study.noise) if study.objective == "posterior" else ()
     for prior in (unknown.prior for unknown in unknowns):
         features[f"{prior.family} prior"] = prior.family not in _PRIORS
@@ -117,8 +118,8 @@ def _in_time(study: DatedStudy) -> tuple[dict[sympy.Symbol, sympy.Expr], Model]:
         model.rewritten(changes),
         parameters={**model.parameters, **{u.name: Parameter(value=u.start) for u in later}},
         vocabulary={
-            name: each if name in model.parameters else each.xreplace(changes)
-            for name, each in model.vocabulary.items()
+            name: symbol if name in model.parameters else symbol.xreplace(changes)
+            for name, symbol in model.vocabulary.items()
         },
     )
 

@@ -66,15 +66,17 @@ class PetabProblem(Target):
         self._equations = equations = Equations(tables)
         self.model, rows = equations.model, tables.measurements
         self.estimated = [Estimated.of(r) for r in tables.parameters.values() if is_estimated(r)]
-        self.unknowns = [each.unknown for each in self.estimated]
-        self.informed = {at: each for at, each in enumerate(self.estimated) if not each.flat}
+        self.unknowns = [parameter.unknown for parameter in self.estimated]
+        self.informed = {
+            at: parameter for at, parameter in enumerate(self.estimated) if not parameter.flat
+        }
         self.observables = [self._known(row, "observableId", tables.observables) for row in rows]
         self.times = np.array([row.number("time", infinite=True) for row in rows])
         self.measured = np.array([row.number("measurement") for row in rows])
-        kinds = [tables.observables[each] for each in self.observables]
-        scales = [each.choice("observableTransformation", [*LOGARITHMS]) for each in kinds]
+        kinds = [tables.observables[observable] for observable in self.observables]
+        scales = [kind.choice("observableTransformation", [*LOGARITHMS]) for kind in kinds]
         self._bases = np.array([LOGARITHMS[scale] for scale in scales])
-        errors = [each.choice("noiseDistribution", ["normal", "laplace"]) for each in kinds]
+        errors = [kind.choice("noiseDistribution", ["normal", "laplace"]) for kind in kinds]
         self.laplace = np.array(errors) == "laplace"
         self._check_rows()
         self._changes = {name: [*self._changes_of(row)] for name, row in tables.conditions.items()}
@@ -97,7 +99,7 @@ class PetabProblem(Target):
 
     def nominal_values(self) -> Floats:
         """`[1, unknown]`"""
-        rows = [self.tables.parameters[each.name] for each in self.unknowns]
+        rows = [self.tables.parameters[unknown.name] for unknown in self.unknowns]
         for row in (row for row in rows if nominal(row) is None):
             raise row.error("nominalValue", "it is empty. Give one, or leave out --nominal.")
         return np.array([[nominal(row) for row in rows]], dtype=float)
@@ -163,13 +165,14 @@ class PetabProblem(Target):
         for (mean, spread), rows in self._formulas:
             formulas.append(self._filled(mean, rows))
             for row in rows:
-                if (filled := self._filled(spread, [row])[0]).is_Symbol and not self.laplace[row]:
+                filled = self._filled(spread, [row])[0]
+                if filled.is_Symbol and not self.laplace[row]:
                     own[filled.name].append(row)
                 else:
                     formulas.append(filled)
         excluded = _names(formulas) | self._in_dynamics
         excluded |= {v for own in self._changes.values() for _, v in own if isinstance(v, str)}
-        names = [self._parameter(each.name) for each in self.unknowns]
+        names = [self._parameter(unknown.name) for unknown in self.unknowns]
         return {
             column: np.array(own[name])
             for column, name in enumerate(names)
@@ -184,7 +187,8 @@ class PetabProblem(Target):
     def _states(self, sets: Floats, times: Floats, rtol: float) -> Floats:
         """Those that are read, by `[state, point, time]`."""
         found = np.empty((max(len(self._read), 1), len(sets), len(times)))
-        if (finite := np.isfinite(times)).any():
+        finite = np.isfinite(times)
+        if finite.any():
             times = times[finite]
             times = times + AFTER_EVENTS * bool(self.model.events) * np.maximum(times, 1)
             found[:, :, : len(times)] = self._simulator.solve(sets, times, rtol).curves
@@ -202,11 +206,13 @@ class PetabProblem(Target):
         ]:
             curves = self._settler.solve(sets[waiting], np.array([0.53, 1]) * end, rtol / 10).curves
             found = np.full((len(curves), len(sets)), np.nan) if found is None else found
-            earlier, sizes = curves[:count, :, 0], np.abs(later := curves[:count, :, 1])
+            later = curves[:count, :, 1]
+            earlier, sizes = curves[:count, :, 0], np.abs(later)
             moving = np.abs(later - earlier) > 10 * rtol * (sizes + 1e-4 * sizes.max(axis=0))
             still = ~moving.any(axis=0)
             found[:, waiting[still]] = curves[:, still, 1]
-            if not len(waiting := waiting[~still]):
+            waiting = waiting[~still]
+            if not len(waiting):
                 break
         assert found is not None
         return found
@@ -228,7 +234,8 @@ class PetabProblem(Target):
 
     def _value(self, row: Row, column: str, cell: str) -> float | str:
         """A number, or the name of a parameter."""
-        if (number := as_number(cell)) is not None:
+        number = as_number(cell)
+        if number is not None:
             return number
         if cell in self.tables.parameters:
             return self._parameter(cell)
@@ -252,7 +259,7 @@ class PetabProblem(Target):
         experiments, places = list[_Experiment](), np.zeros((2, len(self.times)), dtype=int)
         for number, (pair, own) in enumerate(rows.items()):
             times, moments = np.unique(self.times[own], return_inverse=True)
-            earlier = sum(len(each.times) for each in experiments)
+            earlier = sum(len(experiment.times) for experiment in experiments)
             places[0, own], places[1, own] = number, earlier + moments
             experiments.append(_Experiment(*pair, times))
         return experiments, places
@@ -284,7 +291,7 @@ class PetabProblem(Target):
         )
 
     def _placeholders(self, formula: sympy.Expr) -> list[str]:
-        names = sorted(each.name for each in formula.free_symbols)
+        names = sorted(symbol.name for symbol in formula.free_symbols)
         return [n for n in names if PLACEHOLDER.fullmatch(n) and n not in self.model.parameters]
 
     def _filling(self, placeholder: str, place: int) -> float | str:
@@ -301,7 +308,7 @@ class PetabProblem(Target):
         fillings = {tuple(self._filling(name, row) for name in names) for row in rows}
         terms = ([symbol(v) if isinstance(v, str) else sympy.S(v) for v in own] for own in fillings)
         return sympy.Tuple(
-            *(formula.xreplace(dict(zip(map(symbol, names), each, strict=True))) for each in terms)
+            *(formula.xreplace(dict(zip(map(symbol, names), term, strict=True))) for term in terms)
         )
 
     def _check_rows(self) -> None:
@@ -313,10 +320,11 @@ class PetabProblem(Target):
 
     @staticmethod
     def _known(row: Row, column: str, known: dict[str, Row]) -> str:
-        if (name := row.cells[column]) not in known:
+        name = row.cells[column]
+        if name not in known:
             raise row.error(column, f"'{name}' is not in its table. {suggest(name, known)}")
         return name
 
 
 def _names(formulas: Iterable[sympy.Expr]) -> set[str]:
-    return {each.name for formula in formulas for each in formula.free_symbols}
+    return {symbol.name for formula in formulas for symbol in formula.free_symbols}

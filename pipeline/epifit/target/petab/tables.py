@@ -60,7 +60,8 @@ class Row:
 
     def choice(self, column: str, choices: Sequence[str]) -> str:
         """The first of them, if the cell is empty."""
-        if (cell := self[column] or choices[0]) not in choices:
+        cell = self[column] or choices[0]
+        if cell not in choices:
             raise self.error(column, f"found '{cell}'. {suggest(cell, choices)}")
         return cell
 
@@ -95,12 +96,14 @@ class Tables:
                 f"epifit reads PEtab problems of version 1, and found {version or 'none'}. Give "
                 "the problem's own YAML file, in version 1.",
             )
-        entry = (index := document.parse(_Index)).problems[0]
+        index = document.parse(_Index)
+        entry = index.problems[0]
 
         def rows(kind: str, files: list[str]) -> list[Row]:
             return [row for file in files for row in _rows(path.parent / file, _COLUMNS[kind])]
 
-        if not (measurements := rows("measurement", entry.measurement_files)):
+        measurements = rows("measurement", entry.measurement_files)
+        if not measurements:
             raise document.error(("problems", 0, "measurement_files"), "no rows. Add the data.")
         return cls(
             _by_id(rows("parameter", index.parameter_file), "parameterId"),
@@ -125,7 +128,8 @@ def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
 def _rows(path: Path, required: list[str]) -> Iterator[Row]:
     headings, rows = headed_rows(path, "\t")
     for name in (*required, *filter(None, headings)):
-        if (count := headings.count(name)) != 1:
+        count = headings.count(name)
+        if count != 1:
             raise EpifitError(
                 f"{path}, line 1: {count or 'no'} columns are headed '{name}'. Give it one, "
                 "and separate the columns by tabs."
@@ -138,9 +142,11 @@ def _rows(path: Path, required: list[str]) -> Iterator[Row]:
 def _by_id(rows: list[Row], column: str) -> dict[str, Row]:
     found: dict[str, Row] = {}
     for row in rows:
-        if not (name := row.cells[column]):
+        name = row.cells[column]
+        if not name:
             raise row.error(column, "it is empty. Give it a name.")
-        if (first := found.setdefault(name, row)) is not row and first.cells != row.cells:
+        first = found.setdefault(name, row)
+        if first is not row and first.cells != row.cells:
             raise row.error(column, f"'{name}' was given on line {first.line}. Remove one of them.")
     return found
 
@@ -187,7 +193,8 @@ class Estimated:
 
 
 def is_estimated(row: Row) -> bool:
-    if (cell := row["estimate"].lower()) in ("true", "false"):
+    cell = row["estimate"].lower()
+    if cell in ("true", "false"):
         return cell == "true"
     if as_number(cell) not in (0, 1):
         raise row.error("estimate", f"found '{row['estimate']}'. Write 1 or 0.")
@@ -212,7 +219,9 @@ def _prior(row: Row, purpose: str, scale: str, lower: float, upper: float) -> Pr
         first, second = given
         if family == "uniform":
             low, high = (math.exp(base * each) if base else each for each in given)
-            if (lower := max(lower, low)) >= (upper := min(upper, high)):
+            lower = max(lower, low)
+            upper = min(upper, high)
+            if lower >= upper:
                 raise ValidationError("this prior lies outside the bounds. Move one of them.")
             return Prior.parse("log_uniform" if base else family, lower, upper)
         if base:

@@ -56,7 +56,7 @@ class ForecastOrigin:
         scores = np.vstack([scores, -scores])  # antithetic, which steadies the median
         near = laplace.prior.values(laplace.mode + LINEAR * laplace.axes)
         near = np.vstack([fit.full_point, near])
-        if any(each.susceptible is not None for each in fit.study.knots):
+        if any(knot.susceptible is not None for knot in fit.study.knots):
             scores = scores[_with_enough_susceptible(fit, _extrapolated(near, scores), rng)]
         values = laplace.prior.values(laplace.mode + scores @ laplace.axes)
         return cls(values, *(_extrapolated(each, scores) for each in _ends(fit, model, near)))
@@ -65,9 +65,9 @@ class ForecastOrigin:
 def projected(study: DatedStudy) -> list[Observation]:
     """The series that the model can forecast: flows that are fitted by the forecast's period."""
     return [
-        each
-        for each in study.forecast_observations
-        if each.is_flow and study.span.describe(each.period) == study.forecast_period
+        observation
+        for observation in study.forecast_observations
+        if observation.is_flow and study.span.describe(observation.period) == study.forecast_period
     ]
 
 
@@ -80,7 +80,9 @@ def last_seen(study: DatedStudy) -> pd.Timestamp:
 
 def _with_enough_susceptible(fit: Fit, values: Floats, rng: np.random.Generator) -> Integers:
     """Rows, resampled by the penalty for too few. The curvature at the mode does not show it."""
-    weights = np.nan_to_num(np.exp(-(fit.problem.expected(values).shortages ** 2).sum(axis=1) / 2))
+    weights = np.nan_to_num(
+        np.exp(-(fit.problem.expected(values).susceptible_penalty ** 2).sum(axis=1) / 2)
+    )
     return resampled(weights + 1e-100, len(values), rng)
 
 
@@ -105,7 +107,7 @@ def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, F
     states = model.simulator.stepper(sets, RTOL)(start, schedule, daily[-1])
     amounts = fit.problem.expected_amounts(values, RTOL)
     totals = model.solve(values, RTOL, daily).curves[: len(projected(model.study))]
-    last = np.column_stack([each[:, -1] for each in amounts])
+    last = np.column_stack([amount[:, -1] for amount in amounts])
     return states, last, np.diff(totals).swapaxes(0, 1)
 
 
@@ -160,7 +162,7 @@ class Projector(Predictor):
         study = problem.study
         assert study.forecast is not None and study.transmission is not None
         self._entry, self._problem, self._series = study.forecast, problem, projected(study)
-        outputs = [each.output for each in self._series]
+        outputs = [one_series.output for one_series in self._series]
         super().__init__(study, [*outputs, *rt_formulas(study.model)])
         self._rate = self.schedule.names.index(study.transmission.name)
 
@@ -236,7 +238,8 @@ def forecast(
             else:
                 origin = ForecastOrigin.approximated(fit, projector, rng)
             counts, draws = projector.project(origin, rng), len(origin.values)
-    if (solved := min(map(len, counts.values())) / draws) < MIN_SOLVED:
+    solved = min(map(len, counts.values())) / draws
+    if solved < MIN_SOLVED:
         raise EpifitError(
             f"the model cannot be solved beyond {day} for {1 - solved:.0%} of the draws. "
             "Check its rates."

@@ -50,7 +50,8 @@ def median_regression(examples: Examples) -> Floats:
 
     It has no intercept: that would learn the drift of the last wave, and carry it into the next.
     """
-    if (count := examples.count) < FEWEST_FOR_REGRESSION:
+    count = examples.count
+    if count < FEWEST_FOR_REGRESSION:
         raise EpifitError(
             f"it needs {FEWEST_FOR_REGRESSION} past periods to learn from, and has {count}."
         )
@@ -88,11 +89,13 @@ def error_scales(examples: Examples, errors: Floats, used: Flags) -> Floats:
     for horizon in range(len(HORIZONS)):
         own = used[..., horizon]
         ratios = np.clip(np.abs(errors[own, horizon]) / scales[own, horizon], 0.02, OUTLIER)
-        factors = np.full(own.shape, ratios.mean() if (count := len(ratios)) else 1.0)
+        count = len(ratios)
+        factors = np.full(own.shape, ratios.mean() if count else 1.0)
         if count >= FEWEST_ERRORS:
             fitted = GammaRegressor(alpha=PRIOR_SLOPES / count, solver="newton-cholesky", tol=1e-3)
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                fitted.fit(rows := seen[own], ratios, examples.weights[own])  # they may be alike
+                rows = seen[own]
+                fitted.fit(rows, ratios, examples.weights[own])  # they may be alike
             within = np.clip(seen, rows.min(axis=0), rows.max(axis=0))
             factors = np.exp(within @ fitted.coef_ + fitted.intercept_)
         scales[..., horizon] *= (count * factors + PRIOR_SCALE) / (count + PRIOR_SCALE)
@@ -131,12 +134,14 @@ def boosted_regression(examples: Examples) -> Floats:
     For the periods that it has learnt from it gives the regression's medians, since its own errors
     there would flatter its spread. It does not see the `common` predictors, which name the date.
     """
-    if (count := examples.count) < FEWEST_FOR_BOOSTING:
+    count = examples.count
+    if count < FEWEST_FOR_BOOSTING:
         raise EpifitError(
             f"it needs {FEWEST_FOR_BOOSTING} past periods over all locations, and has {count}."
         )
     medians, known = median_regression.medians(examples), examples.known
-    scales = error_scales(examples, errors := examples.changes - medians, known)
+    errors = examples.changes - medians
+    scales = error_scales(examples, errors, known)
 
     def rows(chosen: Flags) -> Floats:
         period, location, horizon = chosen.nonzero()
@@ -144,7 +149,8 @@ def boosted_regression(examples: Examples) -> Floats:
         return np.column_stack([*seen, examples.recurring[chosen], medians[chosen], horizon])
 
     # scikit-learn's own binning of weighted rows takes longer than the boosting.
-    edges = np.quantile(training := rows(known), np.arange(1, BINS) / BINS, axis=0).T
+    training = rows(known)
+    edges = np.quantile(training, np.arange(1, BINS) / BINS, axis=0).T
 
     def binned(values: Floats) -> Floats:
         return np.column_stack(list(map(np.searchsorted, edges, values.T))).astype(float)
