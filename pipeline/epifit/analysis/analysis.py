@@ -1,4 +1,8 @@
-"""All the analyses of one model, each worked out when it is first asked for."""
+"""The `Analysis` of one model, which `epifit.analyse` returns.
+
+It gathers the other modules of this layer behind one object. Each result is computed when it is
+first asked for.
+"""
 
 import math
 from collections.abc import Mapping
@@ -57,25 +61,28 @@ SMALL = 30  # compartments
 
 @dataclass(frozen=True, eq=False)
 class Threshold:
-    """Where one parameter alone brings R to 1.
+    """The value at which one parameter alone brings R to 1.
 
     Attributes:
-        value: In the parameter's unit.
-        controlled: "below" or "above": the side of it on which R is less than 1.
+        parameter: The parameter's name.
+        present: Its present value.
+        value: The value at which R is 1, in the parameter's unit.
+        controlled: "below" or "above": the side of that value on which R is less than 1.
+        curve: R, by the parameter's value.
     """
 
     parameter: str
     present: float
     value: float
     controlled: Literal["below", "above"]
-    curve: pd.Series = field(repr=False)  # R, by the parameter's value
+    curve: pd.Series = field(repr=False)
 
 
 class Analysis(Displayed):
-    """What follows from a model's equations, at its values as they are.
+    """The results that follow from a model's equations, at its declared values.
 
-    Attributes:
-        model: The model.
+    Args:
+        model: The model. It is kept as the attribute `model`.
     """
 
     def __init__(self, model: Model) -> None:
@@ -95,20 +102,21 @@ class Analysis(Displayed):
 
     @property
     def label(self) -> str:
-        """What to call the reproduction number."""
+        """The name to show for the reproduction number. It says which flows were turned off."""
         if not self._spontaneous:
             return "R"
+        label = f"R with {' and '.join(self.flows_off)} off"
         switched = ", ".join(f"{name} = 0" for name in switches(self.model))
-        return f"R with {' and '.join(self.flows_off)} off" + f" ({switched})" * bool(switched)
+        return f"{label} ({switched})" if switched else label
 
     @property
     def flows_off(self) -> list[str]:
-        """Those that infect with nobody infected, and so rule out a disease-free state."""
+        """The flows that infect even when nobody is infected. R is computed without them."""
         return [str(flow) for flow in self._spontaneous]
 
     @cached_property
     def reproduction_number(self) -> float:
-        """R = ρ(F·V⁻¹), once the uninfected have settled."""
+        """R = ρ(F·V⁻¹), once the uninfected population has reached its steady state."""
         return float(self._numbers.as_given(self._values)[0])
 
     @property
@@ -118,17 +126,19 @@ class Analysis(Displayed):
 
     @property
     def reproduction_numbers(self) -> dict[str, float]:
-        """Those that the model file declares."""
+        """The reproduction numbers that the model file declares, by name."""
         return {name: float(values[0]) for name, values in self._numbers(self._values).items()}
 
     @cached_property
     def equations(self) -> list[Equation]:
-        """The model's, each with `text` and `latex`."""
+        """The model's differential equations, each with the attributes `text` and `latex`."""
         return written_equations(self.model)
 
     @cached_property
     def formula(self) -> list[Equation]:
-        """R, then the disease-free values that it uses. Empty if it was left to numbers."""
+        """The formula of R, followed by the disease-free values that it uses. Empty if none was
+        found.
+        """
         form = self._closed_form
         if form.formula is None:
             return []
@@ -137,7 +147,10 @@ class Analysis(Displayed):
 
     @cached_property
     def checks(self) -> list[Check]:
-        """Of boundedness and positivity, each with subject, verdict, passed and detail."""
+        """The checks that the population is bounded and that no compartment can go negative.
+
+        Each has the attributes subject, verdict, passed and detail.
+        """
         return [*check_populations(self.model), check_positivity(self.model)]
 
     @cached_property
@@ -150,10 +163,10 @@ class Analysis(Displayed):
 
     @cached_property
     def endemic(self) -> list[Equilibrium]:
-        """The endemic equilibria: the stable ones first, and among those the most infected."""
+        """The endemic equilibria. Stable ones come first, and among those the most infected."""
         states = endemic_states(self._dynamics)
         found = [self._dynamics.equilibrium(state, self._values[0]) for state in states]
-        return sorted(found, key=lambda each: each.stability != "stable")
+        return sorted(found, key=lambda equilibrium: equilibrium.stability != "stable")
 
     @cached_property
     def elasticities(self) -> pd.Series:
@@ -162,17 +175,17 @@ class Analysis(Displayed):
 
     @cached_property
     def notes(self) -> list[str]:
-        """What must be known to read the rest."""
+        """The sentences that a reader needs in order to read the other results correctly."""
         numbers = self.reproduction_number, self.at_start
         found = [*cautions(self._dynamics, self.label, *numbers, self.disease_free)]
         found += readings_apart(self._numbers, self._values)
         return [*found, *filter(None, [self._closed_form.note])]
 
     def threshold(self, parameter: str) -> Threshold | None:
-        """The value at which R is 1. None if there is none.
+        """Return the value of one parameter at which R is 1, or None if there is no such value.
 
         Args:
-            parameter: The name of the one that is changed.
+            parameter: The name of the parameter to change.
         """
         self.model.require_parameters([parameter])
         found = critical_values(self.model, self._numbers.as_given, parameter, self._values)
@@ -187,11 +200,11 @@ class Analysis(Displayed):
         return Threshold(parameter, present, value, side, curve[self._flows.keep_direction(sets)])
 
     def bifurcation(self, parameter: str | None = None) -> Bifurcation:
-        """The equilibria and their stability, as one parameter takes R through 1.
+        """Return the equilibria and their stability, as one parameter takes R through 1.
 
         Args:
-            parameter: Its name. By default the transmission rate, or else a multiplier of all
-                infection.
+            parameter: The parameter's name. By default it is the transmission rate, or else a
+                factor on all infections.
         """
         model = self._threshold_model
         scaling = (name for name in model.parameters if scales_transmission(model, name))
@@ -213,16 +226,16 @@ class Analysis(Displayed):
         draws: int = DRAWS,
         seed: int = 1,
     ) -> Sensitivity:
-        """Partial rank correlations and Sobol indices, of R or of an output.
+        """Return the partial rank correlations and the Sobol indices of R, or of an output.
 
         Args:
             output: A formula of the model's names. By default, R.
-            measure: Of the output: "peak", "peak_time", "final" or "total".
+            measure: What to take from the output: "peak", "peak_time", "final" or "total".
             until: The end of the output's run, in the model's time unit. By default, a year.
             ranges: The parameters to vary, each uniform between two ends: `{"beta": (0.4, 0.6)}`.
             spread: Without `ranges`, all parameters vary by this share of their values.
-            draws: The size of the Latin hypercube.
-            seed: Of the draws.
+            draws: The number of parameter sets in the Latin hypercube.
+            seed: The random seed of the draws.
         """
         measured: Measure
         if output is None:
@@ -246,14 +259,16 @@ class Analysis(Displayed):
         draws: int = DRAWS,
         seed: int = 1,
     ) -> StabilityDraws:
-        """The equilibria's stability over ranges. The disease-free one has spontaneous flows off.
+        """Return the stability of the equilibria, over ranges of the parameters.
+
+        For the disease-free equilibrium, the flows in `flows_off` are turned off.
 
         Args:
             ranges: The parameters to vary, each uniform between two ends: `{"beta": (0.4, 0.6)}`.
             spread: Without `ranges`, all parameters vary by this share of their values.
-            draws: The size of the Latin hypercube. Of the default, a model of over 30 compartments
-                takes only a part, since each draw costs more.
-            seed: Of the draws.
+            draws: The number of parameter sets in the Latin hypercube. With the default number, a
+                model of over 30 compartments uses fewer, because each set costs more.
+            seed: The random seed of the draws.
         """
         model, varied = self.model, Ranges.of(self.model, spread, ranges)
         sets = varied.sets(varied.latin_hypercube(draws, seed))
@@ -286,10 +301,8 @@ class Analysis(Displayed):
         return closed_form(self._threshold_model, self.reproduction_number)
 
 
-# A model with a user's own values.
-
-
 def with_overrides(model: Model, values: Mapping[str, float]) -> Model:
+    """Return the `model` with a user's own `values`, or raise an error if they are not possible."""
     values = model.strata.for_members(values)
     model.require_parameters(values)
     for name, value in values.items():

@@ -1,4 +1,7 @@
-"""The bifurcation diagram: equilibria and their stability, as one parameter changes."""
+"""The bifurcation diagram: a model's equilibria and their stability, as one parameter changes.
+
+It shows whether infection can persist below R = 1, which is called a backward bifurcation.
+"""
 
 from dataclasses import dataclass
 from itertools import takewhile
@@ -20,16 +23,19 @@ TOO_FEW = 1e-3  # as a share of the most infected: too near R = 1 to see, or to 
 
 @dataclass(frozen=True, eq=False)
 class Bifurcation:
-    """How endemic states branch off at R = 1.
+    """The way in which the endemic states branch off at R = 1.
 
     Attributes:
-        parameter: The one that changes.
-        direction: "forward", "backward", "undecided" (a = 0) or "none".
-        reason: Why there is none.
+        parameter: The name of the parameter that changes.
+        present: Its present value.
+        direction: "forward", "backward", "undecided" (if a = 0) or "none".
+        reason: If the direction is "none", the reason.
         critical: The parameter's value at R = 1.
-        a: Castillo-Chavez and Song's coefficient. It is positive in a backward bifurcation.
-        b: Their other one.
-        diagram: A row for each point: kind, value, R, infected and stable.
+        a: The coefficient a of Castillo-Chavez and Song (2004). It is positive in a backward
+            bifurcation.
+        b: Their coefficient b.
+        diagram: A row for each point, with the columns kind, value, R, infected and stable.
+        counted: Whom the column `infected` counts. Of several populations, it is the first.
     """
 
     parameter: str
@@ -40,7 +46,7 @@ class Bifurcation:
     a: float = np.nan
     b: float = np.nan
     diagram: pd.DataFrame | None = None
-    counted: str = ""  # whom `infected` counts: of several populations, the first
+    counted: str = ""
 
     @property
     def lowest_endemic(self) -> float:
@@ -51,7 +57,13 @@ class Bifurcation:
 
 
 def bifurcation(model: Model, measure: Measure, parameter: str, critical: float) -> Bifurcation:
-    """`measure` gives R, which is 1 at the `critical` value. The model has no spontaneous flows."""
+    """Return the bifurcation of a `model` that has no spontaneous flows.
+
+    Args:
+        measure: A function from parameter sets to R.
+        parameter: The name of the parameter to change.
+        critical: Its value at R = 1.
+    """
     present = model.parameters[parameter].value
     if not critical > 0:
         return Bifurcation(parameter, present, "none", f"no positive {parameter} makes R = 1")

@@ -1,4 +1,8 @@
-"""Checks of a model, and the cautions that go with its analysis."""
+"""Checks that a model is well posed, and the cautions that go with its analysis.
+
+A model is well posed if its population is bounded and no compartment can go negative. Where algebra
+cannot show that, many trial states are tested.
+"""
 
 import math
 from collections.abc import Iterator
@@ -18,27 +22,34 @@ from epifit.model.next_generation import importing_flows
 from epifit.model.notation import as_text
 from epifit.model.populations import populations
 
-# Whether a model is well posed: its population bounded, and no compartment able to go negative.
-
 PROBES = 2000
 ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Check:
-    subject: str  # "population" or "positivity"
+    """The result of one check.
+
+    Attributes:
+        subject: "population" or "positivity".
+        verdict: A few words, such as "conserved".
+        passed: Whether the model is well posed in this respect.
+        detail: The evidence, in a sentence.
+    """
+
+    subject: str
     verdict: str
     passed: bool
     detail: str
 
 
 def check_populations(model: Model) -> list[Check]:
-    """One for each group of compartments that flows join."""
+    """Return a check that the total is bounded, for each population of the `model`."""
     return [_check_population(model, group) for group in populations(model)]
 
 
 def check_positivity(model: Model) -> Check:
-    """A compartment stays at or above zero if its net change is never negative when it is empty."""
+    """Return the check that no compartment of the `model` loses people when it is empty."""
     rates_in, values, faults = FlowRates(model), model.default_parameters(), []
     probes = probe_states(model, PROBES)
     for index, name in enumerate(model.compartments):
@@ -79,7 +90,7 @@ def _fate(model: Model, group: list[str]) -> tuple[str, str]:
     size = start[np.isin(model.compartments, living)].sum()
     slopes = [change.diff(symbol(name)) for name in living]
     inflow = change.xreplace({symbol(name): sympy.S.Zero for name in living})
-    if all(each.is_number for each in (inflow, *slopes)):
+    if all(term.is_number for term in (inflow, *slopes)):
         verdict, detail = _affine_fate(float(inflow), np.array(slopes, dtype=float), size)
     elif _shrinks_when_large(model, living):
         verdict = "bounded"
@@ -91,7 +102,9 @@ def _fate(model: Model, group: list[str]) -> tuple[str, str]:
 
 
 def _affine_fate(inflow: float, slopes: Floats, size: float) -> tuple[str, str]:
-    """For a total that changes by inflow + Σ slope·compartment."""
+    """Return the verdict and its detail, for a total that changes by inflow + Σ
+    slope·compartment.
+    """
     loss = -slopes.max(initial=-np.inf)
     if loss > 0 and np.allclose([*slopes, -inflow / (size or 1)], -loss, rtol=1e-9, atol=0):
         return "conserved", f"stays at {size:,.10g}, where births balance deaths"
@@ -124,7 +137,15 @@ def _shrinks_when_large(model: Model, group: list[str]) -> bool:
 def cautions(
     dynamics: Dynamics, label: str, number: float, first: float, free: Equilibrium | None
 ) -> Iterator[str]:
-    """Given R with its `label`, R at the start (`first`), and the disease-free state."""
+    """Yield the sentences that a reader must know before using an analysis.
+
+    Args:
+        dynamics: The model as a dynamical system.
+        label: The name of the reproduction number.
+        number: R in the steady state.
+        first: R in the initial state.
+        free: The disease-free equilibrium, if there is one.
+    """
     model = dynamics.model
     yield from implausibility(first)
     if importing := importing_flows(model):
@@ -172,7 +193,11 @@ def cautions(
 
 
 def readings_apart(numbers: ReproductionNumbers, values: Floats) -> Iterator[str]:
-    """Where a declared number is not the threshold of the disease-free state."""
+    """Yield a sentence for each declared number that differs from its value in the long run.
+
+    Args:
+        values: One parameter set, by `[1, parameter]`.
+    """
     long_run = numbers(values, numbers.as_given)
     for name, (number,) in numbers(values).items():
         if not math.isclose(number, long_run[name][0], rel_tol=1e-6) and math.isfinite(number):

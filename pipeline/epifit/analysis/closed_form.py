@@ -1,6 +1,7 @@
-"""R as a formula. Each symbolic step is sized up first, and left to numbers if it would run long.
+"""The reproduction number as a formula, for models that are small enough.
 
-Size, not a clock, decides: the same model gives the same formula on every machine.
+The size of each symbolic step is estimated first, and a step that would take long is left to
+numbers. No clock is used, so a model gives the same formula on every computer.
 """
 
 import math
@@ -28,11 +29,17 @@ MAX_LENGTH = 700  # operations in a formula that is still worth reading
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """`formula` is None if R has none. `where` gives the disease-free values that it uses."""
+    """The formula of R.
+
+    Attributes:
+        formula: The formula, or None if none was found.
+        where: The disease-free values that the formula uses.
+        note: What was left to numbers, and why.
+    """
 
     formula: sympy.Expr | None
     where: Mapping[sympy.Symbol, sympy.Expr] = field(default_factory=dict)
-    note: str = ""  # what was left to numbers, and why
+    note: str = ""
 
 
 class _TooHard(Exception):
@@ -40,7 +47,9 @@ class _TooHard(Exception):
 
 
 def closed_form(model: Model, value: float) -> ClosedForm:
-    """For a model with no spontaneous flows. The formula is checked against `value`."""
+    """Return the formula of R for a `model` with no spontaneous flows, checked against its
+    `value`.
+    """
     infected = transmitting(model)
     try:
         if len(infected) > MAX_INFECTED:
@@ -88,7 +97,7 @@ def _needed(
 
 
 def _generation_matrix(new: sympy.Matrix, transitions: sympy.Matrix) -> sympy.Matrix:
-    """F·V⁻¹ among the compartments that new infections enter. The rest of it has no say."""
+    """Return F·V⁻¹ over the compartments that new infections enter. The rest cannot affect R."""
     entered = [row for row in range(new.rows) if any(new[row, :])]
     stays = sympy.zeros(new.rows, len(entered))
     for block in _blocks(transitions):
@@ -133,7 +142,7 @@ def _irreducible_radius(
 def _steady_state(
     model: Model, state: InfectionFreeState, steady: bool, point: Mapping[sympy.Symbol, sympy.Expr]
 ) -> dict[sympy.Symbol, sympy.Expr]:
-    """Each compartment in terms of the parameters, and of those before it."""
+    """Return each disease-free value, in terms of the parameters and of the values before it."""
     start, unknowns = uninfected_start(model), [symbol(name) for name in state.names]
     if not steady:
         return {unknown: start[unknown.name] for unknown in unknowns}
@@ -148,7 +157,9 @@ def _steady_state(
         matrix, right = -slopes[block, block], inflows[block, :] + slopes[block, :] * known
         if all(sympy.expand(sum(matrix[:, column])) == 0 for column in range(len(block))):
             # Nobody leaves these, so their total is all that their population began with.
-            group = next(each for each in populations(model) if state.names[block[0]] in each)
+            group = next(
+                members for members in populations(model) if state.names[block[0]] in members
+            )
             matrix[0, :] = sympy.ones(1, len(block))
             right[0] = sympy.Add(*(start[name] for name in group if name in start))
         for row, (solved,) in zip(block, _solved(matrix, right), strict=True):
@@ -159,7 +170,7 @@ def _steady_state(
 
 
 def _blocks(matrix: sympy.Matrix) -> list[list[int]]:
-    """Groups of rows that depend on each other, each after those that it depends on."""
+    """Return the groups of rows that depend on each other, each after those that it depends on."""
     if not matrix.rows:
         return []
     linked = np.array([[entry != 0 for entry in row] for row in matrix.tolist()])
@@ -183,7 +194,7 @@ def _solved(matrix: sympy.Matrix, right: sympy.Matrix) -> list[list[sympy.Expr]]
 
 
 def _tidy(formula: sympy.Expr) -> sympy.Expr:
-    """The shortest of a few ways to write it."""
+    """Return the shortest of a few ways to write the formula."""
     if sympy.count_ops(formula) > MAX_LENGTH:
         return formula
     fraction = sympy.together(formula)
@@ -194,7 +205,7 @@ def _tidy(formula: sympy.Expr) -> sympy.Expr:
 
 
 def _terms(formula: sympy.Expr) -> int:
-    """At most how many there would be, multiplied out."""
+    """Return an upper limit on the number of terms that the formula has once multiplied out."""
     if formula.is_Add:
         return sum(map(_terms, formula.args))
     if formula.is_Pow and formula.exp.is_Rational:

@@ -1,4 +1,8 @@
-"""The effective reproduction number Rt, overall and by group."""
+"""The effective reproduction number Rt and the growth rate, overall and by group.
+
+Rt is the number of cases that one present case would cause, if everything stayed as it is at the
+time t. It is the spectral radius of F·V⁻¹ in the state at that time.
+"""
 
 import math
 
@@ -18,15 +22,16 @@ from epifit.model.next_generation import current_generation_matrices
 from epifit.model.parts import Labels, parts_of, strata_apart
 from epifit.model.strata import bare, indexed
 
-# Rt: the cases that one of the present cases would cause, if all stayed as it is at time t.
-
 WEAK_LINK = 0.01  # of the infections that a case causes
 # A loop through a vector or through water may be weak one way only because its units are.
 LEAST_OF_THE_WHOLE = 0.95
 
 
 def rt_formulas(model: Model) -> list[sympy.Expr]:
-    """The entries of F and V, then the infected, for a simulator. None without infection."""
+    """Return the formulas from which Rt follows: the entries of F and V, and then the infected.
+
+    The list is empty for a `model` without infection.
+    """
     if not any(flow.infection for flow in model.flows):
         return []
     new, transitions, names = current_generation_matrices(model)
@@ -34,10 +39,11 @@ def rt_formulas(model: Model) -> list[sympy.Expr]:
 
 
 def rt_from(entries: Floats) -> Floats:
-    """From the values of `rt_formulas`, along the first axis.
+    """Return Rt from `entries`, which has the values of `rt_formulas` along its first axis.
 
-    Where all the infected types infect each other, it is ρ(K). Otherwise they fall into classes,
-    such as strains or districts, and it is the mean of their numbers, weighted by new infections.
+    Where all the types of infected people infect each other, Rt is ρ(F·V⁻¹). Otherwise they fall
+    into classes, such as strains or districts. Rt is then the mean of the classes' numbers,
+    weighted by their new infections.
     """
     size, rows = math.isqrt(len(entries) // 2), entries.reshape(len(entries), -1).T
     new, transitions = rows[:, :-size].reshape(-1, 2, size, size).swapaxes(0, 1)
@@ -66,7 +72,9 @@ def growth_rate_from(entries: Floats) -> Floats:
 
 
 def _by_class(generation: Floats, incidence: Floats, whole: Floats) -> Floats:
-    """A case counts for ρ(K) of its own class, and for those whom it infects in the others."""
+    """Return the mean offspring: ρ(K) of a case's own class, plus those whom it infects in
+    others.
+    """
     reach = reachable(generation > WEAK_LINK * generation.sum(axis=1, keepdims=True))
     together = reach & reach.mT
     if together.all():
@@ -87,16 +95,23 @@ def _by_class(generation: Floats, incidence: Floats, whole: Floats) -> Floats:
 
 
 class DeclaredNumbers:
-    """Those that a study's model declares. `sets` are `[set, parameter]`."""
+    """The reproduction numbers that a study's `model` declares.
+
+    If its groups never meet, each group has its own numbers, from small matrices.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model, self._parts = model, parts_of(model) if strata_apart(model) else []
         self._numbers = [
-            ReproductionNumbers(each) for each in [p.model for p in self._parts] or [model]
+            ReproductionNumbers(part) for part in [p.model for p in self._parts] or [model]
         ]
 
     def __call__(self, sets: Floats, measure: str = "basic") -> dict[str, Floats]:
-        """`measure` names a method of `ReproductionNumbers`."""
+        """Return each number by its name, for parameter `sets[set, parameter]`.
+
+        Args:
+            measure: The name of a method of `ReproductionNumbers`.
+        """
         if not self._parts:
             return self._numbers[0](sets, getattr(self._numbers[0], measure))
         found: dict[str, Floats] = {}
@@ -109,6 +124,7 @@ class DeclaredNumbers:
         return {name: found[name] for name in self._model.reproduction_numbers}
 
     def unsettled(self, sets: Floats) -> list[str]:
+        """Return the names of the numbers for which some of the `sets` have no steady state."""
         own = [parts.sets(self._model, sets) for parts in self._parts] or [sets]
         found = (
             n
@@ -119,9 +135,10 @@ class DeclaredNumbers:
 
 
 class EffectiveNumbers:
-    """`entries` are the values of its `formulas`, along the first axis. No infection, no formulas.
+    """Rt and the growth rate of a `model`.
 
-    Over groups that never meet, Rt and the growth rate are means, weighted by new infections.
+    The methods take `entries`, which has the values of the attribute `formulas` along its first
+    axis. A model without infection has no formulas.
     """
 
     def __init__(self, model: Model) -> None:
@@ -129,22 +146,27 @@ class EffectiveNumbers:
         for parts in parts_of(model) if strata_apart(model) else ():
             formulas = rt_formulas(parts.model)
             own |= {labels: [parts.of_group(labels, f) for f in formulas] for labels in parts.names}
-        own = {labels: each for labels, each in own.items() if each} or {(): rt_formulas(model)}
-        self.groups, self.formulas = list(own), [f for each in own.values() for f in each]
-        self._cuts = np.cumsum([len(each) for each in own.values()])[:-1]
+        own = {labels: listed for labels, listed in own.items() if listed} or {
+            (): rt_formulas(model)
+        }
+        self.groups, self.formulas = list(own), [f for listed in own.values() for f in listed]
+        self._cuts = np.cumsum([len(listed) for listed in own.values()])[:-1]
 
     def by_group(self, entries: Floats) -> Floats:
-        """`[group, ...]`"""
-        return np.array([rt_from(each) for each in np.split(entries, self._cuts)])
+        """Return Rt of each of the groups that never meet, by `[group, ...]`."""
+        return np.array([rt_from(part) for part in np.split(entries, self._cuts)])
 
     def growth_rates(self, entries: Floats) -> Floats:
-        """`[group, draw]`"""
-        return np.array([growth_rate_from(each) for each in np.split(entries, self._cuts)])
+        """Return each group's growth rate per unit of time, by `[group, draw]`."""
+        return np.array([growth_rate_from(part) for part in np.split(entries, self._cuts)])
 
     def overall(self, by_group: Floats, entries: Floats) -> Floats:
+        """Return the mean of values `by_group` over the groups, weighted by their new
+        infections.
+        """
         if len(by_group) == 1:
             return by_group[0]
-        weights = np.array([_incidence(each) for each in np.split(entries, self._cuts)]) + 1e-300
+        weights = np.array([_incidence(part) for part in np.split(entries, self._cuts)]) + 1e-300
         return (by_group * weights).sum(axis=0) / weights.sum(axis=0)
 
 

@@ -1,4 +1,8 @@
-"""The equilibria of a model, with and without infection, and their stability."""
+"""The equilibria of a model, with and without infection, and their stability.
+
+Endemic states are found in two ways: by letting outbreaks settle, and by following the branch that
+leaves the disease-free state at R = 1. The second way also finds unstable states.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,8 +25,6 @@ from epifit.model.next_generation import importing_flows, threshold_model
 from epifit.model.populations import populations
 from epifit.model.schema import Parameter
 
-# A whole model as a dynamical system: what it conserves, where it rests, and how stably.
-
 Stability = Literal["stable", "unstable", "neutral"]
 
 # An eigenvalue is zero below these shares of the median and of the largest.
@@ -31,11 +33,13 @@ ZERO_EIGENVALUE = 1e-9, 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A state at rest.
+    """A state in which nothing changes.
 
     Attributes:
+        kind: "disease-free" or "endemic".
         state: The size of each compartment.
-        eigenvalues: Of the Jacobian, per unit of time, without the zeros of conserved totals.
+        eigenvalues: The Jacobian's eigenvalues, per unit of time, without the zeros of conserved
+            totals.
         stability: "stable", "unstable" or "neutral".
     """
 
@@ -46,7 +50,11 @@ class Equilibrium:
 
 
 class Dynamics:
-    """Rates that depend on t are held at t = 0. A tally, which only ever fills, is left out."""
+    """A `model` as a dynamical system, with its conserved totals.
+
+    Rates that depend on t are held at t = 0. A compartment that only fills, such as the dead, is
+    left out. States are by `[set, name]`, and parameter sets by `[set, parameter]`.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -63,16 +71,23 @@ class Dynamics:
         self._free = null_space(self.laws) if len(laws) else np.eye(len(self.names))
 
     def starts(self, sets: Floats) -> Floats:
+        """Return the initial state of each of the parameter `sets`."""
         return self.model.initial_values(sets)[:, self._kept]
 
     def infection_free(self, sets: Floats) -> tuple[Floats, Flags]:
-        """The states, and whether each is steady. Spontaneous flows are taken to be off."""
+        """Return the infection-free state of each of the `sets`, and whether that state is
+        steady.
+        """
         states = np.zeros((len(sets), len(self.names)))
         states[:, ~self.infected], steady = self._infection_free(sets)
         return states, steady
 
     def eigenvalues(self, states: Floats, sets: Floats) -> np.typing.NDArray[np.complex128]:
-        """`[set, eigenvalue]`, by falling real part. NaN where the Jacobian is undefined."""
+        """Return the eigenvalues at the `states` by `[set, eigenvalue]`, the largest real part
+        first.
+
+        They are NaN where the Jacobian is undefined.
+        """
         with np.errstate(invalid="ignore"):
             jacobians = self._free.T @ self.field.jacobian(states, sets) @ self._free
         defined = np.isfinite(jacobians).all(axis=(1, 2))
@@ -85,7 +100,7 @@ class Dynamics:
         return values
 
     def equilibrium(self, state: Floats, values: Floats) -> Equilibrium:
-        """For one state at rest, and its one parameter set."""
+        """Return the equilibrium at one steady `state`, for one parameter set of `values`."""
         eigenvalues = self.eigenvalues(state[None], values[None])[0]
         growth = eigenvalues[0].real
         return Equilibrium(
@@ -101,7 +116,7 @@ class Dynamics:
 
 
 def _conservation_laws(model: Model, field: VectorField) -> Floats:
-    """Orthonormal weights w with w·f(x) = 0 in every state, at the model's values."""
+    """Return orthonormal weights w for which w·f(x) = 0 in every state, at the model's values."""
     states = probe_states(model, 20 * len(model.compartments))
     # At other sizes too: births of μ·N balance deaths only where the total is N.
     states *= 10 ** np.random.default_rng(0).uniform(-6, 0, (len(states), 1))
@@ -128,8 +143,13 @@ CONVERGED, MAX_CORRECTIONS, DIFFERENCE = 1e-9, 8, 1e-6
 
 
 class Branch:
-    """Pseudo-arclength continuation (Keller 1977). A point is `[compartment + 1]`: a state, then
-    the parameter's value.
+    """The endemic states as one parameter changes, by pseudo-arclength continuation (Keller 1977).
+
+    A point on the branch is a state, followed by the parameter's value.
+
+    Args:
+        dynamics: The model.
+        parameter: The name of the parameter that changes.
     """
 
     def __init__(self, dynamics: Dynamics, parameter: str) -> None:
@@ -138,10 +158,13 @@ class Branch:
         self._population = max(float(start.sum()), 1.0)
 
     def sets(self, values: Floats) -> Floats:
+        """Return a full parameter set for each of the parameter's `values`."""
         return self._dynamics.model.parameter_sets([self._parameter], values[:, None])
 
     def follow(self, origin: Floats, direction: Floats) -> Iterator[Floats]:
-        """From the point where R = 1, whose endemic states set out along `direction`."""
+        """Yield the points of the branch that leaves the point `origin`, at R = 1, in a
+        `direction`.
+        """
         yield origin
         infected = np.append(self._dynamics.infected, False)
         first = origin + FIRST_LEVEL * self._population * np.append(direction, 0)
@@ -162,13 +185,17 @@ class Branch:
             step = min(2 * step, LONGEST_STEP)
 
     def between(self, before: Floats, after: Floats, value: float) -> Floats | None:
-        """The state at a `value` of the parameter that lies between those of two points."""
+        """Return the state at a `value` of the parameter between two points, or None if not
+        found.
+        """
         guess = before + (after - before) * (value - before[-1]) / (after[-1] - before[-1])
         point = self._corrected(guess, np.eye(len(guess))[-1], patience=4)
         return None if point is None else point[:-1]
 
     def _corrected(self, point: Floats, held: Floats, patience: int = 1) -> Floats | None:
-        """Newton's method, at right angles to `held`. None if it fails, or strays far."""
+        """Return the point after Newton's method at right angles to `held`, or None if that
+        fails.
+        """
         for _ in range(patience * MAX_CORRECTIONS):
             misses, slopes = self._linearised(point)
             if not (np.isfinite(misses).all() and np.isfinite(slopes).all()):
@@ -188,7 +215,7 @@ class Branch:
         return np.append(sizes, PARAMETER_SCALE * abs(point[-1]))
 
     def _linearised(self, point: Floats) -> tuple[Floats, Floats]:
-        """What should be zero, and its slopes in units of `_scales`. Each row is scaled to 1."""
+        """Return the residuals that should be zero, and their slopes in units of `_scales`."""
         dynamics, state = self._dynamics, point[:-1]
         sets = self.sets(point[-1] * np.array([1, 1 + DIFFERENCE, 1 - DIFFERENCE]))
         states = np.tile(state, (3, 1))
@@ -214,28 +241,36 @@ SECOND_DIFFERENCE, SINGULAR = 1e-4, 1e-11
 
 @dataclass(frozen=True, eq=False)
 class BifurcationCoefficients:
-    """On the centre manifold, the number infected y follows y' = a·y²/2 + b·Δp·y.
+    """The coefficients of Castillo-Chavez and Song (2004), Theorem 4.1.
 
-    a = Σ vₖ·wᵢ·wⱼ·∂²fₖ/∂xᵢ∂xⱼ and b = Σ vₖ·wᵢ·∂²fₖ/∂xᵢ∂p, where v and w are the left and right null
-    vectors of the Jacobian of the equations f, and Δp is the change of the parameter.
+    On the centre manifold, the number infected y follows y' = a·y²/2 + b·Δp·y, where Δp is the
+    change in the parameter. With the equations f, and the left and right null vectors v and w of
+    their Jacobian:
+
+        a = Σ vₖ·wᵢ·wⱼ·∂²fₖ/∂xᵢ∂xⱼ        b = Σ vₖ·wᵢ·∂²fₖ/∂xᵢ∂p
+
+    Attributes:
+        point: The infection-free state, followed by the parameter's value.
+        along: The vector w, scaled to one infected person. The vector v is scaled so that v·w = 1.
     """
 
-    point: Floats  # the infection-free state, followed by the parameter's value
-    along: Floats  # the theorem's w, scaled to one infected person; its v is scaled to v·w = 1
+    point: Floats
+    along: Floats
     a: float
     b: float
 
     @property
     def direction(self) -> Literal["forward", "backward", "undecided"]:
+        """The direction of the bifurcation, from the sign of a."""
         return "forward" if self.a < 0 else "backward" if self.a > 0 else "undecided"
 
 
 def bifurcation_coefficients(
     dynamics: Dynamics, parameter: str, critical: float
 ) -> BifurcationCoefficients | None:
-    """At the `critical` value of `parameter`, in its own unit, where R is 1.
+    """Return the coefficients at the `critical` value of a `parameter`, where R is 1.
 
-    None where the theorem does not apply, because zero is not a simple eigenvalue.
+    The result is None where the theorem does not apply, because zero is not a simple eigenvalue.
     """
     values = critical * np.array([[1], [1 + SECOND_DIFFERENCE], [1 - SECOND_DIFFERENCE]])
     sets = dynamics.model.parameter_sets([parameter], values)
@@ -267,7 +302,7 @@ def _null_vectors(dynamics: Dynamics, jacobian: Floats) -> tuple[Floats, Floats]
 
 
 def _curvature(dynamics: Dynamics, state: Floats, values: Floats, v: Floats, w: Floats) -> float:
-    """Σ v·w·w·∂²f, as the second derivative of v·f along w."""
+    """Return Σ v·w·w·∂²f, as the second derivative of v·f along w."""
     y, field = sympy.Dummy(real=True), dynamics.field
     line = {symbol(n): x + slope * y for n, x, slope in zip(field.names, state, w, strict=True)}
     line |= dict(zip(map(symbol, dynamics.model.parameters), map(sympy.Float, values), strict=True))
@@ -288,9 +323,9 @@ BEYOND = 20  # a branch is followed this many times further than it need be, in 
 
 
 def with_multiplier(model: Model) -> Model:
-    """With one more parameter, which multiplies infection by contact.
+    """Return the `model` with one more parameter, which multiplies all infection by contact.
 
-    Infected births are left alone, since the other births would have to fall to match.
+    Infected births are left as they are, because the other births would have to fall to match.
     """
     infecting = [flow for flow in model.flows if flow.infection]
     scaled = [flow for flow in infecting if flow.source] or infecting
@@ -302,7 +337,7 @@ def with_multiplier(model: Model) -> Model:
 
 
 def endemic_states(dynamics: Dynamics) -> list[Floats]:
-    """Those that outbreaks end in, and those on the branch from R = 1. The most infected first."""
+    """Return the endemic states of the `dynamics`, the most infected first."""
     values = dynamics.model.default_parameters()
     starts = np.vstack([dynamics.starts(values), *outbreaks(dynamics, values)])
     states, found = settle_endemic(dynamics, starts, np.repeat(values, len(starts), axis=0))
@@ -317,11 +352,15 @@ def endemic_states(dynamics: Dynamics) -> list[Floats]:
 
 
 def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
-    """Starts: half of the susceptible infected by all routes, a few by all, and a few by each."""
+    """Return states from which to look for endemic equilibria, each by `[set, name]`.
+
+    In the first, half of the susceptible are infected. In the others a few are, by all routes
+    together and then by each route alone.
+    """
     clear, names, moves = dynamics.infection_free(sets)[0], np.array(dynamics.names), []
     for flow in (flow for flow in dynamics.field.flows if flow.infection):
         # Infected births take the place of others, so that no conserved total changes.
-        group = next(each for each in populations(dynamics.model) if flow.target in each)
+        group = next(members for members in populations(dynamics.model) if flow.target in members)
         taken = clear * np.isin(names, flow.source or group)
         number = taken.sum(axis=1) if flow.source or taken.any() else clear.sum(axis=1)
         moves.append(number[:, None] * (names == flow.target) - taken)
@@ -332,10 +371,15 @@ def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
 def settle_endemic(
     dynamics: Dynamics, starts: Floats, sets: Floats, near: bool = False
 ) -> tuple[Floats, Flags]:
-    """The states, and whether each is endemic. `near` says that the starts are close already."""
+    """Return the states in which the `starts` settle, and whether each of them is endemic.
+
+    Args:
+        sets: The parameter set of each start.
+        near: Whether the starts are already close to their equilibria.
+    """
     least = 0 if importing_flows(dynamics.model) else FIRST_LEVEL
     states, found = starts.copy(), np.zeros(len(sets), dtype=bool)
-    # Caution never rests in a state that is circled by waves. Its lack may rest in any.
+    # Cautious steps never find a state that waves circle around. Bold steps may find any state.
     for cautious in (not near, near):
         ends, at_rest = dynamics.field.steady_states(starts[~found], sets[~found], cautious)
         states[~found] = ends
@@ -346,10 +390,10 @@ def settle_endemic(
 def _on_branch(model: Model) -> list[Floats]:
     dynamics, measure = Dynamics(model), ReproductionNumbers(model).as_given
     critical = critical_values(model, measure, MULTIPLIER, model.default_parameters()).values[0]
-    if (
-        not critical > 0
-        or (coefficients := bifurcation_coefficients(dynamics, MULTIPLIER, critical)) is None
-    ):
+    coefficients = (
+        bifurcation_coefficients(dynamics, MULTIPLIER, critical) if critical > 0 else None
+    )
+    if coefficients is None:
         return []
     branch, states = Branch(dynamics, MULTIPLIER), []
     for before, after in pairwise(branch.follow(coefficients.point, coefficients.along)):

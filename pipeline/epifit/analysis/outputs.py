@@ -1,4 +1,7 @@
-"""What is read off a solution: the outputs, and the peak and the total of each."""
+"""The outputs of a simulation, and measures of them such as the peak and the total.
+
+Sensitivity analysis and scenarios both use these.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,7 +30,12 @@ MAX_VALUES = 2_000_000  # of one output, held at a time
 def parse_outputs(
     model: Model, texts: Sequence[str], by_group: bool = False
 ) -> dict[str, sympy.Expr]:
-    """One that differs by group is refused, unless `by_group`. Then it gives one for each."""
+    """Return the formula of each output in `texts`, by its label.
+
+    Args:
+        by_group: Whether an output that differs by group gives one formula for each group. If not,
+            such an output is refused.
+    """
     formulas = {}
     try:
         for text in texts:
@@ -39,25 +47,36 @@ def parse_outputs(
                 if by_group
                 else {text: written(model.strata, text, {})}
             )
-            formulas |= {label: parse(each, model.vocabulary) for label, each in own.items()}
+            formulas |= {label: parse(formula, model.vocabulary) for label, formula in own.items()}
     except ValidationError as invalid:
-        raise EpifitError(f"in an output of {model.name}: {invalid}") from None
+        raise EpifitError(f"an output of {model.name} cannot be used: {invalid}") from None
     return formulas
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """By `[output, set, time]`. Of an output that accumulates, the `heights` are its rate."""
+    """The outputs of a batch of solutions.
+
+    Attributes:
+        times: The times, in the model's unit.
+        values: The outputs, by `[output, set, time]`.
+        heights: The same, except that an output which accumulates has its rate here.
+        accumulates: Whether each output accumulates.
+        statuses: The solver's `Status` for each set.
+        sets: The parameters, by `[set, parameter]`.
+    """
 
     times: Floats
     values: Floats
     heights: Floats
     accumulates: Sequence[bool]
     statuses: Integers
-    sets: Floats  # [set, parameter]
+    sets: Floats
 
     def averaged(self) -> "Trajectories":
-        """With each rate as its mean over the step before, so that no burst slips between two."""
+        """Return a copy with each rate replaced by its mean over the step, so that no burst is
+        missed.
+        """
         means = np.diff(self.values) / np.diff(self.times)
         rates = np.concatenate([self.heights[:, :, :1], means], axis=2)
         return replace(
@@ -65,7 +84,7 @@ class Trajectories:
         )
 
     def measure(self, name: str) -> Floats:
-        """`[output, set]`. The total of a level is its integral, such as person-days."""
+        """Return one of the `MEASURES` by `[output, set]`. The total of a level is its integral."""
         solved = np.isfinite(self.heights[:, :, 0])
         if name == "peak":
             return self.heights.max(axis=2)
@@ -78,6 +97,14 @@ class Trajectories:
 
 
 class Outputs:
+    """A compiled model, which gives some outputs and the rates of those that accumulate.
+
+    Args:
+        model: The model.
+        formulas: The outputs, by label.
+        scheduled: The names of the parameters that follow a schedule.
+    """
+
     def __init__(
         self, model: Model, formulas: Mapping[str, sympy.Expr], scheduled: Sequence[str] = ()
     ) -> None:
@@ -98,6 +125,9 @@ class Outputs:
         schedule: Schedule | None = None,
         chance: PathSeeds | None = None,
     ) -> Trajectories:
+        """Return the trajectories of the parameter `sets`. The arguments are as in
+        `Simulator.solve`.
+        """
         solution = self.simulator.solve(sets, times, rtol, schedule, chance=chance)
         values, rates = np.split(solution.curves, [len(self.accumulates)])
         heights = values.copy()
@@ -108,6 +138,15 @@ class Outputs:
 def output_measure(
     model: Model, output: str, measure: str, until: float, steps: int, rtol: float
 ) -> Measure:
+    """Return a function from parameter sets to one measure of one output.
+
+    Args:
+        output: A formula of the model's names.
+        measure: One of the `MEASURES`.
+        until: The end of the run, in the model's unit of time.
+        steps: The number of steps at which the output is read.
+        rtol: The solver's relative tolerance.
+    """
     if measure not in MEASURES:
         raise EpifitError(f"'{measure}' is not a measure. {suggest(measure, MEASURES)}")
     model, times = with_counts(model), np.linspace(0, until, steps + 1)
@@ -121,7 +160,7 @@ def output_measure(
 
 
 def horizon(model: Model, until: float | str | date | None) -> float:
-    """By default, a year."""
+    """Return the end of a run in the `model`'s unit of time: `until`, or by default a year."""
     end = A_YEAR[model.time_unit] if until is None else model_time(model, until)
     if not (end and 0 < end < np.inf):
         raise EpifitError(f"the run would end at {until}. Give a time above 0.")
@@ -129,6 +168,9 @@ def horizon(model: Model, until: float | str | date | None) -> float:
 
 
 def steps_for(model: Model, until: float, least: int) -> int:
+    """Return the number of steps for a run up to the time `until`: one a day, and at `least` so
+    many.
+    """
     days = until * A_YEAR["day"] / A_YEAR[model.time_unit]
     if days > MOST_STEPS:
         raise EpifitError(f"the run would last over {MOST_STEPS:,} days. End it sooner.")
@@ -136,9 +178,10 @@ def steps_for(model: Model, until: float, least: int) -> int:
 
 
 def model_time(model: Model, moment: float | str | date | None) -> float | None:
+    """Return a `moment` as a time of the `model`, or raise an error if it is a date."""
     if moment is not None and not isinstance(moment, Real):
         raise EpifitError(
-            f"a model has no calendar, so '{moment}' is no time in it. Give a number of "
+            f"a model has no calendar, so '{moment}' is not a time in it. Give a number of "
             f"{model.time_unit}s. Dates are for the scenarios of a fitted study."
         )
     return None if moment is None else float(moment)

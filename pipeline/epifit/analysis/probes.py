@@ -1,4 +1,4 @@
-"""States that a model could be in, for testing what should hold in all of them."""
+"""Trial states of a model, for testing a property that should hold in every state."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ A_YEAR = {"day": 365.0, "week": 52.0, "fortnight": 26.0, "month": 12.0, "year": 
 
 
 def probe_states(model: Model, count: int) -> Floats:
-    """`[probe, compartment]`. Each population has its initial size, very unevenly shared out."""
+    """Return `count` random states by `[probe, compartment]`.
+
+    Each population has its initial size, shared out very unevenly among its compartments.
+    """
     rng, start = np.random.default_rng(0), model.initial_values(model.default_parameters())[0]
     unevenness = rng.uniform(0, 9, (count, 1))
     states = 10 ** (-unevenness * rng.random((count, len(start))))
@@ -24,24 +27,24 @@ def probe_states(model: Model, count: int) -> Floats:
 
 
 class FlowRates:
+    """The rates of a `model`'s flows, as a function of the state and the parameters."""
+
     def __init__(self, model: Model) -> None:
-        self._model, self._probes = (
-            model,
-            probe_states(model, 8) * np.geomspace(1, 1e-9, 8)[:, None],
-        )
+        self._model = model
+        self._probes = probe_states(model, 8) * np.geomspace(1, 1e-9, 8)[:, None]
         arguments = [TIME.name, *model.compartments, *model.parameters]
         self._rates = Formulas([flow.rate for flow in model.flows], arguments)
 
     def __call__(self, states: Floats, sets: Floats) -> Floats:
-        """`[flow, set, state]`, with the states spread over the first year."""
+        """Return the rates by `[flow, set, state]`. The `states` are spread over the first year."""
         times = np.linspace(0, A_YEAR[self._model.time_unit], len(states))
         return self._rates((len(sets), len(states)), times, *states.T, *sets.T[:, :, None])
 
     def keep_direction(self, sets: Floats) -> Flags:
-        """Whether no flow is reversed that the model's own values run forwards.
+        """Return whether each of the parameter `sets` keeps every flow in its declared direction.
 
-        That is how a share or an efficacy above 1 shows. Logistic growth is reversed only in a
-        crowd, which does not count.
+        A share or an efficacy above 1 shows as a reversed flow. A flow that is reversed only in
+        some states, as logistic growth is, does not count.
         """
 
         def reversed_in(sets: Floats) -> Flags:

@@ -1,4 +1,7 @@
-"""One of each analysis of a model, as `epifit analyse` gives them."""
+"""The set of analyses that `epifit analyse` shows for one model.
+
+The command prints them as text, as JSON or as a page.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -16,6 +19,8 @@ _OF_A_BIFURCATION = ("parameter", "direction", "reason", "critical", "a", "b", "
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `epifit analyse`. They are the arguments of the methods of `Analysis`."""
+
     parameter: str | None = None  # of the bifurcation diagram
     output: str | None = None
     measure: str = "peak"
@@ -28,6 +33,8 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class AnalysisReport:
+    """One result of each analysis. A result that could not be computed is None, with a note."""
+
     analysis: Analysis
     thresholds: Mapping[str, Threshold]
     bifurcation: Bifurcation
@@ -37,10 +44,11 @@ class AnalysisReport:
 
     @property
     def equilibria(self) -> list[Equilibrium]:
-        return [each for each in (self.analysis.disease_free, *self.analysis.endemic) if each]
+        """The disease-free equilibrium, if there is one, followed by the endemic equilibria."""
+        return [state for state in (self.analysis.disease_free, *self.analysis.endemic) if state]
 
     def as_record(self) -> dict[str, Any]:
-        """docs/how-to/analysis.md describes it."""
+        """Return the results as `--json` prints them. See docs/how-to/analysis.md."""
         analysis, bifurcation, model = self.analysis, self.bifurcation, self.analysis.model
         free, endemic = analysis.disease_free, next(iter(analysis.endemic), None)
         return {
@@ -58,16 +66,20 @@ class AnalysisReport:
             "equations": [
                 {"text": equation.text, "latex": equation.latex} for equation in analysis.equations
             ],
-            "formula": [{"text": each.text, "latex": each.latex} for each in analysis.formula],
+            "formula": [
+                {"text": equation.text, "latex": equation.latex} for equation in analysis.formula
+            ],
             "checks": [asdict(check) for check in analysis.checks],
             "equilibria": [
                 {
-                    "kind": each.kind,
-                    "stability": each.stability,
-                    "state": each.state.to_dict(),
-                    "eigenvalues": [{"real": z.real, "imag": z.imag} for z in each.eigenvalues],
+                    "kind": equilibrium.kind,
+                    "stability": equilibrium.stability,
+                    "state": equilibrium.state.to_dict(),
+                    "eigenvalues": [
+                        {"real": z.real, "imag": z.imag} for z in equilibrium.eigenvalues
+                    ],
                 }
-                for each in self.equilibria
+                for equilibrium in self.equilibria
             ],
             "thresholds": {
                 name: {"value": threshold.value, "controlled": threshold.controlled}
@@ -81,11 +93,12 @@ class AnalysisReport:
 
 
 def analysis_report(analysis: Analysis, request: Request) -> AnalysisReport:
+    """Return all the results of an `analysis`, with the options in a `request`."""
     notes = list(analysis.notes)
     draws = {key: getattr(request, key) for key in ("ranges", "spread", "draws", "seed")}
 
     def attempt(name: str, work: Callable[[], Result]) -> Result | None:
-        """What was not asked for in so many words may be left out, with the reason."""
+        """Return the result of some work. If it fails and was not asked for, note why."""
         try:
             return work()
         except EpifitError as error:
@@ -99,9 +112,10 @@ def analysis_report(analysis: Analysis, request: Request) -> AnalysisReport:
             request.output, measure=request.measure, until=request.until, **draws
         )
 
+    thresholds = {name: analysis.threshold(name) for name in analysis.model.parameters}
     return AnalysisReport(
         analysis,
-        {name: found for name in analysis.model.parameters if (found := analysis.threshold(name))},
+        {name: found for name, found in thresholds.items() if found},
         analysis.bifurcation(request.parameter),
         attempt("sensitivity analysis", sensitivity),
         attempt("Monte Carlo stability", lambda: analysis.stability(**draws)),

@@ -1,4 +1,9 @@
-"""Reproduction numbers from the next-generation matrix, and their response to a parameter."""
+"""Reproduction numbers from the next-generation matrix, and how they respond to a parameter.
+
+R is the spectral radius of K = F·V⁻¹ at the infection-free state (van den Driessche and Watmough
+2002). `model.next_generation` derives F and V, and this module evaluates them for batches of
+parameter sets.
+"""
 
 import math
 from collections.abc import Callable, Collection, Iterable
@@ -31,14 +36,19 @@ DIED_OUT = 1e-6  # as a share of the initial population
 
 
 class InfectionFreeState:
+    """The state in which a model settles while nobody is infected.
+
+    Args:
+        model: The model.
+        formulas: Only the compartments on which these depend have to settle. A count of deaths
+            never does.
+        held: The names of states that stay at their initial values.
+    """
+
     def __init__(
         self, model: Model, formulas: Iterable[sympy.Expr], held: Collection[str] = ()
     ) -> None:
-        """Only what `formulas` depend on has to settle: a tally of deaths never does.
 
-        Args:
-            held: States that stay at their initial values.
-        """
         start = uninfected_start(model)
         flows = [replace(f, rate=without_infection(model, f.rate)) for f in threshold_flows(model)]
         flows = [flow for flow in flows if flow.source not in held and flow.target not in held]
@@ -52,18 +62,20 @@ class InfectionFreeState:
         self._start = Formulas([start[name] for name in self.names], model.parameters)
 
     def start(self, sets: Floats) -> Floats:
-        """`[set, name]` at t = 0, had nobody ever been infected."""
+        """Return the state at t = 0 by `[set, name]`, had nobody ever been infected."""
         return self._start((len(sets),), *sets.T).T
 
     def __call__(self, sets: Floats) -> tuple[Floats, Flags]:
-        """`[set, name]`, and whether that is steady. If not, it is the initial state."""
+        """Return the state by `[set, name]`, and whether it is steady. If not, it is the initial
+        state.
+        """
         start = self.start(sets)
         if not (self.names and len(sets)):
             return start, np.ones(len(sets), dtype=bool)
         # A search along a parameter that has no say here asks the same thing many times.
         first, copies = distinct_rows(np.hstack([start, sets[:, self._used]]))
         state, steady = (
-            each[copies] for each in self.field.steady_states(start[first], sets[first])
+            result[copies] for result in self.field.steady_states(start[first], sets[first])
         )
         steady &= state.sum(axis=1) > DIED_OUT * start.sum(axis=1)
         return np.where(steady[:, None], state, start), steady
@@ -73,12 +85,12 @@ class InfectionFreeState:
 
 
 def generation_matrices(new: Floats, transitions: Floats) -> tuple[Floats, Integers]:
-    """K over the compartments that new infections enter, which are usually one, and their places.
+    """Return K over the compartments that new infections enter, and the indices of those.
 
-    It is infinite where some infection never ends, and NaN where F or V is undefined.
+    K is infinite where some infection never ends, and NaN where F or V is undefined.
 
     Args:
-        new, transitions: F and V, `[row, n, n]`, per unit of time.
+        new, transitions: F and V by `[row, n, n]`, per unit of time.
     """
     rows, size, _ = new.shape
     entered = np.flatnonzero(np.nan_to_num(new).any(axis=(0, 2)))
@@ -96,7 +108,7 @@ def generation_matrices(new: Floats, transitions: Floats) -> tuple[Floats, Integ
 
 
 def spectral_radius(matrices: Floats) -> Floats:
-    """`[row]`, of what `generation_matrices` gave."""
+    """Return the largest absolute eigenvalue of each of the `matrices[row, n, n]`."""
     radius = np.abs(matrices[:, 0, 0])
     if matrices.shape[1] > 1:
         solved = np.isfinite(radius)
@@ -105,7 +117,9 @@ def spectral_radius(matrices: Floats) -> Floats:
 
 
 def reachable(links: Flags) -> Flags:
-    """`[row, i, j]`: whether i is j, or a chain of `links[row, to, from]` leads from j to i."""
+    """Return by `[row, i, j]` whether i is j, or a chain of `links[row, to, from]` leads from j
+    to i.
+    """
     reach = (links | np.eye(links.shape[1], dtype=bool)).astype(np.float32)
     for _ in range((links.shape[1] - 1).bit_length()):
         reach = np.sign(reach @ reach)
@@ -121,9 +135,10 @@ FOR_THE_START = (
 
 
 class ReproductionNumbers:
-    """R = ρ(F·V⁻¹) at the infection-free steady state (van den Driessche and Watmough 2002).
+    """The reproduction numbers of a `model`, R = ρ(F·V⁻¹).
 
-    Its methods take `[set, parameter]`, in the order and the units of the model, and give `[set]`.
+    The methods take parameter sets by `[set, parameter]`, in the order and the units of the model.
+    They differ in the state at which they evaluate F and V.
     """
 
     def __init__(self, model: Model) -> None:
@@ -136,7 +151,9 @@ class ReproductionNumbers:
     def __call__(
         self, parameter_sets: Floats, measure: Callable[[Floats], Floats] | None = None
     ) -> dict[str, Floats]:
-        """Each that the model declares: infinite if some infection never ends, NaN if undefined.
+        """Return each number that the model declares, by `[set]`.
+
+        A number is infinite if some infection never ends, and NaN if it is undefined.
 
         Args:
             measure: One of the methods below. By default, `basic`.
@@ -145,7 +162,10 @@ class ReproductionNumbers:
         return {name: measure(sets) for name, sets in variants.items()}
 
     def unsettled(self, parameter_sets: Floats) -> list[str]:
-        """Those taken at the initial state, because the population grows or shrinks for ever."""
+        """Return the names of the numbers for which the population has no steady state.
+
+        Such a number is taken at the initial state.
+        """
         variants = self._variants(parameter_sets)
         return [name for name, sets in variants.items() if not self._held(sets)[1].all()]
 
@@ -157,21 +177,23 @@ class ReproductionNumbers:
         return variants
 
     def basic(self, sets: Floats) -> Floats:
-        """Of the infection that is there at t = 0, with the `drivers` as they are then."""
+        """Return R of the strains present at t = 0, with states that are not people held as they
+        start.
+        """
         states = self._state.start(sets)
         states[:, [self._state.names.index(n) for n in self._held.names]] = self._held(sets)[0]
         return self._at(states, sets, self._seeded(sets))
 
     def before_settling(self, sets: Floats) -> Floats:
-        """The same, before births, deaths or vaccination have changed the population."""
+        """Return `basic`, but before births, deaths or vaccination have changed the population."""
         return self._at(self._state.start(sets), sets, self._seeded(sets))
 
     def as_given(self, sets: Floats) -> Floats:
-        """Once every state has settled: the number that decides whether any strain can invade."""
+        """Return R once every state has settled. This decides whether any strain can invade."""
         return self._at(self._state(sets)[0], sets)
 
     def at_start(self, sets: Floats) -> Floats:
-        """Among the uninfected as the model starts them: immune or not, and not yet vaccinated."""
+        """Return R among the uninfected as the model starts them, with their initial immunity."""
         columns = [self._model.compartments.index(name) for name in self._state.names]
         return self._at(self._model.initial_values(sets)[:, columns], sets)
 
@@ -191,7 +213,9 @@ class ReproductionNumbers:
         return Formulas([size.xreplace(by_symbol) for size in sizes.values()], model.parameters)
 
     def _seeded(self, sets: Floats) -> Flags:
-        """`[set, infected]`: those that hold or import anybody at t = 0. If none does, all."""
+        """Return by `[set, infected]` which compartments hold or import anybody at t = 0, or
+        else all.
+        """
         seeded = self._seeds((len(sets),), *sets.T).T > 0
         return seeded | ~seeded.any(axis=1, keepdims=True)
 
@@ -210,6 +234,7 @@ class ReproductionNumbers:
 
 
 def implausibility(number: float) -> list[str]:
+    """Return a warning, in a list, if a reproduction `number` is too large for any real disease."""
     if not 100 < number < math.inf:
         return []
     return [
@@ -230,7 +255,7 @@ DECADES = 12  # searched on either side of the present value
 
 
 def elasticities(model: Model, measure: Measure) -> dict[str, float]:
-    """∂ log R / ∂ log p, for each parameter p."""
+    """Return ∂ log R / ∂ log p for each parameter p of the `model`, where `measure` gives R."""
     values, count = model.default_parameters(), len(model.parameters)
     sets = values * np.exp(STEP * NODES[:, None, None] * np.eye(count))
     with np.errstate(all="ignore"):
@@ -241,23 +266,31 @@ def elasticities(model: Model, measure: Measure) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """For each parameter set."""
+    """The value of a parameter at which R is 1, for each parameter set.
 
-    values: Floats  # at which R is 1; NaN if there is none
-    rising: Flags  # whether R is above 1 at larger values
-    starts_above: Flags  # whether R is above 1 at the present value
+    Attributes:
+        values: The value, or NaN if there is none.
+        rising: Whether R is above 1 at larger values.
+        starts_above: Whether R is above 1 at the present value.
+    """
+
+    values: Floats
+    rising: Flags
+    starts_above: Flags
 
 
 def critical_values(
     model: Model, measure: Measure, parameter: str, sets: Floats, points: int = 60
 ) -> Crossings:
-    """The root of R = 1 nearest the present value, among the values that reverse no flow.
+    """Return the root of R = 1 that is nearest the present value, and reverses no flow.
+
+    The root is bracketed on a grid, and then refined by Chandrupatla's method.
 
     Args:
-        measure: From `[set, parameter]` to R.
-        parameter: The one that is changed.
-        sets: `[set, parameter]`, with its present values.
-        points: Of the grid on which the root is bracketed, before Chandrupatla's method.
+        measure: A function from `[set, parameter]` to R.
+        parameter: The name of the parameter to change.
+        sets: The present values, by `[set, parameter]`.
+        points: The number of points in the grid.
     """
     column, flows = model.column(parameter), FlowRates(model)
 
@@ -275,7 +308,7 @@ def critical_values(
     grid = np.sort(np.hstack([np.where(present == 0, 1, present) * factors, ends]), axis=1)
     flat = grid.ravel(), rows.repeat(grid.shape[1]).astype(float)
     signs, valid = np.full(grid.shape, np.nan), flows.keep_direction(at(*flat))
-    signs.ravel()[valid] = np.sign(excess(*(each[valid] for each in flat)))
+    signs.ravel()[valid] = np.sign(excess(*(part[valid] for part in flat)))
     crossed = np.abs(np.diff(signs, axis=1)) > 0
     place = np.abs(grid - present).argmin(axis=1)[:, None]
     cell = np.where(crossed, np.abs(np.arange(crossed.shape[1]) + 0.5 - place), np.inf).argmin(1)

@@ -1,4 +1,8 @@
-"""How a model's results vary over ranges of its parameters."""
+"""Global sensitivity analysis: how a model's results vary over ranges of its parameters.
+
+It gives partial rank correlations, Sobol indices, and the stability of the equilibria over the
+ranges.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,14 +28,16 @@ Limits = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class Ranges:
-    """Each parameter is uniform within its limits, and independent of the others."""
+    """Ranges of a `model`'s parameters. Each is uniform within its `limits`, and independent."""
 
     model: Model
     limits: Limits
 
     @classmethod
     def of(cls, model: Model, spread: float, given: Limits | None) -> "Ranges":
-        """Those `given`. Failing that, every parameter within ±`spread` of their values."""
+        """Return the `given` ranges. Without any, every parameter varies by ± `spread` of its
+        value.
+        """
         flows = FlowRates(model)
 
         def possible(name: str, value: float) -> bool:
@@ -69,12 +75,12 @@ class Ranges:
         return cls(model, limits)
 
     def sets(self, shares: Floats) -> Floats:
-        """From `[draw, parameter]` between 0 and 1."""
+        """Return full parameter sets from `shares[draw, parameter]`, which are between 0 and 1."""
         low, high = np.array(list(self.limits.values())).T
         return self.model.parameter_sets(self.limits, low + shares * (high - low))
 
     def that_matter(self, measure: Measure) -> "Ranges":
-        """Without the parameters that leave `measure` as it is, wherever the others are."""
+        """Return the ranges without the parameters that never change the result of `measure`."""
         count = len(self.limits)
         here, there = np.random.default_rng(0).random((2, SCREENED, 1, count))
         shares = np.where(np.eye(count + 1, count, dtype=bool), there, here)
@@ -84,6 +90,7 @@ class Ranges:
         return Ranges(self.model, kept) if kept else self
 
     def latin_hypercube(self, draws: int, seed: int) -> Floats:
+        """Return a Latin hypercube of shares by `[draw, parameter]`, with so many `draws`."""
         least = 10 * len(self.limits)
         if draws < least:
             raise EpifitError(f"{draws} draws are too few for these ranges. Take {least} or more.")
@@ -98,11 +105,12 @@ FULL_EFFORT = 20  # each parameter costs a set of draws, so more than this many 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """Which parameters a result depends on.
+    """The parameters on which a result depends.
 
     Attributes:
-        table: By parameter: low, high, prcc, sobol_first and sobol_total. The last three each have
-            an `_error`, which is half the width of a 95% interval.
+        of: The result, in words.
+        table: For each parameter, the columns low, high, prcc, sobol_first and sobol_total. The
+            last three each have an `_error`, which is half the width of a 95% interval.
     """
 
     of: str
@@ -110,6 +118,7 @@ class Sensitivity:
 
 
 def sensitivity(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> Sensitivity:
+    """Return the table of both `prcc` and `sobol`, which take the same arguments."""
     limits = pd.DataFrame.from_dict(dict(ranges.limits), "index", columns=["low", "high"])
     table = limits.join(prcc(of, measure, ranges, draws, seed))
     table = table.join(sobol(of, measure, ranges, draws, seed))
@@ -117,12 +126,17 @@ def sensitivity(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int
 
 
 def prcc(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd.DataFrame:
-    """Partial rank correlations on a Latin hypercube (Marino et al. 2008), with Fisher's error.
+    """Return partial rank correlations on a Latin hypercube (Marino et al. 2008).
+
+    Each is the correlation of the ranks of one parameter and of the result, given the other
+    parameters. Its error is from Fisher's transformation.
 
     Args:
         of: What is measured, for messages.
-        measure: From `[set, parameter]` to `[set]`.
+        measure: A function from `[set, parameter]` to a value for each set.
+        ranges: The ranges of the parameters.
         draws: The number of parameter sets.
+        seed: The random seed.
     """
     shares = ranges.latin_hypercube(draws, seed)
     values = _evaluated(of, measure, ranges, shares)
@@ -136,7 +150,11 @@ def prcc(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd
 
 
 def sobol(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd.DataFrame:
-    """First-order and total Sobol indices (Saltelli et al. 2010). The arguments are `prcc`'s."""
+    """Return the first-order and total Sobol indices (Saltelli et al. 2010).
+
+    The first-order index of x is Var(E[y | x]) / Var(y). The total index also includes every
+    interaction with x. The arguments are as in `prcc`.
+    """
     affordable = draws * min(1, FULL_EFFORT / len(ranges.limits))
     size, indices = 2 ** round(np.log2(max(affordable / REPLICATES, 8))), []
     for rng in np.random.default_rng(seed).spawn(REPLICATES):
@@ -181,7 +199,9 @@ class StabilityDraws:
     table: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """The share of the draws in which each state is stable, unstable, neutral or absent."""
+        """Return the share of the draws in which each state is stable, unstable, neutral or
+        absent.
+        """
         growth = self.table[["disease-free", "endemic"]]
         shares = {
             "stable": growth < 0,
@@ -193,12 +213,19 @@ class StabilityDraws:
 
 
 def infection_free_growth(dynamics: Dynamics, sets: Floats) -> Floats:
+    """Return the leading eigenvalue's real part at the infection-free state, for each of the
+    `sets`.
+    """
     states, steady = dynamics.infection_free(sets)
     return np.where(steady, dynamics.eigenvalues(states, sets)[:, 0].real, np.nan)
 
 
 def endemic_growth(dynamics: Dynamics, sets: Floats, known: Floats | None) -> Floats:
-    """Of the most stable state found. `known` is one at the model's own values, to start from."""
+    """Return the leading eigenvalue's real part at the most stable endemic state, for each set.
+
+    Args:
+        known: An endemic state at the model's own values, from which to start, if there is one.
+    """
     growth, pending = np.full(len(sets), np.nan), np.ones(len(sets), dtype=bool)
 
     def search(starts: Floats, near: bool) -> None:
@@ -217,7 +244,9 @@ def endemic_growth(dynamics: Dynamics, sets: Floats, known: Floats | None) -> Fl
 
 
 def _rescaled(dynamics: Dynamics, state: Floats, sets: Floats) -> Floats:
-    """With each conserved total as each set starts it."""
+    """Return the state, rescaled so that each conserved total is what each parameter set starts
+    with.
+    """
     laws = dynamics.laws
     gaps = (dynamics.starts(sets) - state) @ laws.T
     return state * (1 + gaps @ np.linalg.pinv(laws * state @ laws.T) @ laws)

@@ -1,4 +1,7 @@
-"""The rates of change of some compartments, and the states in which they come to rest."""
+"""The rates of change of some compartments, and the states in which they come to rest.
+
+Equilibria and reproduction numbers both need steady states for many parameter sets at once.
+"""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -11,11 +14,9 @@ from epifit.model import Flow
 from epifit.model.expressions import symbol
 from epifit.model.numeric import Formulas, derivative
 
-# Linear algebra on batches, where one bad matrix must not fail the rest.
-
 
 def solve(matrices: Floats, right: Floats) -> Floats:
-    """NaN for a singular matrix."""
+    """Return x with `matrices` · x = `right` for a batch, and NaN where a matrix is singular."""
     with suppress(np.linalg.LinAlgError):
         return np.asarray(np.linalg.solve(matrices, right), dtype=float)
     solutions = np.full(right.shape, np.nan)
@@ -24,8 +25,6 @@ def solve(matrices: Floats, right: Floats) -> Floats:
     solutions[regular] = np.linalg.solve(matrices[regular], right[regular])
     return solutions
 
-
-# The rates of change of some compartments, and the states in which they come to rest.
 
 FIRST_STEP, LONGEST_STEP, MAX_STEPS = 1e-2, 1e15, 250
 BOLD_STEPS, BOLDEST = 30, 1e5  # beyond that number or length, a move must end about as expected
@@ -36,7 +35,15 @@ JUST_ABOVE_ZERO = 1e-100  # slopes are taken from above, where min, max or a pow
 
 
 class VectorField:
-    """States are by `[set, name]`. The flows' rates may use only those names and parameters."""
+    """The differential equations of some compartments.
+
+    The methods take states by `[set, name]`, and parameter sets by `[set, parameter]`.
+
+    Args:
+        names: The compartments.
+        flows: The flows. Their rates may use only these compartments and the parameters.
+        parameters: The names of the parameters.
+    """
 
     def __init__(
         self, names: Sequence[str], flows: Iterable[Flow], parameters: Iterable[str]
@@ -65,10 +72,11 @@ class VectorField:
         self._linear = not any(slope.free_symbols & columns.keys() for slope in slopes.values())
 
     def rates(self, states: Floats, sets: Floats) -> Floats:
-        """`[set, flow]`"""
+        """Return the rates by `[set, flow]`."""
         return self._rates((len(sets),), *states.T, *sets.T).T
 
     def jacobian(self, states: Floats, sets: Floats) -> Floats:
+        """Return the Jacobians by `[set, equation, name]`, per unit of time."""
         nudged = np.where(states == 0, JUST_ABOVE_ZERO, states)
         slopes = self._slopes((len(sets),), *nudged.T, *sets.T)
         entries = (self._scatter @ slopes).T
@@ -77,15 +85,14 @@ class VectorField:
     def steady_states(
         self, starts: Floats, sets: Floats, cautious: bool = True
     ) -> tuple[Floats, Flags]:
-        """Where each start ends, `[set, name]`, and whether it is at rest there, `[set]`.
+        """Return the state in which each of the `starts` ends, and whether it is at rest there.
 
-        By pseudo-transient continuation (Kelley and Keyes 1998): implicit Euler steps lengthen
-        until they are Newton's method. Unlike that alone, they keep a closed population's size.
+        The method is pseudo-transient continuation (Kelley and Keyes 1998). Implicit Euler steps
+        get longer until they become Newton's method. Unlike Newton's method alone, they keep the
+        size of a closed population.
 
         Args:
-            starts: `[set, name]`, in the compartments' units.
-            sets: `[set, parameter]`
-            cautious: Keep the steps short enough to pass unstable states by.
+            cautious: Whether to keep the steps short enough to pass unstable states by.
         """
         states, population = starts.copy(), np.maximum(starts.sum(axis=1), 1.0)[:, None]
         at_rest, moving = np.zeros(len(sets), dtype=bool), np.arange(len(sets))
@@ -136,7 +143,9 @@ def _length(rows: Floats) -> Floats:
 
 
 def _growth(matrices: Floats, harmless: Floats) -> Floats:
-    """The largest real part of the eigenvalues, or Gershgorin's bound where that is `harmless`."""
+    """Return the largest real part of the eigenvalues, or Gershgorin's bound if that is
+    `harmless`.
+    """
     diagonals = np.diagonal(matrices, axis1=1, axis2=2)
     growth = (np.abs(matrices).sum(axis=1) - np.abs(diagonals) + diagonals).max(axis=1)
     unsure = growth > harmless

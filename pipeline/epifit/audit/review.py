@@ -149,9 +149,6 @@ def _analysed(subject: Subject, experiment: Experiment) -> Drawable:
     return method(ranges=limits, draws=draws.count, seed=subject.seed)
 
 
-# One paper's audit: its results examined, and its experiments run again.
-
-
 @dataclass(frozen=True, eq=False)
 class Review:
     paper: Paper

@@ -1,4 +1,8 @@
-"""Whether the data determine the parameters: by the posterior, and by least squares."""
+"""Checks of whether the data determine the parameters.
+
+A parameter is determined if its posterior is much narrower than its prior. This module also finds
+posteriors that one interval would misrepresent, because they have several peaks.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -27,6 +31,12 @@ INERT = 1e-3  # of the most influential parameter
 def verdicts(
     posterior: Posterior, prior: dict[str, Floats], multimodal: Collection[str]
 ) -> dict[str, str]:
+    """Return the `verdict` on each parameter and reproduction number of a `posterior`, by name.
+
+    Args:
+        prior: Draws from the prior, by name.
+        multimodal: The names whose posterior has several peaks.
+    """
     if not posterior.converged:
         return dict.fromkeys(posterior.by_name, "unknown")
     bounds = {u.name: (u.lower, u.upper) for u in posterior.fit.study.unknowns}
@@ -38,7 +48,11 @@ def verdicts(
 
 
 def verdict(posterior: Floats, prior: Floats, bounds: Sequence[float] = ()) -> str:
-    """How far one quantity's `posterior` draws narrow its `prior` draws, within its `bounds`."""
+    """Return how far one quantity's `posterior` draws narrow its `prior` draws, in a few words.
+
+    Args:
+        bounds: Its lower and upper bound, if it has them.
+    """
     if not np.isfinite(posterior).all():
         return "unknown"
     low, median, high = np.quantile(posterior, [0.025, 0.5, 0.975])
@@ -55,7 +69,7 @@ def verdict(posterior: Floats, prior: Floats, bounds: Sequence[float] = ()) -> s
 
 
 def prior_conflicts(posterior: Posterior, prior: dict[str, Floats]) -> list[str]:
-    """The unknowns that the data pull to where their prior all but rules them out."""
+    """Return the unknowns whose `posterior` median lies where their `prior` has almost no mass."""
     return [
         unknown.name
         for unknown in posterior.fit.study.unknowns
@@ -66,7 +80,7 @@ def prior_conflicts(posterior: Posterior, prior: dict[str, Floats]) -> list[str]
 
 
 def equivalent_fits(fit: Fit) -> EquivalentFits:
-    """How widely the reproduction numbers range among fits as good as the best."""
+    """Return the range of each reproduction number among the fits that are as good as the best."""
     reached = [start for start in fit.starts if start.first_equivalent is not None]
     points = np.array(
         [point for start in reached for point in (start.first_equivalent, start.final)]
@@ -82,7 +96,11 @@ def equivalent_fits(fit: Fit) -> EquivalentFits:
 
 
 def sensitivity(fit: Fit, point: Floats) -> CurveSensitivity:
-    """What the curves respond to at `point`, in log parameters and with each series scaled to 1."""
+    """Return which combinations of parameters change the curves of a `fit`, near a `point`.
+
+    It is the singular value decomposition of the Jacobian, in log parameters and with each series
+    scaled to 1.
+    """
     problem = fit.problem
     sizes = [np.full(len(data), np.abs(data).max() or 1.0) for data in problem.fitted_data]
     jacobian = problem.jacobian(point) * point / np.concatenate(sizes)[:, None]
@@ -104,7 +122,7 @@ CONTRADICTS = 0.01
 
 
 def separate_modes(posterior: Posterior) -> dict[str, list[dict[str, Any]]]:
-    """For each quantity whose draws have several peaks: each peak's share and quantiles."""
+    """Return each peak's share and quantiles, for every quantity whose draws have several peaks."""
     names = [unknown.name for unknown in posterior.fit.study.unknowns]
     points = JointPrior(posterior.fit.problem).coordinates(posterior.rows())
     scaled, found = dict(zip(names, points.T, strict=True)), {}
@@ -120,7 +138,9 @@ def separate_modes(posterior: Posterior) -> dict[str, list[dict[str, Any]]]:
 
 
 def contradictions(posterior: Posterior, point: Mapping[str, float]) -> list[str]:
-    """The names whose values in the `point` estimate lie in the far tails of their draws."""
+    """Return the names whose values in a `point` estimate lie in the far tails of the
+    `posterior`.
+    """
     return [
         name
         for name in posterior.convergence.ess  # those that vary

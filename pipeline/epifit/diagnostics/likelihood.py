@@ -1,4 +1,7 @@
-"""What the likelihood alone says of sampled studies: profile intervals, AIC and LOO."""
+"""What the likelihood alone says about sampled studies: profile intervals, AIC and LOO.
+
+The commands `epifit profile` and `epifit compare` show these.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -22,7 +25,10 @@ STARTS = 3
 
 
 def maximum_likelihood(optimiser: ModeOptimiser, posterior: Posterior) -> Floats:
-    """`[unknown]`, in the optimiser's coordinates, from the fit and from the likeliest draws."""
+    """Return the maximum likelihood by `[unknown]`, in the coordinates of the `optimiser`.
+
+    The search starts from the fit, and from the likeliest draws of the `posterior`.
+    """
     fit, draws = posterior.fit, posterior.evenly_spaced()
     if posterior.particles:
         raise EpifitError(
@@ -39,6 +45,7 @@ def maximum_likelihood(optimiser: ModeOptimiser, posterior: Posterior) -> Floats
 
 
 def profile(posterior: Posterior, names: Sequence[str]) -> Profiles:
+    """Return the profile likelihoods of the parameters of a `posterior` with these `names`."""
     optimiser = ModeOptimiser(posterior.fit.problem, priors=False)
     strides = optimiser.prior.coordinates(posterior.evenly_spaced()).std(axis=0) / 2
     return profiles_about(optimiser, maximum_likelihood(optimiser, posterior), strides, names)
@@ -50,7 +57,11 @@ DOUBTFUL_K = 0.7  # of Pareto smoothing: above it, a period's leave-one-out dens
 
 
 def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
-    """By study, the best first: AIC, and PSIS-LOO (Vehtari, Gelman and Gabry 2017) by period."""
+    """Return a table of AIC and PSIS-LOO for several `posteriors` of the same data, the best first.
+
+    LOO is the log density of each period when it is left out, estimated by Pareto-smoothed
+    importance sampling (Vehtari, Gelman and Gabry 2017).
+    """
     _require_same_data(posteriors)
     with warnings.catch_warnings(action="ignore"):  # the table counts the doubtful periods
         loos = {name: _loo(posterior) for name, posterior in posteriors.items()}
@@ -106,10 +117,10 @@ def _loo(posterior: Posterior) -> pd.DataFrame:
 
 
 def _aic(posterior: Posterior) -> dict[str, float]:
-    """2·p − 2·log likelihood. Knots count by their effective number of parameters.
+    """Return AIC = 2·p − 2·log likelihood, with knots counted by their effective number.
 
-    p is the number of unknowns less Σ hᵢᵢ over the random walk's rows of the hat matrix
-    J(JᵀJ)⁻¹Jᵀ, for the optimiser's Jacobian J.
+    Here p is the number of unknowns minus Σ hᵢᵢ over the random walk's rows of the hat matrix
+    J(JᵀJ)⁻¹Jᵀ, where J is the optimiser's Jacobian.
     """
     problem = posterior.fit.problem
     optimiser = ModeOptimiser(problem, priors=False)

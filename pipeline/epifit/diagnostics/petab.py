@@ -1,4 +1,4 @@
-"""What is known of a problem: at its nominal values, at its best fit, or with its posterior."""
+"""The results of a PEtab problem: at its nominal values, at its best fit, or with its posterior."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -26,32 +26,44 @@ BAND_DRAWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class PetabResults:
+    """The results that `epifit fit` shows for a PEtab problem.
+
+    Attributes:
+        problem: The problem.
+        values: The parameters at which it is evaluated, by `[1, unknown]`.
+        search: The search that found them, unless they are the nominal values.
+        sampled: The posterior, if it was asked for.
+    """
+
     problem: PetabProblem
-    values: Floats  # [1, unknown]
+    values: Floats
     search: Estimate | None = None
     sampled: Samples | None = None
 
     @cached_property
     def predicted(self) -> Predicted:
+        """The mean and the spread of each measurement."""
         return self.problem.predict(self.values)
 
     @property
     def log_likelihood(self) -> float:
+        """The log likelihood, with all its constants."""
         scores = self.problem.scores(self.predicted)
         return float(self.problem.log_likelihood_given(scores, self.predicted.spreads)[0])
 
     @property
     def converged(self) -> bool:
+        """Whether the posterior has converged. It is true if there is no posterior."""
         return self.sampled is None or self.sampled.convergence.converged
 
     @property
     def losses(self) -> Floats:
-        """Where each start of the search ended."""
+        """The loss at which each start of the search ended."""
         return np.array([start.loss for start in self.search.starts] if self.search else [])
 
     @property
     def independent(self) -> Flags:
-        """Whether each start owes nothing to an earlier one."""
+        """Whether each start was drawn afresh, and not made from the result of an earlier start."""
         return np.array([start.independent for start in self.search.starts] if self.search else [])
 
     @property
@@ -61,12 +73,14 @@ class PetabResults:
 
     @property
     def kind(self) -> str:
+        """What the values are, such as "maximum likelihood"."""
         if not self.search:
             return "nominal values"
         return "posterior's mode" if self.problem.informed else "maximum likelihood"
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
+        """A row for each parameter, with its value, its prior, and its interval if there is one."""
         rows = []
         for unknown, value in zip(self.problem.unknowns, self.values[0], strict=True):
             row = {"parameter": unknown.name, "value": value, "prior": str(unknown.prior)}
@@ -80,7 +94,9 @@ class PetabResults:
 
     @cached_property
     def curves(self) -> pd.DataFrame:
-        """A row for each measurement. With a posterior, the 95% interval of what is expected."""
+        """A row for each measurement, with its expected value and that value's 95% interval if
+        sampled.
+        """
         problem, given = self.problem, as_frame(self.problem.tables.measurements)
         columns = given.reindex(columns=["preequilibrationConditionId", "simulationConditionId"])
         conditions = [" → ".join(filter(None, row)) for row in columns.fillna("").to_numpy()]
@@ -88,16 +104,18 @@ class PetabResults:
         table = table.assign(time=problem.times, measured=problem.measured)
         table["expected"] = self.predicted.means[0]
         if self.sampled:
-            draws = np.column_stack([each.ravel() for each in self.sampled.by_name.values()])
+            draws = np.column_stack([values.ravel() for values in self.sampled.by_name.values()])
             means = problem.predict(draws[:: max(1, len(draws) // BAND_DRAWS)], 1e-6).means
             table["q025"], table["q975"] = np.nanquantile(means, [0.025, 0.975], axis=0)
         return table
 
     @property
     def cautions(self) -> list[str]:
+        """The sentences that a reader must know before using the results."""
         return [*self._of_the_search(), *self._of_the_posterior()]
 
     def as_record(self) -> dict[str, Any]:
+        """Return the results as `--json` prints them."""
         record: dict[str, Any] = {
             "problem": self.problem.name,
             "at": self.kind,
@@ -145,10 +163,14 @@ class PetabResults:
 
 
 def at_nominal_values(problem: PetabProblem) -> PetabResults:
+    """Return the results of a `problem` at the nominal values of its parameter table."""
     return _solvable(PetabResults(problem, problem.nominal_values()))
 
 
 def fitted(problem: PetabProblem, settings: Settings, sample: bool) -> PetabResults:
+    """Return the results of a `problem` at its best fit, and with its posterior if `sample` is
+    true.
+    """
     found = fit_petab(problem, settings.seed)
     results = _solvable(PetabResults(problem, found.point[None], found))
     if not sample:

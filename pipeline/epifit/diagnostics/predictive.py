@@ -1,4 +1,10 @@
-"""The data beside the fitted curves and the posterior's predictions, date by date."""
+"""The data beside the fitted curves and the posterior's predictions, and checks of how well they
+agree.
+
+The checks are posterior predictive (Gelman, Meng and Stern 1996). The data, and a series simulated
+from each draw, are compared with that draw's own curve. So a noisy series may have a low R² and
+still pass, if its error family expects that.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,11 +20,6 @@ from epifit.inference.sample.posterior import Posterior
 from epifit.inference.statistics import bands
 from epifit.observation import ObservedSeries
 
-# Posterior predictive checks (Gelman, Meng and Stern 1996) of how a curve follows its series.
-#
-# The data, and a series simulated from each draw, are held against that draw's own curve.
-# So a noisy series may have a low R², as long as its error model expects one.
-
 UNLIKELY = 0.01  # a posterior predictive p-value
 FEWEST = 3  # periods, for an R²
 LEAST_FOLLOWED = 0.7  # of the R² that the scatter between neighbouring periods leaves room for
@@ -33,14 +34,16 @@ def check_series(
     rho: Floats,
     groups: int = 1,
 ) -> SeriesCheck:
-    """The evidence, and a `verdict`: follows, scatters, misses, wanders or flat.
+    """Return the posterior predictive check of one `series`.
 
-    A series too short for an R² is within, or outside, what each of its periods allows.
+    The verdict is "follows", "scatters", "misses", "wanders" or "flat". A series that is too short
+    for an R² is "within" or "outside" what its periods allow.
 
     Args:
-        expected, simulated: `[draw, period]`, the model's amounts and a series of reports.
-        dispersion, rho: `[draw, 1]`
-        groups: How many such series there are, of which one may well be unlucky (Bonferroni).
+        expected, simulated: The model's amounts, and a simulated series of reports, by `[draw,
+            period]`.
+        dispersion, rho: The error's dispersion and autocorrelation, by `[draw, 1]`.
+        groups: The number of such series. The p-value's limit is divided by it (Bonferroni).
     """
     observed, error, unlikely = series.amounts, series.error, UNLIKELY / groups
     # A few small counts may well be equal.
@@ -54,10 +57,10 @@ def check_series(
     if not variation:
         return {"verdict": "flat"}
     with np.errstate(all="ignore"):
-        r2, replicated = (_r_squared(each, expected) for each in (observed, simulated))
+        r2, replicated = (_r_squared(reports, expected) for reports in (observed, simulated))
         runs, replicated_runs = (
-            _autocorrelation(error.deviance_residuals(each, expected, dispersion, rho))
-            for each in (observed, simulated)
+            _autocorrelation(error.deviance_residuals(reports, expected, dispersion, rho))
+            for reports in (observed, simulated)
         )
     # Slow misses cancel in the differences of neighbours, and noise does not (von Neumann 1941).
     noise = np.nanmedian((np.diff(observed - expected) ** 2).mean(axis=1)) / 2
@@ -84,11 +87,11 @@ def _r_squared(reports: Floats, expected: Floats) -> Floats:
 
 
 def _autocorrelation(residuals: Floats) -> Floats:
-    """At lag 1, about 0 and not their mean: a curve that is always too low has one long run."""
+    """Return the lag-1 autocorrelation about 0, so a curve that is always too low counts as one
+    run.
+    """
     return (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / (residuals**2).sum(axis=1)
 
-
-# The data beside the fitted curves and the posterior's predictions, date by date.
 
 DRAWS = 4000
 MAX_SCORE = 8.0
@@ -96,15 +99,27 @@ MAX_SCORE = 8.0
 
 @dataclass(frozen=True)
 class Predictions:
-    curves: pd.DataFrame  # the series as they were fitted: a row per series and date
-    periods: pd.DataFrame  # as the error model sees them: a row per series and period
-    checks: dict[str, SeriesCheck]  # by series
+    """The data beside the model's predictions.
+
+    Attributes:
+        curves: The series as they were fitted, with a row for each series and date.
+        periods: The series as the error family sees them, with a row for each series and period.
+        checks: The predictive check of each series.
+    """
+
+    curves: pd.DataFrame
+    periods: pd.DataFrame
+    checks: dict[str, SeriesCheck]
 
 
 def predict(posterior: Posterior, seed: int) -> Predictions:
-    """Posterior predictive quantiles, and quantile residuals (after Dunn and Smyth 1996).
+    """Return a `posterior`'s predictive quantiles and quantile residuals (Dunn and Smyth 1996).
 
-    Bands are for whole new series: unlike the likelihood, they do not see the last period.
+    The bands are for whole new series. Unlike the likelihood, they do not use the previous period's
+    report.
+
+    Args:
+        seed: The random seed of the simulated reports.
     """
     fit, rng = posterior.fit, np.random.default_rng(seed)
     problem, draws = fit.problem, posterior.subsample(DRAWS, rng)
@@ -132,7 +147,7 @@ def predict(posterior: Posterior, seed: int) -> Predictions:
 
 
 def fitted_curves(fit: Fit) -> Predictions:
-    """Return the data beside the curves of a point estimate, which has no bands and no checks."""
+    """Return the data beside the curves of a point estimate `fit`, without bands or checks."""
     curves, periods = (pd.concat(tables) for tables in zip(*_fitted(fit), strict=True))
     return Predictions(curves, periods, {})
 
@@ -156,7 +171,7 @@ def _fitted(fit: Fit) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
 def _quantile_residuals(
     target: ObservedSeries, expected: Floats, dispersion: Floats, rho: Floats
 ) -> Floats:
-    """Independent and standard normal, if both the model and its error model are right."""
+    """Return residuals that are independent and standard normal, if the whole model is right."""
     shares = target.error.quantile_of(target.amounts, expected, dispersion, rho).mean(axis=0)
     return np.clip(ndtri(np.clip(shares, 0, 1)), -MAX_SCORE, MAX_SCORE)
 
@@ -167,9 +182,10 @@ COMPLETE = 0.99
 
 
 def nowcast_table(posterior: Posterior, seed: int) -> pd.DataFrame | None:
-    """By series and incomplete period: the count so far, and quantiles of the final count.
+    """Return the count so far and the quantiles of the final count, for each incomplete period.
 
-    That is the count so far, and a draw of the rest from the error model.
+    A draw of the final count is the count so far, plus a draw of the rest from the error family.
+    The result is None if the `posterior`'s study declares no completeness.
     """
     problem, draws, tables = posterior.fit.problem, posterior.evenly_spaced(), []
     if not any(observation.provisional for observation in problem.study.observations):

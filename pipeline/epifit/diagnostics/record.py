@@ -12,6 +12,8 @@ Interval = dict[str, float]
 
 
 class DataSummary(TypedDict):
+    """The provenance of the fitted data."""
+
     origin: str
     sha256: str
     credit: str
@@ -21,7 +23,7 @@ class DataSummary(TypedDict):
 
 
 class CurveSensitivity(TypedDict):
-    """What the curves respond to at one point."""
+    """The combinations of parameters that change the curves, near one point."""
 
     singular_values: list[float]
     directions: int  # the combinations of parameters that the data can see
@@ -47,6 +49,8 @@ class PointQuality(TypedDict):
 
 
 class FitSummary(PointQuality):
+    """The point estimate, and how its search ended."""
+
     objective: str
     method: str
     converged: bool
@@ -79,6 +83,8 @@ class SeriesCheck(TypedDict):
 
 
 class PosteriorSummary(TypedDict):
+    """The posterior's intervals, its convergence, and its predictive checks."""
+
     converged: bool
     shortfalls: Sequence[str]
     max_rhat: float
@@ -110,7 +116,7 @@ class LastValue(TypedDict):
 
 
 class Rise(TypedDict):
-    """How much a total that was not fitted rose over the window."""
+    """The rise over the window of a total that was not fitted, in the data and in the model."""
 
     reported: float | None
     refit: float | None
@@ -127,6 +133,8 @@ class Recovery(TypedDict):
 
 
 class Summary(TypedDict):
+    """The whole of `summary.json`. The page docs/reference/results.md describes it."""
+
     study: str
     data: DataSummary
     fit: FitSummary

@@ -1,4 +1,7 @@
-"""Everything that is known about a fit, as `summary.json` and the tables beside it."""
+"""The diagnosis of a fit: everything in `summary.json` and in the tables beside it.
+
+`diagnose` runs the other modules of this layer, and the study's scenarios and thresholds.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -50,7 +53,13 @@ _NAMED_BY = {
 
 
 def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | None:
-    """`variable` is a name without its groups, each of which is in its stratum's column."""
+    """Return one of a `study`'s tables with a column for each stratum, and for numbered time.
+
+    The column `variable` then has each name without its groups.
+
+    Args:
+        name: The name of the table, such as "curves".
+    """
     if table is None or table.empty:
         return table
     if study.numbered_in and "date" in table.select_dtypes("datetime"):
@@ -75,7 +84,9 @@ def tidy(study: Study, name: str, table: pd.DataFrame | None) -> pd.DataFrame | 
 
 
 def cross_checks(fit: Fit) -> dict[str, Rise]:
-    """The rise of each total over the window: reported, refitted and published."""
+    """Return the rise of each cross-checked total over the window: reported, fitted and
+    published.
+    """
     study, table = fit.study, fit.problem.series.table
     if not study.cross_checks:
         return {}
@@ -90,14 +101,13 @@ def cross_checks(fit: Fit) -> dict[str, Rise]:
         result: Rise = {"reported": None, "refit": rises[0]}
         if "published" in points:
             result["published"] = rises[1]
-        if check.name in table and len(ends := table[check.name].dropna()) == 2:
+        ends = table.get(check.name, pd.Series()).dropna()
+        if len(ends) == 2:
             result["reported"] = ends.iloc[1] - ends.iloc[0]
             result["between"] = [f"{date:%Y-%m-%d}" for date in ends.index]
         results[check.name] = result
     return results
 
-
-# Everything that is known about a fit, as `summary.json` and the tables beside it.
 
 MAX_LAG = 20
 STEADINESS_DRAWS = 500
@@ -105,11 +115,14 @@ STEADINESS_DRAWS = 500
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The `summary` of a fit, and its `tables` by name. A table that does not apply is None."""
+
     summary: Summary
     tables: dict[str, pd.DataFrame | None]
 
 
 def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
+    """Return the diagnosis of a `posterior`, with the random `seed` for its simulations."""
     fit, series = posterior.fit, posterior.fit.problem.series
     spaced, prior = posterior.evenly_spaced(), prior_draws(fit.problem, seed)
     chance = fit.problem.chance
@@ -179,7 +192,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
 
 
 def metrics(summary: Summary) -> dict[str, Any]:
-    """The few numbers by which DVC compares runs."""
+    """Return the few numbers of a `summary` by which DVC compares runs."""
     fit, posterior = summary["fit"], summary["posterior"]
     return {
         "origin": summary["data"]["origin"],
@@ -251,13 +264,11 @@ def _quality(fit: Fit, point: Floats, kind: str, predictions: Predictions) -> Po
 
 
 def _infections(posterior: Posterior, attack_rate: pd.DataFrame | None) -> float | None:
-    """About how many people the model infects within the window."""
+    """Return roughly how many people the model infects within the window."""
     if attack_rate is None:
         return None
-    model, sets = (
-        posterior.fit.study.model,
-        posterior.fit.problem.actual_sets(posterior.fit.point[None]),
-    )
+    model = posterior.fit.study.model
+    sets = posterior.fit.problem.actual_sets(posterior.fit.point[None])
     people = model.initial_values(sets)[0, np.isin(model.compartments, hosts(model))].sum()
     return float(people * (attack_rate["q50"].iloc[-1] - attack_rate["q50"].iloc[0]))
 

@@ -140,8 +140,6 @@ def _are_whole(values: pd.Series) -> bool:
     return bool((values.dropna() % 1 == 0).mean() > 0.9)
 
 
-# From a disease's defaults and a user's file to the text of a study.
-
 HERE = Path(__file__).parent
 KNOTS_EVERY = {"day": 7, "week": 14, "month": 30}  # days
 SHORT = 84  # days, up to which a window has a knot each week

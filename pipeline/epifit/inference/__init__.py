@@ -1,1 +1,4 @@
-"""From a study and its data to least-squares estimates, posteriors and their diagnostics."""
+"""The methods that turn a target into a result.
+
+The package `optimise` finds a point estimate, and `sample` then draws from the posterior.
+"""

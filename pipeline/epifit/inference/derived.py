@@ -1,4 +1,8 @@
-"""What follows from posterior draws: Rt, the share ever infected, and thresholds."""
+"""Quantities that follow from posterior draws: Rt, the share ever infected, and thresholds.
+
+The functions take `draws` by `[draw, unknown]`. Their `chance` gives each draw's random path, if
+the model is stochastic.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,20 +22,16 @@ from epifit.model.strata import indexed
 from epifit.study import DatedStudy
 from epifit.target.problem import SAMPLING, PathOf, Predictor, no_chance
 
-# Rt, the share ever infected and the parameters that vary, date by date.
-
 MOST_VALUES = 10_000_000  # of all formulas, draws and dates, that are held at a time
 
 
 def rt_tables(
     study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """By date: quantiles of Rt, its chance of being above 1, and their Monte Carlo errors.
+    """Return Rt by date: its quantiles, its chance of being above 1, and their Monte Carlo errors.
 
-    It is empty without infection. The second table is by group too, if groups never meet.
-
-    Args:
-        draws: `[draw, unknown]`, from the posterior.
+    The table is empty for a `study` without infection. The second result has Rt by group, or is
+    None unless there are groups that never meet.
     """
     numbers = EffectiveNumbers(study.model)
     if not numbers.formulas:
@@ -67,7 +67,10 @@ def rt_tables(
 def last_growth_rate(
     study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> dict[str, float] | None:
-    """Its median and 95% interval on the window's last date, per day. None without infection."""
+    """Return the median and 95% interval of the growth rate per day, on the window's last date.
+
+    The result is None for a `study` without infection.
+    """
     numbers = EffectiveNumbers(study.model)
     if not numbers.formulas:
         return None
@@ -84,17 +87,19 @@ def last_growth_rate(
 def attack_rate_table(
     study: DatedStudy, draws: Floats, chance: PathOf = no_chance
 ) -> pd.DataFrame | None:
-    """By date: quantiles of the share ever infected. None unless one population is infected."""
+    """Return quantiles of the share ever infected by date, or None unless one population is
+    infected.
+    """
     if not hosts(study.model):
         return None
     shares = np.vstack(
-        [each[0] for each in _in_batches(Predictor(study, [ATTACK_RATE], chance), 1, draws)]
+        [batch[0] for batch in _in_batches(Predictor(study, [ATTACK_RATE], chance), 1, draws)]
     )
     return _by_date(study, shares.clip(0, 1))
 
 
 def varying_table(study: DatedStudy, draws: Floats, chance: PathOf = no_chance) -> pd.DataFrame:
-    """By parameter that varies and by date: its quantiles over `draws[draw, unknown]`."""
+    """Return the quantiles of each parameter that varies in time, by parameter and date."""
     names = [variation.name for variation in study.variations]
     if not names:
         return pd.DataFrame(columns=["parameter", "date", *QUANTILES])
@@ -116,7 +121,9 @@ def _in_batches(predictor: Predictor, formulas: int, draws: Floats) -> Iterator[
 
 
 def _by_date(study: DatedStudy, paths: Floats, **further: Floats) -> pd.DataFrame:
-    """The quantiles of `paths[draw, date]`, any `further` columns, and the Monte Carlo errors."""
+    """Return the quantiles of `paths[draw, date]`, any `further` columns, and the Monte Carlo
+    errors.
+    """
     table = pd.DataFrame({"date": study.window.dates, **bands(paths), **further})
     return table.join(pd.DataFrame(map(quantile_errors, paths.T)))
 
@@ -129,14 +136,17 @@ GRID_POINTS = 16  # in the search for a threshold, which is made for every draw
 def thresholds(
     problem: Predictor, draws: Floats, all_draws: Floats, names: Sequence[str] | None
 ) -> pd.DataFrame:
-    """With the rates of the `date` of highest transmission: a quiet day's would reassure falsely.
+    """Return a table of R, and of the value of each parameter at which R is 1.
 
-    An interval is over the draws that have a threshold. The shares of those that have none, with
-    R below or above 1 at any value, are `always_below` and `always_above`.
+    The rates are those of the date of highest transmission, because a quiet day's would reassure
+    falsely. An interval is over the draws that have a threshold. The columns `always_below` and
+    `always_above` give the shares of the draws in which R is below or above 1 at every value.
 
     Args:
-        draws: `[draw, unknown]`, a subsample of `all_draws`.
-        names: The parameters. None for the study's own choice.
+        problem: The study's predictor.
+        draws: A subsample of `all_draws`.
+        all_draws: All the draws of the posterior.
+        names: The parameters, or None for the study's own choice.
     """
     study = problem.study
     model = threshold_model(study.model)

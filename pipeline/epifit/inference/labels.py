@@ -1,4 +1,7 @@
-"""The variable, the groups and the date behind the name of one value, such as beta[child]."""
+"""The variable, the groups and the date behind the name of one value, such as beta[child].
+
+Results use these to give each stratum and each date its own dimension or column.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,9 +14,17 @@ from epifit.study.definition import dated
 
 
 class Label(NamedTuple):
+    """The parts of one value's name.
+
+    Attributes:
+        variable: The name without its labels.
+        cell: The value's group in each stratum by which it differs.
+        date: The date of the value, if the variable changes in time.
+    """
+
     variable: str
-    cell: Cell  # its group in each stratum by which it differs
-    date: pd.Timestamp | None  # if the variable changes in time
+    cell: Cell
+    date: pd.Timestamp | None
 
 
 def labels_of(names: Iterable[str], study: DatedStudy | None) -> dict[str, Label]:

@@ -1,4 +1,10 @@
-"""A bootstrap particle filter (Gordon et al. 1993), for a batch of parameter sets at once."""
+"""A bootstrap particle filter (Gordon et al. 1993), which estimates a stochastic model's
+likelihood.
+
+Many random paths, the particles, are advanced from report to report. Each is weighted by the
+likelihood of the report, and the paths are resampled by those weights. The product of the mean
+weights is an unbiased estimate of the likelihood.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,52 +22,61 @@ RESAMPLE_BELOW = 0.5  # an effective sample size, as a share of the particles
 
 
 class Filtered(NamedTuple):
-    """By parameter set."""
+    """The result of a filter, for each parameter set.
 
-    log_likelihoods: Floats  # the logarithms of unbiased estimates
-    effective_shares: Floats  # [set, stop]: of the particles, once they have been weighed
-    seeds: Seeds  # [set, day]: of one path that fits the data. Empty unless it was traced
+    Attributes:
+        log_likelihoods: The logarithm of the estimate of the likelihood.
+        effective_shares: The effective share of the particles after each weighting, by `[set,
+            stop]`.
+        seeds: The seeds by `[set, day]` of one path that fits the data. Empty unless it was traced.
+    """
+
+    log_likelihoods: Floats
+    effective_shares: Floats
+    seeds: Seeds
 
 
 class ParticleFilter:
-    """It stops on the days on which a series is read. `stops` counts them from the start."""
+    """A filter that stops on each day on which a series is read. `stops` has those days.
+
+    Args:
+        problem: The study with its data.
+        particles: The number of paths for each parameter set.
+    """
 
     def __init__(self, problem: Problem, particles: int) -> None:
         self.problem, self.particles = problem, particles
-        self._edges, self._days = (
-            problem.study.window.daily.times,
-            (problem.dates - problem.dates[0]).days.to_numpy(),
-        )
+        self._edges = problem.study.window.daily.times
+        self._days = (problem.dates - problem.dates[0]).days.to_numpy()
         marks = np.concatenate([self._days[series.periods.marks] for series in problem.observed])
         self._stepped = any(observation.series_steps for observation in problem.study.observations)
         self.stops = np.arange(marks.max() + 1) if self._stepped else np.union1d(marks, [0])
 
     def __call__(self, values: Floats, keys: Seeds, trace: bool = False) -> Filtered:
-        """For `values[set, unknown]`. A set's result depends on its values and its key alone."""
+        """Return the filter's result for `values[set, unknown]`.
+
+        Args:
+            keys: A random key for each set. A set's result depends only on its values and its key.
+            trace: Whether to return the seeds of one path too.
+        """
         sets = np.array_split(
             np.arange(len(keys)), min(len(keys), -(-len(keys) * self.particles // MOST_PATHS))
         )
         with np.errstate(all="ignore"):
-            parts = [self._filtered(values[each], keys[each], trace) for each in sets]
+            parts = [self._filtered(values[rows], keys[rows], trace) for rows in sets]
         return Filtered(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _filtered(self, values: Floats, keys: Seeds, trace: bool) -> Filtered:
-        problem, simulator, shape = (
-            self.problem,
-            self.problem.simulator,
-            (len(keys), self.particles),
-        )
+        problem, simulator = self.problem, self.problem.simulator
+        shape = len(keys), self.particles
         sets = problem.parameter_sets(values)
         run = simulator.run_of(sets, self._edges, SAMPLING, problem.schedule(values))
         paths = simulator.process.paths(run, self._edges, self.particles)
         readers = [
             _Reader(problem, series, self._days, values, sets, shape) for series in problem.observed
         ]
-        weights, totals, shares = (
-            np.ones(shape),
-            np.zeros(len(keys)),
-            np.ones((len(keys), len(self.stops))),
-        )
+        weights, totals = np.ones(shape), np.zeros(len(keys))
+        shares = np.ones((len(keys), len(self.stops)))
         history, reached = [], 0
         for stop, day in enumerate(self.stops):
             seeds = _seeds(keys, stop, self.particles)
@@ -82,7 +97,9 @@ class ParticleFilter:
         return Filtered(totals, shares, self._traced(history, keys))
 
     def _traced(self, history: list[tuple[int, Seeds, Integers]], keys: Seeds) -> Seeds:
-        """Back from one of the last particles. The days after the data have a seed of their own."""
+        """Return the seeds of one final particle's ancestors. The days after the data get their
+        own seed.
+        """
         if not history:
             return np.empty((len(keys), 0), np.uint64)
         places = np.arange(len(keys)) * self.particles + (keys % np.uint64(self.particles)).astype(
@@ -96,7 +113,7 @@ class ParticleFilter:
 
 
 class _Reader:
-    """One series, with what each particle must remember for it. Arrays are `[set, particle]`."""
+    """One series, with what each particle must remember of it. Arrays are by `[set, particle]`."""
 
     def __init__(
         self,
@@ -123,10 +140,8 @@ class _Reader:
         if day not in self._marks:
             return found
         if "daily" in kept:
-            daily, dates = (
-                kept["daily"].reshape(-1, day + 1),
-                self._study.window.daily.dates[: day + 1],
-            )
+            daily = kept["daily"].reshape(-1, day + 1)
+            dates = self._study.window.daily.dates[: day + 1]
             known = self._study.model, self._sets, False, np.array([day])
             curve = (
                 series.observation.reported(daily, dates, *known).reshape(self._shape)
@@ -143,8 +158,8 @@ class _Reader:
         return found
 
     def resample(self, parents: Integers) -> None:
-        for name, each in self._kept.items():
-            self._kept[name] = each.reshape(len(parents), -1)[parents].reshape(each.shape)
+        for name, values in self._kept.items():
+            self._kept[name] = values.reshape(len(parents), -1)[parents].reshape(values.shape)
 
 
 @njit(cache=True, nogil=True)
@@ -165,7 +180,7 @@ def _weigh(
     stop: int,
     always: bool,
 ) -> tuple[Integers, bool]:
-    """Updates `weights`, `totals` and `shares`. Gives each path's parent, and if any is new.
+    """Update `weights`, `totals` and `shares`. Return each path's parent, and whether any changed.
 
     The weights have a mean of 1, and resampling is systematic (Kitagawa 1996).
     """

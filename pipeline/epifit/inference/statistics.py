@@ -1,4 +1,9 @@
-"""Statistics of residuals and of draws, and their Monte Carlo errors."""
+"""Statistics of residuals and of draws, and the Monte Carlo errors of means and quantiles.
+
+For the errors, `draws` are by `[ensemble, walker, draw]`. Walkers are close to independent, so the
+spread of their own means gives the error of the overall mean, whatever the autocorrelation within
+each.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,27 +12,25 @@ import numpy as np
 
 from epifit.core.arrays import Floats, Integers
 
-# Small statistics of residuals and of draws.
-
 QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 INTERVAL = {"value": 0.5, "q025": 0.025, "q975": 0.975}
 
 
 def bands(draws: Floats, levels: Mapping[str, float] = QUANTILES) -> dict[str, Floats]:
-    """Quantiles along the first axis, by name. NaN where there are no draws."""
+    """Return the quantiles of `draws` along the first axis, under the names in `levels`."""
     with np.errstate(invalid="ignore"):
         found = np.quantile(draws if len(draws) else [np.nan], list(levels.values()), axis=0)
     return dict(zip(levels, found, strict=True))
 
 
 def resampled(weights: Floats, count: int, rng: np.random.Generator) -> Integers:
-    """That many places among the `weights`, by systematic resampling (Kitagawa 1996)."""
+    """Return `count` indices into the `weights`, by systematic resampling (Kitagawa 1996)."""
     edges = weights.cumsum()
     return np.searchsorted(edges[:-1], (np.arange(count) + rng.random()) / count * edges[-1])
 
 
 def r_squared(observed: Floats, modelled: Floats) -> float:
-    """1 − Σ (observed − modelled)² / Σ (observed − mean)², where reported. NaN for flat data."""
+    """Return R² = 1 − Σ(observed − modelled)² / Σ(observed − mean)², or NaN for constant data."""
     reported = np.isfinite(observed)
     observed, modelled = observed[reported], modelled[reported]
     variation = ((observed - observed.mean()) ** 2).sum()
@@ -35,47 +38,49 @@ def r_squared(observed: Floats, modelled: Floats) -> float:
 
 
 def autocorrelation(values: Floats, lags: int) -> Floats:
-    """At lags 1 to `lags`."""
+    """Return the autocorrelation of the `values` at the lags from 1 to `lags`."""
     centred = values - values.mean()
     products = np.append(np.correlate(centred, centred, "full")[len(centred) - 1 :], 0.0)
     return products[1 : lags + 1] / (products[0] or 1.0)
 
-
-# The Monte Carlo error of means and quantiles, from many short chains.
-#
-# Draws are `[ensemble, walker, draw]`. Walkers are close to independent, so the spread of their own
-# means gives the error of the overall one, whatever the autocorrelation along each.
 
 PRINTED = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 BATCHES = (4, 50)  # that stand in for ensembles and walkers, in a subsample
 
 
 def variance_by_walkers(draws: Floats) -> float:
-    """Of the mean of all the draws. It is never less than independent draws would have."""
+    """Return the variance of the mean of all `draws`. It is at least that of independent draws."""
     means = draws.mean(axis=2)
     return float(max(means.var(axis=1, ddof=1).mean() / means.size, draws.var() / draws.size))
 
 
 def variance_by_ensembles(draws: Floats) -> float:
-    """The same, from the ensembles' means. It is rough, but holds what their walkers share."""
+    """Return that variance from the ensembles' means. It is rough, but includes what walkers
+    share.
+    """
     return float(draws.mean(axis=(1, 2)).var(ddof=1) / len(draws)) if len(draws) > 1 else 0.0
 
 
 def effective_size(draws: Floats) -> float:
-    """The number of independent draws whose mean would be as precise."""
+    """Return the number of independent draws whose mean would be as precise as that of these
+    `draws`.
+    """
     variance = variance_by_walkers(draws)
     return float(draws.var() / variance) if variance else float(draws.size)
 
 
 def quantile_errors(draws: Floats) -> dict[str, float]:
-    """The standard error of each printed quantile, in the draws' unit, as `mcse_q025` and so on.
+    """Return the standard error of each printed quantile, in the draws' unit, as `mcse_q025` and so
+    on.
 
-    The share of draws below it has an error, which the sorted draws turn into one of the quantile
-    (Vehtari et al. 2021, section 4.4). Two errors are taken each way, and the longer way counts,
-    since a thin tail makes them unequal. NaN where a draw is undefined.
+    The share of the draws below a quantile has an error, and the sorted draws turn that into an
+    error of the quantile (Vehtari et al. 2021, section 4.4). Two errors are stepped each way, and
+    the longer step counts, because a thin tail makes them unequal. The result is NaN if any draw is
+    undefined.
 
     Args:
-        draws: Or else `[draw]`, an evenly spaced subsample in its order, which is cut into batches.
+        draws: By `[ensemble, walker, draw]`, or an evenly spaced subsample by `[draw]`, which is
+            cut into batches.
     """
     if draws.ndim == 1:
         size = len(draws) // math.prod(BATCHES)

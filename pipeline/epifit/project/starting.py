@@ -51,8 +51,6 @@ def _write_wheel(folder: Path, shipped: Mapping[str, bytes]) -> None:
             wheel.writestr(path, content)
 
 
-# A new project: the pipeline, its settings, the shipped studies, notebooks and schedules.
-
 FIRST_STUDY = "boarding-school"  # it is quick, and brings its own data
 _COPIED = (
     "dvc.yaml", "params.yaml", ".gitignore", ".dvcignore", ".dvc/config", ".dvc/.gitignore",

@@ -48,9 +48,6 @@ def _plain(markup: str) -> str:
     return re.sub(r"<[^>]*>", "", markup).strip().replace('"', "&quot;")
 
 
-# Self-contained HTML pages. Their templates escape everything, so users' text stays text.
-
-
 def _wrapped(text: str, indent: int = 2) -> str:
     return textwrap.fill(text, 100, initial_indent=" " * indent, subsequent_indent=" " * indent)
 

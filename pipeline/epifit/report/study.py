@@ -81,9 +81,6 @@ def _of_observations(study: Study) -> Iterator[Assumption]:
             yield Assumption(f"{key} of the forecast", "", exact(getattr(entry, key)), set_by)
 
 
-# A study's report, and its entry in an index.
-
-
 def report_page(
     results: Results, findings: Findings, situation: Situation, figures: Mapping[str, bytes]
 ) -> str:

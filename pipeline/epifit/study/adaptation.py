@@ -1,4 +1,6 @@
-"""A model as one study uses it: with further parameters and flows, and its own values and start."""
+"""A model as one study uses it: with the study's own parameters, flows, values and initial
+state.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,6 +34,13 @@ from epifit.study.window import Window
 def adapted_model(
     document: Document, file: StudyFile, model: Model, uncertain: dict[str, Prior]
 ) -> Model:
+    """Return the `model` with all the changes that a study makes to it.
+
+    Args:
+        document: The study's file, for messages.
+        file: The study's entries.
+        uncertain: The priors of the values under `uncertain`.
+    """
     with document.at("time_unit"):
         model = _in_time_unit(model, file)
     with document.at("parameters"):
@@ -41,7 +50,9 @@ def adapted_model(
                 raise ValidationError(f"the model already has a '{name}'. {remedy}", name)
     with document.at("uncertain"):
         for name in uncertain.keys() & model.vocabulary.keys() - model.parameters.keys():
-            raise ValidationError(f"{name} is no parameter. Declare one, and use it there.", name)
+            raise ValidationError(
+                f"{name} is not a parameter. Declare one, and use it there.", name
+            )
     added = file.parameters | as_parameters(uncertain, {*model.parameters, *file.parameters})
     # A parameter may be called R0. The model's own number then stands beside it, as a check.
     numbers = {
@@ -103,7 +114,7 @@ def _with_initial(document: Document, file: StudyFile, model: Model) -> Model:
     before = initial.pop(NAME, sympy.S.Zero) if derived else sympy.S.Zero
     if before.is_number and not 0 <= before <= 1:
         raise document.error(
-            ("initial", NAME), f"found {float(before):g}. Give a share from 0 to 1."
+            ("initial", NAME), f"the attack rate is {float(before):g}. Give a share from 0 to 1."
         )
     return replace(model, initial=initial, infected_before=before)
 
@@ -117,9 +128,11 @@ def _with_flows(document: Document, file: StudyFile, model: Model) -> Model:
 
 
 def _of_rates(model: Model) -> dict[str, sympy.Expr]:
-    """The names that a rate may use."""
+    """Return the names that a rate may use."""
     return {
-        name: symbol for name, symbol in model.vocabulary.items() if not model.accumulates(symbol)
+        name: formula
+        for name, formula in model.vocabulary.items()
+        if not model.accumulates(formula)
     }
 
 
@@ -138,22 +151,24 @@ def _set_formulas(document: Document, file: StudyFile, model: Model) -> dict[str
 
 
 def _substituted(model: Model, formulas: Mapping[str, sympy.Expr]) -> Model:
-    """A parameter that is given by a formula is a parameter no more."""
+    """Return the model with each parameter that a formula gives replaced by that formula."""
     if not formulas:
         return model
     values: dict[sympy.Symbol, sympy.Expr] = {}
     for name in dependency_order(formulas):
         values[symbol(name)] = require_size(formulas[name].xreplace(values))
 
-    def each(entries: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+    def written_out(entries: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
         return {name: formula.xreplace(values) for name, formula in entries.items()}
 
     model = replace(
         model.rewritten(values),
         parameters={name: p for name, p in model.parameters.items() if name not in formulas},
-        initial={name: f.xreplace({TIME: sympy.S.Zero}) for name, f in each(model.initial).items()},
+        initial={
+            name: f.xreplace({TIME: sympy.S.Zero}) for name, f in written_out(model.initial).items()
+        },
         infected_before=model.infected_before.xreplace(values).xreplace({TIME: sympy.S.Zero}),
-        vocabulary=each(model.vocabulary),
+        vocabulary=written_out(model.vocabulary),
     )
     # A constant rate into an infected compartment may have become a force of infection.
     flows = (replace(f, infection=f.infection or transmits(model, f)) for f in model.flows)
@@ -161,12 +176,15 @@ def _substituted(model: Model, formulas: Mapping[str, sympy.Expr]) -> Model:
 
 
 def _with_process(document: Document, file: StudyFile, model: Model) -> Model:
-    stochastic, sds = file.process == "stochastic" if file.process else model.stochastic, {}
+    stochastic = file.process == "stochastic" if file.process else model.stochastic
+    sds = {}
     changing = {*file.vary, *(name for name, e in file.inputs.items() if e.reading != "start")}
     constants = {name: symbol(name) for name in model.parameters if name not in changing}
     with document.at("rate_noise"):
         if file.rate_noise and not stochastic:
-            raise ValidationError("this is for a random process. Add 'process: stochastic'.")
+            raise ValidationError(
+                "'rate_noise' needs a stochastic model. Add 'process: stochastic'."
+            )
         require_known(file.rate_noise, model.parameters, "parameter")
     for name, text in file.rate_noise.items():
         with document.at("rate_noise", name):
@@ -204,6 +222,7 @@ _OFFSET = "t offset"
 
 
 def anchored(study: Study) -> Study:
+    """Return the `study` with t counting from the start that its file declares, in any window."""
     if not any(formula.has(TIME) for formula in study.formulas):
         return study
     if study.span.start is None:
@@ -220,7 +239,9 @@ def anchored(study: Study) -> Study:
 
 
 def clock_values(study: Study, window: Window) -> dict[str, float]:
-    """What the study's model needs in order to keep its time in `window`."""
+    """Return the parameter values that keep a `study`'s t unchanged when it is run in a
+    `window`.
+    """
     if study.origin is None:
         return {}
     return {_OFFSET: -float(window.times_of(pd.DatetimeIndex([study.origin]))[0])}

@@ -1,4 +1,8 @@
-"""A study whose every name and number has been checked, before and after it has met its data."""
+"""The `Study`: a model, its observations and its unknowns, with every name and number checked.
+
+A `Study` may leave its dates to the data. Once it has met them it becomes a `DatedStudy`, which
+also knows its window and its knots.
+"""
 
 import math
 from collections.abc import Mapping
@@ -33,42 +37,57 @@ from epifit.study.schema import (
 )
 from epifit.study.window import Span, Window
 
-# Parameters that vary in time: smoothly between knots, or in steps. And between groups.
-
 
 @dataclass(frozen=True)
 class Knots:
-    """The logarithm is linear between knots, and takes a random walk from one to the next."""
+    """A parameter whose logarithm takes a random walk from knot to knot, and is linear between
+    them.
+
+    Attributes:
+        name: The parameter's name.
+        every: The number of days between two knots.
+        volatility: The walk's standard deviation in a week, or the name of a noise parameter.
+        freedom: The degrees of freedom of Student-t steps, or None for normal steps.
+        susceptible: The formula of the share who are susceptible. With it, the knots are of the
+            effective rate, which is the parameter times that share.
+        least_susceptible: The share below which the prior penalises the susceptible.
+        follows: The name of other knots, whose steps are added to these.
+    """
 
     name: str
-    every: int  # days
-    volatility: float | str  # the walk's standard deviation in a week, or a noise parameter
-    freedom: float | None = None  # of Student-t steps. By default they are normal
-    # With this share, the knots are of the effective rate: the parameter times the share.
+    every: int
+    volatility: float | str
+    freedom: float | None = None
     susceptible: sympy.Expr | None = None
     least_susceptible: float = 0.0
-    follows: str | None = None  # other knots, whose steps are added to its own
+    follows: str | None = None
 
     def dates(self, window: Window) -> pd.DatetimeIndex:
-        """Those after the start. They count back from the end, where a short stretch would hurt."""
+        """Return the dates of the knots after the start of a `window`.
+
+        They are counted back from its end, because a short last stretch would make the latest Rt
+        noisy.
+        """
         days = (window.end - window.start).days
         intervals = max(1, round(days / self.every))
         return pd.date_range(end=window.end, periods=intervals, freq=pd.offsets.Day(self.every))
 
     def days(self, window: Window) -> Integers:
-        """Those dates, as days since the start."""
+        """Return the `dates` of the knots, as days since the start of the `window`."""
         return (self.dates(window) - window.start).days.to_numpy()
 
 
 @dataclass(frozen=True)
 class Steps:
-    """A new value from the beginning of each of some days, each with the parameter's own prior."""
+    """A parameter that takes a new value on each of some `days`. Each value has the same prior."""
 
     name: str
     days: tuple[pd.Timestamp, ...]
 
     def dates(self, window: Window) -> pd.DatetimeIndex:
-        """Those that the window sees. Its time begins when its first date ends."""
+        """Return the days that fall inside a `window`, whose time begins when its first date
+        ends.
+        """
         second = window.start + pd.Timedelta(days=1)
         return pd.DatetimeIndex([day for day in self.days if second < day <= window.end])
 
@@ -78,19 +97,26 @@ Variation = Knots | Steps
 
 @dataclass(frozen=True)
 class Pool:
-    """The logarithms of its `members` are normal about that of the parameter `overall`."""
+    """Partial pooling: the logarithms of some parameters are normal about that of an overall value.
+
+    Attributes:
+        overall: The name of the parameter that is their median.
+        spread: The standard deviation of the logarithms, or the name of a noise parameter.
+        members: The names of the groups' parameters.
+    """
 
     overall: str
-    spread: float | str  # their standard deviation, or a noise parameter
+    spread: float | str
     members: tuple[str, ...]
 
 
 def overall(name: str) -> str:
+    """Return the name of the parameter about which the groups' values of `name` are pooled."""
     return f"{bare(name)}_overall"
 
 
 def dated(name: str, date: pd.Timestamp) -> str:
-    """The name of a later value. The parameter's plain name stands for its first."""
+    """Return the name of a parameter's value on a `date`. Its plain `name` is its first value."""
     return f"{name}[{date:%Y-%m-%d}]"
 
 
@@ -99,35 +125,46 @@ SURVEYS = "surveys"
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter to estimate, of the model or of the noise."""
+    """A parameter to estimate, of the model or of the noise.
+
+    Attributes:
+        start: The value at which a search begins.
+        prior: Its prior and its bounds.
+        smoothed: Whether it is a knot after the first. Its prior is then the random walk, within
+            the bounds.
+        assumed: Whether it is `uncertain`, and so keeps its prior whatever the data say.
+        pooled: Whether its prior is its `Pool`, within the bounds.
+        is_a_date: Whether it is a date, expressed as a time of the model.
+    """
 
     name: str
     meaning: str
     unit: str
     start: float
     prior: Prior
-    # A knot after the first. Its prior is the random walk, within the bounds of `prior`.
     smoothed: bool = False
-    assumed: bool = False  # it is `uncertain`: it keeps its prior, whatever the data say
-    pooled: bool = False  # its prior is its `Pool`, within the bounds of `prior`
-    is_a_date: bool = False  # as a time of the model
+    assumed: bool = False
+    pooled: bool = False
+    is_a_date: bool = False
 
     @property
     def lower(self) -> float:
+        """The lower bound."""
         return self.prior.lower
 
     @property
     def upper(self) -> float:
+        """The upper bound."""
         return self.prior.upper
 
     @property
     def logarithmic(self) -> bool:
-        """Whether its bounds span so many powers of ten that it is searched on a log scale."""
+        """Whether the bounds span so many powers of ten that the search uses a log scale."""
         return self.lower > 0 and self.upper >= 100 * self.lower
 
     @property
     def resolution(self) -> float:
-        """A size that counts as small for this parameter, where its own value may be zero."""
+        """A size that counts as small for this parameter, for use where its value is near zero."""
         if self.logarithmic:
             return self.lower
         return min(abs(self.start) or float("inf"), (self.upper - self.lower) / 100)
@@ -135,7 +172,7 @@ class Unknown:
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """A running total that is not fitted, held against the model's count of the same thing."""
+    """A running total in the data that is not fitted, but compared with the model's `output`."""
 
     name: str
     label: str
@@ -146,27 +183,29 @@ class CrossCheck:
 
 @dataclass(frozen=True, eq=False)
 class Surveys:
+    """A study's file of serosurveys: its `path`, and the study's `entry` about it."""
+
     path: Path
     entry: SurveysEntry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """A model, its data, how the two are compared, and what is estimated.
+    """A model, the source of its data, how the two are compared, and what is estimated.
 
     Attributes:
-        name: The name of its folder in `fits/`. By default, that of its file.
-        title: As in the report.
-        model: With the study's own values and initial state.
+        name: The name of its folder in `fits/`. By default, the name of its file.
+        title: Its title in the report.
+        model: The model, with the study's own values and initial state.
     """
 
     name: str
-    text: str  # its YAML, with all that it inherits
+    text: str  # the study's YAML, with all that it inherits
     document: Document  # written out for each group, to point at mistakes
-    entries: StudyFile  # as that has them
+    entries: StudyFile  # the entries of that document
     title: str
     notes: tuple[str, ...]
-    model: Model  # with the study's own values and initial state
+    model: Model
     data: DataEntry
     span: Span
     inputs: Mapping[str, Input]
@@ -185,7 +224,7 @@ class Study(Displayed):
     surveys: Surveys | None = None  # they are the last of the observations
     data_file: DataFile | None = None  # the user's file or table, unless a publisher has the data
     origin: pd.Timestamp | None = None  # where t is 0, if a formula uses it
-    # A forecast is of what is reported by each week's end, padding and all.
+    # Whether to fit the data exactly as they were reported by each week's end, as a forecast does.
     as_reported: bool = False
     pools: tuple[Pool, ...] = ()
     series_strata: Strata = field(default_factory=Strata)  # by which the observations differ
@@ -195,22 +234,23 @@ class Study(Displayed):
         return f"<Study {self.name}: {self.title}>"
 
     def on_dates(self, window: Window, driven: Mapping[str, pd.Series]) -> "DatedStudy":
-        """Return the study in the window, and with the inputs, that its data have settled."""
-        own = {each.name: getattr(self, each.name) for each in fields(Study)}
+        """Return the study in the `window` that its data have settled, with its `driven` inputs."""
+        own = {entry.name: getattr(self, entry.name) for entry in fields(Study)}
         return DatedStudy(**own, window=window, driven=driven)
 
     @property
     def is_at_home(self) -> bool:
-        """Whether its location is the one that it was written for."""
+        """Whether the study's location is the one that it was written for."""
         return self.data.location == self.entries.data.location
 
     @property
     def by_least_squares(self) -> bool:
+        """Whether the fit minimises a sum of squares."""
         return self.objective == "sum_of_squares"
 
     @property
     def point_estimate(self) -> str:
-        """What its fit is, in words."""
+        """The name of the study's kind of fit, such as "maximum likelihood"."""
         if self.model.stochastic:
             return "deterministic start"
         return {"posterior": "posterior's mode", "likelihood": "maximum likelihood"}.get(
@@ -218,21 +258,24 @@ class Study(Displayed):
         )
 
     def groups_of(self, series: str) -> int:
-        """How many groups have such a series."""
+        """Return the number of groups that have a series of the same kind as `series`."""
         strata = self.series_strata
-        return math.prod(len(strata.groups[each]) for each in strata.cell_of(series))
+        return math.prod(len(strata.groups[stratum]) for stratum in strata.cell_of(series))
 
     @property
     def numbered_in(self) -> str | None:
-        """The unit of its data's time, if that is a number and the dates are made up."""
+        """The unit of the data's time if that is a number and the dates are made up, or else
+        None.
+        """
         return None if self.data.origin else self.data.time
 
     def when(self, day: date | str) -> str:
-        """A day as a reader is to see it."""
+        """Return a `day` as a reader should see it: a date, or a number such as "week 12"."""
         return date_or_number(day, self.numbered_in)
 
     @property
     def knots(self) -> list[Knots]:
+        """The parameters that take a random walk in time."""
         return [variation for variation in self.variations if isinstance(variation, Knots)]
 
     @cached_property
@@ -242,6 +285,7 @@ class Study(Displayed):
 
     @property
     def forecast_observation(self) -> Observation:
+        """The observation that the `forecast` entry names."""
         assert self.forecast is not None
         return next(
             observation
@@ -251,36 +295,36 @@ class Study(Displayed):
 
     @property
     def forecast_observations(self) -> list[Observation]:
-        """Every series of counts, the one that the forecast names first."""
+        """Every series of counts, beginning with the one that the `forecast` entry names."""
         named = self.forecast_observation
         return [named, *(o for o in self.from_source if o.cumulative and o is not named)]
 
     @property
     def forecasts_by_paths(self) -> bool:
-        """Whether the forecast carries on a stochastic model's paths, at constant rates."""
+        """Whether the forecast continues a stochastic model's paths, at constant rates."""
         alone = self.forecast is not None and self.forecast.method == MECHANISTIC
         return alone and self.model.stochastic and self.transmission is None
 
     @property
     def needs_panel(self) -> bool:
-        """Whether its forecast may learn from all the locations of its source."""
+        """Whether the forecast may learn from all the locations of the data source."""
         return self.forecast is not None and self.forecast.method != MECHANISTIC
 
     @property
     def forecast_period(self) -> str:
-        """'week' or 'month', in a study that is valid."""
+        """The period of the forecast: "week" or "month"."""
         return self.span.describe(self.forecast_observation.period)
 
     @property
     def formulas(self) -> list[sympy.Expr]:
-        """All that is evaluated after the start."""
+        """Every formula that is evaluated after the start."""
         outputs = [observation.output for observation in self.observations]
         outputs += [check.output for check in self.cross_checks]
         return [*self.model.formulas, *outputs]
 
     @property
     def used_names(self) -> set[str]:
-        """Those of the parameters, and of the noise, on which some result depends."""
+        """The names of the parameters and the noise parameters on which some result depends."""
         formulas = [*self.formulas, *self.model.initial.values(), self.model.infected_before]
         formulas += [knot.susceptible for knot in self.knots if knot.susceptible is not None]
         terms = [term for o in self.observations for term in (o.dispersion, o.autocorrelation)]
@@ -295,22 +339,25 @@ class Study(Displayed):
 
     @property
     def from_source(self) -> tuple[Observation, ...]:
-        """The observations that its data source has: all but a file of surveys."""
+        """The observations that come from the data source, which are all except a file of
+        surveys.
+        """
         return tuple(o for o in self.observations if not (self.surveys and o.name == SURVEYS))
 
     @property
     def required(self) -> list[Observation]:
+        """The observations that are not optional."""
         return [observation for observation in self.observations if not observation.optional]
 
     @cached_property
     def columns(self) -> set[str]:
-        """Those that it reads from its data source."""
+        """The names of the columns that the study reads from its data source."""
         inputs = {entry.column for entry in self.inputs.values()}
         return self._fitted_columns | inputs | {check.column for check in self.cross_checks}
 
     @property
     def side_columns(self) -> set[str]:
-        """Those of its columns that are not fitted."""
+        """The columns that are read but not fitted, such as the population and the doses."""
         return self.columns - self._fitted_columns
 
     @property
@@ -320,11 +367,12 @@ class Study(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DatedStudy(Study):
-    """A study whose dates are known. So are its unknowns, which have a value at each knot.
+    """A study whose dates are known. Its unknowns are then known too, with one for each knot.
 
     Attributes:
+        window: The dates on which the model is compared with the data.
         driven: The values of each parameter that follows a series, by the date up to which each
-            value holds.
+            holds.
     """
 
     window: Window
@@ -332,7 +380,7 @@ class DatedStudy(Study):
 
     @cached_property
     def estimated(self) -> tuple[Unknown, ...]:
-        """The declared parameters at the start, then the later values of those that vary."""
+        """The declared parameters at the start, followed by the later values of those that vary."""
         first, later = {unknown.name: unknown for unknown in self.declared}, []
         for variation in self.variations:
             unknown = first[variation.name]
@@ -346,5 +394,7 @@ class DatedStudy(Study):
 
     @property
     def unknowns(self) -> tuple[Unknown, ...]:
-        """All that the posterior covers: the model's parameters, then the noise's."""
+        """All the unknowns of the posterior: the model's parameters, followed by the noise
+        parameters.
+        """
         return self.estimated + self.noise

@@ -1,4 +1,8 @@
-"""The entries of a study that say what is unknown, and how it varies in time and by group."""
+"""The entries of a study that say what is unknown, and how it varies in time and by group.
+
+These are `estimate`, `vary`, `noise`, `uncertain` and `published`. In the functions here,
+`document` is the study's file, for messages, and `file` is its parsed entries.
+"""
 
 from dataclasses import replace
 
@@ -24,7 +28,9 @@ from epifit.study.window import Window
 
 
 def add_overall_values(study: Expansion) -> None:
-    """As a parameter of its own, which has the prior and the knots that the entry gives."""
+    """Add to a `study` the overall parameter of each pooled estimate, with its prior and its
+    knots.
+    """
     estimates, varied = study.section("estimate"), study.section("vary")
     for name, entry in list(estimates.items()):
         if "pooled" not in entry:
@@ -43,12 +49,16 @@ def add_overall_values(study: Expansion) -> None:
             continue
         with study.document.at("vary", name, "pooled"):
             if overall(name) not in estimates or "knots_every" not in entry:
-                raise ValidationError("this is for the knots of an estimate that is 'pooled' too.")
+                raise ValidationError(
+                    "pooled knots need 'knots_every', and an estimate that is 'pooled' too. Add "
+                    "them."
+                )
         own = {key: value for key, value in entry.items() if key != "pooled"}
         study.add("vary", overall(name), own, ("vary", name))
 
 
 def load_pools(document: Document, file: StudyFile) -> tuple[Pool, ...]:
+    """Return the groups of parameters that are pooled."""
     members: dict[tuple[str, float | str], list[str]] = {}
     for name, entry in file.estimate.items():
         if entry.pooled is None:
@@ -63,9 +73,10 @@ def load_pools(document: Document, file: StudyFile) -> tuple[Pool, ...]:
 
 
 def spread_term(text: str, file: StudyFile) -> float | str:
+    """Return the spread in `text`: a positive number, or the name of a noise parameter."""
     spread = noise_term(text, file)
     if isinstance(spread, float) and spread <= 0:
-        raise ValidationError(f"found {spread:g}. Give a number above 0.")
+        raise ValidationError(f"the spread is {spread:g}. Give a number above 0.")
     return spread
 
 
@@ -76,6 +87,9 @@ DF_BEHIND_A_DELAY = 5.0
 
 
 def check_parameter_names(document: Document, file: StudyFile, model: Model) -> None:
+    """Raise an error unless `estimate`, `inputs` and `vary` name suitable parameters of the
+    `model`.
+    """
     with document.at("estimate"):
         if name := next((name for name in file.estimate if name in model.compartments), None):
             raise ValidationError(
@@ -97,6 +111,12 @@ def check_parameter_names(document: Document, file: StudyFile, model: Model) -> 
 def load_variation(
     document: Document, file: StudyFile, name: str, model: Model, window: Window | None
 ) -> Variation:
+    """Return the knots or the steps of the parameter `name`.
+
+    Args:
+        window: The dates that the study has whatever its data, if any, against which steps are
+            checked.
+    """
     entry = file.vary[name]
     with document.at("vary", name):
         if entry.steps and entry.model_dump(exclude_defaults=True).keys() == {"steps"}:
@@ -110,7 +130,7 @@ def load_variation(
             )
     with document.at("vary", name, "pooled" if entry.pooled else "volatility"):
         volatility = spread_term(entry.pooled or entry.volatility, file)
-    delayed = any("delay" in each.model_fields_set for each in file.observe.values())
+    delayed = any("delay" in series.model_fields_set for series in file.observe.values())
     sudden = delayed and "df" not in entry.model_fields_set and scales_transmission(model, name)
     knots = Knots(name, entry.knots_every, volatility, DF_BEHIND_A_DELAY if sudden else entry.df)
     knots = replace(knots, follows=overall(name) if entry.pooled else None)
@@ -118,7 +138,8 @@ def load_variation(
         if "least_susceptible" in entry.model_fields_set:
             place = "vary", name, "least_susceptible"
             raise document.error(
-                place, "this limits 'susceptible'. Give that, or remove this line."
+                place,
+                "'least_susceptible' needs 'susceptible'. Give that too, or remove this line.",
             )
         return knots
     with document.at("vary", name, "susceptible"):
@@ -128,13 +149,13 @@ def load_variation(
 
 def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
     if model.stochastic:
-        raise ValidationError("this is for a deterministic process. Remove it.")
+        raise ValidationError("'susceptible' needs a deterministic model. Remove it.")
     if not scales_transmission(model, rate) or any(
         start.has(symbol(rate)) for start in model.initial.values()
     ):
         raise ValidationError(
-            "this is for a parameter that multiplies every infection flow, and sets no "
-            "compartment's start. Remove it."
+            "'susceptible' is only for a parameter that multiplies every infection flow, and "
+            "sets no compartment's start. Remove it."
         )
     share = parse(text, model.vocabulary)
     names = {symbol.name for symbol in share.free_symbols}
@@ -147,7 +168,7 @@ def _susceptible(text: str, rate: str, model: Model) -> sympy.Expr:
     shares = Formulas([share], [*model.compartments, *model.parameters])
     first = shares((1,), *model.initial_values(sets).T, *sets.T).item()
     if not 0 < first <= 1 + 1e-9:
-        raise ValidationError(f"it starts at {first:g}. Give a share, such as S / N.")
+        raise ValidationError(f"the share starts at {first:g}. Give a share, such as S / N.")
     return share
 
 
@@ -166,6 +187,7 @@ def _steps(name: str, file: StudyFile, window: Window | None) -> Steps:
 
 
 def load_published(document: Document, file: StudyFile, model: Model) -> dict[str, float] | None:
+    """Return the published value of each estimated parameter, or None if the study has none."""
     if file.published is None:
         return None
     with document.at("published", "values"):
@@ -181,6 +203,12 @@ def load_estimated(
     published: dict[str, float] | None,
     is_a_date: bool,
 ) -> Unknown:
+    """Return the unknown for the entry `name` under `estimate`.
+
+    Args:
+        published: The published values, which are the default starts.
+        is_a_date: Whether the entry's bounds are dates.
+    """
     parameter, entry = model.parameters[name], file.estimate[name]
     default = published[name] if published else parameter.value
     start = default if entry.start is None else entry.start
@@ -198,14 +226,17 @@ def load_estimated(
 
 
 def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> Unknown:
+    """Return the unknown for the entry `name` under `noise`."""
     entry = file.noise[name]
     errors = [observation.error for observation in file.observe.values()]
     with document.at("noise", name):
         if name in model.vocabulary or name in model.reproduction_numbers:
             raise ValidationError(f"the model already has a '{name}'. Choose another name.")
         uses = [term for error in errors for term in (error.dispersion, error.autocorrelation)]
-        uses += [term for each in file.vary.values() for term in (each.volatility, each.pooled)]
-        if name not in (*uses, *(each.pooled for each in file.estimate.values())):
+        uses += [
+            term for varied in file.vary.values() for term in (varied.volatility, varied.pooled)
+        ]
+        if name not in (*uses, *(estimate.pooled for estimate in file.estimate.values())):
             raise ValidationError(f"no error or volatility uses '{name}'. Use it or remove it.")
         prior = _prior(document, ("noise", name), entry, entry.start)
         if prior.lower < 0:
@@ -240,6 +271,7 @@ def _prior(document: Document, place: tuple[str, str], entry: PriorEntry, start:
 
 
 def uncertain_priors(document: Document, file: StudyFile) -> dict[str, Prior]:
+    """Return the prior of each entry under `uncertain`."""
     priors = {}
     for name, entry in file.uncertain.items():
         with document.at("uncertain", name):
@@ -257,20 +289,24 @@ def uncertain_priors(document: Document, file: StudyFile) -> dict[str, Prior]:
 
 
 def as_parameters(priors: dict[str, Prior], declared: set[str]) -> dict[str, Parameter]:
-    """Those that no file has declared."""
+    """Return a parameter, at its prior's median, for each of the `priors` that is not
+    `declared`.
+    """
     return {n: Parameter(value=prior.median) for n, prior in priors.items() if n not in declared}
 
 
 def as_unknowns(priors: dict[str, Prior], model: Model) -> list[Unknown]:
+    """Return an unknown for each of the `priors` under `uncertain`."""
     return [
-        Unknown(name, each.meaning, each.unit, prior.median, prior, assumed=True)
+        Unknown(name, parameter.meaning, parameter.unit, prior.median, prior, assumed=True)
         for name, prior in priors.items()
-        for each in [model.parameters[name]]
+        for parameter in [model.parameters[name]]
     ]
 
 
 def check_all_matter(study: Study) -> None:
-    for name in (observation.name for observation in study.declared if observation.assumed):
+    """Raise an error if the `study` has an uncertain value that nothing uses."""
+    for name in (unknown.name for unknown in study.declared if unknown.assumed):
         if name not in study.used_names:
             raise study.document.error(
                 ("uncertain", name),

@@ -1,4 +1,7 @@
-"""A study and its model, written out over their strata, with dates as times of the model."""
+"""A study and its model, written out for each of their groups, with dates turned into times.
+
+This is the first step of loading a study. After it, the study has an ordinary entry for each group.
+"""
 
 import re
 from dataclasses import dataclass
@@ -22,8 +25,6 @@ from epifit.study.estimates import add_overall_values
 from epifit.study.schema import StudyFile, WindowEntry, as_date
 from epifit.study.window import Span
 
-# Dates where the model needs a time, and numbers where the window needs a date.
-
 _SECTIONS = ("set", "parameters", "flows", "events", "estimate", "uncertain", "observe")
 _KEYS = ("value", "rate", "at", "bounds", "start", "prior", "flow", "output", "reporting")
 
@@ -34,7 +35,7 @@ class _Calendar(Section):
 
 
 def with_numbered_dates(study: Expansion) -> None:
-    """A window of bare years, or of numbers, which then count its steps as the data's do."""
+    """Turn the numbers in a `study`'s window, steps and scenarios into dates, as the data's are."""
     window, data = study.section("window"), study.section("data")
     ends = [window[key] for key in ("start", "end") if type(window.get(key)) in (int, float)]
     if not ends or (unit := data.get("time", window.get("every", "day"))) not in list(DAYS_IN):
@@ -62,7 +63,13 @@ def with_numbered_dates(study: Expansion) -> None:
 
 
 def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
-    """Each date becomes the time at which its day begins. Gives the estimates that are dates."""
+    """Turn each date in a `study`'s formulas into the time at which that day begins.
+
+    Returns the names of the estimates whose bounds are dates.
+
+    Args:
+        time_unit: The model's unit of time.
+    """
     dated = {
         bare(str(name))
         for name, entry in study.section("estimate").items()
@@ -82,9 +89,9 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
 
     def timed(value: Any, wanted: bool) -> Any:
         if isinstance(value, dict):
-            return {key: timed(each, wanted or key in _KEYS) for key, each in value.items()}
+            return {key: timed(item, wanted or key in _KEYS) for key, item in value.items()}
         if isinstance(value, list):
-            return [timed(each, wanted) for each in value]
+            return [timed(item, wanted) for item in value]
         return DATE.sub(time_of, value) if wanted and isinstance(value, str) else value
 
     for section in (section for section in _SECTIONS if section in study.content):
@@ -93,20 +100,29 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
     return dated
 
 
-# A study and its model, written out over their strata.
-
-
 @dataclass(frozen=True, eq=False)
 class WrittenOut:
+    """A study and its model, with an entry for each group.
+
+    Attributes:
+        document: The study's file, written out.
+        model: The model as its own file has it, before the study changes it.
+        series: The strata by which the observations differ.
+        columns: The columns that are read from the rows of one group.
+        dated: The names, without labels, of the estimates whose bounds are dates.
+    """
+
     document: Document
-    model: Model  # as its own file has it
-    series: Strata  # by which the observations differ
-    columns: dict[str, GroupColumn]  # those that are read from the rows of one group
-    dated: set[str]  # the estimates whose bounds are dates, by their bare names
+    model: Model
+    series: Strata
+    columns: dict[str, GroupColumn]
+    dated: set[str]
 
 
 def written_out(document: Document, model_document: Document) -> WrittenOut:
-    """Return a study and its model with an entry of their own for each group."""
+    """Return the study of a `document` and the model of a `model_document`, written out by
+    group.
+    """
     strata = Strata()
     model, study = Expansion(model_document, strata), Expansion(document, strata)
     study.take_matrices()  # first, since they take the place of the model's
@@ -158,7 +174,10 @@ def _declare(study: Expansion) -> None:
 
 
 def _write_series(study: Expansion) -> tuple[Strata, dict[str, GroupColumn]]:
-    """An observation differs by the strata that its formulas do, or that its column names."""
+    """Write the observations and inputs out by group, and return their strata and their columns.
+
+    An observation differs by the strata that its formulas do, and by those that its column names.
+    """
     series, columns = Strata(study.strata.groups), dict[str, GroupColumn]()
     for name, entry in study.section("observe").items():
         with study.document.at("observe", name):
@@ -166,7 +185,7 @@ def _write_series(study: Expansion) -> tuple[Strata, dict[str, GroupColumn]]:
             series.dimensions[name] = series.ordered(study.strata_of(entry) | named)
 
     def place(entry: dict[str, Any], key: str, cell: Cell) -> None:
-        """A group has its own column, as in 'cases_{age}', or else its own rows."""
+        """Point an entry at its group's column, as in 'cases_{age}', or else at its rows."""
         rows = {s: label for s, label in cell.items() if f"{{{s}}}" not in entry[key]}
         for stratum in cell.keys() - rows.keys():
             entry[key] = entry[key].replace(f"{{{stratum}}}", cell[stratum])

@@ -1,4 +1,7 @@
-"""From the documents of a study and its model to a `Study`, with mistakes traced to lines."""
+"""The step from the documents of a study and its model to a checked `Study`.
+
+This module calls the other modules of the layer in turn. Every mistake is traced to its line.
+"""
 
 from dataclasses import replace
 
@@ -29,7 +32,13 @@ from epifit.study.window import Span
 
 
 def build_study(source: Document, model_document: Document, name: str) -> Study:
-    """Return the study of a document that has the newest format, and all that it inherits."""
+    """Return the study of a document.
+
+    Args:
+        source: The study's document, in the newest format and with all that it inherits.
+        model_document: The document of its model.
+        name: The study's name.
+    """
     whole = written_out(source, model_document)
     document = whole.document
     file = document.parse(StudyFile)
@@ -92,7 +101,10 @@ def build_study(source: Document, model_document: Document, name: str) -> Study:
 
 
 def _in_stages(study: Study) -> Study:
-    """Last, so that all the study's formulas can speak of whole compartments."""
+    """Return the study with its compartments split into stages.
+
+    This comes last, so that all the study's formulas can name whole compartments.
+    """
     whole = totals(study.model)
     return replace(
         study,
@@ -123,7 +135,7 @@ def _checked_objective(document: Document, file: StudyFile, stochastic: bool) ->
             raise ValidationError(f"{kind} ignores the knots' prior. Remove it.", "objective")
         if objective != "sum_of_squares" and file.fit.method != "trust_region":
             raise ValidationError(
-                "this method is for a sum of squares only. Remove it, or add "
+                "this method is only for a sum of squares. Remove it, or add "
                 "'objective: sum_of_squares'.",
                 "method",
             )
@@ -137,8 +149,10 @@ def _checked_objective(document: Document, file: StudyFile, stochastic: bool) ->
 
 
 def _forecast(file: StudyFile, stochastic: bool) -> ForecastEntry | None:
-    """A small outbreak ends as it runs out of people, which no statistical member foresees."""
-    knots = any(each.knots_every for each in file.vary.values())
+    """Return the forecast entry. A small outbreak is forecast by its model, which knows when it
+    ends.
+    """
+    knots = any(entry.knots_every for entry in file.vary.values())
     if not file.forecast or not stochastic or knots or "method" in file.forecast.model_fields_set:
         return file.forecast
     return file.forecast.model_copy(update={"method": MECHANISTIC})

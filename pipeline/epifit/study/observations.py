@@ -1,4 +1,8 @@
-"""The entries of a study that say what is observed: series, surveys and cross-checks."""
+"""The entries of a study that say what is observed: `observe`, `surveys` and `cross_checks`.
+
+In the functions here, `document` is the study's file, for messages, and `file` is its parsed
+entries.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -20,20 +24,18 @@ from epifit.observation.steps.step import FormulaStep, Step
 from epifit.study.definition import SURVEYS, CrossCheck, Study, Surveys
 from epifit.study.schema import CrossCheckEntry, ObservationEntry, StudyFile, SurveysEntry
 
-# The `observe` and `cross_checks` entries of a study file.
-
 
 def load_observations(
     document: Document, file: StudyFile, model: Model
 ) -> tuple[tuple[Observation, ...], Model]:
-    """The observations, and the model with an integral for each flow that is observed."""
+    """Return the observations, and the `model` with an integral for each flow that is observed."""
     observations, integrals = [], dict(model.integrals)
     for name, entry in file.observe.items():
         steps = {}
         for key in (key for key in STEPS if key in entry.model_fields_set):
             with document.at("observe", name, key):
                 if STEPS[key].needs_a_flow and entry.flow is None:
-                    raise ValidationError("this is for counts. Give the series a 'flow'.")
+                    raise ValidationError(f"'{key}' is only for counts. Give the series a 'flow'.")
                 steps[key] = STEPS[key](getattr(entry, key), model)
         with document.at("observe", name):
             _require_one_quantity(entry)
@@ -77,7 +79,7 @@ def load_observations(
 def load_cross_checks(
     document: Document, file: StudyFile, model: Model
 ) -> tuple[tuple[CrossCheck, ...], Model]:
-    """The checks, and the model with an integral for each flow that is checked."""
+    """Return the cross-checks, and the `model` with an integral for each flow that is checked."""
     checks, integrals = [], dict(model.integrals)
     for name, entry in file.cross_checks.items():
         with document.at("cross_checks", name):
@@ -96,10 +98,13 @@ def load_cross_checks(
 
 def _require_one_quantity(entry: ObservationEntry | CrossCheckEntry) -> None:
     if (entry.output is None) == (entry.flow is None):
-        raise ValidationError("a series is held against a 'flow' or an 'output'. Give one of them.")
+        raise ValidationError(
+            "a series is compared with a 'flow' or an 'output'. Give one of them."
+        )
 
 
 def noise_term(text: str, file: StudyFile) -> float | str:
+    """Return the number in `text`, or the name of the noise parameter that it gives."""
     if bare(text).isidentifier() and text.endswith(("]", bare(text))):
         if text not in file.noise:
             raise ValidationError(
@@ -122,7 +127,8 @@ def _refuse_varying_factor(output: sympy.Expr, file: StudyFile, model: Model) ->
 def _check_reading(entry: ObservationEntry, accumulates: bool) -> None:
     if entry.independent and (entry.reading != "total" or entry.flow or entry.error.period != 1):
         raise ValidationError(
-            "this is for a 'total' that is held against an 'output' on each date. Remove it.",
+            "'independent' is only for a 'total' that is compared with an 'output' on each date. "
+            "Remove it.",
             "independent",
         )
     if entry.reading == "total" and entry.blanks == "zero":
@@ -156,7 +162,11 @@ def _check_survey(entry: ObservationEntry) -> None:
             "reading",
         )
     if entry.error.autocorrelation != "0":
-        raise ValidationError("surveys are independent. Remove it.", "error", "autocorrelation")
+        raise ValidationError(
+            "the errors of surveys are independent. Remove the autocorrelation.",
+            "error",
+            "autocorrelation",
+        )
 
 
 def _formula(
@@ -172,7 +182,7 @@ def _formula(
 
 
 def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float | str, float | str]:
-    """The dispersion and the autocorrelation."""
+    """Return the dispersion and the autocorrelation of an observation."""
     error, every = file.observe[name].error, file.window.every
     with document.at("observe", name, "error", "dispersion"):
         if error.dispersion is not None and not error.has_dispersion:
@@ -188,7 +198,9 @@ def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float 
             )
     with document.at("observe", name, "error", "period"):
         if file.observe[name].reading == "level" and error.period != 1:
-            raise ValidationError("only totals are split into periods. Remove it.")
+            raise ValidationError(
+                "only totals are split into periods, and this is a level. Remove the period."
+            )
         if isinstance(error.period, str) and every not in ("day", error.period):
             raise ValidationError(
                 f"data by {every} cannot be split by {error.period}. Give a number."
@@ -196,7 +208,9 @@ def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float 
     with document.at("observe", name, "error", "autocorrelation"):
         rho = noise_term(error.autocorrelation, file)
         if isinstance(rho, float) and not 0 <= rho < 1:
-            raise ValidationError(f"found {rho:g}. Give a number from 0 to just below 1.")
+            raise ValidationError(
+                f"the autocorrelation is {rho:g}. Give a number from 0 to just below 1."
+            )
     return dispersion, rho
 
 
@@ -204,7 +218,11 @@ def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float 
 
 
 def with_surveys(study: Study, path: Path, entry: SurveysEntry) -> Study:
-    """They take the place of any that it has."""
+    """Return the `study` with the serosurveys in the file at `path`, in place of any that it has.
+
+    Args:
+        entry: The lag and the dispersion of the surveys.
+    """
     others = [observation for observation in study.observations if observation.name != SURVEYS]
     if not study.surveys and len(others) < len(study.observations):
         raise ValidationError(f"an observation is already called '{SURVEYS}'. Rename it.")

@@ -1,4 +1,7 @@
-"""Priors, written as `normal(mean=2, sd=1)`. Each is cut off at its parameter's bounds."""
+"""Priors, written as `normal(mean=2, sd=1)`. Each is truncated at its parameter's bounds.
+
+The page docs/reference/study-file.md lists the families.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ _OF_EITHER_SIGN = ("uniform", "normal", "cauchy", "student_t", "laplace")
 
 
 class _Family(NamedTuple):
-    """Written out, because scipy.stats costs more per call than solving the model does."""
+    """The formulas of one family. They are written out because each call of scipy.stats is slow."""
 
     arguments: tuple[str, ...]
     log_density: Callable[..., Floats]  # up to a constant
@@ -96,7 +99,12 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution truncated to `[lower, upper]`. Its methods work element by element."""
+    """A distribution that is truncated to `[lower, upper]`. Its methods work element by element.
+
+    Attributes:
+        family: The family's name, such as "normal".
+        arguments: The family's arguments, in their usual order.
+    """
 
     family: str
     arguments: tuple[float, ...]
@@ -105,21 +113,23 @@ class Prior:
 
     @classmethod
     def parse(cls, text: str, lower: float, upper: float) -> "Prior":
+        """Return the prior that a `text` describes, truncated to the bounds `lower` and `upper`."""
         family, _, rest = (part.strip() for part in text.partition("("))
         if family not in _FAMILIES:
-            raise ValidationError(f"unknown prior '{family}'. {suggest(family, _FAMILIES)}")
+            raise ValidationError(f"there is no prior '{family}'. {suggest(family, _FAMILIES)}")
         names = _FAMILIES[family].arguments
         pairs = [pair.partition("=") for pair in rest.removesuffix(")").split(",") if pair]
         if sorted(name.strip() for name, _, _ in pairs) != sorted(names):
             form = f"{family}({', '.join(f'{name}=...' for name in names)})" if names else family
             raise ValidationError(
-                f"cannot read '{text}'. Write \"{form}\"; the bounds give its range."
+                f"epifit cannot read '{text}'. Write \"{form}\"; the bounds give its range."
             )
         given = {name.strip(): float(parse(value, {})) for name, _, value in pairs}
         return cls.of(family, tuple(given[name] for name in names), lower, upper)
 
     @classmethod
     def of(cls, family: str, arguments: tuple[float, ...], lower: float, upper: float) -> "Prior":
+        """Return the prior with these fields, after checking that they are possible."""
         prior = cls(family, arguments, lower, upper)
         for name, value in zip(_FAMILIES[family].arguments, arguments, strict=True):
             if value <= 0 and name not in ("mean", "location"):
@@ -129,10 +139,14 @@ class Prior:
 
     @classmethod
     def unbounded(cls, text: str) -> "Prior":
-        """Cut off only far out in its tails, and above 0 if its median is."""
+        """Return the prior of a `text`, truncated only far out in its tails, and at 0 if it is
+        positive.
+        """
         family = text.partition("(")[0].strip()
         if family in ("uniform", "log_uniform"):
-            raise ValidationError(f"it needs a range. Write {{prior: {family}, bounds: [1, 2]}}.")
+            raise ValidationError(
+                f"this prior needs a range. Write {{prior: {family}, bounds: [1, 2]}}."
+            )
         widest = -np.inf if family in _OF_EITHER_SIGN else 0, 1 if family == "beta" else np.inf
         lower, median, upper = cls.parse(text, *widest).quantile(np.array([TAIL, 0.5, 1 - TAIL]))
         return cls.parse(
@@ -145,19 +159,22 @@ class Prior:
         return f"{self.family}({given})" if given else self.family
 
     def log_density(self, values: Floats) -> Floats:
-        """Up to a constant, for values inside the bounds."""
+        """Return the log density, up to a constant, of `values` inside the bounds."""
         return _FAMILIES[self.family].log_density(values, *self.arguments)
 
     def quantile(self, shares: Floats) -> Floats:
+        """Return the values below which the given `shares` of the prior lie."""
         low, high = self._integral_at_bounds
         values = _FAMILIES[self.family].inverse(low + shares * (high - low), *self.arguments)
         return np.clip(values, self.lower, self.upper)
 
     @property
     def median(self) -> float:
+        """The median of the truncated prior."""
         return float(self.quantile(np.array(0.5)))
 
     def share_below(self, values: Floats) -> Floats:
+        """Return the share of the prior that lies below each of the `values`."""
         low, high = self._integral_at_bounds
         return (_FAMILIES[self.family].integral(values, *self.arguments) - low) / (high - low)
 

@@ -1,4 +1,8 @@
-"""The study file, format 2. docs/reference/study-file.md describes it."""
+"""The keys of a study file, as pydantic classes that check their types.
+
+The page docs/reference/study-file.md describes each key. Older formats are upgraded in
+`project.migrations` before they reach this module.
+"""
 
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, get_args
@@ -33,6 +37,7 @@ ENSEMBLE, MECHANISTIC = "ensemble", "mechanistic"
 
 
 def as_date(value: Any) -> date:
+    """Return a `value` of a study file as a date, or raise a `ValidationError`."""
     try:
         return date.fromisoformat(str(value))
     except ValueError:
@@ -42,11 +47,13 @@ def as_date(value: Any) -> date:
 
 
 def _as_dates(value: Any) -> list[date]:
-    """One date, or all from the first to the last of '2023-04-01 to 2023-04-14'."""
+    """Return one date, or all the dates of a range such as "2023-04-01 to 2023-04-14"."""
     ends = [as_date(part.strip()) for part in str(value).split(" to ", 1)]
     days = (ends[-1] - ends[0]).days
     if not 0 <= days <= MAX_DAYS_AHEAD:
-        raise ValidationError(f"found {value}. Give the earlier date first, within ten years.")
+        raise ValidationError(
+            f"'{value}' is not a range of dates. Give the earlier date first, within ten years."
+        )
     return [ends[0] + timedelta(day) for day in range(days + 1)]
 
 
@@ -62,13 +69,18 @@ def _date_or(word: str, meaning: str, stands_for: str | None) -> BeforeValidator
 
 def _as_days(value: Any) -> Any:
     if type(value) is not int or value < 1:
-        raise ValidationError(f"found {value!r}. Write a whole number of days, as in 14.")
+        raise ValidationError(
+            f"{value!r} is not a number of days. Write a whole number of days, as in 14."
+        )
     return value
 
 
 def _as_freedom(value: Any) -> Any:
     if value != "normal" and not (type(value) in (int, float) and 1 <= value <= 1000):
-        raise ValidationError(f"found {value!r}. Give a number from 1 to 1000, or write normal.")
+        raise ValidationError(
+            f"{value!r} cannot be the degrees of freedom. Give a number from 1 to 1000, or write "
+            "normal."
+        )
     return None if value == "normal" else value
 
 
@@ -92,6 +104,8 @@ Objective = Literal["sum_of_squares", "posterior", "likelihood"]
 
 
 class WindowEntry(Section):
+    """The `window` block: the dates that are fitted."""
+
     start: Date | None = None
     end: Annotated[date | None, _date_or("latest", "the newest data", None)]
     length: int | None = Field(None, ge=1)
@@ -100,6 +114,8 @@ class WindowEntry(Section):
 
 
 class ObservationEntry(Section):
+    """An entry under `observe`, without the keys of its steps."""
+
     label: str = ""
     column: str
     reading: Reading
@@ -120,6 +136,8 @@ Observed = Annotated[ObservationEntry, BeforeValidator(_WithSteps.model_validate
 
 
 class Input(Section):
+    """An entry under `inputs`: a parameter that is read from a column of the data."""
+
     column: str
     reading: Literal["level", "total", "running_sum", "start"]
     period: int = Field(1, ge=1)
@@ -128,6 +146,8 @@ class Input(Section):
 
 
 class SurveysEntry(Section):
+    """The `surveys` block: a file of serosurveys."""
+
     path: str
     lag: int = Field(default=14, ge=0, le=MAX_DAYS_AHEAD)  # days from infection to antibodies
     dispersion: Number = Field(default=0.01, gt=0)
@@ -139,6 +159,8 @@ Surveyed = Annotated[
 
 
 class VaryEntry(Section):
+    """An entry under `vary`: a parameter's knots or steps."""
+
     knots_every: Annotated[int | None, BeforeValidator(_as_days)] = None
     volatility: Formula | None = None
     df: Annotated[float | None, BeforeValidator(_as_freedom)] = None
@@ -149,21 +171,29 @@ class VaryEntry(Section):
 
 
 class PriorEntry(Section):
+    """The keys that give an unknown its bounds, its prior and its start."""
+
     bounds: list[Number]
     prior: str = "uniform"
     start: Number | None = None
 
 
 class EstimateEntry(PriorEntry):
+    """An entry under `estimate`."""
+
     pooled: Formula | None = None
 
 
 class NoiseEntry(PriorEntry):
+    """An entry under `noise`."""
+
     start: Number
     meaning: str = ""
 
 
 class UncertainEntry(Section):
+    """An entry under `uncertain`: a value that keeps its prior, and so widens every interval."""
+
     prior: str
     bounds: list[Number] | None = None
     source: str = ""
@@ -175,11 +205,15 @@ Uncertain = Annotated[
 
 
 class Published(Section):
+    """The `published` block: a paper's values, which the fit is compared with."""
+
     source: str
     values: dict[str, Number] = Field(default_factory=dict)
 
 
 class CrossCheckEntry(Section):
+    """An entry under `cross_checks`."""
+
     label: str
     output: Formula | None = None
     flow: Formula | None = None
@@ -188,6 +222,8 @@ class CrossCheckEntry(Section):
 
 
 class ForecastEntry(Section):
+    """The `forecast` block."""
+
     series: str
     method: str = ENSEMBLE
     target: Annotated[str, AfterValidator(_check_target)] | None = None
@@ -199,6 +235,8 @@ class ForecastEntry(Section):
 
 
 class ScenarioEntry(Section):
+    """An entry under `what_if.scenarios`."""
+
     label: str = ""
     start: Start = Field(None, alias="from")
     end: Date | None = Field(None, alias="to")
@@ -207,6 +245,8 @@ class ScenarioEntry(Section):
 
 
 class WhatIf(Section):
+    """The `what_if` block: scenarios and thresholds."""
+
     scenarios: list[ScenarioEntry] = Field(default_factory=list)
     days_ahead: int = Field(default=0, ge=0, le=MAX_DAYS_AHEAD)
     outputs: list[Formula] = Field(default_factory=list)
@@ -215,15 +255,21 @@ class WhatIf(Section):
 
 
 class FitEntry(Section):
+    """The `fit` block: what is optimised, and by which method."""
+
     objective: Objective = "posterior"
     method: Method = "trust_region"
 
 
 class SampleEntry(Section):
+    """The `sample` block."""
+
     growth_rate_for: str | None = None
 
 
 class StudyFile(Section):
+    """A whole study file, after its groups have been written out."""
+
     format: int
     title: str = ""
     notes: list[str] = Field(default_factory=list)

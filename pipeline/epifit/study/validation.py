@@ -1,4 +1,7 @@
-"""Checks on a whole study: that what it asks for suits its model and its data."""
+"""Checks on a whole study: that what it asks for suits its model and its data.
+
+They run while the study is loaded, so that a mistake is reported before minutes of sampling.
+"""
 
 from contextlib import suppress
 from datetime import date
@@ -15,6 +18,9 @@ from epifit.study.schema import MECHANISTIC, ScenarioEntry
 
 
 def validate(study: Study) -> None:
+    """Raise an error, at its line, for the first entry of the `study` that does not suit the
+    rest.
+    """
     with study.document.at("sample", "growth_rate_for"):
         _check_growth_rate_parameter(study)
     with study.document.at("forecast"):
@@ -34,7 +40,8 @@ def _check_optional(study: Study) -> None:
     for name, entry in study.inputs.items():
         if entry.optional and entry.blanks != "zero":
             raise study.document.error(
-                ("inputs", name, "optional"), "without its column it is zero. Add 'blanks: zero'."
+                ("inputs", name, "optional"),
+                "an optional input is zero where its column is missing. Add 'blanks: zero'.",
             )
 
 
@@ -43,7 +50,9 @@ def _check_growth_rate_parameter(study: Study) -> None:
     if name is None:
         return
     if study.variations:
-        raise ValidationError("this is for studies whose parameters are constant. Remove it.")
+        raise ValidationError(
+            "'growth_rate_for' needs a study whose parameters are constant. Remove it."
+        )
     require_known([name], [unknown.name for unknown in study.declared], "estimated parameter")
     start = uninfected_start(study.model).values()
     if not scales_transmission(study.model, name) or any(v.has(symbol(name)) for v in start):
@@ -55,7 +64,9 @@ def _check_growth_rate_parameter(study: Study) -> None:
 
 def _check_changes_matter(study: Study) -> None:
     changing = [("vary", variation.name) for variation in study.variations]
-    changing += [("inputs", name) for name, each in study.inputs.items() if each.reading != "start"]
+    changing += [
+        ("inputs", name) for name, entry in study.inputs.items() if entry.reading != "start"
+    ]
     used = {symbol.name for formula in study.formulas for symbol in formula.free_symbols}
     for section, name in changing:
         if name not in used and name not in (pool.overall for pool in study.pools):
@@ -69,10 +80,8 @@ def _check_changes_matter(study: Study) -> None:
 def _check_forecast(study: Study) -> None:
     if study.forecast is None:
         return
-    name, series = (
-        study.forecast.series,
-        {observation.name: observation for observation in study.observations},
-    )
+    name = study.forecast.series
+    series = {observation.name: observation for observation in study.observations}
     if name not in series:
         raise ValidationError(
             f"no observation is called '{name}'. {suggest(name, series)}", "series"
@@ -87,7 +96,7 @@ def _check_forecast(study: Study) -> None:
         )
     if study.forecast.week_ends and (study.span.every, study.forecast_period) != ("day", "week"):
         raise ValidationError(
-            "this is for a window by day and a period of a week. Remove it.", "week_ends"
+            "'week_ends' needs a window by day and a period of a week. Remove it.", "week_ends"
         )
     if study.forecast.method == MECHANISTIC and not (study.transmission or study.model.stochastic):
         raise ValidationError(
@@ -96,17 +105,15 @@ def _check_forecast(study: Study) -> None:
         )
 
 
-# Checks on a study's scenarios, made as it is read and not after minutes of sampling.
-
-
 def check_what_if(study: Study) -> None:
+    """Raise an error, at its line, for the first mistake in the `study`'s `what_if` block."""
     entry, document = study.what_if, study.document
     for key in ("outputs", "phase_plane"):
         for position, text in enumerate(getattr(entry, key)):
             with document.at("what_if", key, position):
                 model = with_counts(study.model)
-                for each in for_each_cell(model.strata, text).values():
-                    parse(each, model.vocabulary)
+                for formula in for_each_cell(model.strata, text).values():
+                    parse(formula, model.vocabulary)
     if len(entry.phase_plane) not in (0, 2) or len({*entry.phase_plane}) == 1:
         raise document.error(("what_if", "phase_plane"), "a plane has two axes. Give two outputs.")
     with document.at("what_if", "thresholds"):
@@ -121,16 +128,22 @@ def check_what_if(study: Study) -> None:
 
 
 def first_day(study: DatedStudy, start: date | str | float) -> pd.Timestamp:
-    """Of a scenario that holds from `start`: a date, or "end" for the day after the window."""
+    """Return the first day of a scenario from its `start`: a date, or "end" for the day after
+    the window.
+    """
     return study.window.end + pd.Timedelta(days=1) if start == "end" else as_day(start)
 
 
 def last_day(study: DatedStudy) -> pd.Timestamp:
+    """Return the last day of a `study`'s scenarios."""
     return study.window.end + pd.Timedelta(days=study.what_if.days_ahead)
 
 
 def in_reach(study: DatedStudy, scenario: ScenarioEntry) -> bool:
-    """A window that follows the data, or another country's, can leave a scenario's dates behind."""
+    """Return whether a `scenario` starts within the dates that the `study` runs.
+
+    It may not, if the window follows the data or belongs to another country.
+    """
     first = first_day(study, scenario.start) if scenario.start else study.window.start
     over = scenario.end and pd.Timestamp(scenario.end) < first
     return bool(study.window.start <= first <= last_day(study) and not over)
@@ -152,12 +165,13 @@ def _check_scenario(study: Study, scenario: ScenarioEntry) -> None:
     if window and study.span.is_fixed and not in_reach(study.on_dates(window, {}), scenario):
         last = last_day(study.on_dates(window, {}))
         raise ValidationError(
-            f"its dates must be in order, and start between {window.start.date()} and "
+            f"a scenario's dates must be in order, and start between {window.start.date()} and "
             f"{last.date()}. Change them, or give 'what_if' more 'days_ahead'."
         )
 
 
 def as_day(moment: date | str | float) -> pd.Timestamp:
+    """Return a `moment` as a day, or raise an error if it is not a date."""
     with suppress(ValueError, TypeError):
         day = moment if isinstance(moment, date) else date.fromisoformat(str(moment))
         return pd.Timestamp(day).normalize()

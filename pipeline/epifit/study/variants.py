@@ -1,4 +1,7 @@
-"""The same study in another place, at another time, or with other series."""
+"""Variants of a study: the same study in another place, at another time, or with other series.
+
+Options such as `--location` and `--latest` use these, and so do forecasts.
+"""
 
 import re
 from collections.abc import Collection
@@ -18,10 +21,10 @@ from epifit.study.window import Span
 
 
 def without(study: Study, names: Collection[str]) -> Study:
-    """What only those observations used is estimated no more."""
+    """Return the `study` without the observations with these `names`, and what only they used."""
     if not names:
         return study
-    kept = tuple(observation for observation in study.observations if observation.name not in names)
+    kept = tuple(item for item in study.observations if item.name not in names)
     gone = {s.name for o in study.observations if o.name in names for s in o.output.free_symbols}
     integrals = {
         name: rate
@@ -35,19 +38,19 @@ def without(study: Study, names: Collection[str]) -> Study:
     idle = study.used_names - less.used_names
     return replace(
         less,
-        declared=tuple(
-            observation for observation in study.declared if observation.name not in idle
-        ),
+        declared=tuple(item for item in study.declared if item.name not in idle),
         pools=tuple(pool for pool in study.pools if idle.isdisjoint(pool.members)),
-        noise=tuple(each for each in study.noise if each.name not in idle),
+        noise=tuple(unknown for unknown in study.noise if unknown.name not in idle),
     )
 
 
 def slug_of(name: str) -> str:
+    """Return a `name` in a form that suits a folder: lower-case words joined by hyphens."""
     return "-".join(re.findall(r"\w+", name.casefold()))
 
 
 def at_location(study: Study, location: str) -> Study:
+    """Return the `study` moved to another `location` of its data source, under a new name."""
     own, path = study.data.location, study.document.path
     if own is None:
         raise EpifitError(f"{path} reads a file, which has no locations. Leave the location out.")
@@ -81,6 +84,7 @@ def at_location(study: Study, location: str) -> Study:
 
 
 def surveyed(study: Study, path: Path) -> Study:
+    """Return the `study` with the serosurveys in the file at `path`, under a new name."""
     entry = study.surveys.entry if study.surveys else SurveysEntry(path=str(path))
     try:
         study = with_surveys(study, path, entry)
@@ -90,6 +94,7 @@ def surveyed(study: Study, path: Path) -> Study:
 
 
 def up_to_date(study: Study) -> Study:
+    """Return the `study` with its window moved so that it ends with the newest data."""
     span, end = study.span.latest(), study.span.end
     if end is None:
         return study
@@ -99,7 +104,7 @@ def up_to_date(study: Study) -> Study:
 
 
 def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
-    """On the weeks or months up to `origin`, as its `forecast` entry has them."""
+    """Return the `study` on the last weeks or months up to `origin`, as its forecast fits them."""
     assert study.forecast is not None
     every, monthly = study.span.every, study.forecast_period == "month"
     steps = study.forecast.weeks * ((31 if monthly else 7) if every == "day" else 1)

@@ -1,4 +1,8 @@
-"""The dates of a study, and the model's time on each. A date stands for the end of its day."""
+"""The dates of a study, and the model's time on each of them.
+
+A date stands for the end of its day. A `Span` is the window as the study file asks for it, and a
+`Window` is the dates that result once the data are known.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,17 +29,28 @@ _MONTHS_IN = {"month": 1, "year": 12}
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The dates on which the model is read. Its time is 0 on the first."""
+    """The dates on which the model is compared with the data. The model's time is 0 on the first.
+
+    Attributes:
+        dates: The dates.
+        every: The step between two dates.
+        time_unit: The model's unit of time.
+        equal_months: Whether all months have the same length, as in a paper that numbers its
+            months.
+    """
 
     dates: pd.DatetimeIndex
     every: TimeUnit
     time_unit: TimeUnit
-    equal_months: bool = False  # as in a paper that numbers its months
+    equal_months: bool = False
 
     @classmethod
     def between(
         cls, start: pd.Timestamp, end: pd.Timestamp, span: "Span", time_unit: TimeUnit
     ) -> "Window":
+        """Return the window from `start` to `end`, with the step of a `span` and a model's
+        `time_unit`.
+        """
         every = span.every
         if end <= start:
             raise ValidationError(
@@ -57,37 +72,44 @@ class Window:
 
     @property
     def start(self) -> pd.Timestamp:
+        """The first date."""
         return self.dates[0]
 
     @property
     def end(self) -> pd.Timestamp:
+        """The last date."""
         return self.dates[-1]
 
     @property
     def limits(self) -> tuple[str, str]:
+        """The first and the last date, as text."""
         return f"{self.start:%Y-%m-%d}", f"{self.end:%Y-%m-%d}"
 
     @property
     def eve(self) -> pd.Timestamp:
-        """One step before the start: the counts of the first date accrue from here."""
+        """The date one step before the start. The counts of the first date accrue from here."""
         return self.dates[0] - STEPS[self.every]
 
     @cached_property
     def times(self) -> Floats:
+        """The model's time on each date."""
         return self.times_of(self.dates)
 
     @cached_property
     def daily(self) -> "Window":
-        """The same, on every day."""
+        """The same window, with a date for every day."""
         return replace(self, dates=pd.date_range(self.start, self.end), every="day")
 
     @property
     def duration(self) -> float:
-        """The model time from the eve to the end, which is all that the data cover."""
+        """The time from the eve to the end, in the model's unit. This is all that the data
+        cover.
+        """
         eve, end = self.times_of(pd.DatetimeIndex([self.eve, self.dates[-1]]))
         return float(end - eve)
 
     def times_of(self, dates: pd.DatetimeIndex) -> Floats:
+        """Return the model's time on any `dates`."""
         return self._clock(dates) - self._clock(self.dates[:1])
 
     def _clock(self, dates: pd.DatetimeIndex) -> Floats:
@@ -99,29 +121,39 @@ class Window:
 
 @dataclass(frozen=True)
 class Span:
-    """A window as a study asks for it, which may depend on how far the data reach."""
+    """A window as a study asks for it, which may depend on how far the data reach.
+
+    Attributes:
+        start: The first date, or None if `length` is given.
+        end: The last date, or None for the last date of the data.
+        length: The number of steps, in place of a start.
+        every: The step between two dates.
+        yields: Whether a start before the data moves up to them, as it must in another place.
+    """
 
     start: pd.Timestamp | None
-    end: pd.Timestamp | None  # None for the last date of the data
-    length: int | None  # in steps, in place of a start
+    end: pd.Timestamp | None
+    length: int | None
     every: TimeUnit
-    # Whether a start before the data moves up to them, as it must for another place or date.
     yields: bool = False
     equal_months: bool = False
 
     @classmethod
     def of(cls, entry: WindowEntry) -> "Span":
+        """Return the span of a study's `window` block."""
         if (entry.start is None) == (entry.length is None):
             raise ValidationError("a window has a 'start' or a 'length'. Give exactly one of them.")
         start, end = (pd.Timestamp(day) if day else None for day in (entry.start, entry.end))
         equal = entry.months == "equal"
         if equal and entry.every not in _MONTHS_IN:
-            raise ValidationError("this is for data by month or by year. Remove it.", "months")
+            raise ValidationError(
+                "'months: equal' needs data by month or by year. Remove it.", "months"
+            )
         return cls(start, end, entry.length, entry.every, start is None, equal)
 
     @property
     def is_fixed(self) -> bool:
-        """Whether both of its dates are known without the data."""
+        """Whether both ends are known without the data."""
         return self.start is not None and self.end is not None
 
     def latest(self) -> "Span":
@@ -132,11 +164,11 @@ class Span:
         return replace(self, start=None, end=None, length=steps, yields=True)
 
     def start_for(self, end: pd.Timestamp) -> pd.Timestamp:
-        """Return its first date, if it ends on `end`."""
+        """Return the first date of the window that ends on `end`."""
         return self.start or end - STEPS[self.every] * self.length
 
     def describe(self, steps: Period) -> str:
-        """Return the name of a period, worded to follow 'per'."""
+        """Return the name of a period of so many `steps`, worded to follow "per"."""
         if isinstance(steps, str):
             return steps
         if (steps, self.every) == (7, "day"):
@@ -144,12 +176,12 @@ class Span:
         return self.every if steps == 1 else f"{steps} {self.every}s"
 
     def shortest(self, time_unit: TimeUnit) -> Window | None:
-        """Return the dates that any data would give it: none, if it has neither start nor end."""
+        """Return the shortest window that any data could give, or None if neither end is known."""
         known = self.start or self.end
         return self.within(None, known, time_unit) if known else None
 
     def within(self, first: pd.Timestamp | None, last: pd.Timestamp, time_unit: TimeUnit) -> Window:
-        """The window on data that were reported from `first` to `last`."""
+        """Return the window for data reported from `first` to `last`, and a model's `time_unit`."""
         step, end = STEPS[self.every], self.end
         if end is None and self.start is not None:
             end = pd.date_range(self.start, max(last, self.start + step), freq=step)[-1]

@@ -1,4 +1,8 @@
-"""The coordinates in which parameters are searched and sampled."""
+"""The coordinates in which parameters are searched and sampled.
+
+Optimisers work in a `Box`, where each parameter runs from 0 to 1. Samplers work in `Unbounded`
+coordinates, where no bound can be met. Both take values by `[row, unknown]`, in the model's units.
+"""
 
 from collections.abc import Sequence
 
@@ -18,7 +22,13 @@ _EDGE = 1e-12
 
 
 class Box:
-    """Maps parameters to positions from 0 to 1 between their bounds, on their own scales."""
+    """The map between parameters and their positions from 0 to 1 between their bounds.
+
+    A parameter whose bounds span several powers of ten is placed on a log scale.
+
+    Args:
+        unknowns: The parameters.
+    """
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         self.unknowns = tuple(unknowns)
@@ -34,23 +44,27 @@ class Box:
         return np.where(self._logarithmic, self._width, LINEAR_SPAN)
 
     def sizes(self, values: Floats) -> Floats:
-        """Return the magnitude of each value, or a size that counts as small if it is near 0."""
+        """Return the magnitude of each of the `values`, or its resolution if it is near 0."""
         return np.maximum(np.abs(values), [unknown.resolution for unknown in self.unknowns])
 
     def positions(self, values: Floats) -> Floats:
+        """Return the positions of the `values`."""
         return (self._scaled(values) - self._origin) / self._width
 
     def values(self, positions: Floats) -> Floats:
+        """Return the values at the `positions`."""
         values = self._origin + positions * self._width
         values[..., self._logarithmic] = np.exp(values[..., self._logarithmic])
         return np.clip(values, self.lower, self.upper)
 
     def slopes(self, values: Floats) -> Floats:
-        """The change in each value per unit of position."""
+        """Return the change in each of the `values` per unit of position."""
         return self._width * np.where(self._logarithmic, values, 1.0)
 
     def prior_quantiles(self, shares: Floats) -> Floats:
-        """Values at the given quantiles of their priors: uniform `shares` give prior draws."""
+        """Return the values at the given quantiles of their priors. Uniform `shares` give prior
+        draws.
+        """
         columns = zip(self.unknowns, shares.T, strict=True)
         return np.column_stack([unknown.prior.quantile(share) for unknown, share in columns])
 
@@ -61,19 +75,23 @@ class Box:
 
 
 class Unbounded:
-    """Stretches the box over the whole real line, so that no walker meets a bound.
+    """Coordinates that stretch the box of some `unknowns` over the whole real line.
 
-    A coordinate is the normal score of a position, which makes a flat prior a standard normal.
+    A coordinate is the normal score of a position, z = Φ⁻¹(position). A flat prior thus becomes a
+    standard normal.
     """
 
     def __init__(self, unknowns: Sequence[Unknown]) -> None:
         self.box = Box(unknowns)
 
     def coordinates(self, values: Floats) -> Floats:
+        """Return the coordinates of the `values`."""
         return ndtri(np.clip(self.box.positions(values), _EDGE, 1 - _EDGE))
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """The log prior is that of the coordinates, so it includes the change of variables."""
+        """Return the values at the `coordinates`, and each row's log prior, with the Jacobian of
+        the map.
+        """
         values, log_priors = self._values_and_log_priors(coordinates)
         return values, self._total(log_priors)
 
@@ -90,16 +108,22 @@ class Unbounded:
         return np.where(np.isfinite(log_priors), log_priors, -np.inf).sum(axis=1)
 
 
-# The epidemic's initial growth rate r, as a coordinate in place of its transmission rate β.
-#
-# Data fix r well and the rates behind it badly, so the posterior is a thin, curved sheet. With
-# F = β·F₁, the two are linked one to one by β·ρ(F₁(V + rI)⁻¹) = 1, and in r the sheet is flat.
-# The posterior itself is unchanged.
-
 PROBES = 2000
 
 
 class GrowthRateCoordinates(Unbounded):
+    """Coordinates that have the epidemic's initial growth rate r in place of its transmission rate
+    β.
+
+    The data determine r well and the rates behind it badly, so the posterior is a thin, curved
+    sheet. With F = β·F₁, the two are linked one to one by β·ρ(F₁·(V + r·I)⁻¹) = 1, and in r the
+    sheet is flat. The posterior itself is unchanged.
+
+    Args:
+        study: The study.
+        transmission_rate: The name of β.
+    """
+
     def __init__(self, study: DatedStudy, transmission_rate: str) -> None:
         super().__init__(study.unknowns)
         self._model = model = study.model
@@ -113,6 +137,7 @@ class GrowthRateCoordinates(Unbounded):
         self._entered = [row for row in range(new.rows) if any(new[row, :])]
 
     def coordinates(self, values: Floats) -> Floats:
+        """Return the coordinates of the `values`, with r in the column of β."""
         coordinates = super().coordinates(values)
         new, transitions = self._evaluate(values)
         linearised = values[:, self._column, None, None] * new - transitions
@@ -120,6 +145,9 @@ class GrowthRateCoordinates(Unbounded):
         return coordinates
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the values at the `coordinates`, and each row's log prior, with the factor
+        dβ/dr.
+        """
         unknown = self.box.unknowns[self._column]
         values, log_priors = self._values_and_log_priors(coordinates)
         with np.errstate(all="ignore"):
@@ -131,7 +159,10 @@ class GrowthRateCoordinates(Unbounded):
         return values, self._total(log_priors)
 
     def covers_the_prior(self) -> bool:
-        """False if β has no say in r somewhere, as when an infected class can never be entered."""
+        """Return whether β can be recovered from r everywhere in the prior.
+
+        It cannot where β has no effect on r, as when an infected class can never be entered.
+        """
         shares = np.random.default_rng(0).random((PROBES, len(self.box.unknowns)))
         values = self.box.prior_quantiles(shares)
         recovered = self.values_and_log_prior(self.coordinates(values))[0]
@@ -144,7 +175,9 @@ class GrowthRateCoordinates(Unbounded):
         return new, transitions
 
     def _transmission_rates(self, growth: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """β and dβ/dr. β is NaN for a decline faster than the model has with no transmission."""
+        """Return β and dβ/dr. For a decline faster than the model has with no transmission, β is
+        NaN.
+        """
         new, transitions = self._evaluate(values)
         shifted = transitions + growth[:, None, None] * np.eye(self._size)
         # V + rI is an M-matrix, as r requires, exactly when its leading minors are all positive.

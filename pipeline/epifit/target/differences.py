@@ -1,4 +1,7 @@
-"""Jacobians by finite differences, with all the evaluations in one batch."""
+"""Jacobians by finite differences, with all the evaluations in one batch.
+
+Every optimiser and every Gaussian approximation gets its slopes here.
+"""
 
 import numpy as np
 
@@ -61,5 +64,6 @@ class Differences:
 
 
 def finite_or_zero(values: Floats) -> Floats:
+    """Return the `values` with 0 in place of NaN and infinity."""
     finite = np.isfinite(values)
     return values if finite.all() else np.where(finite, values, 0)

@@ -1,4 +1,7 @@
-"""Which unknowns and which series belong to each of the groups that never meet."""
+"""The assignment of a study's unknowns and series to groups that never meet.
+
+With it, the optimiser and the sampler can move every group's unknowns at the same time.
+"""
 
 from dataclasses import dataclass
 
@@ -14,17 +17,24 @@ SHARED = -1
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """A series depends on the shared unknowns, and on those of its own group alone.
+    """Groups whose series each depend only on their own unknowns and on the shared ones.
 
-    Where that is not so, there is one group, which has every unknown that differs by group.
+    If a study has no such groups, there is one group, which has every unknown that differs by
+    group.
+
+    Attributes:
+        own: The columns of each group's unknowns, by `[group, unknown of a group]`.
+        of_unknowns: The group of each unknown, or `SHARED`.
+        of_series: The group of each series.
     """
 
-    own: Integers  # [group, unknown of a group]: their columns
-    of_unknowns: Integers  # the group of each, or SHARED
+    own: Integers
+    of_unknowns: Integers
     of_series: Integers
 
     @classmethod
     def of(cls, study: DatedStudy) -> "Grouping":
+        """Return the grouping of a `study`."""
         model, unknowns = study.model, study.unknowns
         learnt = {
             column: unknown.name for column, unknown in enumerate(unknowns) if not unknown.assumed
@@ -44,7 +54,7 @@ class Grouping:
                 variable for variable in variables.values() if variable.keys() == set(groups)
             ]
             if everywhere:
-                own = [[each[group] for each in everywhere] for group in groups]
+                own = [[columns_of[group] for columns_of in everywhere] for group in groups]
                 of_series = [groups.index(min(home)) for home in homes]
         of_unknowns, columns = np.full(len(unknowns), SHARED), np.array(own, dtype=int)
         of_unknowns[columns] = np.arange(len(own))[:, None]
@@ -52,10 +62,15 @@ class Grouping:
 
     @property
     def shared(self) -> Integers:
+        """The columns of the unknowns that belong to no single group."""
         return np.flatnonzero(self.of_unknowns == SHARED)
 
     def colours(self, columns: Integers) -> Integers:
-        """Those of one colour share no residual, and can move at once (Curtis et al. 1974)."""
+        """Return a colour for each of the `columns`. Unknowns of one colour affect different
+        residuals.
+
+        A finite difference can therefore move them all at once (Curtis, Powell and Reid 1974).
+        """
         firsts = np.arange(len(self.of_unknowns))
         firsts[self.own] = self.own[0]
         return np.unique(firsts[columns], return_inverse=True)[1]

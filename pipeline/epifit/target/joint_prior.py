@@ -1,7 +1,8 @@
 """All of a study's priors together, in coordinates in which they are close to normal.
 
-The coordinate of a knot or of a pooled value is its logarithm. Any other unknown's is the normal
-score of its own prior.
+The coordinate of a knot or of a pooled value is its logarithm. The coordinate of any other unknown
+is the normal score of its own prior. The search for the mode and most samplers work in these
+coordinates.
 """
 
 from typing import NamedTuple
@@ -33,17 +34,19 @@ class _Link(NamedTuple):
 
 
 class JointPrior:
-    """The priors of the scalar unknowns, and for the logarithms of pooled values and of knots:
+    """The joint prior of a study's unknowns.
+
+    Each ordinary unknown has its own prior. Pooled values and knots have these:
 
         log x[group] ~ Normal(log overall, spread²)
-        log x[k] ~ Normal(log x[k − 1], volatility² · weeks between them)
+        log x[k] ~ Normal(log x[k − 1], volatility² · weeks between the two)
 
-    or Student-t steps of that scale, which allow a few sudden changes among many small ones.
+    Knots may take Student-t steps of that scale instead, which allow a few sudden changes among
+    many small ones. Both `values` and `coordinates` are by `[row, unknown]`. The attribute `linked`
+    has the columns of the pooled values and the knots, in the order of `linked_residuals`.
 
-    `values` and `coordinates` are both `[row, unknown]`.
-
-    Attributes:
-        linked: The columns of those, in the order of `linked_residuals`.
+    Args:
+        predictor: The study's predictor.
     """
 
     def __init__(self, predictor: Predictor) -> None:
@@ -63,10 +66,8 @@ class JointPrior:
             self._links.append(_Link(members, 0 * members + places[pool.overall], pool.spread))
         walks = {knots.name: schedule.columns(knots) for knots in study.knots}
         for knots in sorted(study.knots, key=lambda knots: knots.follows is not None):
-            own, spans = (
-                walks[knots.name],
-                np.sqrt(np.diff(knots.days(study.window), prepend=0) / 7),
-            )
+            own = walks[knots.name]
+            spans = np.sqrt(np.diff(knots.days(study.window), prepend=0) / 7)
             followed = walks.get(knots.follows or "")
             self._links.append(
                 _Link(own[1:], own[:-1], knots.volatility, spans, knots.freedom, followed)
@@ -74,12 +75,14 @@ class JointPrior:
         self.linked = np.array([at for link in self._links for at in link.columns], dtype=int)
 
     def values(self, coordinates: Floats) -> Floats:
+        """Return the values at the `coordinates`."""
         values = np.exp(np.clip(coordinates, self.lower, self.upper))
         for column in self.scalars:
             values[:, column] = self._unknowns[column].prior.quantile(ndtr(coordinates[:, column]))
         return values
 
     def coordinates(self, values: Floats) -> Floats:
+        """Return the coordinates of the `values`."""
         with np.errstate(all="ignore"):
             coordinates = np.log(values)
             for column in self.scalars:
@@ -88,11 +91,12 @@ class JointPrior:
         return np.clip(coordinates, self.lower, self.upper)
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the values at the `coordinates`, and the log prior of each row."""
         values = self.values(coordinates)
         return values, self.log_density(coordinates, values)
 
     def linked_residuals(self, values: Floats) -> Floats:
-        """Of each pooled value and each step. Half its square is its loss of log density."""
+        """Return a residual r for each pooled value and each step, whose log density is −r²/2."""
         residuals = [values[:, :0]]
         with np.errstate(all="ignore"):
             logs = np.log(values) if self._links else values
@@ -104,13 +108,13 @@ class JointPrior:
         return np.hstack(residuals)
 
     def residuals(self, coordinates: Floats, values: Floats) -> Floats:
-        """The same of every unknown, in its own column."""
+        """Return such a residual for every unknown, each in its own column."""
         residuals = coordinates.copy()
         residuals[:, self.linked] = self.linked_residuals(values)
         return residuals
 
     def log_terms(self, coordinates: Floats, values: Floats) -> Floats:
-        """The log density of each coordinate, given those before it, up to a constant."""
+        """Return the log density of each coordinate given those before it, up to a constant."""
         with np.errstate(all="ignore"):
             terms = -0.5 * self.residuals(coordinates, values) ** 2
             for link in self._links:
@@ -119,10 +123,13 @@ class JointPrior:
         return np.where(inside & np.isfinite(terms), terms, -np.inf)
 
     def log_density(self, coordinates: Floats, values: Floats) -> Floats:
+        """Return the log prior of each row, up to a constant."""
         return self.log_terms(coordinates, values).sum(axis=1)
 
     def quantiles(self, shares: Floats) -> Floats:
-        """Uniform `shares` give draws from the prior, but for those that run into a bound."""
+        """Return the values at the given quantiles. Uniform `shares` give prior draws, clipped
+        to the bounds.
+        """
         coordinates = ndtri(shares)
         with np.errstate(all="ignore"):
             values = self.values(coordinates)
@@ -143,7 +150,9 @@ class JointPrior:
 
 
 def prior_draws(problem: Predictor, seed: int) -> dict[str, Floats]:
-    """Of each unknown, and of the reproduction numbers that they imply."""
+    """Return prior draws of each unknown of a `problem`, and of the reproduction numbers, by
+    name.
+    """
     count = len(problem.study.unknowns)
     evenly_spaced = np.tile((np.arange(PRIOR_DRAWS) + 0.5) / PRIOR_DRAWS, (count, 1))
     shares = np.random.default_rng(seed).permuted(evenly_spaced, axis=1).T

@@ -1,4 +1,8 @@
-"""What a study's model predicts, for any batch of values of its unknowns."""
+"""The course in time of a study's parameters, in the form that the solver follows.
+
+Knots, steps and inputs become one `Schedule`. Knots of an effective rate also need the model to be
+rewritten.
+"""
 
 import math
 from dataclasses import replace
@@ -16,11 +20,11 @@ from epifit.solver import Schedule
 from epifit.study import DatedStudy
 from epifit.study.definition import Knots, Variation, dated
 
-# From a study's unknowns and inputs to the schedule that the solver follows.
-
 
 class ParameterSchedule:
-    """The parameters that change in time: knots, steps, and inputs that follow the data."""
+    """The parameters of a `study` that change in time: knots, steps, and inputs that follow the
+    data.
+    """
 
     def __init__(self, study: DatedStudy) -> None:
         self._study = study
@@ -40,18 +44,22 @@ class ParameterSchedule:
         self._sides = before.astype(int), after.astype(int)
 
     def times(self, variation: Variation) -> Floats:
-        """When each of its values applies. A step comes as its day begins, a knot as it ends."""
+        """Return the time of each value of a `variation`. A step comes as its day begins, a knot
+        as it ends.
+        """
         window = self._study.window
         early = pd.Timedelta(days=0 if isinstance(variation, Knots) else 1)
         return np.append(0.0, window.times_of(variation.dates(window) - early))
 
     def columns(self, variation: Variation) -> Integers:
-        """Where its values stand among the study's unknowns."""
+        """Return the indices of a `variation`'s values among the study's unknowns."""
         later = [dated(variation.name, date) for date in variation.dates(self._study.window)]
         return np.array([self._columns[name] for name in (variation.name, *later)])
 
     def __call__(self, values: Floats, pieces: slice = slice(None)) -> Schedule:
-        """For `values` by `[row, unknown]`. Time counts from the first of `pieces`."""
+        """Return the schedule for `values[row, unknown]`, with time counted from the first of
+        the `pieces`.
+        """
         cuts, first = self.cuts[pieces], pieces.start or 0
         levels, growth = np.zeros((2, len(values), len(cuts), len(self.names)))
         values = np.ascontiguousarray(values, float)
@@ -59,7 +67,9 @@ class ParameterSchedule:
         return Schedule(cuts - cuts[0], levels, growth)
 
     def _interpolation(self, variation: Variation) -> tuple[Integers, Integers, Floats, Floats]:
-        """For each piece: the values on either side, the time between them, and that gone by."""
+        """Return for each piece the columns on either side, the time between them, and the time
+        gone by.
+        """
         times, columns = self.times(variation), self.columns(variation)
         last = np.searchsorted(times, self.cuts, side="right") - 1
         elapsed = self.cuts - times[last]
@@ -80,7 +90,9 @@ def _fill(
     levels: Floats,
     growth: Floats,
 ) -> None:
-    """Fill the last two, from the piece `first` on. The others are by `[parameter, piece]`."""
+    """Fill `levels` and `growth` from the piece `first` on. The inputs are by `[parameter,
+    piece]`.
+    """
     for row in range(len(values)):
         for place in range(levels.shape[1]):
             piece = first + place
@@ -95,14 +107,6 @@ def _fill(
                 levels[row, place, len(before) + index] = driven[index, piece]
 
 
-# Knots of an effective transmission rate: the rate β, times the share s who are susceptible.
-#
-# A random walk in β is smoothest if each wave ends for lack of people to infect, so the smoothing
-# alone would set the level of immunity. A walk in β·s is as smooth at any level. The model is
-# solved with β = (β·s) / s, and the level is limited only by a penalty on s below its least value:
-#
-#     −½ ∫ (least / s − 1)₊² dt / (TOLERATED² · 1 week)
-
 TOLERATED = 0.25
 LOWEST = 0.25  # of the least share. Below it β rises no further, so that nobody is infected twice
 # Added to the integrand and taken off again: the solver needs tiny steps to leave an exact 0.
@@ -110,12 +114,18 @@ OFFSET = 0.01
 
 
 class EffectiveRates:
-    """Those of a study, which mostly has none or one.
+    """The knots of a `study` that are of an effective rate: the rate β times the susceptible share
+    s.
 
-    Attributes:
-        model: The study's, with each such rate standing for its effective value.
-        shares: By rate, what the effective value is divided by.
-        integrals: Those of `model` from which the `susceptible_penalty` follow.
+    A random walk in β is smoothest if each wave ends for lack of people to infect, so the smoothing
+    alone would set the level of immunity. A walk in β·s is equally smooth at any level. The model
+    is solved with β = (β·s) / s, and the only limit on the level is a penalty on s below its least
+    value:
+
+        −½ ∫ max(least / s − 1, 0)² dt / (TOLERATED² · 1 week)
+
+    The attribute `model` is the study's model, rewritten in the effective rates. `shares` has the
+    formula of s for each rate, and `integrals` the symbols of the penalty's integrals.
     """
 
     def __init__(self, study: DatedStudy) -> None:
@@ -134,15 +144,19 @@ class EffectiveRates:
             self._shares = Formulas(self.shares.values(), [*model.compartments, *model.parameters])
 
     def susceptible_penalty(self, integrals: Floats, time: float) -> Floats:
-        """From `[row, integral]` at that time. The penalty is half the sum of their squares."""
+        """Return residuals r from the `integrals[row, integral]` at a `time`. The penalty is Σ
+        r²/2.
+        """
         return np.sqrt(np.maximum(integrals - self._offset * time - 1e-9, 0))
 
     def rewritten(self, formula: sympy.Expr) -> sympy.Expr:
-        """From the terms of the study's model to those of `model`."""
+        """Return a `formula` of the study's model in the terms of the rewritten model."""
         return formula.xreplace(self._actual)
 
     def actual_sets(self, sets: Floats) -> Floats:
-        """From `[set, parameter]` of `model` to those of the study's model, at the start."""
+        """Return the rewritten model's parameter `sets` as those of the study's model, at the
+        start.
+        """
         if self.shares:
             states, sets = self.model.initial_values(sets), sets.copy()
             columns = [self.model.column(name) for name in self.shares]

@@ -1,4 +1,8 @@
-"""A study joined to its data: the residuals and the likelihood of any batch of parameters."""
+"""The target of a study: its predictions, residuals and likelihood, for any batch of parameters.
+
+A `Predictor` needs only the study. A `Problem` adds the data, and is what the optimisers and
+samplers work on.
+"""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -31,19 +35,22 @@ PathOf = Callable[[Floats], PathSeeds | None]
 
 
 def no_chance(_: Floats) -> None:
-    return None
+    """Return None, which tells a `Predictor` to solve the equations and take no random path."""
+    return
 
 
 class Predictor:
-    """What a study's model predicts.
+    """The predictions of a study's model.
 
-    `values` are always `[row, unknown]`, in the order of `Study.unknowns` and in the model's units.
-    The noise parameters come last, and may be left off where no error family is involved. `rtol`
-    is the solver's relative tolerance.
+    The methods take `values` by `[row, unknown]`, in the order of the study's unknowns and in the
+    model's units. The noise parameters come last, and may be left off where no error family is
+    involved. Their `rtol` is the solver's relative tolerance.
 
     Args:
-        formulas: What to evaluate along each solution. By default, the observations' outputs.
-        chance: Gives the random path of each row of `values`. By default none is random.
+        study: The study.
+        formulas: What to evaluate along each solution. By default, the outputs of the observations.
+        chance: A function that returns the seeds of the random path for each row of `values`. By
+            default, no path is random.
     """
 
     def __init__(
@@ -62,20 +69,22 @@ class Predictor:
 
     @property
     def _further(self) -> list[sympy.Expr]:
-        """What is evaluated after the `formulas`."""
+        """The extra formulas that are evaluated after the `formulas`."""
         return []
 
     def parameter_sets(self, values: Floats) -> Floats:
-        """`[row, parameter]` at the start, for the `simulator`: an effective rate stays one."""
+        """Return the simulator's parameters at the start, by `[row, parameter]`, with effective
+        rates.
+        """
         names = [unknown.name for unknown in self.study.declared]
         return self.study.model.parameter_sets(names, values[:, : len(names)])
 
     def actual_sets(self, values: Floats) -> Floats:
-        """The same for the study's own model."""
+        """Return the parameters of the study's own model at the start, by `[row, parameter]`."""
         return self._effective.actual_sets(self.parameter_sets(values))
 
     def actual_schedule(self, values: Floats) -> Schedule:
-        """The course of the parameters with which the study's own model gives the same epidemic."""
+        """Return the schedule with which the study's own model gives the same epidemic."""
         schedule, times = self.schedule(values), self.study.window.daily.times
         shares = self._effective.shares
         if not shares:
@@ -90,7 +99,7 @@ class Predictor:
         return schedule
 
     def solve(self, values: Floats, rtol: float = PRECISE, times: Floats | None = None) -> Solution:
-        """The formulas on the window's dates, or at `times` in the model's unit."""
+        """Return the formulas on the window's dates, or at other `times` in the model's unit."""
         times = self.study.window.times if times is None else times
         sets, schedule = self.parameter_sets(values), self.schedule(values)
         return self.simulator.solve(sets, times, rtol, schedule, chance=self.chance(values))
@@ -102,18 +111,21 @@ class Predictor:
         days: Integers | None = None,
         final: bool = False,
     ) -> Floats:
-        """The observations, as totals or levels: `[observation, row, date]`. NaN if unsolved.
+        """Return the observations as totals or levels by `[observation, row, date]`, or NaN if
+        unsolved.
 
         Args:
             days: The dates that are wanted, as days since the start. By default, `dates`.
-            final: As they will be once the newest are complete.
+            final: Whether to give the newest counts as they will be once they are complete.
         """
         return self._reports(values, rtol, self._days if days is None else days, final)[0]
 
     def _reports(
         self, values: Floats, rtol: float, days: Integers, final: bool, by: Feedback | None = None
     ) -> tuple[Floats, Floats]:
-        """Those, and the `_further` formulas on the last of the `days`, by `[row, formula]`."""
+        """Return the expected reports, and the `_further` formulas on the last day by `[row,
+        formula]`.
+        """
         study, daily = self.study, self.study.window.daily
         stepped = any(observation.series_steps for observation in study.observations)
         sets, times = self.parameter_sets(values), daily.times if stepped else daily.times[days]
@@ -123,7 +135,9 @@ class Predictor:
         if stepped:
             known = daily.dates, study.model, sets, final
             pairs = zip(study.observations, curves, strict=True)
-            curves = np.array([each.reported(curve, *known, days) for each, curve in pairs])
+            curves = np.array(
+                [observation.reported(curve, *known, days) for observation, curve in pairs]
+            )
         return curves, further[:, :, -1].T
 
     @cached_property
@@ -131,18 +145,19 @@ class Predictor:
         return (self.dates - self.dates[0]).days.to_numpy()
 
     def reproduction_numbers(self, values: Floats) -> dict[str, Floats]:
+        """Return each reproduction number that the model declares, with a value for each row."""
         if not self.study.model.reproduction_numbers:
             return {}
         return self._reproduction_numbers(self.actual_sets(values))
 
     def unsettled_numbers(self, values: Floats) -> list[str]:
-        """The reproduction numbers for which some row has no infection-free steady state."""
+        """Return the reproduction numbers for which some row has no infection-free steady state."""
         if not self.study.model.reproduction_numbers:
             return []
         return self._reproduction_numbers.unsettled(self.actual_sets(values))
 
     def other_readings(self, values: Floats) -> dict[str, dict[str, float]]:
-        """The median of each reproduction number `at_start`, and in the `long_run`."""
+        """Return the median of each reproduction number `at_start`, and in the `long_run`."""
         if not self.study.model.reproduction_numbers:
             return {}
         numbers, sets = self._reproduction_numbers, self.actual_sets(values)
@@ -153,11 +168,12 @@ class Predictor:
         }
 
     def misses_a_pulse(self, values: Floats) -> bool:
+        """Return whether the solver's usual steps skip a short pulse, for any row."""
         sets, end = self.parameter_sets(values), self.study.window.times[-1]
         return self.simulator.misses_a_pulse(sets, end, self.schedule(values))
 
     def by_name(self, values: Floats) -> dict[str, Floats]:
-        """The columns of all the unknowns, followed by the reproduction numbers that they give."""
+        """Return the column of each unknown by its name, followed by the reproduction numbers."""
         return dict(zip(self._columns, values.T, strict=True)) | self.reproduction_numbers(values)
 
     @cached_property
@@ -165,23 +181,31 @@ class Predictor:
         return DeclaredNumbers(self.study.model)
 
     def term(self, term: float | str, values: Floats) -> Floats:
-        """A number, or the unknown of that name, as a column with a row for each of `values`."""
+        """Return a number, or the unknown that `term` names, by `[row, 1]`."""
         if isinstance(term, str):
             return values[:, [self._columns[term]]]
         return np.full((len(values), 1), term)
 
     def noise_terms(self, observation: Observation, values: Floats) -> tuple[Floats, Floats]:
+        """Return the dispersion and the autocorrelation of an `observation`, each by `[row, 1]`."""
         dispersion = self.term(observation.dispersion, values)
         return dispersion, self.term(observation.autocorrelation, values)
 
 
 class Expected(NamedTuple):
-    amounts: list[Floats]  # of each series, by [row, period], in the data's unit
-    susceptible_penalty: Floats  # [row, effective rate]: the residuals of its `least_susceptible`
+    """All that the likelihood needs from one solve.
+
+    Attributes:
+        amounts: The model's amounts for each series, by `[row, period]`, in the data's unit.
+        susceptible_penalty: The residuals of `least_susceptible`, by `[row, effective rate]`.
+    """
+
+    amounts: list[Floats]
+    susceptible_penalty: Floats
 
 
 class Problem(Predictor, Target):
-    """The residuals and the likelihood of a dataset, for any batch of `values`."""
+    """The residuals and the likelihood of a `dataset`, for any batch of `values`."""
 
     def __init__(self, dataset: Dataset) -> None:
         super().__init__(dataset.study)
@@ -200,6 +224,7 @@ class Problem(Predictor, Target):
 
     @property
     def features(self) -> set[Feature]:
+        """The features of the study that decide which sampler suits it."""
         study, grouping = self.study, Grouping.of(self.study)
         # Shared knots are better served by the transport map, which knows nothing of pooling.
         shared_knots = any(study.unknowns[column].smoothed for column in grouping.shared)
@@ -212,9 +237,11 @@ class Problem(Predictor, Target):
         return {feature for feature in Feature if present[feature]}
 
     def error(self, message: str) -> EpifitError:
+        """Return an error that points at the study's `estimate` block, with the `message`."""
         return self.study.document.error(("estimate",), message)
 
     def unbounded_space(self) -> Unbounded:
+        """Return the coordinates for sampling, with the growth rate if the study asks for that."""
         rate = self.study.growth_rate_for
         if rate:
             space = GrowthRateCoordinates(self.study, rate)
@@ -228,21 +255,21 @@ class Problem(Predictor, Target):
         return Unbounded(self.unknowns)
 
     def residuals(self, values: Floats, rtol: float = PRECISE) -> Floats:
-        """Model minus data by `[row, residual]`, in the data's units. NaN where a solve failed."""
+        """Return model minus data by `[row, residual]`, in the data's units, or NaN if unsolved."""
         parts = zip(
             self.observed, self.expected_reports(values, rtol), self.fitted_data, strict=True
         )
         return np.hstack([series.as_fitted(curves) - data for series, curves, data in parts])
 
     def sum_of_squares(self, values: Floats) -> Floats:
-        """`[row]`, unweighted. Infinite where a solve failed."""
+        """Return the unweighted sum of squared residuals of each row, or infinity if unsolved."""
         with np.errstate(over="ignore"):
             return np.nan_to_num(
                 (self.residuals(values) ** 2).sum(axis=1), nan=np.inf, posinf=np.inf
             )
 
     def jacobian(self, point: Floats) -> Floats:
-        """Return the slopes of the `residuals` at one point, by `[residual, parameter]`."""
+        """Return the slopes of the residuals at one `point`, by `[residual, parameter]`."""
         box = Box(self.study.estimated)
         near = Differences(point[None], DIFFERENCE * box.sizes(point), box.lower, box.upper)
         return near.linearised(self.residuals(near.points))[1][0].T
@@ -250,7 +277,9 @@ class Problem(Predictor, Target):
     def expected_amounts(
         self, values: Floats, rtol: float = SAMPLING, final: bool = False
     ) -> list[Floats]:
-        """For each series, the model's amount by `[row, period]`, in the data's unit."""
+        """Return the model's amounts for each series by `[row, period]`. See `expected_reports`
+        for `final`.
+        """
         return self.expected(values, rtol, final).amounts
 
     def expected(
@@ -260,7 +289,13 @@ class Problem(Predictor, Target):
         final: bool = False,
         feedback: Feedback | None = None,
     ) -> Expected:
-        """All that the likelihood needs of a solve. A `feedback` stands in for the later knots."""
+        """Return all that the likelihood needs from one solve.
+
+        Args:
+            final: Whether to give the newest counts as they will be once they are complete.
+            feedback: A rule that sets the later knots during the solve, in place of those in
+                `values`.
+        """
         curves, further = self._reports(values, rtol, self._days[self._marks], final, feedback)
         pairs = zip(self._periods_at_marks, curves, strict=True)
         amounts = [periods.amounts(curve) for periods, curve in pairs]
@@ -271,14 +306,20 @@ class Problem(Predictor, Target):
         )
 
     def log_likelihoods(self, values: Floats, expected: list[Floats]) -> list[Floats]:
-        """For each series, by `[row, period]`, given what `expected_amounts` gave."""
+        """Return each series' log likelihoods by `[row, period]`, given its `expected` amounts."""
         with np.errstate(all="ignore"):
-            return [each.log_likelihoods(*terms) for each, terms in self._errors(values, expected)]
+            return [
+                series.log_likelihoods(*terms) for series, terms in self._errors(values, expected)
+            ]
 
     def log_likelihood(self, values: Floats, expected: Expected | None = None) -> Floats:
-        """`[row]`: Σ log p(report | earlier reports, values). −∞ where a solve failed.
+        """Return Σ log p(report | earlier reports, values) for each row, or −∞ if unsolved.
 
-        It includes the penalty for too few susceptible: a prior, but one that needs the solve.
+        This includes the penalty for too few susceptible people. That is a prior, but it needs the
+        solve.
+
+        Args:
+            expected: The result of `expected` for these values, if it is at hand.
         """
         amounts, susceptible_penalty = expected or self.expected(values)
         with np.errstate(all="ignore"):
@@ -288,12 +329,17 @@ class Problem(Predictor, Target):
         return np.where(np.isfinite(total), total, -np.inf)
 
     def log_likelihood_within(self, values: Floats, rtol: float) -> Floats:
+        """Return the log likelihood of each row, solved to the relative tolerance `rtol`."""
         return self.log_likelihood(values, self.expected(values, rtol))
 
     def deviance_residuals(self, values: Floats, expected: list[Floats]) -> Floats:
-        """`[row, period]`, series after series (McCullagh and Nelder 1989, section 2.4).
+        """Return the deviance residuals by `[row, period]`, one series after another.
 
-        Their squares add up to −2 log likelihood, but for a term in the noise parameters.
+        Their squares add up to −2·log likelihood, except for a term in the noise parameters
+        (McCullagh and Nelder 1989, section 2.4).
+
+        Args:
+            expected: The model's amounts for each series.
         """
         with np.errstate(all="ignore"):
             return np.hstack([e.deviance_residuals(*t) for e, t in self._errors(values, expected)])

@@ -1,4 +1,8 @@
-"""Series simulated from a study's declared parameters and noise."""
+"""Series that are simulated from a study's declared parameters and noise.
+
+They serve as a demonstration where there are no real data, and as a check that a fit recovers known
+values.
+"""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +27,9 @@ NOMINAL_LENGTH = {"day": 182, "week": 26, "fortnight": 26, "month": 12, "year": 
 
 
 def with_nominal_dates(study: Study) -> DatedStudy:
-    """Return the study in its own window, or in a made-up one if that depends on the data."""
+    """Return the `study` in its own window, or in a made-up one if its window depends on the
+    data.
+    """
     if isinstance(study, DatedStudy):
         return study
     span = study.span
@@ -34,7 +40,11 @@ def with_nominal_dates(study: Study) -> DatedStudy:
 
 
 def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Dataset:
-    """`truth` holds a value for each unknown; by default, those that the study declares."""
+    """Return a dataset that is simulated from a `study`, with the random `seed`.
+
+    Args:
+        truth: The value of each unknown. By default, the values that the study declares.
+    """
     study = with_nominal_dates(without(study, [SURVEYS] if study.surveys else []))
     predictor, rng = Predictor(study), np.random.default_rng(seed)
     values = _declared(predictor) if truth is None else truth[None]
@@ -58,7 +68,7 @@ def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Da
 
 
 def _declared(predictor: Predictor) -> Floats:
-    """The starts, with knots that rise and fall in waves. A random walk could run away."""
+    """Return the starts, with knots that rise and fall in waves. A random walk could run away."""
     study = predictor.study
     values = np.array([[unknown.start for unknown in study.unknowns]])
     for knots in study.knots:

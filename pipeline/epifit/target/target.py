@@ -15,6 +15,8 @@ from epifit.target.coordinates import Unbounded
 
 
 class Feature(Enum):
+    """A property of a target that decides which sampler suits it."""
+
     RANDOM_PATHS = auto()  # the model is stochastic, so a filter must estimate the likelihood
     GROUPS = auto()  # given the shared unknowns, each group's own can be moved by themselves
     KNOTS = auto()  # a parameter takes a random walk in time
@@ -31,6 +33,7 @@ class Target(ABC):
 
     @property
     def features(self) -> set[Feature]:
+        """The target's features. By default it has none."""
         return set()
 
     @abstractmethod

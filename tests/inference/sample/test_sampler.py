@@ -94,7 +94,7 @@ class Autoregressive(Ensemble):
     def initialise(self, tick):
         self._points = self._rng.normal(size=(self._walkers, 1))
 
-    def _adapted(self, lesson):
+    def _adapted(self, adaptation):
         return []
 
     def _adequate_tolerance(self):

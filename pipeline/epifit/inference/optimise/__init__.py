@@ -1,1 +1,5 @@
-"""Point estimates with lmfit: least squares, the posterior's mode, and standard errors."""
+"""Point estimates: least squares, the maximum likelihood, and the mode of the posterior.
+
+`search` tries many starts, and `scoring` descends from each. An `Objective` says what they
+minimise.
+"""

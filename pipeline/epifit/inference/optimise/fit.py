@@ -1,4 +1,4 @@
-"""The result of a fit, and what can be read from it."""
+"""The `Fit`: the point estimate of a study, and what can be read from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,32 +36,39 @@ class Fit(Estimate, Displayed):
 
     @property
     def study(self) -> DatedStudy:
+        """The study, with the dates that its data have settled."""
         return self.problem.study
 
     @property
     def origin(self) -> Origin:
-        """Of its data: a publisher's name, "file" or "simulated"."""
+        """Where the data came from: a publisher's name, "file" or "simulated"."""
         return self.problem.series.source.origin
 
     @property
     def title(self) -> str:
+        """The study's title."""
         return self.study.title
 
     @property
     def simulated(self) -> bool:
+        """Whether the data were simulated."""
         return self.origin == "simulated"
 
     @property
     def names(self) -> list[str]:
+        """The names of the estimated parameters, without the noise parameters."""
         return [unknown.name for unknown in self.study.estimated]
 
     @property
     def point(self) -> Floats:
+        """The estimates, in the order of `names`."""
         return np.array(self.best.final[: len(self.names)])
 
     @property
     def full_point(self) -> Floats:
-        """With the noise parameters, which a sum of squares leaves at their declared starts."""
+        """The estimates followed by the noise parameters, which a sum of squares leaves at their
+        starts.
+        """
         unfitted = self.study.unknowns[len(self.best.final) :]
         return np.array([*self.best.final, *(unknown.start for unknown in unfitted)])
 
@@ -77,21 +84,25 @@ class Fit(Estimate, Displayed):
 
     @property
     def published_point(self) -> Floats | None:
+        """The published values in the order of `names`, or None if the study has none."""
         published = self.study.published
         return np.array([published[name] for name in self.names]) if published else None
 
     @cached_property
     def modes(self) -> list[Start]:
-        """The best end of a posterior's starts, and any elsewhere that rivals its mass."""
+        """The best start of the search, and any other that ended in a different mode of similar
+        mass.
+        """
         optimiser = ModeOptimiser(self.problem, priors=self.study.objective != "likelihood")
         points = optimiser.prior.coordinates(np.array([start.final for start in self.starts]))
         losses = [start.loss for start in self.starts]
         return [self.starts[index] for index in distinct_modes(optimiser, points, losses)]
 
     def summary(self) -> pd.DataFrame:
-        """By parameter: published (if any), refit, standard_error and on_bound.
+        """Return a row for each parameter, with the columns refit, standard_error and on_bound.
 
-        A maximum likelihood has lower95 and upper95 too, its profile interval. NaN is an open end.
+        A study with published values also has the column published. A maximum likelihood also has
+        its profile interval, lower95 and upper95, in which NaN is an end that the data do not set.
         """
         table = pd.DataFrame(index=pd.Index(self.names, name="parameter"))
         if self.published_point is not None:
@@ -117,10 +128,11 @@ class Fit(Estimate, Displayed):
 
     @cached_property
     def bounds_met(self) -> list[str]:
-        """For each parameter 'lower', 'upper' or ''.
+        """For each parameter, the bound that it is on: "lower", "upper" or "".
 
-        Minimisers stop just short of a bound, and a value can be near a wide bound yet well
-        determined. So it must be near, and moving it the rest of the way must cost nothing.
+        An optimiser stops just short of a bound, and a value can be near a wide bound yet well
+        determined. So the value must be near the bound, and moving it the rest of the way must not
+        worsen the fit.
         """
         unknowns = self.study.estimated
         positions = Box(unknowns).positions(self.point)
@@ -138,7 +150,7 @@ class Fit(Estimate, Displayed):
         return np.where(met, np.where(positions < 0.5, "lower", "upper"), "").tolist()
 
     def starts_table(self) -> pd.DataFrame:
-        """Where each start ended, best first."""
+        """Return a row for each start of the search, with where it ended. The best comes first."""
         finals = np.array([start.final[: len(self.names)] for start in self.starts])
         outcome = pd.DataFrame(
             [(number, start.loss, start.message) for number, start in enumerate(self.starts)],
@@ -150,7 +162,13 @@ class Fit(Estimate, Displayed):
 
 
 def distinct_modes(optimiser: ModeOptimiser, ends: Floats, losses: Sequence[float]) -> list[int]:
-    """Return the index of the best of some `ends`, and of each rival beyond a valley from it."""
+    """Return the index of the best of the `ends`, and of each rival that a valley separates from
+    it.
+
+    Args:
+        ends: The points, by `[end, unknown]` in the coordinates of the `optimiser`.
+        losses: The loss at each.
+    """
     modes: list[int] = []
     for index in np.argsort(losses, kind="stable"):
         is_rival = losses[index] < min(losses) + RIVAL_MODE

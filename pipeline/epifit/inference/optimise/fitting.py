@@ -1,4 +1,4 @@
-"""The best fit of a target, by the objective that suits it."""
+"""The entry point of the optimisers: the best fit of a target, by the objective that suits it."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from epifit.target.problem import Problem
 
 
 def fit_dataset(dataset: Dataset, settings: FitSettings, seed: int) -> Fit:
-    """Minimise the sum of squares, or maximise the posterior, from starts that `seed` draws."""
+    """Return the best fit to a `dataset`, from starts that are drawn with the `seed`."""
     problem, study = Problem(dataset), dataset.study
     if study.by_least_squares:
         starts = search(SumOfSquares(problem), settings.starts, seed)
@@ -32,7 +32,9 @@ def fit_dataset(dataset: Dataset, settings: FitSettings, seed: int) -> Fit:
 
 
 def fit_petab(problem: PetabProblem, seed: int) -> Estimate:
-    """Maximise a PEtab problem's likelihood times its priors, from starts that `seed` draws."""
+    """Return the maximum of a PEtab `problem`'s likelihood times its priors, with the random
+    `seed`.
+    """
     objective = JointLikelihood(problem)
     if not len(objective.upper):  # all that is estimated has a closed form
         loss = float(objective.at(np.empty((1, 0)))[0])

@@ -1,6 +1,7 @@
-"""−log likelihood of the means and the spreads together, less the log of any prior.
+"""The objective of a PEtab problem: −log likelihood − log prior.
 
-It is the objective of a PEtab problem, in which any parameter may set the spread of an error.
+In PEtab any parameter may set the spread of an error, so the means and the spreads are fitted
+together. The methods implement `Loss` and `Objective`, which define their arguments.
 """
 
 from collections.abc import Sequence
@@ -21,9 +22,10 @@ POLISHING = Tolerances(rtol=1e-8, central=True, steps=300, gain=1e-4)
 
 
 class JointLikelihood(Loss, Objective):
-    """Its points leave out the `plain_spreads`, whose best values have a closed form.
+    """The objective of a PEtab `problem`.
 
-    Its predictors are the means, the logs of the other spreads, the log prior and the point itself.
+    Its points leave out the problem's `plain_spreads`, whose best values have a closed form. Its
+    predictors are the means, the logs of the other spreads, the log prior, and the point itself.
     """
 
     target: PetabProblem
@@ -40,6 +42,7 @@ class JointLikelihood(Loss, Objective):
         self._ends = np.cumsum([len(problem.times), len(self._others), 1])
 
     def points(self, values: Floats) -> Floats:
+        """Return the points of `values[point, unknown]`."""
         return np.clip(self._box.positions(values[:, self.free]), 0, 1) * self.upper
 
     def declared(self) -> Floats:
@@ -47,7 +50,9 @@ class JointLikelihood(Loss, Objective):
 
     def drawn(self, shares: Floats) -> Floats:
         pairs = zip(self.target.estimated, shares.T, strict=True)
-        return self.points(np.column_stack([each.first_guess.quantile(own) for each, own in pairs]))
+        return self.points(
+            np.column_stack([parameter.first_guess.quantile(own) for parameter, own in pairs])
+        )
 
     def values(self, point: Floats) -> tuple[float, ...]:
         values = self._values(point[None])[0]
@@ -113,7 +118,7 @@ class JointLikelihood(Loss, Objective):
         return values
 
     def _errors(self, predictors: Floats) -> tuple[Floats, Floats]:
-        """The scores and the spreads, by `[point, measurement]`."""
+        """Return the scores and the spreads, by `[point, measurement]`."""
         problem, (means, others, *_) = self.target, np.split(predictors, self._ends, axis=1)
         errors, spreads = problem.transformed(problem.measured) - means, np.empty_like(means)
         with np.errstate(all="ignore"):
@@ -126,10 +131,10 @@ class JointLikelihood(Loss, Objective):
 
     def _log_prior(self, values: Floats) -> Floats:
         total = np.zeros(len(values))
-        for column, each in self.target.informed.items():
+        for column, parameter in self.target.informed.items():
             own = values[:, column]
-            total += each.unknown.prior.log_density(own)
-            total += np.log(own) if each.of_logarithm else 0
+            total += parameter.unknown.prior.log_density(own)
+            total += np.log(own) if parameter.of_logarithm else 0
         return total
 
     @cached_property

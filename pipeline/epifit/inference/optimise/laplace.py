@@ -1,4 +1,8 @@
-"""Laplace's approximation to a posterior with knots, and the ridges along which it fails."""
+"""Laplace's approximation to a posterior, extended along the ridges where it fails.
+
+Samplers start from it, and quick forecasts draw from it. A ridge is the line of the best points as
+one parameter moves away from the mode.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
@@ -20,10 +24,13 @@ DEEPEST = 8.0  # in log density below the mode
 
 
 class Laplace:
-    """Normal(mode, (JᵀJ)⁻¹), for `ModeOptimiser`'s Jacobian J, in the coordinates of `JointPrior`.
+    """The normal distribution Normal(mode, (JᵀJ)⁻¹), in the coordinates of `JointPrior`.
+
+    J is the Jacobian of the `ModeOptimiser`'s residuals (Tierney and Kadane 1986).
 
     Args:
-        mode: `[unknown]`, in the model's units.
+        problem: The study with its data.
+        mode: The mode by `[unknown]`, in the model's units.
     """
 
     def __init__(self, problem: Problem, mode: Floats) -> None:
@@ -34,11 +41,15 @@ class Laplace:
         self._anchors = [(self.mode, self.axes)]
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """`[draw, unknown]`"""
+        """Return `count` draws by `[draw, unknown]`."""
         return self.mode + rng.standard_normal((count, len(self.mode))) @ self.axes
 
     def along_ridges(self, count: int, shrinkage: float, rng: np.random.Generator) -> Floats:
-        """Draws about the mode and about points on its ridges, with the model's moves shrunk."""
+        """Return `count` draws about the mode and about points on its ridges, by `[draw, unknown]`.
+
+        Args:
+            shrinkage: A factor on the spread of the model's parameters about each point.
+        """
         scales = np.where(np.isin(np.arange(len(self.mode)), self._optimiser.model), shrinkage, 1)
         size = (-(-count // len(self._anchors)), len(self.mode))
         points = [at + rng.standard_normal(size) @ root * scales for at, root in self._anchors]
@@ -46,12 +57,14 @@ class Laplace:
         return np.clip(mixed, self.prior.lower, self.prior.upper)
 
     def joined_by(self, others: Iterable["Laplace"]) -> "Laplace":
-        """Itself, with the ridges of other modes among its own."""
+        """Add the ridges of the `others`, which are about other modes, and return this
+        approximation.
+        """
         self._anchors += [anchor for other in others for anchor in other._anchors]
         return self
 
     def with_ridges(self) -> "Laplace":
-        """Itself, once it has followed the ridge of each unknown that is not a knot."""
+        """Follow the ridge of each unknown that is not a knot, and return this approximation."""
         scalars = np.intersect1d(self._optimiser.model, self.prior.scalars)
         ridges = [partial(self._anchors_along, index, way) for index in scalars for way in (-1, 1)]
         self._anchors[1:] = [anchor for ridge in run_parallel(ridges) for anchor in ridge]
@@ -61,7 +74,7 @@ class Laplace:
         return [(point, self._root(point, ROUGH)) for point in self._ridge(index, way)]
 
     def _root(self, point: Floats, rtol: float = RTOL) -> Floats:
-        """Turns rows of standard normals into moves from `point`."""
+        """Return the matrix that turns rows of standard normal numbers into moves from `point`."""
         optimiser = self._optimiser
         root, size = np.zeros((len(point), len(point))), len(optimiser.model)
         root[:size, :size] = optimiser.gaussian(point, rtol).axes(longest=10)
@@ -73,7 +86,7 @@ class Laplace:
         return self._optimiser.noise_sds(self.mode)
 
     def _ridge(self, index: int, way: int) -> Iterator[Floats]:
-        """The best points with one unknown held ever further from the mode."""
+        """Yield the best points with one unknown held further and further from the mode."""
         optimiser, slopes = self._optimiser, self.axes.T @ self.axes[:, index]
         point, move = self.mode, way * STRIDE * slopes / np.sqrt(slopes[index])
         density = peak = optimiser.log_density(self.mode[None])[0]

@@ -28,7 +28,11 @@ TINY = np.finfo(float).tiny
 
 
 class SumOfSquares(Loss, Objective):
-    """Its loss is the logarithm of the sum, so that a tolerance is a share of the sum."""
+    """The objective of a `problem` that is fitted by least squares.
+
+    Its loss is the logarithm of the sum, so that a tolerance is a share of the sum. The methods
+    implement `Loss` and `Objective`, which define their arguments.
+    """
 
     target: Problem
     same = EQUIVALENT_SSE
@@ -69,7 +73,7 @@ class SumOfSquares(Loss, Objective):
         return tuple(self._values(point).tolist())
 
     def polish(self, descent: Descent) -> None:
-        import lmfit  # with scipy.stats it takes half a second, which a diagnosis need not wait
+        import lmfit  # slow to import
 
         scale, parameters = np.exp(descent.loss / 2), lmfit.Parameters()
         for index, position in enumerate(descent.point / self.upper):

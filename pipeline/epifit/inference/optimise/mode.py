@@ -1,4 +1,8 @@
-"""The posterior's density, or the likelihood, as the objective of a search."""
+"""The objective for the mode of a posterior, or for a maximum likelihood.
+
+Beside random starts, it tries the "mirror images" of each mode. These are points with a sign or a
+share reversed, or with two stages exchanged, where a model often fits equally well.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -17,9 +21,13 @@ MOST_MIRRORED, IMAGES = 8, 3  # modes; starts from each
 
 
 class ModeSearch(Objective):
-    """Its loss is −2 log of the mass about an end, since each end has noise parameters of its own.
+    """The objective whose loss is −2·log of the posterior mass around the end of a descent.
+
+    Mass is compared, and not density, because each end has its own noise parameters. The methods
+    implement `Objective`, which defines their arguments.
 
     Args:
+        problem: The study with its data.
         thorough: Whether to go on until two starts agree, and to try the mirror images of each
             mode. If not, there is one round.
     """
@@ -75,7 +83,7 @@ class ModeSearch(Objective):
         return ends[:0]
 
     def _mirror_images(self, mode: Sequence[float]) -> Floats:
-        """Return the likeliest of those that lie beyond a valley."""
+        """Return the likeliest mirror images of a mode that a valley separates from it."""
         unknowns, rows = self.target.unknowns, [list(mode)]
         for change in _symmetries(self.target.study, mode):
             if all(unknowns[i].lower < value < unknowns[i].upper for i, value in change.items()):
@@ -87,12 +95,10 @@ class ModeSearch(Objective):
 
 
 def _symmetries(study: DatedStudy, mode: Sequence[float]) -> Iterator[dict[int, float]]:
-    """New values, by position: a sign or a share turned about, or two stages exchanged."""
+    """Yield new values by index: a sign or a share reversed, or two stages exchanged."""
     passed_over = {variation.name for variation in study.variations}
     passed_over |= {
-        observation.name
-        for observation in study.declared
-        if study.model.strata.cell_of(observation.name)
+        unknown.name for unknown in study.declared if study.model.strata.cell_of(unknown.name)
     }
     constants = [
         i for i, u in enumerate(study.declared) if not (u.name in passed_over or u.assumed)

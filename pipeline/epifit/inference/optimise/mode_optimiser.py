@@ -1,9 +1,9 @@
-"""The maximum of a posterior or of a likelihood, as the minimum of a sum of squares.
+"""The local maximum of a posterior or of a likelihood, found as the minimum of a sum of squares.
 
-    −2 log posterior = Σ deviance residual² + Σ random-walk step² + Σ prior's normal score² + g
+    −2·log posterior = Σ deviance residual² + Σ random-walk step² + Σ prior's normal score² + g
 
-g is a term in the noise parameters alone, so those are found in turns with the rest (block
-coordinate descent).
+The term g depends only on the noise parameters. Those are therefore optimised in turns with the
+other unknowns (block coordinate descent).
 """
 
 from collections.abc import Callable
@@ -42,7 +42,7 @@ class Gaussian:
 
     @property
     def log_determinant(self) -> float:
-        """That of the precision."""
+        """The log determinant of the precision."""
         return float(np.linalg.slogdet(self.jacobian.T @ self.jacobian)[1])
 
     @property
@@ -51,17 +51,25 @@ class Gaussian:
         return np.linalg.norm(self.axes(), axis=0)
 
     def axes(self, longest: float = 1 / WEAK_PRIOR) -> Floats:
-        """Return the principal axes by `[axis, coordinate]`, each a standard deviation long."""
+        """Return the principal axes by `[axis, coordinate]`, each one SD long but at most
+        `longest`.
+        """
         _, sizes, directions = np.linalg.svd(self.jacobian, full_matrices=False)
         return directions / np.maximum(sizes, 1 / longest)[:, None]
 
 
 class ModeOptimiser:
-    """A `point` is `[unknown]` and `points` are `[row, unknown]`, in `JointPrior`'s coordinates.
+    """The local optimiser of a study's posterior or likelihood.
+
+    A `point` is by `[unknown]`, and `points` are by `[row, unknown]`, in the coordinates of
+    `JointPrior`. An `expected` argument is the solve of those points, if it is at hand. An `rtol`
+    is the solver's relative tolerance.
 
     Args:
-        priors: Without them it maximises the likelihood. Knots keep their random walk even then,
-            and the noise stays as given: left free, the knots would follow every report.
+        problem: The study with its data.
+        priors: Whether to include the priors. Without them it maximises the likelihood. Knots keep
+            their random walk even then, and their noise stays fixed, because free knots would
+            follow every report.
     """
 
     def __init__(self, problem: Problem, priors: bool = True) -> None:
@@ -74,7 +82,7 @@ class ModeOptimiser:
         self.noise = len(self.model) + np.arange(len(tuned))
 
     def log_density(self, points: Floats, expected: Expected | None = None) -> Floats:
-        """The log posterior, or the log likelihood less the walks' penalty. Up to a constant."""
+        """Return each row's log posterior up to a constant, or its penalised log likelihood."""
         values = self.prior.values(points)
         likelihood = self.problem.log_likelihood(
             values, expected or self.problem.expected(values, RTOL)
@@ -84,9 +92,12 @@ class ModeOptimiser:
         return likelihood - 0.5 * (self.prior.linked_residuals(values) ** 2).sum(axis=1)
 
     def maximise(self, point: Floats, held: int | None = None) -> tuple[Floats, bool]:
-        """The maximum, and whether it was reached. The unknown at the index `held` stays put.
+        """Return the maximum near a `point`, and whether the optimiser converged.
 
-        What the study calls uncertain is at its median.
+        Values that the study calls uncertain are fixed at their medians.
+
+        Args:
+            held: The index of an unknown that must not move, if any.
         """
         model, noise = self.model[self.model != held], self.noise[self.noise != held]
         model, point = model[~self._assumed[model]], np.where(self._assumed, 0.0, point)
@@ -99,7 +110,10 @@ class ModeOptimiser:
         return point, False
 
     def mass_about(self, point: Floats) -> float:
-        """−2 log of it, by Laplace's method. Without the priors, of the likelihood alone."""
+        """Return −2·log of the posterior mass around a `point`, by Laplace's method.
+
+        Without the priors, this is −2·log likelihood.
+        """
         volume = self.gaussian(point).log_determinant if self._priors else 0.0
         return float(volume - 2 * self.log_density(point[None])[0])
 
@@ -111,12 +125,16 @@ class ModeOptimiser:
         return self._gaussian_by_noise(point, rtol)(point)
 
     def has_valley(self, one: Floats, other: Floats) -> bool:
-        """Return whether the density dips on the straight way between two points."""
+        """Return whether the density dips on the straight line between the points `one` and
+        `other`.
+        """
         densities = self.log_density(np.linspace(one, other, 16))
         return bool(densities.min() < densities[[0, -1]].min() - VALLEY)
 
     def noise_sds(self, point: Floats) -> Floats:
-        """Of each noise parameter by itself, from the curvature. No more than its prior's."""
+        """Return the SD of each noise parameter alone, from the curvature. None exceeds its
+        prior's.
+        """
         score, step = self._noise_score(point, self.noise), 0.05
         here = point[self.noise]
         bends = [
@@ -128,6 +146,7 @@ class ModeOptimiser:
     def residuals(
         self, points: Floats, expected: Expected | None = None, rtol: float = RTOL
     ) -> Floats:
+        """Return the residuals of the module's sum of squares, by `[row, residual]`."""
         values = self.prior.values(points)
         amounts, susceptible_penalty = expected or self.problem.expected(values, rtol)
         scores = points[:, self.model][:, ~self.prior.smoothed[self.model]]
@@ -157,7 +176,7 @@ class ModeOptimiser:
 
     @cached_property
     def of_residuals(self) -> Integers:
-        """The group of each, where there are several."""
+        """The group of each residual, for a study with several groups."""
         grouping, sizes = self.grouping, [len(series.amounts) for series in self.problem.observed]
         unknowns = [*self.prior.linked, *self.model[~self.prior.smoothed[self.model]]]
         return np.append(grouping.of_series.repeat(sizes), grouping.of_unknowns[unknowns])
@@ -165,7 +184,9 @@ class ModeOptimiser:
     def maximise_over(
         self, point: Floats, free: Integers, rtol: float = RTOL
     ) -> tuple[Floats, bool]:
-        """Return the maximum over the model's `free` unknowns, and whether it was reached."""
+        """Return the maximum over the unknowns with the indices `free`, and whether it was
+        reached.
+        """
         if not len(free):
             return point, True
         loss = _Conditional(self, point, free)
@@ -185,10 +206,10 @@ class ModeOptimiser:
         return tuned
 
     def _noise_score(self, point: Floats, free: Integers) -> Callable[[Floats], float]:
-        """What the noise parameters minimise: −log posterior + ½·log det(JᵀJ), for the Jacobian J.
+        """Return the function that the noise parameters minimise: −log posterior + ½·log det(JᵀJ).
 
-        That integrates the model's unknowns out, by Laplace's method (Tierney and Kadane 1986).
-        Their joint maximum would have no volatility or no error at all.
+        This integrates the model's unknowns out, by Laplace's method (Tierney and Kadane 1986). A
+        joint maximum would have no volatility, or no error at all.
         """
         expected = self.problem.expected(self.prior.values(point[None]), RTOL)
         gaussian = self._gaussian_by_noise(point) if self._priors else None

@@ -1,4 +1,8 @@
-"""Profile likelihoods: intervals that the data set, not the priors."""
+"""Profile likelihoods (Raue et al. 2009), which give intervals that do not depend on the priors.
+
+A 95% interval holds the values of a parameter at which the log likelihood, maximised over all the
+other unknowns, is within χ²₁(0.95)/2 = 1.92 of its maximum.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,21 +26,26 @@ DATA_SHARE = 0.25  # of the fall at an end, that must be the data's and not a ra
 
 @dataclass(frozen=True)
 class Profiles:
-    intervals: pd.DataFrame  # a row per parameter. An end that the data do not set is NaN
-    points: pd.DataFrame  # each value that was tried, and its fall in log likelihood
+    """The profile likelihoods of some parameters.
+
+    Attributes:
+        intervals: A row for each parameter. An end that the data do not set is NaN.
+        points: Each value that was tried, and its fall in log likelihood.
+    """
+
+    intervals: pd.DataFrame
+    points: pd.DataFrame
 
 
 def profiles_about(
     optimiser: ModeOptimiser, best: Floats, strides: Floats, names: Sequence[str]
 ) -> Profiles:
-    """Profile likelihoods (Raue et al. 2009) of the unknowns in `names`.
-
-    A 95% interval holds the values at which the log likelihood, maximised over all the other
-    unknowns, is within χ²₁(0.95) / 2 = 1.92 of its maximum.
+    """Return the profile likelihoods of the unknowns with these `names`.
 
     Args:
-        optimiser: Without the priors.
-        best, strides: `[unknown]`, in its coordinates: the maximum, and the first steps from there.
+        optimiser: An optimiser without the priors.
+        best: The maximum by `[unknown]`, in the optimiser's coordinates.
+        strides: The length of the first step from there, for each unknown.
     """
     order = [unknown.name for unknown in optimiser.problem.study.unknowns]
     while True:
@@ -67,7 +76,9 @@ def profiles_about(
 
 
 class _Profile:
-    """Moves one unknown away from the maximum, and maximises over all the others."""
+    """The profile of one unknown, which moves away from the maximum while the others are
+    refitted.
+    """
 
     def __init__(self, optimiser: ModeOptimiser, best: Floats, index: int) -> None:
         self._optimiser, self._best, self._index = optimiser, best, index
@@ -75,7 +86,9 @@ class _Profile:
         self.seen = [(0.0, best)]
 
     def end(self, stride: float) -> tuple[float, str]:
-        """The end on the side of `stride`; or NaN, and why the data do not set one."""
+        """Return the interval's end on the side of `stride` and "", or NaN and why there is
+        none.
+        """
         prior, here, fall = self._optimiser.prior, self._best[self._index], 0.0
         limits = prior.lower[self._index], prior.upper[self._index]
         while (there := float(np.clip(here + stride, *limits))) != here:
@@ -90,10 +103,13 @@ class _Profile:
         return np.nan, NOT_REACHED
 
     def curve(self) -> list[tuple[float, float]]:
+        """Return each value that was tried and its fall in log likelihood, in order."""
         return sorted((self._value(point[self._index]), fall) for fall, point in self.seen)
 
     def _crossing(self, falls: dict[float, float]) -> float:
-        """Between two points that were tried, one on either side of the threshold."""
+        """Return where the profile crosses the threshold, between two points on either side of
+        it.
+        """
         inside, outside = falls
 
         def excess(at: float) -> float:
@@ -115,7 +131,7 @@ class _Profile:
         return ""
 
     def _fall(self, at: float) -> float:
-        """Maximises from the nearest point so far, or from where the two nearest lead."""
+        """Return the fall in log likelihood at a value, starting from the nearest points so far."""
         index, points = self._index, [point for _, point in self.seen]
         nearest, *others = sorted(points, key=lambda point: abs(point[index] - at))
         guesses = [nearest.copy()]

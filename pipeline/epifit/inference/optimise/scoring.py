@@ -1,8 +1,9 @@
-"""The optimiser: Fisher scoring with Levenberg and Marquardt's damping, within bounds.
+"""The local optimiser: Fisher scoring with Levenberg and Marquardt's damping, within bounds.
 
-Several starts advance together, so that each call of the solver fills its lanes. A straight step
-soon leaves a curved valley, so it is bent back by chord corrections, which reuse the Jacobian. They
-do the work of geodesic acceleration (Transtrum and Sethna 2012).
+Each step solves (JᵀWJ + λ·I)·step = −gradient, for the Jacobian J of the predictors, their expected
+curvatures W and a damping λ. A straight step soon leaves a curved valley, so it is bent back by
+chord corrections, which reuse the Jacobian. They do the work of geodesic acceleration (Transtrum
+and Sethna 2012). Several starts advance together, so that each call of the solver is a full batch.
 """
 
 from abc import ABC, abstractmethod
@@ -56,20 +57,31 @@ class Loss(ABC):
 
 
 class Tolerances(NamedTuple):
-    rtol: float  # of the solver
-    central: bool  # differences, which cost twice as much as forward ones
-    steps: int  # at most
-    gain: float  # a start has converged once its last steps have gained less than this together
+    """How exactly, and for how long, a descent works.
+
+    Attributes:
+        rtol: The solver's relative tolerance.
+        central: Whether to use central differences, which cost twice as much as forward ones.
+        steps: The largest number of steps.
+        gain: A descent has converged once its last steps together have gained less than this.
+        difference: The step of a finite difference.
+    """
+
+    rtol: float
+    central: bool
+    steps: int
+    gain: float
     difference: float = DIFFERENCE
 
 
 @dataclass
 class Descent:
-    """The way down from one start.
+    """The path of the optimiser from one start.
 
     Attributes:
-        path: The loss and the point at the start, and after each step that gained.
-        independent: Whether the start owes nothing to an earlier descent.
+        path: The loss and the point at the start, and after each step that lowered the loss.
+        converged: Whether the descent reached a minimum.
+        independent: Whether the start was drawn afresh, and not made from an earlier descent.
     """
 
     path: list[tuple[float, Floats]] = field(default_factory=list)
@@ -78,15 +90,19 @@ class Descent:
 
     @property
     def loss(self) -> float:
+        """The loss at the end of the path."""
         return self.path[-1][0]
 
     @property
     def point(self) -> Floats:
+        """The point at the end of the path."""
         return self.path[-1][1]
 
 
 def descend(loss: Loss, starts: Floats, tolerances: Tolerances) -> list[Descent]:
-    """Return the descent from each of the `starts[start, coordinate]` to a local minimum."""
+    """Return the descent of a `loss` from each of the `starts[start, coordinate]` to a local
+    minimum.
+    """
     points, losses = starts.copy(), loss.losses(loss.predictors(starts, tolerances.rtol))
     descents = [Descent([(float(first), at)]) for first, at in zip(losses, starts, strict=True)]
     going = np.flatnonzero(np.isfinite(losses))
@@ -146,7 +162,9 @@ class Linearised:
             self.gains_in_reach = (pulls**2 / (self._curvatures + LEAST_DAMPING)).sum((1, 2)) / 2
 
     def steps(self, dampings: Floats) -> tuple[Floats, Floats]:
-        """Return where each damping leads, by `[point, damping, coordinate]`, and its loss."""
+        """Return where each of the `dampings` leads, by `[point, damping, coordinate]`, and its
+        loss.
+        """
         loss, axes, stiffness = self._loss, self._axes, self._curvatures + dampings[:, :, None]
 
         def against(slopes: Floats, longest: float) -> Floats:

@@ -25,14 +25,18 @@ QUIET_ROUNDS = 6
 
 @dataclass(frozen=True)
 class Start:
-    """One descent, in the model's units. A posterior's points include the noise parameters.
+    """The beginning and the end of one descent, in the model's units.
+
+    For a posterior, the points include the noise parameters.
 
     Attributes:
-        loss: The sum of squares, −2 log posterior mass, or for a PEtab problem −log density. It is
-            infinite if the model could not be solved.
-        first_equivalent: The first point on the way whose sum of squares was as good as the best
-            of all the starts, if it reached one.
-        independent: Whether it owes nothing to an earlier descent.
+        initial, final: The first and the last point.
+        loss: The sum of squares, or −2·log posterior mass, or for a PEtab problem −log density. It
+            is infinite if the model could not be solved.
+        message: How the descent ended, in words.
+        first_equivalent: The first point on the way whose sum of squares was as good as the best of
+            all the starts, if there was one.
+        independent: Whether the start was drawn afresh, and not made from an earlier descent.
         from_a_draw: Whether it began at a draw of the posterior, after sampling.
     """
 
@@ -48,13 +52,14 @@ class Start:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """What a search has found for a target."""
+    """The result of a search: the target `problem`, and all the `starts` that were tried."""
 
     problem: Target
     starts: Sequence[Start]
 
     @cached_property
     def best(self) -> Start:
+        """The start that ended with the lowest loss."""
         return min(self.starts, key=lambda start: start.loss)
 
     @property
@@ -104,14 +109,17 @@ class Objective(ABC):
         """Return the unknowns at one point, in the model's units."""
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
-        """Return the points that the descents so far suggest. It is asked until it has none."""
+        """Return the points that the `descents` so far suggest. It is called until it returns
+        none.
+        """
         return np.empty((0, len(self.upper)))
 
     def polish(self, descent: Descent) -> None:
-        """Carry a descent that may be the best on to full precision."""
+        """Continue a `descent` that may be the best, to full precision. By default, do nothing."""
         return
 
     def as_starts(self, descents: Sequence[Descent]) -> list[Start]:
+        """Return the `descents` as they are stored, in the model's units."""
         starts = []
         for descent in descents:
             message = "converged" if descent.converged else "stopped before converging"
@@ -125,7 +133,12 @@ class Objective(ABC):
 
 
 def search(objective: Objective, starts: int, seed: int) -> list[Start]:
-    """Return all the descents of a search that has so many `starts` in each round."""
+    """Return all the descents of a search for the minimum of an `objective`.
+
+    Args:
+        starts: The number of starts in each round.
+        seed: The random seed.
+    """
     rng = np.random.default_rng(seed)
     cube = qmc.LatinHypercube(len(objective.target.unknowns), rng=rng)
     descents: list[Descent] = []
@@ -159,7 +172,11 @@ def search(objective: Objective, starts: int, seed: int) -> list[Start]:
 def descents_from(
     objective: Objective, draws: Floats, independent: Sequence[bool]
 ) -> list[Descent]:
-    """Return a descent from the best of each start's `draws[start, draw, coordinate]`."""
+    """Return a descent from the best of each start's `draws[start, draw, coordinate]`.
+
+    Args:
+        independent: Whether each start was drawn afresh.
+    """
     objective.at(draws[0, :1])  # so that the model is compiled before the workers are forked
     jobs = np.array_split(draws, -(-len(draws) // objective.starts_per_job))
     done = run_parallel([partial(_job, objective, own) for own in jobs])
@@ -170,8 +187,8 @@ def descents_from(
 
 
 def _job(objective: Objective, draws: Floats) -> list[Descent]:
-    starts, each, size = draws.shape
-    losses = objective.at(draws.reshape(starts * each, size)).reshape(starts, each)
+    starts, per_start, size = draws.shape
+    losses = objective.at(draws.reshape(starts * per_start, size)).reshape(starts, per_start)
     return objective.descend(draws[np.arange(starts), losses.argmin(axis=1)])
 
 
@@ -191,7 +208,9 @@ def _round(
 
 def _near_the_best(descents: Sequence[Descent], draws: Floats, rng: np.random.Generator) -> Floats:
     """Return `draws[start, draw, coordinate]` with most values taken from near a good end."""
-    good = np.array([descent.point for descent in sorted(descents, key=lambda each: each.loss)[:4]])
+    good = np.array(
+        [descent.point for descent in sorted(descents, key=lambda descent: descent.loss)[:4]]
+    )
     kept = rng.random(draws.shape) > rng.uniform(0.05, 0.4, (len(draws), 1, 1))
     centres = good[rng.integers(len(good), size=len(draws))]
     return np.where(kept, centres[:, None] + rng.normal(0, 0.3, draws.shape), draws)

@@ -24,9 +24,12 @@ MAX_RHO = 0.95
 
 
 def standard_errors(problem: Problem, point: Floats) -> Floats:
-    """Sandwich standard errors (White 1980) at the least-squares `point`, in each parameter's unit.
+    """Return the sandwich standard error (White 1980) of each parameter, in its own unit.
 
-    Both are `[parameter]`. NaN where others can stand in, or where the error spans the bounds.
+    An error is NaN if other parameters can stand in for that one, or if it spans the bounds.
+
+    Args:
+        point: The least-squares estimates of the `problem`, by `[parameter]`.
     """
     jacobian, residuals = problem.jacobian(point), problem.residuals(point[None])[0]
     lengths = np.linalg.norm(jacobian, axis=0)
@@ -51,7 +54,7 @@ def standard_errors(problem: Problem, point: Floats) -> Floats:
 
 
 def errors_from_curvature(problem: Problem, mode: Floats) -> Floats:
-    """`[parameter]`, by Laplace's method at the `mode[unknown]`, for the noise as it is there."""
+    """Return each parameter's standard error by Laplace's method, at the `mode[unknown]`."""
     optimiser = ModeOptimiser(problem, priors=problem.study.objective != "likelihood")
     point = optimiser.prior.coordinates(mode[None])[0]
     sds = optimiser.gaussian(point).sds
@@ -60,7 +63,9 @@ def errors_from_curvature(problem: Problem, mode: Floats) -> Floats:
 
 
 def _variance(errors: Floats, weights: Floats, cumulative: bool, fitted: int) -> Floats:
-    """The variance of `weights @ errors` for one series, after `fitted` parameters were fitted."""
+    """Return the variance of `weights @ errors` for one series, after `fitted` parameters were
+    fitted.
+    """
     if cumulative:  # the error of one step stays in every later total
         errors = np.diff(errors, prepend=0.0)
         weights = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]

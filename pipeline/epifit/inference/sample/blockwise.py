@@ -1,13 +1,14 @@
-"""An ensemble for unknowns that differ by group, and may be pooled: Metropolis within Gibbs.
+"""The ensemble for unknowns that differ by group, and may be pooled: Metropolis within Gibbs.
 
-Given the shared unknowns θ, each group's own φ is close to normal: its prior, times a Gauss-Newton
-approximation of its likelihood. With that mean m(θ) and precision L(θ)·L(θ)ᵀ, the sampler moves
+Given the shared unknowns θ, each group's own unknowns φ are close to normal. Their prior times a
+Gauss-Newton approximation of their likelihood has the mean m(θ) and the precision L(θ)·L(θ)ᵀ. The
+sampler moves
 
     z = L(θ)ᵀ · (φ − m(θ))
 
-which is centred where the data are strong, and non-centred where they are weak (Papaspiliopoulos
-et al. 2007). Each group accepts its own move, so one solve serves them all. Then θ moves with every
-z held. All moves are corrected exactly, so the approximation sets the speed alone.
+which is centred where the data are strong, and non-centred where they are weak (Papaspiliopoulos et
+al. 2007). Each group accepts its own move, so one solve serves all the groups. Then θ moves with
+every z held. All moves are corrected exactly, so the approximation affects only the speed.
 """
 
 from dataclasses import dataclass, fields
@@ -34,7 +35,7 @@ JUMP_SHARE, SMALLEST_TURN = 0.5, 0.1
 
 @dataclass
 class _Walkers:
-    """By walker, and then by unknown or by group."""
+    """The state of all the walkers. Each array is by walker, and then by unknown or by group."""
 
     points: Floats
     values: Floats
@@ -49,11 +50,20 @@ class _Walkers:
         return self.likelihoods.sum(axis=1) + self.priors.sum(axis=1) + self.rest
 
     def take(self, other: "_Walkers", accepted: Flags) -> None:
-        for each in fields(self):
-            getattr(self, each.name)[accepted] = getattr(other, each.name)[accepted]
+        for field in fields(self):
+            getattr(self, field.name)[accepted] = getattr(other, field.name)[accepted]
 
 
 class BlockwiseEnsemble(Ensemble):
+    """An ensemble that moves each group's unknowns by themselves.
+
+    Args:
+        problem: The study with its data.
+        laplace: The approximation from which the walkers start.
+        walkers: The number of walkers.
+        seed: The ensemble's random seed.
+    """
+
     warm_up = (10, 15, 20)
 
     def __init__(
@@ -72,6 +82,7 @@ class BlockwiseEnsemble(Ensemble):
         self._hyper = [at for at in self._shared if study.unknowns[at].name in hyper]
 
     def initialise(self, tick: Tick) -> None:
+        """Place the walkers at the best of some draws from Laplace's approximation."""
         prior = self._prior
         guesses = np.clip(self._laplace.draws(GUESSES, self._rng), prior.lower, prior.upper)
         self._learn(guesses, self._laplace.mode)
@@ -112,7 +123,7 @@ class BlockwiseEnsemble(Ensemble):
             self._move = MixtureMove.learn(points[:, self._shared], self._next_seed(), most=4)
 
     def _placed(self, points: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
-        """The points with their groups at those z; and m and L, by `[walker, group]`."""
+        """Return the points with their groups at these z, and m and L by `[walker, group]`."""
         own, points = self._own, points.copy()
         points[:, own] = self._centre[own]
         # A group's prior depends on no other group, so all the groups can move at once.
@@ -146,7 +157,7 @@ class BlockwiseEnsemble(Ensemble):
             [t.sum(axis=1) for t in self._problem.log_likelihoods(values, amounts)]
         )
         likelihoods = np.where(np.isfinite(terms), terms, -1e300) @ self._series.T
-        rest = self._tilt(values) - np.nan_to_num(susceptible_penalty**2).sum(axis=1) / 2
+        rest = self._correction(values) - np.nan_to_num(susceptible_penalty**2).sum(axis=1) / 2
         return _Walkers(
             points, values, likelihoods, self._prior.log_terms(points, values), rest, means, roots
         )
@@ -164,7 +175,7 @@ class BlockwiseEnsemble(Ensemble):
                 kept.append((walkers.values.copy(), walkers.likelihoods.sum(axis=1) + walkers.rest))
                 tick(thin)
         self._points, self._values = walkers.points, walkers.values
-        return Draws(*(np.stack(each, axis=1) for each in zip(*kept, strict=True)))
+        return Draws(*(np.stack(part, axis=1) for part in zip(*kept, strict=True)))
 
     def _conditional(self, points: Floats) -> tuple[Floats, Floats]:
         return self._placed(points, np.zeros((len(points), *self._own.shape)))[1:]
@@ -173,7 +184,9 @@ class BlockwiseEnsemble(Ensemble):
         return np.log(self._rng.random(log_ratios.shape)) < log_ratios
 
     def _move_groups(self, walkers: _Walkers) -> None:
-        """A preconditioned Crank-Nicolson step (Cotter et al. 2013) in each z, or a fresh one."""
+        """Move each z by a preconditioned Crank-Nicolson step (Cotter et al. 2013), or draw it
+        afresh.
+        """
         own, scores, rng = self._own, self._scores(walkers), self._rng
         shape = (*scores.shape[:2], 1)
         turn = np.where(rng.random(shape) < JUMP_SHARE, 1.0, SMALLEST_TURN ** rng.random(shape))
@@ -212,7 +225,7 @@ class BlockwiseEnsemble(Ensemble):
         walkers.take(offered, self._accepted(gains))
 
     def _move_hyperparameters(self, walkers: _Walkers) -> None:
-        """With every φ held, which needs no solve."""
+        """Move the pools' means and spreads with every φ held, which needs no solve."""
         for column in self._hyper:
             points = walkers.points.copy()
             points[:, column] += 2 * self._sds[column] * self._rng.standard_normal(len(points))

@@ -1,7 +1,8 @@
-"""Whether many short chains have reached the posterior, tails included.
+"""The checks of whether many short chains have reached the posterior, its tails included.
 
 Each quantity is judged by four functions of its ranks (after Vehtari et al. 2021): their normal
-scores, the size of those, and whether a draw lies beyond each end of the 95% interval.
+scores, the size of those scores, and whether a draw lies beyond each end of the 95% interval. Draws
+are by `[ensemble, walker, draw]`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -28,12 +29,21 @@ STRETCHES = 8  # of time, whose means must agree
 
 @dataclass(frozen=True)
 class Convergence:
+    """The result of the checks.
+
+    Attributes:
+        rhat: The nested R-hat of each quantity.
+        ess: The effective sample size of each quantity, over all the ensembles.
+        shortfalls: Each check that failed, in words.
+    """
+
     rhat: dict[str, float]
     ess: dict[str, float]
-    shortfalls: list[str]  # each criterion that is not met, in words
+    shortfalls: list[str]
 
     @property
     def converged(self) -> bool:
+        """Whether every check passed."""
         return not self.shortfalls
 
 
@@ -43,10 +53,11 @@ def assess(
     before: Mapping[str, Floats] | None = None,
     weights: Floats | float = 1.0,
 ) -> Convergence:
-    """`draws` holds `[ensemble, walker, draw]` by name, and `before` the last round's.
+    """Return the result of all the checks on the `draws` of each name, against the `settings`.
 
     Args:
-        weights: Of the draws `before`, if their target was another: the ratio of the densities.
+        before: The draws of the previous round, which these must agree with.
+        weights: If the previous round had another target, the ratio of the densities for each draw.
     """
     ranked = {name: _of_ranks(values) for name, values in draws.items() if _varies(values)}
     if not ranked:
@@ -65,7 +76,7 @@ def assess(
 
 
 def draws_needed(values: Floats, settings: SampleSettings) -> float:
-    """Of each walker, for `assess` to pass the ESS of `values[ensemble, walker, draw, unknown]`."""
+    """Return how many draws each walker needs for the ESS, judged from `values[..., unknown]`."""
     (ensembles, walkers, draws, _), lacking = values.shape, [0.0]
     for column in filter(_varies, np.moveaxis(values, -1, 0).copy()):
         sizes = np.array([*map(effective_size, _of_ranks(column))]) / ensembles
@@ -74,7 +85,11 @@ def draws_needed(values: Floats, settings: SampleSettings) -> float:
 
 
 def nested_rhat(draws: Floats) -> float:
-    """√(1 + B/W), with each ensemble as a superchain (Margossian et al. 2024)."""
+    """Return R-hat = √(1 + B/W), with each ensemble as a superchain (Margossian et al. 2024).
+
+    B is the variance between the means of the ensembles, and W the variance of the `draws` within
+    one.
+    """
     within = draws.mean(axis=2).var(axis=1, ddof=1).mean() + draws.var(axis=2, ddof=1).mean()
     between = draws.mean(axis=(1, 2)).var(ddof=1)
     return float(np.sqrt(1 + between / within)) if within else np.inf
@@ -99,9 +114,9 @@ def _of_ensembles(
     if steadiness[worst] < unlikely:
         yield f"the walkers drift or wander together in {worst}"
     worst = min(ess, key=ess.__getitem__)
-    each = ess[worst] / ensembles
-    if each < settings.min_ess:
-        yield f"ESS of {worst} is {each:.0f} in each ensemble, below {settings.min_ess}"
+    per_ensemble = ess[worst] / ensembles
+    if per_ensemble < settings.min_ess:
+        yield f"ESS of {worst} is {per_ensemble:.0f} in each ensemble, below {settings.min_ess}"
 
 
 def _of_walkers(ranked: Mapping[str, Floats]) -> Iterator[str]:
@@ -122,7 +137,7 @@ def _of_walkers(ranked: Mapping[str, Floats]) -> Iterator[str]:
 
 
 def _varies(values: Floats) -> bool:
-    """A derived number may be constant or undefined throughout, and then has nothing to judge."""
+    """Return whether there is anything to judge. A derived number may be constant or undefined."""
     finite = values[np.isfinite(values)]
     if len(finite) < values.size:
         return len(finite) > 0
@@ -130,7 +145,7 @@ def _varies(values: Floats) -> bool:
 
 
 def _of_ranks(values: Floats) -> Floats:
-    """`[function, ensemble, walker, draw]`. An undefined draw ranks highest."""
+    """Return the four functions by `[function, ensemble, walker, draw]`. NaN ranks highest."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     shares = ((counts.cumsum() - counts / 2) / values.size)[places]
     scores = ndtri(shares)
@@ -138,25 +153,30 @@ def _of_ranks(values: Floats) -> Floats:
 
 
 def _agreement(draws: Floats) -> float:
-    """The p-value of a nested analysis of variance: do ensembles differ more than their walkers?"""
+    """Return the p-value of a nested analysis of variance: do ensembles differ more than
+    walkers?
+    """
     (ensembles, walkers, _), expected = draws.shape, variance_by_walkers(draws)
     ratio = variance_by_ensembles(draws) / expected if expected else 0.0
     return float(fdtrc(ensembles - 1, ensembles * (walkers - 1), ratio))
 
 
 def _sameness(draws: Floats, before: Floats, weights: Floats | float) -> float:
-    """The p-value that each walker was as often below each printed quantile in the round before."""
+    """Return the p-value that walkers were as often below each printed quantile in the last
+    round.
+    """
     levels = np.quantile(draws, list(PRINTED.values()))
-    now, then = (each[..., None] <= levels for each in (draws, before))
+    now, then = (values[..., None] <= levels for values in (draws, before))
     shares, weights = now.mean(axis=(0, 1, 2)), np.expand_dims(weights / np.mean(weights), -1)
     changes = (now - shares).mean(axis=2) - (weights * (then - shares)).mean(axis=2)
     return float(chdtrc(len(levels), _hotelling(changes.reshape(-1, len(levels)))))
 
 
 def _steadiness(draws: Floats) -> float:
-    """The least p-value of three tests that the walkers' mean is the same at all times.
+    """Return the least p-value of three tests that the walkers' mean is the same at all times.
 
-    They are for a trend, for any course that all walkers share, and for one in each ensemble.
+    The tests are for a trend, for any course that all walkers share, and for one within each
+    ensemble.
     """
     parts = np.array_split(draws, min(STRETCHES, draws.shape[2]), axis=2)
     means = np.stack([part.mean(axis=2) for part in parts], axis=2)
@@ -171,6 +191,8 @@ def _steadiness(draws: Floats) -> float:
 
 
 def _hotelling(rows: Floats) -> float:
-    """T² for a mean of 0. With uncentred moments, a few large rows cannot raise a false alarm."""
+    """Return Hotelling's T² for a mean of 0. Its moments are uncentred, so outliers raise no
+    alarm.
+    """
     total = rows.sum(axis=0)
     return float(total @ np.linalg.pinv(rows.T @ rows, hermitian=True) @ total)

@@ -2,9 +2,10 @@
 
     π(u) · p(θ | u, data)  ∝  π(u) · π(θ) · L(θ, u) / m(u)
 
-m(u) is the marginal likelihood, by which the data would favour some u. It is not known, so the
-likelihood is tilted by a function of u, learnt between rounds, until u is drawn as in its prior.
-Given u, the tilt is a constant, and so p(θ | u, data) is exact whatever it is.
+Here m(u) is the marginal likelihood, through which the data would favour some values of u. It is
+not known. So the log likelihood gets a correction, a function of u that is learnt between rounds,
+until u is drawn as in its prior. Given u the correction is a constant, so p(θ | u, data) is exact
+whatever the correction is.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,19 +29,30 @@ DAMPING, MOST_CHANGE = 0.8, 3.0
 
 @dataclass(frozen=True, eq=False)
 class CutCorrection:
-    """−log m(u), up to a constant. `values` are `[row, unknown]`."""
+    """An estimate of −log m(u), up to a constant. Its methods take `values` by `[row, unknown]`.
 
-    assumed: dict[int, Unknown]  # by column
+    Attributes:
+        assumed: The uncertain unknowns, by their columns.
+        weights: The coefficients of the correction, or None before it has been learnt.
+    """
+
+    assumed: dict[int, Unknown]
     weights: Floats | None = None
 
     @classmethod
     def of(cls, unknowns: Sequence[Unknown]) -> "CutCorrection":
+        """Return a correction of zero for the uncertain ones among the `unknowns`."""
         return cls({i: unknown for i, unknown in enumerate(unknowns) if unknown.assumed})
 
     def __call__(self, values: Floats) -> Floats | float:
         return 0.0 if self.weights is None else _terms(self._scores(values)) @ self.weights
 
     def shortfalls(self, values: Floats, strictness: float = 1.0) -> Iterator[str]:
+        """Yield a sentence for each way in which the uncertain `values` differ from their priors.
+
+        Args:
+            strictness: A factor by which the usual limits are tightened.
+        """
         columns = list(zip(self.assumed.values(), self._scores(values).T, strict=True))
         for unknown, scores in columns:
             gaps = (abs(np.mean(ndtr(scores) < p) - p) / most for p, most in ALLOWED.items())
@@ -51,15 +63,20 @@ class CutCorrection:
                 yield f"the data still tie {one.name} to {other.name}"
 
     def has_settled(self, before: Floats, values: Floats) -> bool:
-        """Walkers lag behind a new tilt. To correct it before they arrive would overshoot."""
+        """Return whether the draws have stopped moving since the round `before`.
+
+        Walkers lag behind a new correction. To change it again before they arrive would overshoot.
+        """
         earlier, later = map(self._scores, (before, values))
         moves = np.subtract(
-            *(np.quantile(each, [0.1, 0.5, 0.9], axis=0) for each in (earlier, later))
+            *(np.quantile(scores, [0.1, 0.5, 0.9], axis=0) for scores in (earlier, later))
         )
         return bool((np.abs(moves) <= SETTLED * later.std(axis=0)).all())
 
     def improved(self, values: Floats) -> "CutCorrection":
-        """Raised where the draws are fewer than the prior's, and against their correlations."""
+        """Return the correction raised where the draws are fewer than the prior's, and less
+        correlated.
+        """
         scores, of_prior = self._scores(values), ndtri((np.arange(10_000) + 0.5) / 10_000)
         lacking = (_hats(of_prior).mean(axis=0) + RARE) / (_hats(scores).mean(axis=0) + RARE)
         covariance = np.atleast_2d(np.cov(scores.T)) + 1e-6 * np.eye(len(self.assumed))
@@ -70,12 +87,12 @@ class CutCorrection:
         return replace(self, weights=change + (0 if self.weights is None else self.weights))
 
     def _scores(self, values: Floats) -> Floats:
-        shares = [each.prior.share_below(values[:, i]) for i, each in self.assumed.items()]
+        shares = [unknown.prior.share_below(values[:, i]) for i, unknown in self.assumed.items()]
         return ndtri(np.clip(np.reshape(shares, (-1, len(values))).T, *ndtr(GRID[[0, -1]])))
 
 
 def _hats(scores: Floats) -> Floats:
-    """`[..., point of GRID]`: the weights of linear interpolation."""
+    """Return the weights of linear interpolation, by `[..., point of GRID]`."""
     distances = np.abs(np.clip(scores, *GRID[[0, -1]])[..., None] - GRID)
     return np.maximum(1 - distances / SPACING, 0)
 

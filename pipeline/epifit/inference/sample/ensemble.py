@@ -1,7 +1,7 @@
-"""One emcee ensemble, with walkers and random numbers of its own.
+"""The base class of an ensemble: a set of emcee walkers with its own random numbers.
 
-Between rounds it learns its proposals from the draws of all the ensembles, so that a tail or a mode
-which one has found is open to all. Within a round, they are independent.
+Between rounds, an ensemble learns its proposals from the draws of all the ensembles. So a tail or a
+mode that one has found is open to all. Within a round, the ensembles are independent.
 """
 
 from abc import ABC, abstractmethod
@@ -25,27 +25,41 @@ Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 # In any walker's log likelihood. It is far below what a few thousand draws can resolve.
 HARMLESS_ERROR = 0.02
-NO_TILT = CutCorrection({})
+NO_CORRECTION = CutCorrection({})
 LEARNT_FROM = 40  # draws for each walker, at most
 
 
 class Space(Protocol):
-    def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]: ...
+    """The coordinates in which an ensemble moves."""
+
+    def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the values by `[row, unknown]` at the `coordinates`, and each row's log prior."""
 
 
 class Draws(NamedTuple):
+    """Some draws: their `values` by `[..., unknown]`, and their `log_likelihoods`."""
+
     values: Floats  # [..., unknown]
     log_likelihoods: Floats
 
     def some(self, most: int, rng: np.random.Generator) -> "Draws":
+        """Return at `most` so many of the draws, picked at random."""
         chosen = rng.choice(len(self.values), min(len(self.values), most), replace=False)
-        return Draws(*(each[chosen] for each in self))
+        return Draws(*(part[chosen] for part in self))
 
 
 class Ensemble(ABC):
+    """A set of walkers that samples one target. A `tick` argument reports progress, in steps.
+
+    Args:
+        log_likelihood: A function of values by `[row, unknown]` and of the solver's tolerance.
+        walkers: The number of walkers.
+        seed: The ensemble's random seed.
+    """
+
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
-    tilt_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
+    correction_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
     particles = 0  # of its filter, if it has one
     _space: Space
 
@@ -56,27 +70,43 @@ class Ensemble(ABC):
         self._walkers = walkers
         self._rng = np.random.default_rng(seed)
         self._points = self._values = np.empty((0, 0))  # of the walkers
-        self._rtol, self._tilt = SAMPLING, NO_TILT
+        self._rtol, self._correction = SAMPLING, NO_CORRECTION
 
     @abstractmethod
     def initialise(self, tick: Tick) -> None:
         """Bring the walkers to about where the posterior is."""
 
-    def lesson(self, earlier: Draws | None, thin: int, tilt: CutCorrection) -> Any:
-        """What all the ensembles need of the `earlier` draws for a round. Only one is asked."""
+    def adaptation(self, earlier: Draws | None, thin: int, correction: CutCorrection) -> Any:
+        """Return what all the ensembles learn from the `earlier` draws. Only one ensemble is asked.
+
+        Args:
+            thin: The number of steps between two draws of the next round.
+            correction: The cut correction of the next round.
+        """
         return earlier
 
     def advance(
-        self, lesson: Any, draws: int, thin: int, tick: Tick, tilt: CutCorrection = NO_TILT
+        self,
+        adaptation: Any,
+        draws: int,
+        thin: int,
+        tick: Tick,
+        correction: CutCorrection = NO_CORRECTION,
     ) -> Draws:
-        """A round's draws by `[walker, draw]`, with proposals from the `lesson`."""
-        self._tilt = tilt
-        self._moves = self._adapted(lesson)
+        """Run one round with proposals from the `adaptation`, and return it by `[walker, draw]`.
+
+        Args:
+            draws: The number of draws of each walker.
+            thin: The number of steps between two draws.
+            correction: The cut correction.
+        """
+        self._correction = correction
+        self._moves = self._adapted(adaptation)
         self._rtol = self._adequate_tolerance()
         return self.go_on(draws, thin, tick)
 
     def go_on(self, draws: int, thin: int, tick: Tick) -> Draws:
-        """Further draws of the same round."""
+        """Return more `draws` of the same round, with `thin` steps between them."""
         return self._run(self._moves, 1.0, draws, thin, tick)
 
     @property
@@ -90,11 +120,13 @@ class Ensemble(ABC):
         return earlier.some(LEARNT_FROM * self._walkers, self._rng)
 
     @abstractmethod
-    def _adapted(self, lesson: Any) -> Moves:
-        """The moves of the next round. It may change the coordinates too."""
+    def _adapted(self, adaptation: Any) -> Moves:
+        """Return the moves of the next round. It may change the coordinates too."""
 
     def _adequate_tolerance(self) -> float:
-        """The loosest at which the walkers' likelihoods are those of one ten times tighter."""
+        """Return the loosest tolerance at which the walkers' likelihoods agree with a tighter
+        one.
+        """
         for rtol, tighter in pairwise(TOLERANCES):
             values, _, found = self._solved(self._points, rtol)
             if np.allclose(found, self._log_likelihood(values, tighter), 0, HARMLESS_ERROR):
@@ -106,15 +138,15 @@ class Ensemble(ABC):
         return log_priors + power * log_likelihoods
 
     def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """As `_solved`, with the tilt."""
+        """Return what `_solved` does, with the cut correction added to the log likelihoods."""
         values, log_priors, log_likelihoods = self._solved(points, self._rtol)
         possible = np.isfinite(log_likelihoods)
         if possible.any():
-            log_likelihoods[possible] += self._tilt(values[possible])
+            log_likelihoods[possible] += self._correction(values[possible])
         return values, log_priors, log_likelihoods
 
     def _solved(self, points: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
-        """The values, log priors and log likelihoods."""
+        """Return the values, the log priors and the log likelihoods of the points."""
         values, log_priors = self._space.values_and_log_prior(points)
         log_likelihoods = np.full(len(points), -np.inf)
         allowed = np.isfinite(log_priors)
@@ -158,5 +190,5 @@ class Sampler(NamedTuple):
 
 
 def seeds_of(settings: SampleSettings, seed: int) -> list[np.random.SeedSequence]:
-    """Return a seed for each ensemble."""
+    """Return a seed for each ensemble of the `settings`, from the run's `seed`."""
     return np.random.SeedSequence(seed).spawn(settings.ensembles)

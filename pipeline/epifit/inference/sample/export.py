@@ -1,4 +1,7 @@
-"""Draws in the forms that pandas and ArviZ take."""
+"""Posterior draws in the forms that pandas and ArviZ take.
+
+The functions take `draws` by name, each by `[ensemble, walker, draw]`.
+"""
 
 import hashlib
 import warnings
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def as_table(draws: Mapping[str, Floats]) -> pd.DataFrame:
+    """Return a table with a column for each name, and a row for each ensemble, walker and draw."""
     shape = next(iter(draws.values())).shape
     index = pd.MultiIndex.from_product(
         [range(size) for size in shape], names=["ensemble", "walker", "draw"]
@@ -24,7 +28,7 @@ def as_table(draws: Mapping[str, Floats]) -> pd.DataFrame:
 
 
 def inference_data(datasets: Mapping[str, "xr.Dataset"]) -> Any:
-    """Return groups in the container that the installed ArviZ works on."""
+    """Return the `datasets` of each group in the container that the installed ArviZ works on."""
     import xarray as xr
 
     arviz = quiet_arviz()
@@ -34,10 +38,12 @@ def inference_data(datasets: Mapping[str, "xr.Dataset"]) -> Any:
 
 
 def quiet_arviz() -> ModuleType:
+    """Return the module arviz, imported without its warning about its next version."""
     with warnings.catch_warnings(action="ignore"):  # it announces its next major version
         import arviz
     return arviz
 
 
 def digest(draws: Mapping[str, Floats]) -> str:
+    """Return a SHA-256 of the `draws`, by which later results are matched to them."""
     return hashlib.sha256(np.array(list(draws.values())).tobytes()).hexdigest()

@@ -1,4 +1,7 @@
-"""Draws as labelled arrays, and a posterior as the groups that ArviZ expects."""
+"""Posterior draws as labelled arrays, and as the groups of `posterior.nc` that ArviZ expects.
+
+Strata and the dates of knots become dimensions here.
+"""
 
 import json
 from collections import defaultdict
@@ -25,10 +28,16 @@ BATCH = 2000  # draws that are solved at a time
 def arviz_groups(
     problem: Problem, draws: Mapping[str, Floats], attributes: Mapping[str, Any], seed: int
 ) -> dict[str, xr.Dataset]:
-    """For long series, `log_likelihood` and `posterior_predictive` have every n-th draw only.
+    """Return the posterior, the prior, the data, the predictions and the log likelihood, by group
+    name.
+
+    For long series, `log_likelihood` and `posterior_predictive` have only every n-th draw.
 
     Args:
-        draws: `[ensemble, walker, draw]`, by name.
+        problem: The study with its data.
+        draws: By name, each by `[ensemble, walker, draw]`.
+        attributes: The attributes of the group `posterior`.
+        seed: The random seed of the predictions and the prior draws.
     """
     study = problem.study
     chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
@@ -61,7 +70,7 @@ def arviz_groups(
         }
         name, dates = "reports", {"period": [f"{n} {day}" for n in days for day in days[n]]}
     pointwise = by_draw(np.hstack(problem.log_likelihoods(rows, expected)), **dates)
-    prior = {name: each[None] for name, each in prior_draws(problem, seed).items()}
+    prior = {name: values[None] for name, values in prior_draws(problem, seed).items()}
     return {
         "posterior": by_chain(chains, study).assign_attrs(attributes),
         "posterior_predictive": by_group(predicted, study.series_strata),
@@ -72,7 +81,9 @@ def arviz_groups(
 
 
 def by_chain(draws: Mapping[str, Floats], study: DatedStudy | None = None) -> xr.Dataset:
-    """Return draws by chain and draw. A chain has all that share a place on the first axis."""
+    """Return the `draws` of a `study` by chain and draw. Each index of their first axis is a
+    chain.
+    """
     chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
     return labelled(chains, ("chain", "draw"), study)
 
@@ -103,10 +114,10 @@ def labelled(
     variables, places = {}, dict[str, list[Any]]()
     for variable, own in members.items():
         further = {
-            axis: list(strata.groups.get(axis) or sorted({each[axis] for each in own.values()}))
+            axis: list(strata.groups.get(axis) or sorted({label[axis] for label in own.values()}))
             for axis in next(iter(own.values()))
         }
-        values = np.full([len(each) for each in (coordinates | further).values()], np.nan)
+        values = np.full([len(axis) for axis in (coordinates | further).values()], np.nan)
         for name, label in own.items():
             place: list[Any] = [further[axis].index(label[axis]) for axis in further]
             values[(..., *place)] = draws[name]

@@ -1,9 +1,10 @@
-"""An emcee move that proposes from a Student-t mixture fitted to earlier draws.
+"""An emcee move that proposes from a Student-t mixture, which is fitted to earlier draws.
 
-Difference moves crawl along a curved or branching posterior; a mixture that has learnt its shape
-crosses it in one step. A proposal is an independent draw, or a preconditioned Crank-Nicolson step
-(Cotter et al. 2013) within one component. The mixture is fixed while it is in use, and the Hastings
-factor corrects for it exactly, so a poor fit costs time and not accuracy.
+Difference moves are slow along a curved or branching posterior. A mixture that has learnt its shape
+can cross it in one step. A proposal is either an independent draw, or a preconditioned
+Crank-Nicolson step (Cotter et al. 2013) within one component. The mixture is fixed while it is in
+use, and the Hastings factor corrects for it exactly. So a poor mixture costs time, and not
+accuracy.
 """
 
 import emcee
@@ -27,10 +28,20 @@ WIDER = 1.1  # linked dimensions need not have normal tails
 
 
 class MixtureMove(emcee.moves.MHMove):
+    """A Metropolis-Hastings move from a mixture.
+
+    Args:
+        weights: The weight of each component.
+        means: By `[component, dimension]`.
+        roots: The Cholesky factors of the scale matrices, by `[component, dimension, dimension]`.
+        freedom: The degrees of freedom of every component.
+        jump_share: The share of the proposals that are independent draws.
+    """
+
     def __init__(
         self, weights: Floats, means: Floats, roots: Floats, freedom: float, jump_share: float
     ) -> None:
-        """By component. `roots` are the Cholesky factors of their scale matrices."""
+
         super().__init__(self._propose)
         self._weights, self._means, self._freedom = weights, means, freedom
         self._jump_share, self._log_sizes = jump_share, np.linalg.slogdet(roots)[1]
@@ -43,6 +54,9 @@ class MixtureMove(emcee.moves.MHMove):
 
     @classmethod
     def learn(cls, draws: Floats, seed: int, most: int = MAX_COMPONENTS) -> "MixtureMove":
+        """Return the move of a mixture of at `most` so many components, fitted to `draws[draw,
+        dimension]`.
+        """
         count, dimensions = draws.shape
         centre, scale = draws.mean(axis=0), draws.std(axis=0) + np.finfo(float).eps
         components = int(np.clip(count / dimensions / DRAWS_PER_DIMENSION, 1, most))
@@ -55,10 +69,12 @@ class MixtureMove(emcee.moves.MHMove):
 
     @classmethod
     def learn_within(cls, draws: Floats, linked: Flags, seed: int) -> "MixtureMove":
-        """For many dimensions, of which only the `linked` ones depend on each other.
+        """Return a move for `draws` of many dimensions, of which only the `linked` depend on each
+        other.
 
-        Each of their tails has two components. One reaches a little further out. The other is as
-        narrow as the outermost draws, which may be pressed against a limit of the model.
+        Each tail of a linked dimension has two components. One reaches a little further out. The
+        other is as narrow as the outermost draws, which may be pressed against a limit of the
+        model.
         """
         block = draws[:, linked]
         block = (block - block.mean(axis=0)) / (block.std(axis=0) + np.finfo(float).eps)
@@ -84,16 +100,22 @@ class MixtureMove(emcee.moves.MHMove):
 
     @classmethod
     def about(cls, draws: Floats, jump_share: float) -> "MixtureMove":
-        """One component, for draws that are too few or too much alike for more."""
+        """Return the move of one component, for `draws` that are too few or too much alike for
+        more.
+        """
         covariance = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(draws.shape[1])
         root, mean = np.linalg.cholesky(covariance).astype(float), draws.mean(axis=0)
         return cls(np.ones(1), mean[None], root[None], DEGREES_OF_FREEDOM, jump_share)
 
     def reweighted(self, draws: Floats, log_posteriors: Floats) -> "MixtureMove":
-        """Itself, with the weights that minimise the draws' mean of posterior / mixture.
+        """Set the weights to minimise the `draws`' mean of posterior / mixture, and return this
+        move.
 
-        Where that ratio is high, walkers are slow both to arrive and to leave, so draws alone would
-        take many rounds to show how much lies there. This is after Douc et al. (2007).
+        Where that ratio is high, walkers are slow both to arrive and to leave. Draws alone would
+        then take many rounds to show how much mass lies there (after Douc et al. 2007).
+
+        Args:
+            log_posteriors: The log posterior of each draw, up to a constant.
         """
         by_component = self._by_component(draws) - np.log(self._weights)[:, None]
         for _ in range(5):
@@ -135,7 +157,7 @@ class MixtureMove(emcee.moves.MHMove):
         return scaled
 
     def _by_component(self, points: Floats) -> Floats:
-        """`[component, point]`: the terms of the log density."""
+        """Return the terms of the log density, by `[component, point]`."""
         linked, precisions, centre = self._linked, self._sds**-2, self._means[0]
         points, means = points - centre, self._means - centre  # or the squares would cancel
         block = self._inverse_roots @ points.T[linked]
@@ -165,7 +187,9 @@ def _moments(draws: Floats, shares: Floats, linked: Flags) -> tuple[Floats, Floa
 def _narrowed(
     mean: Floats, covariance: Floats, column: int, draws: Floats
 ) -> tuple[Floats, Floats]:
-    """With the moments of `draws` in that column. The rest, given that one, are as before."""
+    """Return a component with the moments of `draws` in one column. The rest, given it, are
+    unchanged.
+    """
     variance = covariance[column, column]
     slopes, narrow = covariance[column] / variance, draws.var() + NARROWEST**2 * variance
     moved = mean + slopes * (draws.mean() - mean[column])

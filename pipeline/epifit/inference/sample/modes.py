@@ -1,4 +1,7 @@
-"""The modes that the draws show, held against those that the fit has found."""
+"""A comparison of the modes that the draws show with the modes that the fit found.
+
+Each can find a mode that the other missed. The functions take `draws` by `[draw, unknown]`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,11 +22,13 @@ MUST_BE_SAMPLED = 0.05  # by Laplace's rough estimate of a mode's share
 
 
 def mode_numbers(draws: Floats) -> Integers:
-    """For each of one quantity's `draws[draw]`, the peak of their histogram that it lies under.
+    """Return the index of the histogram's peak under which each of one quantity's `draws[draw]`
+    lies.
 
-    They count from 0 upwards. Give the draws on a scale on which the prior has one peak.
+    Give the draws on a scale on which the prior has one peak.
     """
-    if not (np.isfinite(draws).all() and np.ptp(ends := np.quantile(draws, [0.002, 0.998])) > 1e-9):
+    ends = np.quantile(draws, [0.002, 0.998]) if np.isfinite(draws).all() else np.zeros(2)
+    if np.ptp(ends) <= 1e-9:
         return np.zeros(len(draws), dtype=int)
     counts, edges = np.histogram(draws, BINS, tuple(ends))
     cuts = _valleys(gaussian_filter1d(counts / len(draws), SMOOTHING))
@@ -37,13 +42,14 @@ def _valleys(shares: Floats) -> list[int]:
     cut = int(depths.argmin())
     if depths[cut] > DEEP:
         return []
-    return [*_valleys(shares[:cut]), cut, *(cut + each for each in _valleys(shares[cut:]))]
+    return [*_valleys(shares[:cut]), cut, *(cut + valley for valley in _valleys(shares[cut:]))]
 
 
 def searched_again(fit: Fit, draws: Floats) -> Fit:
-    """With any better or further mode that is reached from the best of `draws[draw, unknown]`.
+    """Return the `fit` with any better or further mode that a descent from the best `draws`
+    reaches.
 
-    Where a parameter has several peaks, the search starts from the best draw under each.
+    Where a parameter has several peaks, a descent starts from the best draw under each.
     """
     objective = ModeSearch(fit.problem)
     optimiser = objective.optimiser
@@ -61,7 +67,7 @@ def searched_again(fit: Fit, draws: Floats) -> Fit:
 
 
 def missed_modes(fit: Fit, draws: Floats) -> Iterator[str]:
-    """A shortfall for each weighty mode of the fit that lies well outside the draws."""
+    """Yield a sentence for each important mode of the `fit` that lies well outside the `draws`."""
     prior, size = JointPrior(fit.problem), len(fit.names)
     points = prior.coordinates(draws)[:, :size]
     masses = np.exp([(fit.best.loss - mode.loss) / 2 for mode in fit.modes])

@@ -1,4 +1,6 @@
-"""Posterior draws, with the evidence on whether they can be used."""
+"""The `Posterior`: draws from a study's posterior, with the evidence on whether they can be
+used.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -46,17 +48,19 @@ class Samples:
 
     @property
     def converged(self) -> bool:
-        """Whether the draws pass every check of convergence. If not, use none of its intervals."""
+        """Whether the draws pass every check of convergence. If not, do not use their intervals."""
         return self.convergence.converged
 
     @property
     def sha256(self) -> str:
+        """A hash of the draws."""
         return export.digest(self.by_name)
 
     def summary(self) -> pd.DataFrame:
-        """By parameter and reproduction number: mean, sd, q025, median, q975, rhat and ess.
+        """Return a row for each parameter and reproduction number.
 
-        mcse_q025, mcse_median and mcse_q975 are the Monte Carlo standard errors of the quantiles.
+        The columns are mean, sd, q025, median, q975, rhat and ess. The columns mcse_q025,
+        mcse_median and mcse_q975 are the Monte Carlo standard errors of the quantiles.
         """
         rows = {}
         for name, values in self.by_name.items():
@@ -72,7 +76,9 @@ class Samples:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
     def to_pandas(self) -> pd.DataFrame:
-        """A column for each name, and a row for each ensemble, walker and draw."""
+        """Return a table with a column for each name, and a row for each ensemble, walker and
+        draw.
+        """
         return export.as_table(self.by_name)
 
     def to_arviz(self) -> Any:
@@ -129,6 +135,7 @@ class Posterior(Samples, Displayed):
         return with_labels(super().summary(), self.fit.study)
 
     def groups(self) -> dict[str, "xr.Dataset"]:
+        """Return all the groups of `posterior.nc`, with the prior, the data and the predictions."""
         from epifit.inference.sample.groups import arviz_groups
 
         attributes = self._attributes() | {"data_origin": self.fit.origin}
@@ -140,36 +147,43 @@ class Posterior(Samples, Displayed):
 
     @property
     def title(self) -> str:
+        """The study's title."""
         return self.fit.title
 
     @property
     def simulated(self) -> bool:
+        """Whether the data were simulated."""
         return self.fit.simulated
 
     def rt(self) -> pd.DataFrame:
-        """Quantiles of the effective reproduction number by date, and its chance of exceeding 1."""
+        """Return the quantiles of the effective reproduction number by date, and its chance of
+        exceeding 1.
+        """
         overall, _ = rt_tables(self.fit.study, self.evenly_spaced(), self.fit.problem.chance)
         return overall.set_index("date")
 
     def thresholds(self, parameters: Sequence[str] | None = None) -> pd.DataFrame:
-        """R at the highest transmission, and the value of each parameter at which it is 1.
+        """Return R at the highest transmission, and the value of each parameter at which R is 1.
 
         Args:
-            parameters: Their names. By default those under the study's `what_if.thresholds`, or
-                else its transmission rate and the inputs that follow the data.
+            parameters: Their names. By default they are those under the study's
+                `what_if.thresholds`, or else the transmission rate and the inputs that follow the
+                data.
         """
         return thresholds(self.fit.problem, self.evenly_spaced(), self.rows(), parameters)
 
     def evenly_spaced(self) -> Floats:
-        """`[draw, unknown]`, from all walkers alike. Enough of them for a 95% interval."""
+        """Return enough draws for a 95% interval by `[draw, unknown]`, taken evenly from all
+        walkers.
+        """
         rows, most = self.rows(), PATHS if self.particles else SPACED_DRAWS
         return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
 
     def subsample(self, count: int, rng: np.random.Generator) -> Floats:
-        """`[draw, unknown]`, for up to `count` draws picked at random."""
+        """Return up to `count` draws by `[draw, unknown]`, picked at random with `rng`."""
         rows = self.evenly_spaced() if self.particles else self.rows()  # those that have paths
         return rng.choice(rows, min(count, len(rows)), replace=False)
 
     def rows(self) -> Floats:
-        """`[draw, unknown]`, for all the draws."""
+        """Return all the draws, by `[draw, unknown]`."""
         return np.column_stack([self.by_name[u.name].ravel() for u in self.fit.study.unknowns])

@@ -1,7 +1,8 @@
-"""An ensemble for a stochastic model: particle marginal Metropolis-Hastings (Andrieu et al. 2010).
+"""The ensemble for a stochastic model: particle marginal Metropolis-Hastings (Andrieu et al. 2010).
 
-The filter's estimate stands in for the likelihood. Since that is unbiased, and a walker keeps its
-estimate until it moves, the draws are of the exact posterior for any number of particles.
+The particle filter's estimate stands in for the likelihood. That estimate is unbiased, and a walker
+keeps its estimate until it moves. So the draws are from the exact posterior, for any number of
+particles.
 """
 
 from functools import partial
@@ -24,11 +25,6 @@ from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Problem
 from epifit.target.target import Feature
 
-# Where a stochastic model's posterior lies, and how many particles its filter needs there.
-#
-# It starts at the deterministic mode, which is near but far too sure, and moves by importance
-# sampling with tempered weights (Koblents and Míguez 2015).
-
 FEWEST, MOST = 50, 5000  # particles
 AIM, HOPELESS = 0.8, 4.0  # variances of the log likelihood. The first is after Pitt et al. (2012)
 WIDER, ROUNDS, REPEATS = 5.0, 15, 64
@@ -36,11 +32,23 @@ DRAWS, DRAWS_PER_UNKNOWN, ENOUGH = 200, 50, 0.15  # and the share of them that m
 
 
 class Pilot(NamedTuple):
-    points: Floats  # [draw, unknown], in the coordinates of `JointPrior`
+    """The result of a pilot run.
+
+    Attributes:
+        points: Rough draws by `[draw, unknown]`, in the coordinates of `JointPrior`.
+        particles: The number of particles that the filter needs there.
+    """
+
+    points: Floats
     particles: int
 
 
 def pilot_run(problem: Problem, mode: Floats, rng: np.random.Generator) -> Pilot:
+    """Return where a stochastic `problem`'s posterior lies, and how many particles it needs there.
+
+    The run starts at the deterministic `mode[unknown]`, which is near the posterior but far too
+    narrow. It moves by importance sampling with tempered weights (Koblents and Míguez 2015).
+    """
     laplace, size = Laplace(problem, mode), len(mode)
     prior, mean, particles = laplace.prior, laplace.mode, 2 * FEWEST
     spread = np.linalg.inv(np.linalg.pinv(WIDER**2 * laplace.axes.T @ laplace.axes) + np.eye(size))
@@ -69,19 +77,17 @@ def pilot_run(problem: Problem, mode: Floats, rng: np.random.Generator) -> Pilot
 def _filtered(
     problem: Problem, particles: int, values: Floats, rng: np.random.Generator
 ) -> Filtered:
-    keys, run = (
-        rng.integers(2**64, size=len(values), dtype=np.uint64),
-        ParticleFilter(problem, particles),
-    )
+    keys = rng.integers(2**64, size=len(values), dtype=np.uint64)
+    run = ParticleFilter(problem, particles)
     run(values[:1], keys[:1])  # compiled once, before the workers are forked
     jobs = [
-        partial(run, values[each], keys[each]) for each in np.array_split(np.arange(len(keys)), 8)
+        partial(run, values[rows], keys[rows]) for rows in np.array_split(np.arange(len(keys)), 8)
     ]
     return Filtered(*map(np.concatenate, zip(*run_parallel(jobs), strict=True)))
 
 
 def _tempered(logs: Floats) -> tuple[Floats, bool]:
-    """Weights that are flattened until enough of them count, and whether they had to be."""
+    """Return weights that are flattened until enough of them count, and whether that was needed."""
     for power in 0.7 ** np.arange(60):
         weights = softmax(power * logs)
         if 1 / (weights**2).sum() >= ENOUGH * np.isfinite(logs).sum():
@@ -90,9 +96,9 @@ def _tempered(logs: Floats) -> tuple[Floats, bool]:
 
 
 def _variance(filtered: Filtered) -> float:
-    """That of a normal log likelihood with which a sampler would accept as often.
+    """Return the variance of a normal log likelihood with which a sampler would accept as often.
 
-    The plain variance would be ruled by a few very low estimates, which do no harm.
+    The plain variance would be dominated by a few very low estimates, which do no harm.
     """
     if not np.isfinite(filtered.log_likelihoods).any():
         return np.inf
@@ -124,13 +130,20 @@ def _particles_for(
     return wanted
 
 
-# An ensemble for a stochastic model: particle marginal Metropolis-Hastings (Andrieu et al. 2010).
-
-WALKERS = 32  # each must take some steps, and steps are dear
+WALKERS = 32  # few, because every step of every walker runs a particle filter
 JUMP_SHARE = 0.85
 
 
 class PseudoMarginalEnsemble(Ensemble):
+    """An ensemble whose likelihood is estimated by a particle filter.
+
+    Args:
+        problem: The study with its data.
+        pilot: Where the walkers start, and how many particles to use.
+        walkers: The largest number of walkers.
+        seed: The ensemble's random seed.
+    """
+
     first_thin = 1
     _space: JointPrior
 
@@ -143,6 +156,7 @@ class PseudoMarginalEnsemble(Ensemble):
         self._filter, self._kept = ParticleFilter(problem, pilot.particles), np.empty(0)
 
     def initialise(self, tick: Tick) -> None:
+        """Place the walkers at draws of the pilot run."""
         self._points = self._rng.choice(self._guesses, self._walkers, replace=False)
 
     def _adapted(self, earlier: Draws | None) -> Moves:
@@ -156,7 +170,7 @@ class PseudoMarginalEnsemble(Ensemble):
 
     def _run(self, moves: Moves, power: float, draws: int, thin: int, tick: Tick) -> Draws:
         found = super()._run(moves, power, draws, thin, tick)
-        self._kept = found.log_likelihoods[:, -1] - self._tilt(self._values)
+        self._kept = found.log_likelihoods[:, -1] - self._correction(self._values)
         return found
 
     def _estimated(self, values: Floats, rtol: float) -> Floats:

@@ -1,4 +1,8 @@
-"""Several ensembles, run in ever longer rounds until they agree."""
+"""The entry point of the samplers: several ensembles, run in longer and longer rounds until they
+agree.
+
+The kind of ensemble is chosen from `SAMPLERS`, by the features of the target.
+"""
 
 import logging
 import math
@@ -28,7 +32,7 @@ from epifit.inference.sample.smoothing import at_the_median
 
 DRAWS_PER_ROUND = 40  # of each walker, however long the round. It may be prolonged to twice that
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
-TILTING_ROUNDS, TILTING_STEPS = 60, 15
+CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
 
 # A target is sampled by the first of these whose needs it meets.
 SAMPLERS = {
@@ -44,7 +48,9 @@ _log = logging.getLogger(__name__)
 
 
 def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
-    """Return a study's posterior, with every check on whether its draws can be used."""
+    """Return the posterior of a `fit`'s study, with every check on whether its draws can be
+    used.
+    """
     study, hopeless = fit.study, [*without_noise(fit)]
     if hopeless:  # enough steps for a report to say so
         steps = min(settings.max_steps, tempered.BRIEF_STEPS)
@@ -66,14 +72,20 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
 
 
 def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Samples:
-    """Sample with emcee (Foreman-Mackey et al. 2013), until `settings` are met or exhausted."""
+    """Return draws from a target, sampled with emcee (Foreman-Mackey et al. 2013).
+
+    Args:
+        found: The target with its best fit.
+        settings: The checks that end the run, and its longest length.
+        seed: The random seed.
+    """
     target, features = found.problem, found.problem.features
     sampler = next(sampler for sampler in SAMPLERS.values() if sampler.needs <= features)
     try:
         with threadpool_limits(1):
             ensembles = sampler.ensembles(found, settings, seed)
-        tilt = CutCorrection.of(target.unknowns)
-        samples = run_ensembles(target.name, ensembles, tilt, target.by_name, settings)
+        correction = CutCorrection.of(target.unknowns)
+        samples = run_ensembles(target.name, ensembles, correction, target.by_name, settings)
     except ValidationError as invalid:
         raise target.error(str(invalid)) from None
     return replace(samples, seed=seed, particles=ensembles[0].particles)
@@ -82,16 +94,22 @@ def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Sampl
 def run_ensembles(
     name: str,
     ensembles: list[Ensemble],
-    tilt: CutCorrection,
+    correction: CutCorrection,
     by_name: ByName,
     settings: SampleSettings,
 ) -> Samples:
-    """Only the last round is kept: those before it are its warm-up, and shape its proposals.
+    """Run the `ensembles` until they converge, and return the draws of their last round.
 
-    It must agree with the one before, since better proposals may yet open a tail.
+    The earlier rounds are the warm-up, and shape the proposals. The last round must agree with the
+    one before it, because better proposals may still open a tail.
+
+    Args:
+        name: The target's name, for the progress bar.
+        correction: The cut correction with which to begin.
+        by_name: A function from values to the columns of the unknowns and the derived numbers.
     """
     with worker_pool(ensembles, thread_safe=True) as map_states:
-        run = _Run(map_states, ensembles[0], tilt)
+        run = _Run(map_states, ensembles[0], correction)
         with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
             run.warm_up(settings.max_steps, tick)
@@ -116,12 +134,13 @@ def run_ensembles(
                 convergence = _short_of(assess(draws, settings, earlier, weights), run.shortfalls())
                 if convergence.converged or last:
                     break
-            weights = np.exp(run.improve_tilt()).reshape(values.shape[:-1])
+            weights = np.exp(run.improve_correction()).reshape(values.shape[:-1])
             before, thin = [*np.moveaxis(values, -1, 0)], longer
     return Samples(draws, convergence, settings.max_steps - left, thin)
 
 
 def warn_unless_converged(name: str, samples: Samples) -> None:
+    """Log a warning with the reasons, if the `samples` of the target `name` have not converged."""
     if not samples.converged:
         _log.warning(
             "%s has NOT converged after %d steps: %s. Do not use its intervals. Raise "
@@ -134,48 +153,51 @@ class _Run:
     """The ensembles, and what they share between rounds."""
 
     def __init__(
-        self, map_states: MapStates[Ensemble], first: Ensemble, tilt: CutCorrection
+        self, map_states: MapStates[Ensemble], first: Ensemble, correction: CutCorrection
     ) -> None:
-        self._map_states, self._first, self._tilt = map_states, first, tilt
+        self._map_states, self._first, self._correction = map_states, first, correction
         self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
 
     def warm_up(self, max_steps: int, tick: Tick) -> None:
+        """Run the rounds that the ensembles need first, and learn the cut correction."""
         for steps in self._first.warm_up:
             self.advance(steps, 1, tick)
-        rounds = min(TILTING_ROUNDS, max_steps // (2 * TILTING_STEPS))
-        for _ in range(rounds if self._tilt.assumed else 0):
+        rounds = min(CORRECTING_ROUNDS, max_steps // (2 * CORRECTING_STEPS))
+        for _ in range(rounds if self._correction.assumed else 0):
             before = self._pooled
-            values = self.advance(TILTING_STEPS, 2, tick)
-            if before and self._tilt.has_settled(
+            values = self.advance(CORRECTING_STEPS, 2, tick)
+            if before and self._correction.has_settled(
                 before.values, values.reshape(-1, values.shape[-1])
             ):
-                self.improve_tilt()
-                if not self.shortfalls(self._first.tilt_strictness):
+                self.improve_correction()
+                if not self.shortfalls(self._first.correction_strictness):
                     break
 
-    def improve_tilt(self) -> Floats:
-        """It returns the change in the log density of each of the latest draws."""
+    def improve_correction(self) -> Floats:
+        """Improve the cut correction, and return the change in each latest draw's log density."""
         assert self._pooled is not None
         values, log_likelihoods = self._pooled
         changes = np.zeros(len(values))
-        if self._tilt.assumed:
+        if self._correction.assumed:
             with threadpool_limits(1):
-                earlier, self._tilt = self._tilt, self._tilt.improved(values)
-            changes += self._tilt(values) - earlier(values)
+                earlier, self._correction = self._correction, self._correction.improved(values)
+            changes += self._correction(values) - earlier(values)
         self._pooled = Draws(values, log_likelihoods + changes)
         return changes
 
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
-        """One round's values, by `[ensemble, walker, draw, unknown]`."""
-        lesson = self._first.lesson(self._pooled, thin, self._tilt)
+        """Run one round, and return its values by `[ensemble, walker, draw, unknown]`."""
+        adaptation = self._first.adaptation(self._pooled, thin, self._correction)
         self._parts = []
-        return self._drawn(partial(_advance, lesson, draws, thin, self._tilt), tick)
+        return self._drawn(partial(_advance, adaptation, draws, thin, self._correction), tick)
 
     def completed(
         self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str
     ) -> tuple[Floats, bool]:
-        """The round, prolonged if up to `spare` more draws give the ESS, and whether it has it."""
+        """Return the round, prolonged by up to `spare` draws if that gives the ESS, and whether
+        it has it.
+        """
         most = values.shape[2] + spare
         while (needed := draws_needed(values, settings)) > (have := values.shape[2]):
             if needed > most or self.shortfalls():
@@ -188,14 +210,14 @@ class _Run:
     def _drawn(self, step: Callable[[Ensemble, Tick], Draws], tick: Tick) -> Floats:
         self._parts.append(Draws(*map(np.array, zip(*self._map_states(step, tick), strict=True))))
         values, log_likelihoods = (
-            np.concatenate(each, axis=2) for each in zip(*self._parts, strict=True)
+            np.concatenate(part, axis=2) for part in zip(*self._parts, strict=True)
         )
         self._pooled = Draws(values.reshape(-1, values.shape[-1]), log_likelihoods.ravel())
         return values
 
     def shortfalls(self, strictness: float = 1.0) -> list[str]:
         assert self._pooled is not None
-        return list(self._tilt.shortfalls(self._pooled.values, strictness))
+        return list(self._correction.shortfalls(self._pooled.values, strictness))
 
 
 def _short_of(convergence: Convergence, further: Iterable[str]) -> Convergence:
@@ -214,9 +236,14 @@ def _initialise(ensemble: Ensemble, tick: Tick) -> None:
 
 
 def _advance(
-    lesson: object, draws: int, thin: int, tilt: CutCorrection, ensemble: Ensemble, tick: Tick
+    adaptation: object,
+    draws: int,
+    thin: int,
+    correction: CutCorrection,
+    ensemble: Ensemble,
+    tick: Tick,
 ) -> Draws:
-    return ensemble.advance(lesson, draws, thin, tick, tilt)
+    return ensemble.advance(adaptation, draws, thin, tick, correction)
 
 
 def _go_on(draws: int, thin: int, ensemble: Ensemble, tick: Tick) -> Draws:
@@ -224,6 +251,8 @@ def _go_on(draws: int, thin: int, ensemble: Ensemble, tick: Tick) -> Draws:
 
 
 def _named(by_name: ByName, values: Floats) -> dict[str, Floats]:
-    """From `[ensemble, walker, draw, unknown]` to an array per name, derived numbers included."""
+    """Return an array for each name and derived number, from `[ensemble, walker, draw,
+    unknown]`.
+    """
     columns = by_name(values.reshape(-1, values.shape[-1]))
     return {name: column.reshape(values.shape[:-1]) for name, column in columns.items()}

@@ -1,4 +1,7 @@
-"""For each draw of a stochastic model's unknowns, one path that fits the data."""
+"""For each draw of a stochastic model's unknowns, one random path that fits the data.
+
+Curves, Rt and scenarios of a stochastic fit are all read from these paths.
+"""
 
 import hashlib
 from collections.abc import Mapping
@@ -21,19 +24,20 @@ BATCH = 100
 
 
 class SmoothedProblem(Problem):
-    """Its curves are those paths. The same values always have the same one.
+    """A problem whose curves are paths that fit the data. The same values always get the same path.
 
     Args:
-        typical: `[unknown]`, whose noise parameters stand in where a row has none.
+        dataset: The study with its data.
+        particles: The number of particles of the filter that finds the paths.
+        typical: Values by `[unknown]`, whose noise parameters are used for a row that has none.
+        seed: The random seed.
     """
 
     def __init__(self, dataset: Dataset, particles: int, typical: Floats, seed: int) -> None:
         super().__init__(dataset)
         self.particles, self._typical, self._seed = particles, typical, seed
-        self._filter, self._known = (
-            ParticleFilter(Problem(dataset), particles),
-            dict[bytes, Seeds](),
-        )
+        self._filter = ParticleFilter(Problem(dataset), particles)
+        self._known = dict[bytes, Seeds]()
         self.chance = self._paths
 
     def _paths(self, values: Floats) -> PathSeeds:
@@ -56,7 +60,12 @@ class SmoothedProblem(Problem):
 
 
 def at_the_median(fit: Fit, draws: Mapping[str, Floats], particles: int, seed: int) -> Fit:
-    """In place of the deterministic mode, which has served as a start."""
+    """Return a fit at the median of the `draws`, in place of the deterministic mode that started
+    them.
+
+    Args:
+        particles, seed: As in `SmoothedProblem`.
+    """
     median = np.array([np.median(draws[unknown.name]) for unknown in fit.study.unknowns])
     start = Start(fit.best.final, tuple(median.tolist()), 0.0, True, "the posterior's median", None)
     return Fit(SmoothedProblem(fit.problem.dataset, particles, median, seed), [start])

@@ -1,7 +1,8 @@
-"""An ensemble that starts from the prior, by likelihood tempering (Del Moral et al. 2006).
+"""The ensemble for any target, which starts from the prior by likelihood tempering.
 
-It follows prior × likelihood^power as the power rises from 0 to 1: reweight, resample, move. Its
-moves are differential evolution (ter Braak 2006), and later a fitted mixture too.
+The walkers follow prior × likelihood^power as the power rises from 0 to 1. At each stage they are
+reweighted, resampled and moved (Del Moral et al. 2006). The moves are differential evolution (ter
+Braak 2006), and later also a fitted mixture.
 """
 
 from itertools import cycle
@@ -37,6 +38,15 @@ WALKERS_PER_DIMENSION = 4
 
 
 class TemperedEnsemble(Ensemble):
+    """An ensemble that needs nothing but the prior and the likelihood.
+
+    Args:
+        space: The coordinates in which it moves.
+        hint: Good values of the leading unknowns, in case their mode is hard to find, or None.
+        log_likelihood, walkers, seed: As in `Ensemble`.
+        stages: The largest number of stages of tempering.
+    """
+
     _space: Unbounded
 
     def __init__(
@@ -48,7 +58,7 @@ class TemperedEnsemble(Ensemble):
         seed: np.random.SeedSequence,
         stages: int = MAX_STAGES,
     ) -> None:
-        """`hint` holds good values of the leading parameters, in case their mode is elusive."""
+
         super().__init__(log_likelihood, walkers, seed)
         self._space, self._hint, self._stages = space, hint, stages
 
@@ -101,7 +111,7 @@ class TemperedEnsemble(Ensemble):
 
 
 def _tolerable_rise(gaps: Floats, remaining: float) -> float:
-    """How far the power can rise, given each walker's log likelihood below the best."""
+    """Return how far the power can rise, given each walker's log likelihood below the best."""
 
     def surplus(log_rise: float) -> float:
         weights = np.exp(np.exp(log_rise) * gaps)
@@ -113,7 +123,9 @@ def _tolerable_rise(gaps: Floats, remaining: float) -> float:
 
 
 def _ensembles(found: Estimate, settings: SampleSettings, seed: int) -> list[Ensemble]:
-    """Half start without the best fit. If that lures the rest into a minor mode, R-hat shows it."""
+    """Return the ensembles. Half start without the best fit, so R-hat shows if it is a minor
+    mode.
+    """
     target = found.problem
     walkers = max(settings.walkers, WALKERS_PER_DIMENSION * len(target.unknowns))
     stages = BRIEF_STAGES if settings.max_steps <= BRIEF_STEPS else MAX_STAGES

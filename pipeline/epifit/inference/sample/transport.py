@@ -1,6 +1,7 @@
-"""An ensemble for a study with knots, which starts from Laplace's approximation.
+"""The ensemble for a study with knots, which moves in the coordinates of a transport map.
 
-The prior of a random walk is far too wide to start from.
+It starts from Laplace's approximation, because the prior of a random walk is far too wide to start
+from.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.sample.cut import CutCorrection
 from epifit.inference.sample.ensemble import (
     LEARNT_FROM,
-    NO_TILT,
+    NO_CORRECTION,
     Draws,
     Ensemble,
     Moves,
@@ -38,13 +39,26 @@ MODERATED_FROM = 56_000  # steps of all walkers in a round. With fewer, it would
 
 
 class Adaptation(NamedTuple):
+    """What the ensembles learn between two rounds: the transport map, and a move in its
+    coordinates.
+    """
+
     learnt: Learnt
     move: MixtureMove
 
 
 class TransportEnsemble(Ensemble):
+    """An ensemble that moves in the coordinates of a `TransportMap`.
+
+    Args:
+        problem: The study with its data.
+        laplace: The approximation from which the walkers start.
+        walkers: The number of walkers.
+        seed: The ensemble's random seed.
+    """
+
     warm_up = (10, 15, 20)
-    tilt_strictness = 0.4  # its steps are dear, and the longer rounds refine the tilt anyway
+    correction_strictness = 0.4  # its steps are slow, and the later rounds refine it anyway
     _space: TransportMap
 
     def __init__(
@@ -59,7 +73,9 @@ class TransportEnsemble(Ensemble):
         self._learner = _Learner(problem, LEARNT_FROM * walkers, seed.spawn(1)[0])
 
     def initialise(self, tick: Tick) -> None:
-        """Start from Laplace's approximation, bent to follow the posterior's sheet."""
+        """Place the walkers by Laplace's approximation, bent to follow the shape of the
+        posterior.
+        """
         laplace, knots = self._laplace, self._laplace.prior.smoothed
         count = max(2 * self._walkers, DRAWS_PER_DIMENSION * len(knots))
         near = laplace.along_ridges(count, SHRINKAGE, self._rng)
@@ -78,17 +94,20 @@ class TransportEnsemble(Ensemble):
         ranked = np.argsort(-densities, kind="stable")[: np.isfinite(densities).sum()]
         self._points, self._guesses = offered[np.resize(ranked, self._walkers)], draws
 
-    def lesson(self, earlier: Draws | None, thin: int, tilt: CutCorrection) -> Adaptation | None:
-        return self._learner(earlier, thin, tilt) if earlier else None
+    def adaptation(
+        self, earlier: Draws | None, thin: int, correction: CutCorrection
+    ) -> Adaptation | None:
+        """Return a new map and move from the `earlier` draws, or None before there are any."""
+        return self._learner(earlier, thin, correction) if earlier else None
 
-    def _adapted(self, lesson: Adaptation | None) -> Moves:
-        if lesson is None:
+    def _adapted(self, adaptation: Adaptation | None) -> Moves:
+        if adaptation is None:
             scalars = ~self._space.prior.smoothed
             return [(MixtureMove.learn_within(self._guesses, scalars, self._next_seed()), 1.0)]
-        self._space.learnt = lesson.learnt
+        self._space.learnt = adaptation.learnt
         points = self._space.prior.coordinates(self._values)
         self._points = self._space.mapped(points, self._rtol)[0]
-        return [(lesson.move, 1.0)]
+        return [(adaptation.move, 1.0)]
 
     def _solved(self, points: Floats, rtol: float) -> tuple[Floats, Floats, Floats]:
         values, log_priors, expected = self._space.solved(points, rtol)
@@ -97,41 +116,46 @@ class TransportEnsemble(Ensemble):
 
 
 class _Learner:
-    """Learns a map and a move from at most `count` draws, once for all the ensembles."""
+    """The learner of a map and a move from at most `count` draws, once for all the ensembles."""
 
     def __init__(self, problem: Problem, count: int, seed: np.random.SeedSequence) -> None:
         self._map, self._count = TransportMap(problem), count
-        self._rng, self._last_tilt = np.random.default_rng(seed), NO_TILT
+        self._rng, self._last_correction = np.random.default_rng(seed), NO_CORRECTION
         self._remembered: list[tuple[Floats, Floats, Floats]] = []
 
-    def __call__(self, earlier: Draws, thin: int, tilt: CutCorrection) -> Adaptation:
-        """Mapped knots are nearly independent. Their measured correlations would be mere noise."""
+    def __call__(self, earlier: Draws, thin: int, correction: CutCorrection) -> Adaptation:
+        """Return the adaptation. Mapped knots are nearly independent, so their correlations are
+        ignored.
+        """
         moderated, prior = len(earlier.values) * thin >= MODERATED_FROM, self._map.prior
         examples = earlier.some(self._count, self._rng)
         if not moderated:
-            examples = self._with_remembered(examples, REMEMBERED // len(earlier.values), tilt)
-        self._last_tilt = tilt
+            examples = self._with_remembered(
+                examples, REMEMBERED // len(earlier.values), correction
+            )
+        self._last_correction = correction
         mapped, log_priors = self._map.learn(prior.coordinates(examples.values), moderated)
         move = MixtureMove.learn_within(mapped, ~prior.smoothed, int(self._rng.integers(2**32)))
         return Adaptation(
             self._map.learnt, move.reweighted(mapped, log_priors + examples.log_likelihoods)
         )
 
-    def _with_remembered(self, draws: Draws, rounds: int, tilt: CutCorrection) -> Draws:
-        """One short round would teach the map its own walkers, and draw them in ever more.
+    def _with_remembered(self, draws: Draws, rounds: int, correction: CutCorrection) -> Draws:
+        """Return draws from several rounds, resampled to the new cut correction.
 
-        So it learns from several, resampled to the new tilt so that the walkers follow that soon.
+        From one short round the map would learn only its own walkers, and so keep them where they
+        are.
         """
-        drawn_under = self._last_tilt(draws.values) + np.zeros(len(draws.values))
-        latest = draws.values, draws.log_likelihoods - tilt(draws.values), drawn_under
+        drawn_under = self._last_correction(draws.values) + np.zeros(len(draws.values))
+        latest = draws.values, draws.log_likelihoods - correction(draws.values), drawn_under
         self._remembered = [latest, *self._remembered[:rounds]]
         values, log_likelihoods, drawn_under = map(
             np.concatenate, zip(*self._remembered, strict=True)
         )
-        changes = tilt(values) - drawn_under
+        changes = correction(values) - drawn_under
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))
         chosen = resampled(weights, min(len(values), self._count), self._rng)
-        return Draws(values[chosen], (log_likelihoods + tilt(values))[chosen])
+        return Draws(values[chosen], (log_likelihoods + correction(values))[chosen])
 
 
 def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:

@@ -1,12 +1,19 @@
-"""A triangular transport map (Parno and Marzouk 2018), for a posterior with knots.
+"""A triangular transport map (Parno and Marzouk 2018), which makes a posterior with knots easy to
+sample.
 
-An epidemic compounds its rates, so a small change to an early knot must be undone exactly by later
-ones, and the posterior is a thin, curved sheet. So the sampler moves z, where
+An epidemic compounds its rates, so later knots must undo a small change in an early knot exactly.
+The posterior is therefore a thin, curved sheet. The sampler moves z instead, where
 
     log knot[k] = location[k] + scale[k] · z[k]
 
-and both terms are regressions on the state that the epidemic has reached. A knot depends on earlier
-ones only, so the Jacobian is Π scale[k]: the regressions set the speed, and not the posterior.
+The location and the scale are regressions on all that is known before the knot, including the state
+that the epidemic has reached:
+
+    location = (1, scalars, state)·a + (state, u)·B·u        log scale = scores·c
+
+A knot depends only on earlier ones, so the Jacobian is Π scale[k]. The regressions thus affect the
+speed, and not the posterior. The moderators u let a walk with a low volatility keep closer to its
+last knot, which opens the funnel of Neal (2003).
 """
 
 import math
@@ -21,35 +28,43 @@ from epifit.solver import Feedback, Schedule
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Expected, Predictor, Problem
 
-# The components of the transport map: where each knot is expected, and how far it strays.
-#
-# Each is a location-scale regression of a knot's logarithm on all that is known before it:
-#
-#     location = (1, scalars, state)·a + (state, u)·B·u        log scale = scores·c
-#
-# Through the moderators u, a calm walk keeps closer to its last knot, which opens the funnel of a
-# weakly identified volatility (Neal 2003), and a slow disease is steered harder than a fast one.
-
 RIDGE = 1.0  # the compartments of one epidemic move almost as one
 
 
 class Known(NamedTuple):
-    """What is known before any knot, each by `[draw, term]`."""
+    """What is known before any knot. Each array is by `[draw, term]`.
 
-    scalars: Floats  # the unknowns that are not knots
-    scores: Floats  # ones, then the normal scores of the noise and of what is uncertain
-    moderators: Floats  # bounded functions of those scores, or no columns
+    Attributes:
+        scalars: The unknowns that are not knots.
+        scores: A column of ones, and then the normal scores of the noise and of the uncertain
+            values.
+        moderators: Bounded functions of those scores, or no columns.
+    """
+
+    scalars: Floats
+    scores: Floats
+    moderators: Floats
 
 
 class Regressions(NamedTuple):
-    """The last axis of each is that of the knots. The state is the latest knots and the people."""
+    """The coefficients of every knot's regressions. The last axis of each array is that of the
+    knots.
 
-    of_known: Floats  # on the scalars, and on the products of 1 and u
-    of_state: Floats  # by [1 and u, state]
+    Attributes:
+        of_known: On the scalars, and on the products of 1 and the moderators.
+        of_state: On the state, by `[1 and moderator, state]`. The state is the latest knots and the
+            compartments.
+        of_scale: Of the log scale, on the scores.
+    """
+
+    of_known: Floats
+    of_state: Floats
     of_scale: Floats
 
     def given(self, known: Known) -> tuple[Floats, Floats, Floats]:
-        """Levels, slopes on the state and scales, by `[knot, draw, ...]`."""
+        """Return the levels, the slopes on the state and the scales by `[knot, draw, ...]`,
+        given `known`.
+        """
         u = np.hstack([known.scores[:, :1], known.moderators])
         terms = np.hstack([known.scalars, _products(u, u)])
         slopes = u @ np.moveaxis(self.of_state, -1, 0)
@@ -57,7 +72,13 @@ class Regressions(NamedTuple):
 
 
 def regress(knots: Floats, state: Floats, known: Known) -> tuple[Floats, Floats, Floats]:
-    """One knot's part of the `Regressions`, by iteratively reweighted ridge regression."""
+    """Return one knot's part of the `Regressions`, by iteratively reweighted ridge regression.
+
+    Args:
+        knots: The logarithm of that knot in each draw.
+        state: The state before it, by `[draw, term]`.
+        known: What is known before any knot.
+    """
     scalars, scores, u = known
     count = u.shape[1]
     centre, middle = scalars.mean(axis=0), state.mean(axis=0)
@@ -86,23 +107,24 @@ def _products(one: Floats, other: Floats) -> Floats:
 
 
 def _solved(products: Floats, right: Floats) -> Floats:
-    """Normal equations, which may be singular but for rounding."""
+    """Return the solution of normal equations that may be almost singular."""
     return np.asarray(np.linalg.solve(products + 1e-10 * np.diag(np.diag(products) + 1), right))
 
-
-# Knots that are set while the model is solved, each from the state that has been reached.
-#
-# That state is the logarithms of each walk's latest two knots, and of the compartments.
 
 FEW_PEOPLE = 1e-3
 
 
 class KnotFeedback:
-    """`points` and `values` are `[draw, unknown]`, as in `JointPrior`.
+    """The rule that sets each knot during the solve, from the state that has been reached.
 
-    Attributes:
-        firsts: The column of each walk's first value.
-        columns: Those of the later knots, in the order in which they are set.
+    That state is the logarithms of each walk's latest two knots, and of the compartments. The
+    methods take `points` and `values` by `[draw, unknown]`, as in `JointPrior`. The attribute
+    `firsts` has the column of each walk's first value, and `columns` those of the later knots, in
+    the order in which they are set.
+
+    Args:
+        predictor: The study's predictor.
+        prior: The study's prior.
     """
 
     def __init__(self, predictor: Predictor, prior: JointPrior) -> None:
@@ -123,10 +145,12 @@ class KnotFeedback:
         self._pieces, self._knots = [*pieces.tolist(), None], [*knots.tolist(), len(due)]
 
     def feedback(self, points: Floats, values: Floats, levels: Floats, slopes: Floats) -> Feedback:
-        """It writes log knot = level + slopes · state into the `points`, and their `values`.
+        """Return the solver's feedback, which writes log knot = level + slopes·state into the
+        `points`.
 
         Args:
-            levels, slopes: By `[knot, draw]`, and by `[knot, draw, term]`.
+            levels: By `[knot, draw]`.
+            slopes: By `[knot, draw, term]`.
         """
         state, levels = self._first_state(values), np.ascontiguousarray(levels)
         given = levels, slopes, self.columns, self._walks, *self._bounds, points, values
@@ -139,7 +163,7 @@ class KnotFeedback:
         return Feedback(self._cuts, schedule)
 
     def states(self, points: Floats, values: Floats, rtol: float) -> Floats:
-        """The state before each knot, by `[knot, draw, term]`, where the knots are given."""
+        """Return the state before each knot by `[knot, draw, term]`, for knots that are given."""
         state, found, count = self._first_state(values), [], len(self.firsts)
 
         def schedule(stage: int, variables: Floats) -> Schedule:
@@ -193,41 +217,47 @@ def _set_knots(
             values[draw, column] = math.exp(inside)
 
 
-# A triangular transport map (Parno and Marzouk 2018), for a posterior with knots.
-
 RTOL = 1e-3  # of the states that it learns from. Any gives a valid change of variables
 DRAWS_PER_TERM = 30  # with fewer, moderators would do more harm than good
 REACH = 5.0  # standard deviations of a score, beyond which the slopes level off
 
 
 class Learnt(NamedTuple):
+    """A learnt map: the `middle` and the `reach` of the moderating scores, and the
+    `regressions`.
+    """
+
     middle: Floats  # of the scores that moderate
     reach: Floats
     regressions: Regressions
 
 
 class TransportMap:
-    """`points` are `[draw, unknown]`, in the coordinates of `JointPrior`."""
+    """The transport map of a `problem`.
+
+    Its methods take `points` by `[draw, unknown]`, in the coordinates of `JointPrior`. Its own
+    `coordinates` have z in place of each knot. An `rtol` is the solver's relative tolerance.
+    """
 
     learnt: Learnt
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.prior = problem, JointPrior(problem)
-        study, self._steering = problem.study, KnotFeedback(problem, self.prior)
-        self._knots = self._steering.columns
+        study, self._feedback = problem.study, KnotFeedback(problem, self.prior)
+        self._knots = self._feedback.columns
         self._scored = [i for i, unknown in enumerate(study.unknowns) if unknown.assumed]
         self._scored += range(len(study.estimated), len(study.unknowns))
         # Two shares that trade off lie on a straight line in their logarithms, but not in scores.
-        self._flat = [at for at in self._steering.firsts if not study.unknowns[at].prior.arguments]
+        self._flat = [at for at in self._feedback.firsts if not study.unknowns[at].prior.arguments]
 
     def learn(self, points: Floats, moderated: bool = False) -> tuple[Floats, Floats]:
-        """It returns the points as `mapped`.
+        """Fit the regressions to the `points`, and return those points as `mapped` does.
 
         Args:
-            moderated: Let the regressions' slopes depend on the noise and on what is uncertain.
+            moderated: Whether the slopes may depend on the noise and on the uncertain values.
         """
         values = self.prior.values(points)
-        states = self._steering.states(points, values, RTOL)
+        states = self._feedback.states(points, values, RTOL)
         moderators, size = len(self._scored), states.shape[2]
         terms = 2 * len(self.prior.scalars) + size + (size + moderators) * moderators
         moderated &= len(points) >= DRAWS_PER_TERM * terms
@@ -236,36 +266,40 @@ class TransportMap:
         known, parts = self._known(points, values, middle, reach), []
         for column, state in zip(self._knots, states, strict=True):
             solved = np.isfinite(state.sum(axis=1))
-            seen = known if solved.all() else Known(*(each[solved] for each in known))
+            seen = known if solved.all() else Known(*(part[solved] for part in known))
             parts.append(regress(points[solved, column], state[solved], seen))
-        regressions = Regressions(*(np.stack(each, -1) for each in zip(*parts, strict=True)))
+        regressions = Regressions(*(np.stack(part, -1) for part in zip(*parts, strict=True)))
         self.learnt = Learnt(middle, reach, regressions)
         return self._mapped(points, values, states)
 
     def mapped(self, points: Floats, rtol: float) -> tuple[Floats, Floats]:
-        """Their coordinates, and the log prior of those."""
+        """Return the map's coordinates of the `points`, and the log prior of those coordinates."""
         values = self.prior.values(points)
-        return self._mapped(points, values, self._steering.states(points, values, rtol))
+        return self._mapped(points, values, self._feedback.states(points, values, rtol))
 
     def solved(self, coordinates: Floats, rtol: float) -> tuple[Floats, Floats, Expected]:
-        """The values, the log prior and the expected reports, all from one solve.
+        """Return the values, the log prior and the expected reports at the `coordinates`, from one
+        solve.
 
-        The log prior is that of the coordinates, so it includes the change of variables.
+        The log prior includes the Jacobian of the map.
         """
         points = coordinates.copy()
         points[:, self._flat] = ndtri(np.clip(points[:, self._flat], 1e-15, 1 - 1e-15))
         values = self.prior.values(points)
         levels, slopes, scales = self._given(points, values)
         levels += scales * coordinates.T[self._knots]
-        feedback = self._steering.feedback(points, values, levels, slopes)
+        feedback = self._feedback.feedback(points, values, levels, slopes)
         expected = self._problem.expected(values, rtol, feedback=feedback)
         return values, self._log_prior(points, values, scales), expected
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """Return the values at the `coordinates`, and each row's log prior."""
         return self.solved(coordinates, RTOL)[:2]
 
     def with_scalars_mapped(self, points: Floats) -> Floats:
-        """A walk's first value, if its prior is flat, is moved as its share of that prior."""
+        """Return the `points` with each walk's first value as its share of its prior, if that is
+        flat.
+        """
         mapped = points.copy()
         mapped[:, self._flat] = ndtr(points[:, self._flat])
         return mapped

@@ -195,8 +195,6 @@ def of_the_leading_series(own: Course, leading: Course) -> Features:
     return found
 
 
-# What was known at the end of each past period, and the change that followed.
-
 # An example's weight halves in this many periods, or once there are that many newer ones.
 HALF_LIFE, PLENTY = 52, 1500
 HIGHEST = 10.0  # of a period over the mean, for its weight

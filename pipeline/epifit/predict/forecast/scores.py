@@ -47,8 +47,6 @@ def seasonal_baseline(known: pd.Series, dates: pd.DatetimeIndex) -> Floats:
     return quantiles
 
 
-# Forecasts against what was then reported, and against baselines.
-
 Truth = Mapping[tuple[str, str], pd.Series]  # by target and location: the counts by date
 PARTS = ["dispersion", "overprediction", "underprediction"]
 _MEANS = {"coverage50": "inside50", "coverage95": "inside95", "bias": "bias"}

@@ -99,8 +99,6 @@ def write_overview(out: Path, locations: Locations, rows: Sequence[Mapping[str, 
     write_text(out / "index.html", page)
 
 
-# One study, run in full at each location. What is finished is kept, and not run again.
-
 OUTCOME = "outcome.json"
 
 _log = logging.getLogger(__name__)

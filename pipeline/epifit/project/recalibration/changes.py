@@ -50,8 +50,6 @@ def _counts(observation: Observation, old: Series, new: Series) -> pd.DataFrame:
     return shared.diff().dropna() if observation.cumulative else shared
 
 
-# What has moved since the last published fit: as a record, and in words.
-
 Record = Mapping[str, Any]
 
 

@@ -93,8 +93,6 @@ def unsound(summary: Mapping[str, Any], limits: RecalibrateSettings) -> Iterator
             )
 
 
-# One run of the scheduled job. Until its last step, nothing that was published is touched.
-
 _log = logging.getLogger(__name__)
 
 

@@ -116,8 +116,6 @@ def _crowding(route: Floats, points: Floats, reach: float) -> float:
     return float(np.maximum(0, 1 - distances / reach).mean())
 
 
-# A model's compartments and flows, drawn.
-
 LONGEST_LABEL = 20  # beyond it, a flow goes by its place in the model file
 MARGIN, HEADING = 0.55, 0.3
 

@@ -84,8 +84,6 @@ def _has(path: str, letter: str) -> str | None:
     return font.family_name if drawn else None
 
 
-# What all figures share: colours, axes, and the stamp that keeps a warning with the picture.
-
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 POSTERIOR, REFIT, PUBLISHED, TRUTH = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 OBSERVED, PRIOR, WARNING = "#222222", "#999999", "#b00020"

@@ -1,4 +1,8 @@
-"""A study meets its data: their source, the series that it fits, and its inputs."""
+"""The step in which a study meets its data.
+
+`sources` finds the reports, `selection` cuts them down to the study's series, and the result is a
+`Dataset`.
+"""
 
 from epifit.target.dataset.dataset import Dataset
 

@@ -1,4 +1,7 @@
-"""What a reader must know of a source: that a place has fallen silent, or its past has changed."""
+"""Warnings about a data source: that a place has stopped reporting, or that its past has changed.
+
+They appear at the top of the report and in the brief.
+"""
 
 import pandas as pd
 
@@ -10,7 +13,7 @@ MUCH, FEWEST = 0.1, 10  # of the window's counts, and in all
 
 
 def silence(study: Study, reports: Reports) -> Caution | None:
-    """If the window reaches the zeros with which the publisher pads a place's series."""
+    """Return a caution if the `study`'s window reaches the zeros that pad a place's `reports`."""
     last = reports.table[
         [
             observation.column
@@ -23,7 +26,8 @@ def silence(study: Study, reports: Reports) -> Caution | None:
     if study.span.end is not None and study.span.end <= last:
         return None
     return Caution(
-        f"{reports.location} has stopped reporting, or has no cases: its last is of {last.date()}.",
+        f"{reports.location} has stopped reporting, or has no cases: its last case was reported "
+        f"on {last.date()}.",
         f"The source has only zeros from there to {reports.padded_to.date()}, and they count as no "
         "data. For the present, fit the ministry's own file with 'epifit run STUDY --data FILE', "
         "or give a --location that still reports.",
@@ -31,7 +35,7 @@ def silence(study: Study, reports: Reports) -> Caution | None:
 
 
 def revision(study: Study, reports: Reports, previous: Reports) -> Caution | None:
-    """If the window's counts are far from those of the download before."""
+    """Return a caution if the window's counts differ much from those of the `previous` download."""
     for observation in study.required:
         old, new = (
             r.table.reindex(columns=[observation.column]).squeeze(axis=1)

@@ -1,4 +1,6 @@
-"""A study with its series. All that follows, from the fit to the report, starts from this."""
+"""The `Dataset`: a study together with its series. The fit, and all that follows, starts from
+one.
+"""
 
 import logging
 from dataclasses import astuple, dataclass, replace
@@ -22,13 +24,24 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
+    """A study with its data.
+
+    Attributes:
+        study: The study, with its dates and its inputs settled.
+        series: The data as they are stored.
+        observed: Each observation with its data, cut into periods.
+    """
+
     study: DatedStudy
     series: Series
-    observed: tuple[ObservedSeries, ...]  # one for each observation
+    observed: tuple[ObservedSeries, ...]
 
     @classmethod
     def of(cls, study: Study, series: Series) -> "Dataset":
-        """An input that the series lack, as simulated ones do, keeps its declared value."""
+        """Return the dataset of a `study` and its stored `series`.
+
+        An input that the series lack keeps its declared value.
+        """
         start, end = map(pd.Timestamp, series.source.window)
         window = Window.between(start, end, study.span, study.model.time_unit)
         lacking = [o.name for o in study.observations if o.optional and o.name not in series.table]
@@ -55,9 +68,9 @@ class Dataset:
 
 
 def selection_of(study: Study) -> str:
-    """Return a digest of the entries that decide which data a study takes.
+    """Return a digest of the entries that decide which data a `study` takes.
 
-    Stored series carry it, so that those of another version of the study are refused.
+    Stored series carry this digest, so that the series of another version of the study are refused.
     """
     content = study.document.content
     parts = [content.get(key) for key in ("time_unit", "observe", "inputs", "cross_checks")]
@@ -83,6 +96,7 @@ def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window
 
 
 def warn_simulated(study: Study) -> None:
+    """Log a warning that a `study` uses simulated data."""
     _log.warning(
         "%s uses SIMULATED data, so its results say nothing about %s. "
         "The next run that reaches real data replaces them.",

@@ -1,4 +1,7 @@
-"""Parameters that are read from the data: a value at the start, or a rate that follows a series."""
+"""Parameters that are read from the data: a value at the start, or a rate that follows a series.
+
+Examples are the population, and the number of vaccine doses per day.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,16 @@ STALE = pd.Timedelta(days=14)
 
 
 def read_input(entry: Input, column: pd.Series, window: Window) -> tuple[pd.Series, list[str]]:
-    """Its value at the start, or in the step that ends on each later date; and notes on how."""
+    """Return an input's values by date, and notes on how they were read.
+
+    The result has one value at the start, or the value during the step that ends on each later
+    date.
+
+    Args:
+        entry: The study's entry under `inputs`.
+        column: The data of that entry, by date.
+        window: The study's dates.
+    """
     reported = column.dropna()
     if reported.empty and entry.blanks != "zero":
         raise ValidationError(
@@ -34,7 +46,7 @@ def read_input(entry: Input, column: pd.Series, window: Window) -> tuple[pd.Seri
     periods = np.arange(len(amounts))[::-1]
     if entry.period > 1:
         periods = (len(steps) - 1 - steps.searchsorted(window.dates[1:])) // entry.period
-    sums, lengths = (np.bincount(periods, each) for each in (amounts, np.diff(window.times)))
+    sums, lengths = (np.bincount(periods, weights) for weights in (amounts, np.diff(window.times)))
     return pd.Series((sums / lengths)[periods], window.dates[1:]), notes
 
 
@@ -45,13 +57,15 @@ def _at_start(entry: Input, reported: pd.Series, window: Window) -> float:
 
 
 def _interpolated(reported: pd.Series, window: Window) -> pd.Series:
-    """Straight between reports, and level outside them."""
+    """Return the values on the window's dates: linear between reports, and constant outside
+    them.
+    """
     times = window.times_of(reported.index)
     return pd.Series(np.interp(window.times, times, reported), window.dates)
 
 
 def _levels(entry: Input, reported: pd.Series, window: Window) -> tuple[pd.Series, list[str]]:
-    """Each times the length of its step."""
+    """Return each level multiplied by the length of its step, and notes."""
     if entry.blanks == "zero":
         levels, notes = reported.reindex(window.dates).fillna(0), []
     else:
@@ -61,7 +75,7 @@ def _levels(entry: Input, reported: pd.Series, window: Window) -> tuple[pd.Serie
 
 def _rises(entry: Input, reported: pd.Series, window: Window) -> tuple[pd.Series, list[str]]:
     if reported.empty:
-        note = f"{entry.column} has no value up to {window.end.date()}: counted as zero."
+        note = f"{entry.column} has no value up to {window.end.date()}, so it is counted as zero."
         return pd.Series(0.0, window.dates[1:]), [note]
     notes = _stale(entry, reported, window)
     if (reported.diff().loc[window.start :] < 0).any():
@@ -104,7 +118,9 @@ def _stale(entry: Input, reported: pd.Series, window: Window) -> list[str]:
 
 
 def reporting_dates(column: pd.Series, window: Window) -> pd.DatetimeIndex:
-    """The dates that a sum over the window needs: its own, or every day if the data are finer."""
+    """Return the dates that a sum of a `column` needs: the `window`'s, or every day for daily
+    data.
+    """
     days = pd.date_range(window.eve, window.end, inclusive="right")
     finer = not column.dropna().index.intersection(days).isin(window.dates).all()
     return days if finer else window.dates

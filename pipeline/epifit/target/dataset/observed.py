@@ -1,4 +1,8 @@
-"""From a column of the data to an observation's series, with notes on all that was done to it."""
+"""The step from a column of the data to an observation's series, with notes on all that was done.
+
+Real reports keep to no regular step. They may be moved by a holiday, skip weekends, or hide small
+counts. This module deals with those cases before the likelihood sees the series.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,18 +19,22 @@ from epifit.study.definition import Study
 from epifit.study.window import Window
 from epifit.target.dataset.inputs import reporting_dates
 
-# Reports that keep to no regular step: moved by a holiday, or covering several days.
-
 WEEKS_OF_PROOF = 3  # in which the same weekdays are blank
 NEARBY = pd.Timedelta(days=14)
 
 
 def on_their_weeks(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Weekly counts that are dated a few days off are moved to their usual weekday, with a note."""
+    """Return the `table` with weekly counts that are dated a few days off moved to their usual
+    weekday.
+
+    The second result is the notes that say so.
+    """
     notes = []
     weekly = [o for o in study.observations if o.reading == "running_sum"]
-    for name in dict.fromkeys(each.column for each in weekly if study.span.every == "week"):
-        names = [each for each in (name, below_series(name)) if each in table]
+    for name in dict.fromkeys(
+        observation.column for observation in weekly if study.span.every == "week"
+    ):
+        names = [column for column in (name, below_series(name)) if column in table]
         rows = table[names].dropna(how="all")
         dates = rows.index
         if usual_gap(dates) != 7:
@@ -47,7 +55,10 @@ def on_their_weeks(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, lis
 
 
 def between_reports(counts: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
-    """Whether each date is a blank that a later count covers. The first covers a usual gap."""
+    """Return whether each of the `dates` is a blank that a later one of the `counts` covers.
+
+    The first count is taken to cover the usual gap between reports.
+    """
     reported = counts.dropna().index
     before = reported[0] - pd.Timedelta(days=usual_gap(reported[:5]))
     if len(reported) > 1 and reported.is_month_end.all():
@@ -56,9 +67,11 @@ def between_reports(counts: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
 
 
 def made_up_for(counts: pd.Series) -> pd.Series:
-    """Whether each day is one of the regular blanks, such as weekends, that the next count covers.
+    """Return whether each day of the `counts` is a regular blank, such as a weekend, that the next
+    covers.
 
-    That count must look like one of several days, beside the counts of single days near it.
+    That next count must be large enough to be of several days, compared with the single days near
+    it.
     """
     reported, covered = counts.dropna(), pd.Series(False, counts.index)
     spans = reported.index.to_series().diff().dt.days
@@ -73,14 +86,14 @@ def made_up_for(counts: pd.Series) -> pd.Series:
 
 
 def nearest_to_steps(totals: pd.Series, window: Window) -> pd.Series:
-    """On each step; or where that has none, on the date of the nearest report."""
+    """Return the `totals` on each step of the `window`, or else on the nearest date with a
+    report.
+    """
     reported = totals.loc[window.start :].dropna()
     places = window.dates.get_indexer(reported.index, method="nearest")
     distances = pd.Series(abs(reported.index - window.dates[places]), reported.index)
     return reported.reindex(window.dates.union(distances.groupby(places).idxmin()))
 
-
-# From a column of the data to an observation's series, with notes on all that was done to it.
 
 DAY = np.timedelta64(1, "D")
 Columns = dict[str, pd.Series]
@@ -93,16 +106,19 @@ def read_observed(
     window: Window,
     breaks: pd.DatetimeIndex | None,
 ) -> tuple[Columns, list[str]]:
-    """Its columns in a `Series`, and what a reader should know about how they were made.
+    """Return the columns that an `observation` has in a `Series`, and notes on how they were made.
 
     Args:
-        breaks: Of a total that was added up from counts, the dates whose count is missing.
+        table: The source's reports, by date.
+        window: The study's dates.
+        breaks: For a total that was added up from counts, the dates whose count is missing.
     """
     name, notes = observation.name, list[str]()
     column, series = _with_suppressed(observation, table, window, notes)
     # A weekly total is stale between its reports, so it is read on their own dates.
     if observation.reading == "total" and window.every != "day" and not study.as_reported:
-        notes += _unpad(observation.column, column := column.copy())
+        column = column.copy()
+        notes += _unpad(observation.column, column)
     values = column.reindex(_dates(observation, column, window))
     _check_spacing(observation, column, values, window)
     if observation.zeros_are_missing and not observation.cumulative:
@@ -115,9 +131,9 @@ def read_observed(
     )
     first = table.index[reported | column.notna().to_numpy()][0]
     series |= _readings(observation, column, values, window, first, notes)
-    if breaks is not None and len(
-        breaks := breaks[(breaks > window.start) & (breaks <= window.end)]
-    ):
+    if breaks is not None:
+        breaks = breaks[(breaks > window.start) & (breaks <= window.end)]
+    if breaks is not None and len(breaks):
         _leave_out(series, name, window.dates[window.dates.searchsorted(breaks)])
         notes.append(
             f"The counts behind {observation.column} are missing on {len(breaks)} dates, the "
@@ -138,7 +154,9 @@ def read_observed(
 def _with_suppressed(
     observation: Observation, table: pd.DataFrame, window: Window, notes: list[str]
 ) -> tuple[pd.Series, Columns]:
-    """The column, with 0 for a count such as '<5' if that can be fitted, and then its limits."""
+    """Return the column with 0 for each hidden count such as "<5", and the limits of those
+    counts.
+    """
     column = table[observation.column]
     limits = table.get(below_series(observation.column), column[:0]).dropna()
     limits = limits[(limits.index > window.start) | (not observation.cumulative)][window.start :]
@@ -170,7 +188,9 @@ def _readings(
     first: pd.Timestamp,
     notes: list[str],
 ) -> Columns:
-    """Levels or running totals, and the gaps in them. `first` is the date of the first report."""
+    """Return the levels or running totals, and their gaps. `first` is the date of the first
+    report.
+    """
     name, heading, series = observation.name, observation.column, {}
     covered = _covered(observation, column, values, notes)
     # The model may start before the data do, so the blanks before them are no zeros.
@@ -202,7 +222,9 @@ def _readings(
 
 
 def _is_sparse(observation: Observation, values: pd.Series, window: Window) -> bool:
-    """Surveys are few by their nature, and a total that is dated off its step leaves no gap."""
+    """Return whether blanks are to be expected, as between surveys or totals dated off their
+    steps.
+    """
     if isinstance(observation.error, Binomial):
         return True
     return observation.reading == "total" and values.count() >= len(window.dates)
@@ -211,7 +233,7 @@ def _is_sparse(observation: Observation, values: pd.Series, window: Window) -> b
 def _covered(
     observation: Observation, column: pd.Series, values: pd.Series, notes: list[str]
 ) -> pd.Series:
-    """Whether each date is a blank whose count is in the next report."""
+    """Return whether each date is a blank whose count is included in the next report."""
     if observation.reading == "since_last_report":
         return between_reports(column, values.index)
     if not (observation.summed and observation.is_flow) or observation.blanks_are_zero:
@@ -244,7 +266,7 @@ def _left_out_by_date(observation: Observation, series: Columns, window: Window)
         )
     else:
         series[name] = series[name].mask(series[name].index.isin(dates))
-    more = f" and {len(dates) - 1} more dates" * (len(dates) > 1)
+    more = f" and {len(dates) - 1} more dates" if len(dates) > 1 else ""
     return [f"The study leaves out {observation.column} for {dates[0].date()}{more}."]
 
 
@@ -274,7 +296,7 @@ def _as_shares(
 
 
 def _unpad(name: str, totals: pd.Series) -> list[str]:
-    """Blanks the padding of a weekly series, in place."""
+    """Blank the padding of a weekly series in place, and return a note if there was any."""
     padded = quality.padding(totals)
     if not len(padded):
         return []
@@ -308,15 +330,17 @@ def _check_spacing(
         and (np.diff(values.index.get_indexer(reported)) > 1).all()
     ):
         raise ValidationError(
-            f"'{name}' is never reported twice running, so its blanks are not zeros. For weekly or "
-            "monthly data, set the window's 'every'. If each count covers the time since the last, "
-            "write 'reading: since_last_report'.",
+            f"'{name}' is never reported on two steps in a row, so its blanks are not zeros. For "
+            "weekly or monthly data, set the window's 'every'. If each count covers the time "
+            "since the last, write 'reading: since_last_report'.",
             "column",
         )
 
 
 def check_amounts(observation: Observation, table: pd.DataFrame, window: Window) -> Iterator[str]:
-    """Refuses those that the error family cannot give, and notes those that are no counts."""
+    """Raise an error for amounts that the error family cannot give, and yield a note on
+    fractions.
+    """
     series = ObservedSeries.of(observation, table, window.dates)
     counts, known = series.by_date, series.by_date - series.margins
     impossible = observation.error.impossible(counts.to_numpy())
@@ -335,16 +359,17 @@ def check_amounts(observation: Observation, table: pd.DataFrame, window: Window)
             f"{remedy} move the window, or use the normal family.",
             *("error", "family"),
         )
-    if observation.error.of_counts and len(broken := known[(known - known.round()).abs() > 1e-6]):
+    broken = known[(known - known.round()).abs() > 1e-6]
+    if observation.error.of_counts and len(broken):
         yield (
-            f"{observation.column} is no count: it has {broken.iloc[0]:g} on "
+            f"{observation.column} is not a count: it has {broken.iloc[0]:g} on "
             f"{broken.index[0].date()}, so a {observation.error.family} error gives it the wrong "
             "weight. Use binomial for a survey, and log_normal or normal for a rate or an average."
         )
 
 
 def omissions(observation: Observation, table: pd.DataFrame, window: Window) -> list[str]:
-    """The periods that `zeros` and `falls` have declared missing."""
+    """Return notes on the periods that an `observation`'s `zeros` and `falls` declare missing."""
     literal = replace(observation, zeros_are_missing=False, falls_are_missing=False)
     amounts = ObservedSeries.of(literal, table, window.dates).by_date
     zero_rule = "joined to the next, if there is one" if observation.catches_up else "left out"

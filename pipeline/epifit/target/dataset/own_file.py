@@ -1,4 +1,7 @@
-"""A study's reports from the user's own file or table."""
+"""A study's reports from the user's own file or table.
+
+Where the file can be read in several ways, the study's own entries may settle which is meant.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -14,7 +17,7 @@ from epifit.study import Study
 
 
 def own_reports(study: Study, file: DataFile | None = None) -> Reports:
-    """Return the reports in a study's file, or in another version of that file."""
+    """Return the reports in a `study`'s data file, or in another version of that `file`."""
     file = file or study.data_file
     assert file is not None
     reports = _read_as_implied(study, file, study.data)
@@ -24,7 +27,11 @@ def own_reports(study: Study, file: DataFile | None = None) -> Reports:
 def read_columns(
     file: DataFile, hints: Hints, columns: Collection[str], by_group: Mapping[str, GroupColumn]
 ) -> Reports:
-    """Return the reports of some `columns`. Those in `by_group` come from the rows of one group."""
+    """Return the reports of some `columns` of a `file`, read with the `hints`.
+
+    Args:
+        by_group: The columns that come from the rows of one group.
+    """
     grouped = {name: column for name, column in by_group.items() if name in columns}
     if not grouped:
         return file.read(hints, with_rates(columns))
@@ -34,7 +41,10 @@ def read_columns(
 
 
 def reported_dates(file: DataFile, reports: Reports, columns: list[str]) -> pd.DatetimeIndex:
-    """Return the dates on which any of the `columns` has a value. Each must have some."""
+    """Return the dates on which any of the `columns` has a value in the `reports` of a `file`.
+
+    Raises an error if one of the columns has no value at all.
+    """
     for name in columns:
         if not has_values(reports, name):
             raise EpifitError(
@@ -45,7 +55,7 @@ def reported_dates(file: DataFile, reports: Reports, columns: list[str]) -> pd.D
 
 
 def earlier_versions(study: Study) -> list[Path]:
-    """Return the earlier versions of its data file from which a study learns completeness."""
+    """Return the paths of the earlier data files from which a `study` learns its completeness."""
     folder = study.document.path.parent
     patterns = {
         folder / observation.snapshots

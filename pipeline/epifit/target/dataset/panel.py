@@ -1,4 +1,8 @@
-"""The counts of every location in a study's source, from which statistical forecasts learn."""
+"""The panel: the counts of every location in a study's source.
+
+The statistical members of a forecast learn from all these locations, and not only from the study's
+own.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,25 +26,29 @@ DAY = pd.Timedelta(days=1)
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """New counts by day, with NaN where they are not known.
+    """New counts by day for many locations. A report of several days is shared out among them.
 
-    A report that covers several days is shared out among them.
+    Attributes:
+        table: The counts by day, with NaN where unknown. The columns are (series, location).
+        populations: The population of each location, with NaN where the source has none.
     """
 
-    table: pd.DataFrame  # its columns are (series, location)
-    populations: pd.Series  # by location; NaN where the source has none
+    table: pd.DataFrame
+    populations: pd.Series
 
     @classmethod
     def of(cls, study: Study, reports: Mapping[str, Reports], last: pd.Timestamp) -> "Panel":
-        """Of the `reports`' locations and their `others`. Nothing after `last` plays a part."""
+        """Return the panel of the `reports`, by location, and of their `others`, up to the day
+        `last`.
+        """
         reports = _with_others(reports)
         days = pd.date_range(end=last, periods=LONGEST.days, name="date")
         columns = {
-            (observation.name, location): counts
+            (observation.name, location): _by_day(observation, reports[location], days)
             for observation in study.forecast_observations
             for location in sorted(reports)
-            if np.isfinite(counts := _by_day(observation, reports[location], days)).any()
         }
+        columns = {key: counts for key, counts in columns.items() if np.isfinite(counts).any()}
         names = pd.MultiIndex.from_tuples(list(columns), names=["series", "location"])
         table = pd.DataFrame(np.array([*columns.values()]).reshape(-1, len(days)).T, days, names)
         sizes = {name: _population(reports[name], last) for name in names.unique(1)}
@@ -49,17 +57,18 @@ class Panel:
         )
 
     def __getitem__(self, series: str) -> pd.DataFrame:
-        """By day and location."""
+        """Return the counts of one `series`, by day and location."""
         return self.table.loc[:, self.table.columns.get_level_values(0) == series].droplevel(0, 1)
 
     @property
     def digest(self) -> str:
+        """A hash of the panel's content."""
         parts = self.table, self.populations
         numbers = [sha256(part.to_numpy().tobytes()).hexdigest() for part in parts]
         return digest_of(numbers, [list(axis) for part in parts for axis in part.axes])
 
     def save(self, path: Path) -> None:
-        """The populations are its first row."""
+        """Write the panel to `path` as CSV, with the populations in its first row."""
         rows = self.table.set_axis(self.table.index.strftime("%Y-%m-%d"))
         sizes = self.populations[rows.columns.get_level_values(1)].to_numpy()
         rows = pd.concat([pd.DataFrame([sizes], [POPULATION], rows.columns), rows])
@@ -67,6 +76,7 @@ class Panel:
 
     @classmethod
     def load(cls, path: Path) -> "Panel":
+        """Return the panel that `save` wrote to `path`."""
         if not path.is_file():
             raise EpifitError(f"{path} is missing. Run 'epifit ingest' for this study.")
         table = pd.read_csv(path, header=[0, 1], index_col=0, low_memory=False)

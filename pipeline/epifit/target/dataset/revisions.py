@@ -1,4 +1,8 @@
-"""The data as they stood in the past: from a table of revisions, old files or stored snapshots."""
+"""The data as they stood on past dates, for a backtest that does not see later revisions.
+
+These "vintages" can come from a table of revisions, from old copies of a file, or from stored
+snapshots.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -24,11 +28,14 @@ Present = Mapping[str, tuple[Study, Reports]]  # the same, as they stand now
 def vintages(
     given: str, sources: Sources, present: Present, targets: Mapping[str, str]
 ) -> Iterator[Vintage]:
-    """The oldest first, as far as that is known.
+    """Return the past versions of the data, the oldest first as far as that is known.
 
     Args:
-        given: 'snapshots', a table of revisions, or a folder of earlier versions of a study's file.
-        targets: The name of each series in such a table, if it has a column 'target'.
+        given: "snapshots", the path of a table of revisions, or a folder of earlier versions of the
+            study's file.
+        sources: The publishers of the studies.
+        present: The study and today's reports, for each location.
+        targets: The name of each series in a table of revisions, if that has a column "target".
     """
     studies = {name: study for name, (study, _) in present.items()}
     own_file = next(iter(studies.values())).data_file
@@ -40,7 +47,7 @@ def vintages(
     if given == SNAPSHOTS and not own_file:
         return _in_snapshots(sources, studies)
     earlier = "a folder of earlier versions of the study's file" if own_file else f"'{SNAPSHOTS}'"
-    raise EpifitError(f"--vintages: cannot use '{given}'. Give a table of revisions, or {earlier}.")
+    raise EpifitError(f"--vintages cannot use '{given}'. Give a table of revisions, or {earlier}.")
 
 
 def _in_file(sources: Sources, studies: Mapping[str, Study], file: DataFile) -> Vintage:
@@ -59,11 +66,11 @@ def _in_snapshots(sources: Sources, studies: Mapping[str, Study]) -> Iterator[Vi
 
 
 def _revised(table: PlainTable, present: Present, targets: Mapping[str, str]) -> Iterator[Vintage]:
-    """A row stands until one with a later `as_of` replaces it."""
+    """Yield the versions in a table of revisions. A row holds until a later `as_of` replaces it."""
     study = next(iter(present.values()))[0]
     rows = _revisions(table, study, targets, next(iter(present)))
     spelt = {places.identity(name): name for name in present}
-    names = {each: spelt.get(places.identity(each), each) for each in rows["location"].unique()}
+    names = {place: spelt.get(places.identity(place), place) for place in rows["location"].unique()}
     rows = rows.assign(location=rows["location"].map(names)).sort_values("as_of", kind="stable")
     if not set(present).intersection(names.values()):
         raise table.error(None, f"no row is of {', '.join(present)}. Check the locations.")
@@ -78,7 +85,7 @@ def _revised(table: PlainTable, present: Present, targets: Mapping[str, str]) ->
             for name in wide.columns.unique(0)
         }
         others = pd.concat(
-            {name: _with_size(each.table, fitted, sizes.get(name)) for name, each in found.items()},
+            {name: _with_size(own.table, fitted, sizes.get(name)) for name, own in found.items()},
             axis=1, sort=True,
         )  # fmt: skip
         yield {
@@ -89,7 +96,7 @@ def _revised(table: PlainTable, present: Present, targets: Mapping[str, str]) ->
 
 
 def _populations(present: Present, names: Iterable[str]) -> dict[str, float]:
-    """The first that today's source has for each of those names."""
+    """Return the first population that today's source has for each of the names."""
     others, found = next(iter(present.values()))[1].others, {}
     if others is not None and POPULATION in others.columns.unique(1):
         first = others.xs(POPULATION, axis=1, level=1).bfill().iloc[0]
@@ -103,7 +110,7 @@ def _with_size(table: pd.DataFrame, fitted: list[str], size: float | None) -> pd
 
 
 def _overlaid(now: Reports, then: Reports, fitted: list[str], others: pd.DataFrame) -> Reports:
-    """A fitted series that was not revised is left out. Inputs, such as doses, are today's."""
+    """Return past counts with today's inputs. A fitted series that the past lacks is left out."""
     revised = then.table.reindex(columns=then.table.columns.union(fitted))
     kept = now.table.drop(columns=revised.columns, errors="ignore")[: revised.index[-1]]
     table = pd.concat([revised, kept], axis=1, sort=True)
@@ -113,7 +120,7 @@ def _overlaid(now: Reports, then: Reports, fitted: list[str], others: pd.DataFra
 def _revisions(
     table: PlainTable, study: Study, targets: Mapping[str, str], location: str
 ) -> pd.DataFrame:
-    """With the columns as_of, location, date, column and value."""
+    """Return the revisions, with the columns as_of, location, date, column and value."""
     keys = pd.DataFrame(
         {
             "as_of": table.dates("as_of", "report_date", "version"),
@@ -139,10 +146,14 @@ def _revisions(
         needed = f"a column '{study.forecast_observation.column}'"
     leading = study.forecast_observation.column
     if not rows["column"].isin([leading, counterpart(leading)]).any():
-        raise table.error(None, f"it has nothing that the study forecasts. Give it {needed}.")
+        raise table.error(
+            None, f"the table has nothing that the study forecasts. Give it {needed}."
+        )
     early = rows[rows["as_of"] < rows["date"] - pd.Timedelta(days=31)]
     if len(early):
-        raise table.error(early.index[0], "its as_of is before its date. Check the two headings.")
+        raise table.error(
+            early.index[0], "this row's as_of is before its date. Check the two headings."
+        )
     twice = rows[rows.duplicated(["as_of", "location", "column", "date"])]
     if len(twice):
         raise table.error(twice.index[0], "this date has two values as of one day. Keep one.")

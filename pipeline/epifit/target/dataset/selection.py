@@ -1,4 +1,8 @@
-"""Cut a source's table down to the series that one study compares with its model."""
+"""The selection of a study's series from a source's reports.
+
+`select` fixes the window, and drops everything after it, so no later step can see the future. It
+then reads each observation, survey and input.
+"""
 
 import numpy as np
 import pandas as pd
@@ -25,29 +29,34 @@ from epifit.target.dataset.inputs import read_input
 from epifit.target.dataset.observed import Columns, on_their_weeks, read_observed
 from epifit.target.dataset.vintages import estimated_completeness
 
-# Whether a series has periods that its error model can use, and those that it leaves out.
-
 MIN_PERIODS = 3  # of the longest series. Beside that, one survey is enough
 
 
 def usable_periods(observation: Observation, table: pd.DataFrame, window: Window) -> int:
+    """Return the number of periods of an `observation` in a `table` that can be fitted."""
     return len(ObservedSeries.of(observation, table, window.dates).amounts)
 
 
 def require_enough(study: Study, table: pd.DataFrame, window: Window) -> None:
+    """Raise an error if a required series of the `study` has too few periods in the `table`."""
     sizes = [usable_periods(observation, table, window) for observation in study.required]
+    least = 1 if max(sizes) >= MIN_PERIODS else MIN_PERIODS
     for observation, size in zip(study.required, sizes, strict=True):
-        least = 1 if max(sizes) >= MIN_PERIODS else MIN_PERIODS
-        if size < least:
-            raise study.document.error(
-                ("observe", observation.name),
-                f"a fit needs {least} usable period{'s' * (least > 1)} of '{observation.column}', "
-                f"and the window from {window.start.date()} to {window.end.date()} holds {size}. "
-                "Widen the window, or shorten the error's period."
-                + " Periods of zero count as missing here." * observation.zeros_are_missing
-                + " If counts cover the blanks before them, write 'reading: since_last_report'."
-                * (observation.reading == "running_sum"),
+        if size >= least:
+            continue
+        periods = "1 usable period" if least == 1 else f"{least} usable periods"
+        message = (
+            f"a fit needs {periods} of '{observation.column}', and the window from "
+            f"{window.start.date()} to {window.end.date()} holds {size}. Widen the window, or "
+            "shorten the error's period."
+        )
+        if observation.zeros_are_missing:
+            message += " Periods of zero count as missing here."
+        if observation.reading == "running_sum":
+            message += (
+                " If counts cover the blanks before them, write 'reading: since_last_report'."
             )
+        raise study.document.error(("observe", observation.name), message)
 
 
 # From a file of serosurveys to the series that is held against the share ever infected.
@@ -56,7 +65,9 @@ def require_enough(study: Study, table: pd.DataFrame, window: Window) -> None:
 def survey_series(
     surveys: Surveys, location: str | None, window: Window
 ) -> tuple[dict[str, pd.Series], list[str]]:
-    """Its columns in a `Series`, if any survey is of the place and the window; and notes."""
+    """Return the columns that the `surveys` of a `location` and a `window` have in a `Series`,
+    and notes.
+    """
     name, (rows, notes) = surveys.path.name, _of_place(surveys, location)
     middles = (rows["start"] + (rows["end"] - rows["start"]) / 2).dt.normalize()
     rows = rows.assign(date=middles - pd.Timedelta(days=surveys.entry.lag))
@@ -79,9 +90,12 @@ def survey_series(
 
 
 def corrected(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the `share` infected (Rogan and Gladen 1978), and the `size` of an equal survey.
+    """Return the surveys in `rows` with the `share` infected, and the `size` of an equivalent
+    survey.
 
-    That is the number for which a perfect test would have given the same standard error.
+    The share is (prevalence + specificity − 1) / (sensitivity + specificity − 1), from Rogan and
+    Gladen (1978). The size is the number for which a perfect test would have the same standard
+    error.
     """
     tested, seen = rows["tested"], rows["prevalence"]
     false = 1 - rows["specificity"]
@@ -104,7 +118,7 @@ def _of_place(surveys: Surveys, location: str | None) -> tuple[pd.DataFrame, lis
             "only the rows of one."
         )
     if location is not None and named:
-        rows = rows[[places.is_same(each, location) for each in rows["location"]]]
+        rows = rows[[places.is_same(place, location) for place in rows["location"]]]
         if rows.empty:
             return rows, [f"{name} has no survey of {location}, only of {', '.join(named)}."]
     partial = rows["scope"].str.casefold().isin(["local", "regional", "subnational"])
@@ -114,11 +128,8 @@ def _of_place(surveys: Surveys, location: str | None) -> tuple[pd.DataFrame, lis
     return rows[~partial], [f"{note} To use one, clear its scope."]
 
 
-# Cut a source's table down to the series that one study compares with its model.
-
-
 def select(study: Study, reports: Reports) -> Dataset:
-    """What `study` takes from `reports`, up to its window's end, with notes on their faults."""
+    """Return the dataset that a `study` takes from `reports`, up to the end of its window."""
     try:
         return _select(study, reports)
     except EpifitError as error:
@@ -131,7 +142,7 @@ def select(study: Study, reports: Reports) -> Dataset:
 def _select(study: Study, reports: Reports) -> Dataset:
     document, table = study.document, reports.table
     optional = [observation.column for observation in study.from_source if observation.optional]
-    optional += [each.column for each in study.inputs.values() if each.optional]
+    optional += [entry.column for entry in study.inputs.values() if entry.optional]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
     _check_columns(study, table)
     table, moves = on_their_weeks(study, table)
@@ -190,7 +201,9 @@ def _select(study: Study, reports: Reports) -> Dataset:
 def _observed(
     study: Study, observation: Observation, reports: Reports, table: pd.DataFrame, window: Window
 ) -> tuple[Columns, list[str]]:
-    """No columns for an optional series that cannot be fitted."""
+    """Return an observation's columns and notes. An optional series that cannot be fitted has
+    none.
+    """
     name, breaks = observation.column, reports.breaks.get(observation.column)
     if not observation.optional:
         return read_observed(study, observation, table, window, breaks)
@@ -265,7 +278,7 @@ def _window(
 
 
 def _ends(column: pd.Series, window: Window) -> pd.Series:
-    """The last total reported before the window, and the last one within it."""
+    """Return the last total reported before the window, and the last one within it."""
     reported = column.dropna()
     before, within = reported[reported.index <= window.eve], reported[reported.index > window.eve]
     return pd.concat([before.tail(1), within.tail(1)])

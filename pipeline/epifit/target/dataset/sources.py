@@ -1,4 +1,8 @@
-"""Where a study's reports come from: its own file, its publisher, or that one's fallback."""
+"""The source of a study's reports: its own file, its publisher, or that publisher's fallback.
+
+Fitted counts always come from one source. Other columns, such as the population, may be filled in
+from OWID.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
@@ -21,29 +25,33 @@ from epifit.target.dataset.own_file import earlier_versions, own_reports
 from epifit.target.dataset.panel import POPULATION
 from epifit.target.dataset.selection import select
 
-# A study's reports from two sources: which is fitted, and how they differ.
-
 LONGEST_SILENCE = pd.Timedelta(days=14)
 
 
 def lacking(study: Study, reports: Reports) -> list[str]:
+    """Return the columns that a `study` needs but does not fit, and that the `reports` lack."""
     return sorted(name for name in study.side_columns if not has_values(reports, name))
 
 
 def is_worth_a_download(study: Study, reports: Reports) -> bool:
+    """Return whether the `reports` lack a column that the `study` cannot do without."""
     optional = {entry.column for entry in study.inputs.values() if entry.optional}
     return bool(set(lacking(study, reports)) - optional)
 
 
 def supplemented(study: Study, reports: Reports, fallback: Reports | None) -> Reports:
-    """What is fitted is never taken from elsewhere. The population and the doses may be."""
+    """Return the `reports` with the columns that the `study` lacks taken from the `fallback`.
+
+    Only columns that are not fitted are ever taken, such as the population and the doses.
+    """
     table, notes, names = reports.table, list(reports.notes), lacking(study, reports)
     label = (fallback.origin if fallback else WORLDWIDE).upper()
     snapshot = reports.snapshot or (fallback.snapshot if fallback else None)
     if fallback and _of_another_population(reports, fallback):
         fallback = None
         notes.append(
-            f"Its population is not that of the whole country, so nothing is taken from {label}."
+            "The file's population is not that of the whole country, so nothing is taken from "
+            f"{label}."
         )
     if fallback and (found := [name for name in names if name in fallback.table]):
         own = table.drop(columns=found, errors="ignore")
@@ -81,7 +89,9 @@ def _of_another_population(reports: Reports, fallback: Reports) -> bool:
 
 
 def preferring(study: Study, preferred: Reports | None, fallback: Reports | None) -> Reports | None:
-    """The preferred reports if they cover the window, and else the fallback."""
+    """Return the `preferred` reports if they cover the `study`'s window, and else the
+    `fallback`.
+    """
     if preferred is None:
         return fallback
     preferred = supplemented(study, preferred, fallback)
@@ -89,10 +99,8 @@ def preferring(study: Study, preferred: Reports | None, fallback: Reports | None
         chosen, notes = preferred, []
     elif fallback:
         one, other = preferred.origin.upper(), fallback.origin.upper()
-        chosen, notes = (
-            fallback,
-            [f"{one} does not cover the window, so {other}'s series are used."],
-        )
+        chosen = fallback
+        notes = [f"{one} does not cover the window, so {other}'s series are used."]
     else:
         return None
     notes += _differences(study, preferred, fallback) if fallback else []
@@ -142,14 +150,12 @@ def _differences(study: Study, preferred: Reports, fallback: Reports) -> list[st
     return notes
 
 
-# Where a study's reports come from: its own file, its publisher, or that one's fallback.
-
 CONNECT = "Connect to the internet, or set EPIFIT_MIRROR to a folder with the publishers' files."
 _log = logging.getLogger(__name__)
 
 
 def publishers_of(study: Study) -> list[str]:
-    """The folders of those that it reads from, the preferred one first."""
+    """Return the folders of the publishers that a `study` reads from, the preferred one first."""
     if study.data_file is None:
         publisher = PUBLISHERS[study.data.source]
         return list(filter(None, [publisher.folder_of(study.data), publisher.fallback]))
@@ -167,7 +173,9 @@ class Sources:
     """The publishers of some studies.
 
     Args:
-        folder_of: Where the publisher of a name keeps its downloads.
+        studies: The studies.
+        folder_of: A function that returns the folder in which a named publisher keeps its
+            downloads.
     """
 
     def __init__(self, studies: Iterable[Study], folder_of: Callable[[str], Path]) -> None:
@@ -182,18 +190,23 @@ class Sources:
         self._others: dict[str, pd.DataFrame | None] = {}
 
     def serving(self, studies: Iterable[Study]) -> "Sources":
-        """For other studies, from the same folders."""
+        """Return the sources of other `studies`, with the same folders."""
         return Sources(studies, self._folder_of)
 
     def refreshed(self, always: bool = True, accept_less: bool = False) -> "Sources":
-        """Itself, after downloading. Unless `always`, only where there would be no data at all."""
+        """Download from the publishers, and return these sources.
+
+        Args:
+            always: Whether to download even where there is a snapshot or a fallback.
+            accept_less: Whether to accept a file that has lost data.
+        """
         for publisher in self.publishers.values():
             if always or not (publisher.fallback or publisher.store.latest()):
                 publisher.refresh(accept_less)
         return self
 
     def reports(self, study: Study) -> Reports | None:
-        """None if it has no real data."""
+        """Return the real reports of a `study`, or None if there are none."""
         own, reports = own_reports(study) if study.data_file else None, None
         names = publishers_of(study)
         for name in reversed(names):
@@ -217,7 +230,9 @@ class Sources:
         return _with_cautions(study, reports, publisher) if publisher else reports
 
     def with_others(self, study: Study, reports: Reports) -> Reports:
-        """With all the locations of its source, if its forecast learns from them."""
+        """Return the `reports` with all the locations of their source, if the `study`'s forecast
+        uses them.
+        """
         if not study.needs_panel:
             return reports
         columns = sorted(
@@ -233,7 +248,7 @@ class Sources:
         return replace(reports, others=self._others[key])
 
     def versions(self) -> Iterator["Sources"]:
-        """Itself, with each stored snapshot of the publisher that is preferred."""
+        """Yield a copy of these sources for each stored snapshot of the preferred publisher."""
         name, *_ = self.publishers
         for publisher in self.publishers[name].versions():
             version = copy(self)
@@ -241,6 +256,9 @@ class Sources:
             yield version
 
     def real_reports(self, study: Study) -> Reports:
+        """Return the reports of a `study` with all their locations, or raise an error if there
+        are none.
+        """
         if reports := self.reports(study):
             return self.with_others(study, reports)
         raise EpifitError(
@@ -251,7 +269,9 @@ class Sources:
 def _earlier(study: Study, publisher: Publisher | None) -> list[Reports]:
     if publisher is None:
         return [own_reports(study, DataFile(path)) for path in earlier_versions(study)]
-    return list(filter(None, (each.read(study.data, study.columns) for each in publisher.earlier)))
+    return list(
+        filter(None, (version.read(study.data, study.columns) for version in publisher.earlier))
+    )
 
 
 def _with_cautions(study: Study, reports: Reports, publisher: Publisher) -> Reports:

@@ -1,7 +1,7 @@
-"""How complete the newest counts are, from how those of earlier snapshots grew.
+"""The completeness of the newest counts, estimated from how the counts of earlier snapshots grew.
 
-It is the chain ladder (Mack 1993): the share that is in at each age follows from the shares at
-greater ages, and from the counts that are seen at both.
+The method is the chain ladder (Mack 1993). The share that is reported at each age follows from the
+shares at greater ages, and from the counts that were seen at both ages.
 """
 
 import numpy as np
@@ -23,11 +23,16 @@ COMPLETE = 0.995
 def estimated_completeness(
     observation: Observation, reports: Reports, window: Window
 ) -> tuple[Floats, str]:
-    """The shares by step of the window, the newest first; and a note on them."""
+    """Return the share reported at each step of the `window`, the newest first, and a note on them.
+
+    Args:
+        reports: The present reports, with their `earlier` versions.
+    """
     steps = STEPS.get(window.every, OTHER_STEPS)
     step = (window.dates[-1] - window.dates[-2]).days
     final = _counts(observation, reports)
-    dated = {c.index[-1]: c for r in reports.earlier if len(c := _counts(observation, r))}
+    versions = (_counts(observation, version) for version in reports.earlier)
+    dated = {counts.index[-1]: counts for counts in versions if len(counts)}
     earlier = [counts for last, counts in dated.items() if last < final.index[-1]]
     if not earlier:
         raise ValidationError(
@@ -40,7 +45,8 @@ def estimated_completeness(
     shares = shares[: max(1, np.sum(shares < COMPLETE))]
     return shares, (
         f"By {len(earlier)} earlier snapshots, the newest {window.every}s of {observation.column} "
-        f"are {', '.join(f'{share:.0%}' for share in shares[:7])}{', ...' * (len(shares) > 7)} "
+        "are "
+        f"{', '.join(f'{share:.0%}' for share in shares[:7])}{', ...' if len(shares) > 7 else ''} "
         "complete. " + _spread_in_words(spread)
     )
 
@@ -51,9 +57,11 @@ def _counts(observation: Observation, reports: Reports) -> pd.Series:
 
 
 def _pairs(counts: pd.Series, final: pd.Series, step: int) -> pd.DataFrame:
-    """Each count as it was and as it is, with its age in steps at both times."""
+    """Return each count as it was and as it is now, with its age in steps at both times."""
     dates = counts.index.intersection(final.index)
-    ages = (np.rint((each.index[-1] - dates).days / step).astype(int) for each in (counts, final))
+    ages = (
+        np.rint((version.index[-1] - dates).days / step).astype(int) for version in (counts, final)
+    )
     columns = zip(
         ("then", "now", "age", "age_now"), (counts[dates], final[dates], *ages), strict=True
     )
@@ -61,7 +69,7 @@ def _pairs(counts: pd.Series, final: pd.Series, step: int) -> pd.DataFrame:
 
 
 def _chain_ladder(pairs: pd.DataFrame, steps: int) -> tuple[Floats, Floats]:
-    """The share at each age, and that of the youngest in each snapshot."""
+    """Return the share at each age, and the share of the youngest count in each snapshot."""
     shares = np.ones(steps + 1)
     for age in reversed(range(steps)):
         seen, shares[age] = pairs[pairs["age"] == age], shares[age + 1]

@@ -1,1 +1,5 @@
-"""Problems in PEtab, version 1 (Schmiester et al. 2021): read, fitted, and written from a study."""
+"""Problems in the exchange format PEtab, version 1 (Schmiester et al. 2021).
+
+A PEtab problem is read as a `Target`, so the same search and samplers serve it. A study can also be
+exported as one.
+"""

@@ -1,4 +1,4 @@
-"""A study as a PEtab problem, where that can say the same."""
+"""The export of a study as a PEtab problem, for studies that PEtab can express."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -37,6 +37,7 @@ _PRIORS = {
 
 
 def require_expressible(study: Study) -> None:
+    """Raise an error that lists the features of a `study` which PEtab lacks, if there are any."""
     if lacking := list(dict.fromkeys(_lacking(study))):
         raise EpifitError(
             f"{study.document.path}: PEtab has no {'; no '.join(lacking)}. Take that out of a "
@@ -45,12 +46,15 @@ def require_expressible(study: Study) -> None:
 
 
 def problem_files(dataset: Dataset) -> dict[str, str]:
-    """Their texts, by name. A sum of squares becomes normal errors with a spread of 1."""
+    """Return the text of each file of a `dataset`'s PEtab problem, by the file's name.
+
+    A sum of squares becomes normal errors with a standard deviation of 1.
+    """
     study = dataset.study
     changes, model = _in_time(study)
     writer, observables, measurements = Writer(model), [], []
     noise = () if study.by_least_squares else study.noise
-    ids = writer.ids | {each.name: writer.identifier(each.name) for each in noise}
+    ids = writer.ids | {unknown.name: writer.identifier(unknown.name) for unknown in noise}
     for series in dataset.observed:
         observation, name = series.observation, writer.identifier(series.observation.name)
         expected = writer.identifier(f"{name} expected")
@@ -58,7 +62,7 @@ def problem_files(dataset: Dataset) -> dict[str, str]:
         spread = 1.0 if study.by_least_squares else observation.dispersion
         scale = "lin" if study.by_least_squares else _TRANSFORMATIONS[observation.error.family]
         observables.append([name, expected, ids.get(str(spread), spread), scale])
-        measurements += [[name, CONDITION, *each] for each in _measurements(study, series)]
+        measurements += [[name, CONDITION, *pair] for pair in _measurements(study, series)]
     of_observables = "observableId observableFormula noiseFormula observableTransformation"
     with_priors = study.objective == "posterior"
     tables = {
@@ -68,7 +72,10 @@ def problem_files(dataset: Dataset) -> dict[str, str]:
             measurements, columns=["observableId", "simulationConditionId", "time", "measurement"]
         ),
         "parameters": pd.DataFrame(
-            [_row(ids[each.name], each, with_priors) for each in (*study.estimated, *noise)]
+            [
+                _row(ids[unknown.name], unknown, with_priors)
+                for unknown in (*study.estimated, *noise)
+            ]
         ),
     }
     files = {
@@ -83,7 +90,7 @@ def _lacking(study: Study) -> Iterator[str]:
         "stochastic process": study.model.stochastic,
         "random walk between knots": study.knots,
         "pooling": study.pools,
-        "'uncertain' values": any(each.assumed for each in (*study.declared, *study.noise)),
+        "'uncertain' values": any(unknown.assumed for unknown in (*study.declared, *study.noise)),
     }
     for observation in study.observations:
         features |= {
@@ -118,8 +125,8 @@ def _in_time(study: DatedStudy) -> tuple[dict[sympy.Symbol, sympy.Expr], Model]:
         model.rewritten(changes),
         parameters={**model.parameters, **{u.name: Parameter(value=u.start) for u in later}},
         vocabulary={
-            name: symbol if name in model.parameters else symbol.xreplace(changes)
-            for name, symbol in model.vocabulary.items()
+            name: formula if name in model.parameters else formula.xreplace(changes)
+            for name, formula in model.vocabulary.items()
         },
     )
 
@@ -151,5 +158,5 @@ def _row(identifier: str, unknown: Unknown, with_prior: bool) -> dict[str, Any]:
             logged = slice(2 if prior.family == "log_uniform" else 1)
             given[logged] = np.log(given[logged])
         row["objectivePriorType"] = _PRIORS[prior.family]
-        row["objectivePriorParameters"] = ";".join(repr(float(each)) for each in given)
+        row["objectivePriorParameters"] = ";".join(repr(float(number)) for number in given)
     return row | {"estimate": 1}

@@ -1,4 +1,4 @@
-"""A problem joined up: the predictions and the likelihood of any batch of parameters."""
+"""A PEtab problem as a target: its predictions and its likelihood, for any batch of parameters."""
 
 import math
 from collections import defaultdict
@@ -34,10 +34,15 @@ AFTER_EVENTS = 1e-8  # a measurement at the time of an event sees its effect
 
 
 class Predicted(NamedTuple):
-    """By `[point, measurement]`. NaN where a solve failed."""
+    """The predictions by `[point, measurement]`, with NaN where a solve failed.
+
+    Attributes:
+        means: The observable's value.
+        spreads: The noise's scale, on the scale of the observable's transformation.
+    """
 
     means: Floats
-    spreads: Floats  # on the scale of the observable's transformation
+    spreads: Floats
 
 
 class _Experiment(NamedTuple):
@@ -47,7 +52,7 @@ class _Experiment(NamedTuple):
 
 
 class _Reader(NamedTuple):
-    """Gives the mean and the spread of one observable."""
+    """The function that gives the mean and the spread of one observable, and its inputs."""
 
     formulas: Formulas
     rows: Integers
@@ -58,7 +63,11 @@ class _Reader(NamedTuple):
 
 
 class PetabProblem(Target):
-    """`values` are always `[point, unknown]`, in the order of `estimated`, on the linear scale."""
+    """The PEtab problem whose YAML file is at `path`.
+
+    Its methods take `values` by `[point, unknown]`, in the order of `estimated` and on the linear
+    scale. Their `rtol` is the solver's relative tolerance.
+    """
 
     def __init__(self, path: Path) -> None:
         self.name = path.resolve().parent.name if path.stem == "problem" else path.stem
@@ -83,7 +92,7 @@ class PetabProblem(Target):
         self._experiments, self._places = self._find_experiments()
         self._formulas = [*self._find_formulas()]
         used = _names(formula for pair, _ in self._formulas for formula in pair)
-        carried = [equations.value_of(each) for each in equations.carried]
+        carried = [equations.value_of(identifier) for identifier in equations.carried]
         self._read = [
             name for name in (*self.model.compartments, *self.model.integrals) if name in used
         ]
@@ -98,13 +107,16 @@ class PetabProblem(Target):
         self._settler = Simulator(self.model, [*states, *wanted, *carried], forced_step=np.inf)
 
     def nominal_values(self) -> Floats:
-        """`[1, unknown]`"""
+        """Return the nominal values of the parameter table, by `[1, unknown]`."""
         rows = [self.tables.parameters[unknown.name] for unknown in self.unknowns]
         for row in (row for row in rows if nominal(row) is None):
-            raise row.error("nominalValue", "it is empty. Give one, or leave out --nominal.")
+            raise row.error(
+                "nominalValue", "the cell is empty. Give a value, or leave out --nominal."
+            )
         return np.array([[nominal(row) for row in rows]], dtype=float)
 
     def predict(self, values: Floats, rtol: float = PRECISE) -> Predicted:
+        """Return the mean and the spread of every measurement."""
         base = self.model.parameter_sets([self._parameter(u.name) for u in self.unknowns], values)
         solved, constants, steady = [], [], dict[str, Floats]()
         for before, condition, times in self._experiments:
@@ -131,35 +143,43 @@ class PetabProblem(Target):
         return Predicted(*found.mT)
 
     def transformed(self, amounts: Floats) -> Floats:
-        """`[..., measurement]`, on the scale on which each one's error is added."""
+        """Return `amounts[..., measurement]` on the scale on which each measurement's error is
+        added.
+        """
         if not self._bases.any():
             return amounts
         with np.errstate(all="ignore"):
             return np.where(self._bases, np.log(amounts) / self._bases, amounts)
 
     def scores(self, predicted: Predicted) -> Floats:
-        """The measurements' errors, in spreads."""
+        """Return each measurement's error divided by its spread, by `[point, measurement]`."""
         errors = self.transformed(self.measured) - self.transformed(predicted.means)
         with np.errstate(all="ignore"):
             return errors / predicted.spreads
 
     def log_likelihood_given(self, scores: Floats, spreads: Floats) -> Floats:
-        """`[point]`, with every constant. −∞ where a solve failed."""
+        """Return each point's log likelihood from its `scores` and `spreads`, or −∞ if it
+        failed.
+        """
         with np.errstate(all="ignore"):
             losses = np.where(self.laplace, np.abs(scores), scores**2 / 2)
             total = self._constant - (losses + np.log(spreads)).sum(axis=1)
         return np.where(np.isfinite(total), total, -np.inf)
 
     def error(self, message: str) -> EpifitError:
+        """Return an error that names the problem's file, followed by the `message`."""
         return EpifitError(f"{self.path}: {message}")
 
     def log_likelihood_within(self, values: Floats, rtol: float = PRECISE) -> Floats:
+        """Return each point's log likelihood, with all its constants."""
         predicted = self.predict(values, rtol)
         return self.log_likelihood_given(self.scores(predicted), predicted.spreads)
 
     @cached_property
     def plain_spreads(self) -> dict[int, Integers]:
-        """By unknown that is nothing but the spread of some normal errors: their measurements."""
+        """The measurements of each unknown that is only the spread of some normal errors, by
+        column.
+        """
         own = defaultdict[str, list[int]](list)
         formulas = list[sympy.Expr]()
         for (mean, spread), rows in self._formulas:
@@ -185,12 +205,13 @@ class PetabProblem(Target):
         return -float(np.log(widths * np.where(self._bases, self._bases * self.measured, 1)).sum())
 
     def _states(self, sets: Floats, times: Floats, rtol: float) -> Floats:
-        """Those that are read, by `[state, point, time]`."""
+        """Return the states that the observables read, by `[state, point, time]`."""
         found = np.empty((max(len(self._read), 1), len(sets), len(times)))
         finite = np.isfinite(times)
         if finite.any():
             times = times[finite]
-            times = times + AFTER_EVENTS * bool(self.model.events) * np.maximum(times, 1)
+            if self.model.events:
+                times = times + AFTER_EVENTS * np.maximum(times, 1)
             found[:, :, : len(times)] = self._simulator.solve(sets, times, rtol).curves
         if not finite.all():
             steady = self._settled(sets, rtol)[len(self.model.compartments) :]
@@ -198,7 +219,7 @@ class PetabProblem(Target):
         return found
 
     def _settled(self, sets: Floats, rtol: float) -> Floats:
-        """`[formula, point]`, once the last half of a run has changed nothing. Else NaN."""
+        """Return the steady state by `[formula, point]`, or NaN if a run never stops changing."""
         count, found = len(self.model.compartments), None
         waiting = np.arange(len(sets))
         for end in SETTLING[
@@ -233,7 +254,7 @@ class PetabProblem(Target):
         return self._equations.handles[identifier][0]
 
     def _value(self, row: Row, column: str, cell: str) -> float | str:
-        """A number, or the name of a parameter."""
+        """Return the number in a cell, or the name of the parameter that it gives."""
         number = as_number(cell)
         if number is not None:
             return number
@@ -250,7 +271,9 @@ class PetabProblem(Target):
                 yield column, self._value(row, column, row[column])
 
     def _find_experiments(self) -> tuple[list[_Experiment], Integers]:
-        """With each measurement's experiment, and its place among the times of them all."""
+        """Return the experiments, and each measurement's experiment and index among all their
+        times.
+        """
         rows, conditions = defaultdict[tuple[str, str], list[int]](list), self.tables.conditions
         for place, row in enumerate(self.tables.measurements):
             column = "preequilibrationConditionId"
@@ -279,8 +302,10 @@ class PetabProblem(Target):
         given = [self._filling(name, row) for name in names for row in rows]
         states = [name for name in self._read if name in used]
         parameters = [name for name in self.model.parameters if name in used]
-        numbers = [0.0 if isinstance(each, str) else each for each in given]
-        columns = [self.model.column(each) if isinstance(each, str) else -1 for each in given]
+        numbers = [0.0 if isinstance(filling, str) else filling for filling in given]
+        columns = [
+            self.model.column(filling) if isinstance(filling, str) else -1 for filling in given
+        ]
         return _Reader(
             Formulas(pair, [TIME.name, *states, *parameters, *names]),
             rows,
@@ -298,9 +323,9 @@ class PetabProblem(Target):
         row, match = self.tables.measurements[place], PLACEHOLDER.fullmatch(placeholder)
         assert match is not None
         column, number = f"{match[1]}Parameters", int(match[2])
-        cells = [each.strip() for each in row[column].split(";")]
+        cells = [cell.strip() for cell in row[column].split(";")]
         if len(cells) < number or not cells[number - 1]:
-            raise row.error(column, f"nothing fills {placeholder}. Give values, parted by ;")
+            raise row.error(column, f"nothing fills {placeholder}. Give the values, separated by ;")
         return self._value(row, column, cells[number - 1])
 
     def _filled(self, formula: sympy.Expr, rows: Integers | list[int]) -> sympy.Tuple:
@@ -314,9 +339,11 @@ class PetabProblem(Target):
     def _check_rows(self) -> None:
         for place, row in enumerate(self.tables.measurements):
             if self.times[place] < 0:
-                raise row.error("time", "it is before the start. Count the time from 0.")
+                raise row.error("time", "the time is before the start. Count the time from 0.")
             if self._bases[place] and self.measured[place] <= 0:
-                raise row.error("measurement", "it has no logarithm. Remove it, or write 'lin'.")
+                raise row.error(
+                    "measurement", "the measurement has no logarithm. Remove it, or write 'lin'."
+                )
 
     @staticmethod
     def _known(row: Row, column: str, known: dict[str, Row]) -> str:

@@ -1,4 +1,7 @@
-"""The files of a problem. Every cell knows its line."""
+"""The tables of a PEtab problem, in which every cell knows its file and its line.
+
+The second half reads the parameter table: what is estimated, with which bounds and priors.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,34 +45,47 @@ class _Index(Section):
 
 @dataclass(frozen=True, eq=False)
 class Row:
+    """One row of a table: its file's `path`, its `line`, and its `cells` by heading."""
+
     path: Path
     line: int
     cells: Mapping[str, str]
 
     def __getitem__(self, column: str) -> str:
-        """Empty if there is no such column, or if the cell says NaN."""
+        """Return the cell in a `column`, or "" if there is no such column or the cell says NaN."""
         cell = self.cells.get(column, "")
         return "" if cell.lower() in ("nan", "na") else cell
 
     def number(self, column: str, infinite: bool = False) -> float:
+        """Return the number in a `column`. It must be finite, unless `infinite` is true."""
         with self.at(column):
             value = as_number(self[column])
             if value is None or not (infinite or math.isfinite(value)):
-                raise ValidationError(f"found '{self[column]}'. Give a finite number, such as 0.5.")
+                raise ValidationError(
+                    f"the cell has '{self[column]}'. Give a finite number, such as 0.5."
+                )
         return value
 
     def choice(self, column: str, choices: Sequence[str]) -> str:
-        """The first of them, if the cell is empty."""
+        """Return the cell in a `column`, which must be one of the `choices`. By default, the
+        first.
+        """
         cell = self[column] or choices[0]
         if cell not in choices:
-            raise self.error(column, f"found '{cell}'. {suggest(cell, choices)}")
+            raise self.error(column, f"the cell has '{cell}'. {suggest(cell, choices)}")
         return cell
 
     def error(self, column: str, message: str) -> EpifitError:
+        """Return an error that gives the file, the line and the `column`, followed by the
+        `message`.
+        """
         return EpifitError(f"{self.path}, line {self.line} ({column}): {message}")
 
     @contextmanager
     def at(self, column: str) -> Iterator[None]:
+        """Add the file, the line and the `column` to any `ValidationError` that the block
+        raises.
+        """
         try:
             yield
         except ValidationError as invalid:
@@ -78,7 +94,7 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """The first three are by their identifiers."""
+    """The tables of one problem, and the path of its model. The first three are by identifier."""
 
     parameters: dict[str, Row]
     conditions: dict[str, Row]
@@ -88,6 +104,7 @@ class Tables:
 
     @classmethod
     def read(cls, path: Path) -> "Tables":
+        """Return the tables that the problem's YAML file at `path` names."""
         document = Document.read(path)
         version = document.content.get("format_version")
         if str(version).partition(".")[0] != "1":
@@ -104,7 +121,9 @@ class Tables:
 
         measurements = rows("measurement", entry.measurement_files)
         if not measurements:
-            raise document.error(("problems", 0, "measurement_files"), "no rows. Add the data.")
+            raise document.error(
+                ("problems", 0, "measurement_files"), "these files have no rows. Add the data."
+            )
         return cls(
             _by_id(rows("parameter", index.parameter_file), "parameterId"),
             _by_id(rows("condition", entry.condition_files), "conditionId"),
@@ -115,13 +134,16 @@ class Tables:
 
 
 def as_number(cell: str) -> float | None:
+    """Return the number in a `cell`, or None if it holds none."""
     try:
-        return None if "_" in cell or math.isnan(value := float(cell)) else value
+        value = float(cell)
     except ValueError:
         return None
+    return None if "_" in cell or math.isnan(value) else value
 
 
 def as_frame(rows: Sequence[Row]) -> pd.DataFrame:
+    """Return the `rows` as a table of text."""
     return pd.DataFrame([row.cells for row in rows])
 
 
@@ -144,7 +166,7 @@ def _by_id(rows: list[Row], column: str) -> dict[str, Row]:
     for row in rows:
         name = row.cells[column]
         if not name:
-            raise row.error(column, "it is empty. Give it a name.")
+            raise row.error(column, "the cell is empty. Give the row a name.")
         first = found.setdefault(name, row)
         if first is not row and first.cells != row.cells:
             raise row.error(column, f"'{name}' was given on line {first.line}. Remove one of them.")
@@ -156,25 +178,37 @@ def _by_id(rows: list[Row], column: str) -> dict[str, Row]:
 LOGARITHMS = {"lin": 0.0, "log": 1.0, "log10": math.log(10)}  # the natural one of each base
 _ON_ITS_SCALE = "parameterScale"
 _PRIORS = [
-    *(_ON_ITS_SCALE + each for each in ("Uniform", "Normal", "Laplace")),
+    *(_ON_ITS_SCALE + family for family in ("Uniform", "Normal", "Laplace")),
     *("uniform", "normal", "laplace", "logNormal", "logLaplace"),
 ]
 
 
 @dataclass(frozen=True)
 class Estimated:
+    """One estimated parameter.
+
+    Attributes:
+        unknown: Its name, bounds and prior.
+        scale: "lin", "log" or "log10".
+        first_guess: The distribution from which the search draws its starts.
+        of_logarithm: Whether the prior is a density of the logarithm, whose peak differs from that
+            of the value.
+    """
+
     unknown: Unknown
     scale: str
-    first_guess: Prior  # from which the starts are drawn
-    # Its prior is a density of the logarithm, which has its peak elsewhere than that of the value.
+    first_guess: Prior
     of_logarithm: bool
 
     @classmethod
     def of(cls, row: Row) -> "Estimated":
+        """Return the parameter in a `row` of the parameter table."""
         scale = row.choice("parameterScale", [*LOGARITHMS])
         lower, upper = row.number("lowerBound"), row.number("upperBound")
         if not lower < upper:
-            raise row.error("upperBound", f"found {upper:g}. Make it greater than the lower bound.")
+            raise row.error(
+                "upperBound", f"the upper bound is {upper:g}. Make it greater than the lower bound."
+            )
         if LOGARITHMS[scale] and lower <= 0:
             raise row.error("lowerBound", f"a {scale} scale cannot reach 0. Raise the bound.")
         prior = _prior(row, "objective", scale, lower, upper)
@@ -189,20 +223,24 @@ class Estimated:
 
     @property
     def flat(self) -> bool:
+        """Whether the prior is uniform on the scale on which it is defined."""
         return self.unknown.prior.family == ("log_uniform" if self.of_logarithm else "uniform")
 
 
 def is_estimated(row: Row) -> bool:
+    """Return whether a `row` of the parameter table is estimated."""
     cell = row["estimate"].lower()
     if cell in ("true", "false"):
         return cell == "true"
     if as_number(cell) not in (0, 1):
-        raise row.error("estimate", f"found '{row['estimate']}'. Write 1 or 0.")
+        raise row.error("estimate", f"the cell has '{row['estimate']}'. Write 1 or 0.")
     return as_number(cell) == 1
 
 
 def nominal(row: Row) -> float | None:
-    """Only an estimated parameter may have none."""
+    """Return the nominal value in a `row`. It is None only for an estimated parameter that has
+    none.
+    """
     return row.number("nominalValue") if row["nominalValue"] or not is_estimated(row) else None
 
 
@@ -213,12 +251,12 @@ def _prior(row: Row, purpose: str, scale: str, lower: float, upper: float) -> Pr
     with row.at(column):
         if family == "uniform" and not row[column]:
             return Prior.parse("log_uniform" if base else family, lower, upper)
-        given = [each for each in map(as_number, row[column].split(";")) if each is not None]
-        if len(given) != 2 or not all(abs(each * base) < 700 for each in given):
-            raise ValidationError(f"found '{row[column]}'. Give two numbers, as in 0;1.")
+        given = [number for number in map(as_number, row[column].split(";")) if number is not None]
+        if len(given) != 2 or not all(abs(number * base) < 700 for number in given):
+            raise ValidationError(f"the cell has '{row[column]}'. Give two numbers, as in 0;1.")
         first, second = given
         if family == "uniform":
-            low, high = (math.exp(base * each) if base else each for each in given)
+            low, high = (math.exp(base * number) if base else number for number in given)
             lower = max(lower, low)
             upper = min(upper, high)
             if lower >= upper:

@@ -214,8 +214,6 @@ def continued(posterior: Posterior, rng: np.random.Generator) -> dict[str, Float
     return random_counts(problem, values, totals.swapaxes(0, 1), last, rng)
 
 
-# The study's own model, fitted to the latest periods and projected.
-
 MIN_SOLVED = 0.99  # of the draws. More failures than this could move the outermost quantile
 
 
