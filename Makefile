@@ -17,8 +17,9 @@ endef
 
 .PHONY: all install lab test quick lint pytest docs test-oldest bench bench-accuracy
 
+# With no network and no mirror, this one run may simulate its data. Every file then says so.
 all: $(INSTALLED)
-	.venv/bin/dvc repro
+	EPIFIT_DEMONSTRATION=1 .venv/bin/dvc repro
 
 install: $(INSTALLED)
 

@@ -17,7 +17,7 @@ papers: [ethiopia, bangladesh, india-two-dose, india-siqrv, nigeria]
 
 seed: 1
 
-# With no way to reach real data, stop with an error instead of simulating them.
+# True stops even the demonstration that `make` gives on simulated data, when it has no network.
 require_real_data: false
 
 fit:

@@ -2,6 +2,7 @@ format: 2
 title: Democratic Republic of Congo, mpox
 notes:
   - "Mpox spreads in close networks and from animals, so Rt is that of the affected groups."
+  - "The generation time is that of clade I. For clade IIb it is about 11 days."
 
 model: mpox
 set:
@@ -17,7 +18,7 @@ inputs:
 parameters:
   reported: {value: 0.3, meaning: Share of infections that are reported}
   first_cases: {value: 10, unit: people/day, meaning: Infections at the start that will be reported}
-  delay: {value: 15, unit: days, meaning: Mean time from infection to the date in the file}
+  delay: {value: 16.4, unit: days, meaning: Mean time from infection to the date in the file}
 
 observe:
   cases:
@@ -34,11 +35,11 @@ observe:
 # These are carried into every interval, and are not learnt from the data.
 uncertain:
   generation:
-    prior: "log_normal(median=11, sigma=0.17)"
-    source: "12.5 days (Guzzetta et al. 2022); serial intervals of 8 to 9.5 (Ward et al. 2022)"
+    prior: "log_normal(median=14, sigma=0.2)"
+    source: "17.2 or 11.3 days in two sets of data on clade I (Marziano et al. 2024)"
   delay:
-    prior: "log_normal(median=15, sigma=0.2)"
-    source: "Incubation of 8.5 days (Miura et al. 2022), and an assumed 6.5 to the report"
+    prior: "log_normal(median=16.4, sigma=0.2)"
+    source: "Incubation of 9.9 days (Marziano et al. 2024), and an assumed 6.5 to the report"
 
 estimate:
   reproduction: {start: 1.2, bounds: [0.01, 100], prior: "log_normal(median=1.2, sigma=0.6)"}

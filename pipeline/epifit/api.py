@@ -180,7 +180,7 @@ def forecast(
     loaded = _study(study)
     require_forecast(loaded)
     reports = Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)
-    recent = recent_of(loaded, reports, select(loaded, reports).study.window.end)
+    recent = recent_of(loaded, reports, select(loaded, reports))
     if not isinstance(recent, Recent):
         raise EpifitError(f"{loaded.name} has no forecast: {recent}")
     made: dict[str, SeriesForecast] = {}

@@ -153,7 +153,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, complaint,
 @pytest.mark.parametrize(
     ("content", "complaint"),
     [
-        (table().replace("1250", "1,250"), "line 3: 3 cells"),
+        (table().replace("1250", "1,250"), "line 3: the row has 3 cells"),
         (
             table().replace("1250", "about 1250"),
             "line 3, column cases: 'about 1250' is not",
@@ -166,7 +166,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, complaint,
         (table().replace("2021-03-13", "Mar 2021"), "line 4.*a month among days"),
         (table(below="date,deaths\n2021-04-01,1\n"), "line 7.*a second table"),
         (table(head=("date", "cases", "note")).replace("1250", '1250,"late'), "quotation marks"),
-        (table(head=("date", "cases", "")).replace("1250", "1,250"), "line 3: 3 cells"),
+        (table(head=("date", "cases", "")).replace("1250", "1,250"), "line 3: the row has 3 cells"),
         (
             "date,total cases\n" + "".join(f"2021-03-{d},{d % 2}\n" for d in range(10, 22)),
             "no running total",

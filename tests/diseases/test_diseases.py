@@ -137,7 +137,7 @@ def test_the_window_suits_the_file_and_ends_with_its_newest_report(series, every
         ("denge", "date,cases\n", "Did you mean 'dengue'"),
         ("dengue", "date,north,south\n{day},{odd},{n}\n", "not clear.*total_cases=H.*--location"),
         ("dengue", "date,dengue total\n{day},{n}0\n", "growing counts or a total"),
-        ("dengue", "date,rate\n{day},{odd}.5\n", "no counts of cases"),
+        ("dengue", "date,rate\n{day},{odd}.5\n", "not counts of cases"),
         ("dengue", "date,new cases\n{day},{odd}0000000\n", "Check --population"),
     ],
 )
@@ -154,7 +154,7 @@ def test_a_rate_is_refused_and_a_total_is_warned_of_even_when_called_the_counts(
     pd.DataFrame({"rate": COUNTS + 0.4, "so far": COUNTS.cumsum()}).to_csv(
         "cases.csv", index_label="date"
     )
-    assert "no counts of cases" in new("ebola", "--column", "new_cases=rate").stderr
+    assert "not counts of cases" in new("ebola", "--column", "new_cases=rate").stderr
     assert "rises as a running total" in new("ebola", "--column", "new_cases=so far").stderr
 
 

@@ -157,7 +157,7 @@ def test_what_is_lacking_is_refused_by_name(more, named):
     [
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "DOCTYPE"),
         ("<a>" * 300 + "</a>" * 300, "nested over"),
-        ("<a>\n<b></a>", "line 2: not valid XML"),
+        ("<a>\n<b></a>", "line 2: this is not valid XML"),
         ("<html/>", "not valid SBML"),
         ("", "not valid XML"),
     ],

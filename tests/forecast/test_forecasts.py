@@ -147,5 +147,7 @@ def test_a_backtest_runs_outside_the_window_and_lists_what_it_could_not_do(waves
 def test_an_unknown_forecaster_is_named_before_any_work():
     waves.study(("weeks: 8", "weeks: 8, method: mechanical"))
     result = epifit_command("run", "waves.yaml")
-    assert "line 23 (forecast.method): unknown method 'mechanical'. Did you mean" in result.stderr
+    assert (
+        "line 23 (forecast.method): there is no method 'mechanical'. Did you mean" in result.stderr
+    )
     assert [path.name for path in Path().iterdir()] == ["waves.yaml"]

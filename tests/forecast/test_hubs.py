@@ -134,7 +134,7 @@ def test_other_levels_whole_numbers_a_median_and_further_task_ids_are_met():
 )
 def test_a_configuration_that_cannot_be_met_names_what_is_missing(hub, ours, message):
     american(**hub)
-    with pytest.raises(EpifitError, match=f"tasks.json cannot be met: .*{message}"):
+    with pytest.raises(EpifitError, match=f"tasks.json: .*{message}"):
         Submission(TASKS, "A-b").of(wide(forecasts(**ours)))
 
 

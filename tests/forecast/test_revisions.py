@@ -82,7 +82,7 @@ def test_a_folder_of_old_files_serves_a_study_of_a_file(in_real_time):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("date,new_cases\n2021-05-08,5\n", "it has no column 'as_of'"),
+        ("date,new_cases\n2021-05-08,5\n", "the table has no column 'as_of'"),
         ("as_of,date,new_cases\n2021-05-10,8/5/21,5\n", "line 2: '8/5/21' under 'date' is not a"),
         ("as_of,date,new_cases\n\n2021-05-10,2021-05-08,x\n", "line 3: 'x' under 'new_cases'"),
         ("as_of,date,new_deaths\n2021-05-10,2021-05-08,5\n", "Give it a column 'total_cases'"),

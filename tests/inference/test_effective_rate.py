@@ -102,9 +102,9 @@ def test_the_steps_of_a_walk_have_their_distribution(df, keys, steps):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (("S / N}", "S}"), "it starts at 999800. Give a share"),
+        (("S / N}", "S}"), "the share starts at 999800. Give a share"),
         (("S / N}", "beta * S / N}"), "parameters other than beta"),
-        (("susceptible: S / N", "least_susceptible: 0.2"), "this limits 'susceptible'"),
+        (("susceptible: S / N", "least_susceptible: 0.2"), "needs 'susceptible'"),
         (("  beta: {knots", "  share: {knots"), "multiplies every infection flow"),
         (("0.15", "0.15, df: 0"), "from 1 to 1000, or write normal"),
     ],

@@ -117,7 +117,7 @@ def test_a_filter_that_collapses_names_the_date_and_a_remedy(monkeypatch):
 
 def test_a_time_that_is_no_number_is_named():
     ward(), write("ward.csv", "day,ill\n1,4\nabout 2,7\n3,12\n")
-    with pytest.raises(epifit.EpifitError, match="line 3, column day: 'about 2' is no number"):
+    with pytest.raises(epifit.EpifitError, match="line 3, column day: 'about 2' is not a number"):
         own_reports(epifit.load_study("ward.yaml"))
 
 

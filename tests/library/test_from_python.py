@@ -161,7 +161,7 @@ def test_an_argument_wins_over_params_yaml_and_a_wrong_one_is_refused():
     assert len(fit.starts) == 2
     with pytest.raises(EpifitError, match="Did you mean 'walkers'"):
         epifit.sample(fit, walker=64)
-    with pytest.raises(EpifitError, match=r"the setting max_rhat: found 1\.2"):
+    with pytest.raises(EpifitError, match=r"the setting max_rhat: the value 1\.2"):
         epifit.sample(fit, max_rhat=1.2)
 
 

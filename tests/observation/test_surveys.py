@@ -92,4 +92,4 @@ def test_a_share_under_an_error_for_counts_draws_a_warning(surveyed):
     fit = outbreaks.fit(
         ("binomial, trials: tested, sensitivity: 0.8, specificity: 0.95", "poisson")
     )
-    assert "positive is no count: it has 0.034" in " ".join(fit.problem.series.source.notes)
+    assert "positive is not a count: it has 0.034" in " ".join(fit.problem.series.source.notes)

@@ -98,7 +98,7 @@ def test_a_scenario_that_makes_no_sense_is_refused(scenario, message):
         ("{scenarios: [{multiply: {beta: 0,5}}]}", "decimal mark"),
         ("{scenarios: [{multiply: {beta: -0.2}}]}", "write 0.8"),
         ("{phase_plane: [S]}", "two axes"),
-        ("{thresholds: [delta]}", "unknown parameter"),
+        ("{thresholds: [delta]}", "there is no parameter"),
     ],
 )
 def test_a_mistake_in_a_studys_scenarios_is_found_as_it_is_read(entry, message):

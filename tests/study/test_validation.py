@@ -37,7 +37,12 @@ MODEL_MISTAKES = [
     ("R: {}", "R:", 6, "{} for none"),
     ("{integral:", "{value: I, integral:", 15, "exactly one"),
     ("flows:", "definitions: {a: b, b: a}\nflows:", 11, "Break the circle"),
-    ("flows:", "reproduction_numbers: {R0: {set: {v: 0}}}\nflows:", 11, "unknown parameter 'v'"),
+    (
+        "flows:",
+        "reproduction_numbers: {R0: {set: {v: 0}}}\nflows:",
+        11,
+        "there is no parameter 'v'",
+    ),
     ("value: 0.2", "value: !!python/object/apply:os.getcwd []", 9, "not valid YAML"),
 ]
 

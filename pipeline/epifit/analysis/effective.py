@@ -57,18 +57,40 @@ def rt_from(entries: Floats) -> Floats:
     return rt.reshape(entries.shape[1:])
 
 
-def growth_rate_from(entries: Floats) -> Floats:
-    """The rate at which infections would then grow: the largest real eigenvalue of F − V.
+def growth_from(entries: Floats) -> tuple[Floats, Floats]:
+    """Return each infected compartment's growth rate, and the infections that it causes.
+
+    Compartments that infect each other form a class, such as a strain or a district. A class grows
+    at the largest real eigenvalue of its own part of F − V. Both results are by `[compartment,
+    draw]`, per unit of time.
 
     Args:
         entries: The values of `rt_formulas`, by `[entry, draw]`.
     """
-    size = math.isqrt(len(entries) // 2)
-    new, transitions = entries[:-size].T.reshape(-1, 2, size, size).swapaxes(0, 1)
-    solved = np.isfinite(entries).all(axis=0)
-    rates = np.full(len(new), np.nan)
-    rates[solved] = np.linalg.eigvals((new - transitions)[solved]).real.max(axis=1)
-    return rates
+    size, solved = math.isqrt(len(entries) // 2), np.isfinite(entries).all(axis=0)
+    new, transitions = entries[:-size, solved].T.reshape(-1, 2, size, size).swapaxes(0, 1)
+    generation, entered = generation_matrices(new, transitions)
+    change, own = new - transitions, np.empty((len(new), size))
+    own[:] = np.linalg.eigvals(change).real.max(axis=1)[:, None]
+    if (
+        len(entered) > 1
+        and len(new)
+        and np.isfinite(typical := np.median(generation, axis=0)).all()
+    ):
+        reach = reachable((typical > WEAK_LINK * typical.sum(axis=0))[None])[0]
+        classes = np.unique(reach & reach.T, axis=0)
+        largest = max(spectral_radius(typical[np.ix_(c, c)][None])[0] for c in classes)
+        if largest >= LEAST_OF_THE_WHOLE * spectral_radius(typical[None])[0]:
+            moves = np.median(-transitions, axis=0)
+            onward = reachable((moves > WEAK_LINK * np.abs(moves.diagonal()))[None])[0]
+            for members in classes:
+                inside = np.flatnonzero(onward[:, entered[members]].any(axis=1))
+                part = change[:, inside][:, :, inside]
+                own[:, inside] = np.linalg.eigvals(part).real.max(axis=1)[:, None]
+    rates, caused = np.full((2, size, entries.shape[1]), np.nan)
+    rates[:, solved] = own.T
+    caused[:, solved] = np.maximum(new.sum(axis=1).T * entries[-size:, solved], 0)
+    return rates, caused
 
 
 def _by_class(generation: Floats, incidence: Floats, whole: Floats) -> Floats:
@@ -150,15 +172,27 @@ class EffectiveNumbers:
             (): rt_formulas(model)
         }
         self.groups, self.formulas = list(own), [f for listed in own.values() for f in listed]
+        infected = (
+            f for listed in own.values() for f in listed[2 * math.isqrt(len(listed) // 2) ** 2 :]
+        )
+        self._infected = list(map(str, infected))
         self._cuts = np.cumsum([len(listed) for listed in own.values()])[:-1]
 
     def by_group(self, entries: Floats) -> Floats:
         """Return Rt of each of the groups that never meet, by `[group, ...]`."""
         return np.array([rt_from(part) for part in np.split(entries, self._cuts)])
 
-    def growth_rates(self, entries: Floats) -> Floats:
-        """Return each group's growth rate per unit of time, by `[group, draw]`."""
-        return np.array([growth_rate_from(part) for part in np.split(entries, self._cuts)])
+    def growth(self, entries: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """Return the growth rate of all infections by `[draw]`, and that of each infected
+        compartment.
+
+        The first is the mean of the others, weighted by the infections that each compartment
+        causes.
+        """
+        parts = np.split(entries, self._cuts)
+        rates, caused = map(np.vstack, zip(*map(growth_from, parts), strict=True))
+        overall = (rates * (caused + 1e-300)).sum(axis=0) / (caused + 1e-300).sum(axis=0)
+        return overall, dict(zip(self._infected, rates, strict=True))
 
     def overall(self, by_group: Floats, entries: Floats) -> Floats:
         """Return the mean of values `by_group` over the groups, weighted by their new

@@ -1,4 +1,8 @@
-"""Each kind of result that a paper prints, as a function of its model."""
+"""The quantities that papers print, each computed from a paper's model.
+
+A paper file names a quantity by its `measure`. `evaluate` looks that name up in `BATCHED` or
+`SINGLE`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -23,16 +27,26 @@ from epifit.model.next_generation import threshold_model
 from epifit.model.numeric import Formulas
 
 Value = float | str
+# Two fits count as equally good if their sums of squares differ by less than this share.
 SAME_FIT = 1e-3  # of the sum of squares
 
 
 class NoData(Exception):
+    """Raised when a quantity needs the paper's real series, and those cannot be had."""
+
     pass
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A paper, with its model as one result has it."""
+    """A paper and its model, with the analyses that several of its results share.
+
+    Attributes:
+        paper: The paper file.
+        model: The model, at the parameter values that the result in hand uses.
+        refit: Repeats the paper's fit. It returns None if there are no real data.
+        seed: The seed of every random sample.
+    """
 
     paper: Paper
     model: Model
@@ -41,6 +55,7 @@ class Subject:
     _variants: dict[str, "Subject"] = field(default_factory=dict)
 
     def variant(self, values: Mapping[str, float], definitions: Mapping[str, str]) -> "Subject":
+        """Return the subject with other parameter `values`, and other `definitions` of names."""
         key = repr([values, definitions])
         if key not in self._variants:
             model = redefined(self.model, definitions) if definitions else self.model
@@ -51,14 +66,17 @@ class Subject:
 
     @cached_property
     def analysis(self) -> Analysis:
+        """The analysis of the model: its equilibria, thresholds and sensitivity."""
         return Analysis(self.model)
 
     @cached_property
     def numbers(self) -> ReproductionNumbers:
+        """The reproduction numbers of the model, as functions of its parameters."""
         return ReproductionNumbers(threshold_model(self.model))
 
     @cached_property
     def fit(self) -> Fit:
+        """The paper's fit, repeated. Without real data, `NoData` is raised."""
         fit = self.refit()
         if fit is None:
             raise NoData
@@ -66,17 +84,23 @@ class Subject:
 
     @cached_property
     def prcc(self) -> Mapping[str, float]:
+        """The partial rank correlation of each parameter with the reproduction number."""
         assert self.paper.draws
         ranges = Ranges(self.model, self.limits(*self.paper.draws.sensitivity))
         return prcc("R", self.numbers.as_given, ranges, self.paper.draws.count, self.seed)["prcc"]
 
     def limits(self, low: float, high: float) -> Limits:
+        """Return a range for each parameter that the paper varies: `low` to `high` times its
+        value.
+        """
         assert self.paper.draws
         values = {name: self.model.parameters[name].value for name in self.paper.draws.parameters}
         return {name: (low * value, high * value) for name, value in values.items()}
 
     def formula(self, text: str) -> sympy.Expr:
-        """In the model's names and the paper's own formulas."""
+        """Return the expression in `text`, which may use the model's names and the paper's
+        formulas.
+        """
         names = dict(self.model.vocabulary)
         for name, written in self.paper.formulas.items():
             names[name] = parse(written, names)
@@ -117,7 +141,10 @@ def _endemic(subject: Subject, quantity: Quantity) -> Value:
 
 
 def _largest_real_part(subject: Subject, quantity: Quantity) -> Value:
-    """At the endemic state, in the system without the compartment named."""
+    """Return the largest real part of the eigenvalues at the endemic equilibrium.
+
+    The compartment that `quantity.of` names is left out of the system.
+    """
     dynamics, state = Dynamics(subject.model), subject.analysis.endemic[0].state
     jacobian = dynamics.field.jacobian(state.to_numpy()[None], subject.model.default_parameters())
     kept = state.index != quantity.of
@@ -193,7 +220,11 @@ SINGLE: dict[str, Callable[[Subject, Quantity], Value]] = {
 
 
 def evaluate(subject: Subject, quantity: Quantity) -> tuple[Value, float]:
-    """The value, and how far the rounding of the paper's parameters could move it."""
+    """Return a quantity's value, and how far the rounding of the printed parameters could move it.
+
+    Each rounded parameter is moved by half a unit of its last digit, and the absolute changes are
+    added up.
+    """
     subject = subject.variant(quantity.set, quantity.define)
     if quantity.measure in SINGLE:
         return SINGLE[quantity.measure](subject, quantity), 0.0

@@ -1,4 +1,4 @@
-"""One paper's audit: its results examined, and its experiments run again."""
+"""The audit of one paper: its printed results beside ours, and its experiments run again."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -20,14 +20,16 @@ from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.predict.scenarios.scenario import Scenario
 from epifit.predict.scenarios.simulation import simulate_model
 
-# A printed result beside ours, and whether they agree.
+# The relative difference below which a printed formula and ours count as equal.
 
 SAME_FORMULA = 1e-8
 _SIGNS = {"positive": 1, "negative": -1}
-_NO_DATA = "It needs the real series. Connect to the internet, or set EPIFIT_MIRROR."
+_NO_DATA = "This result needs the real series. Connect to the internet, or set EPIFIT_MIRROR."
 
 
 class Verdict(StrEnum):
+    """Whether a printed result agrees with ours."""
+
     REPRODUCED = "reproduced"
     DIFFERS = "differs"
     UNDETERMINED = "cannot be determined"
@@ -35,11 +37,25 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """One printed result, beside the value that the paper's model gives.
+
+    Attributes:
+        model: The name of the paper's model.
+        claim: What the result is, in words.
+        where: Its place in the paper, such as "Table 2".
+        printed: The printed value. For a printed formula, the value of that formula.
+        printed_text: The value exactly as printed. It is empty for a formula.
+        ours: The value that the model gives.
+        verdict: Whether the two agree.
+        why: The reason for the verdict.
+        evidence: Further values that support the reason, by label.
+    """
+
     model: str
     claim: str
     where: str
-    printed: Value | None  # a printed formula is given by its value
-    printed_text: str  # exactly as printed; empty for a formula
+    printed: Value | None
+    printed_text: str
     ours: Value | None
     verdict: Verdict
     why: str
@@ -47,10 +63,12 @@ class Finding:
 
     @property
     def by_formula(self) -> bool:
+        """Whether the paper prints a formula, and not a value."""
         return self.printed is not None and not self.printed_text
 
 
 def examine(subject: Subject, claim: Claim) -> Finding:
+    """Return the finding on one `claim` of the paper in `subject`."""
     text = claim.printed if isinstance(claim.printed, str) else ""
     printed: Value | None = _number_or_word(text) if text else None
     if isinstance(claim.printed, Quantity):
@@ -60,7 +78,7 @@ def examine(subject: Subject, claim: Claim) -> Finding:
         _joined(claim.why, claim.remark), {},
     )  # fmt: skip
     try:
-        evidence = {each.label: evaluate(subject, each)[0] for each in claim.evidence}
+        evidence = {item.label: evaluate(subject, item)[0] for item in claim.evidence}
         ours, leeway = evaluate(subject, claim.ours) if claim.ours else (None, 0.0)
     except NoData:
         return replace(open_finding, why=_joined(_NO_DATA, claim.remark))
@@ -74,7 +92,10 @@ def examine(subject: Subject, claim: Claim) -> Finding:
 
 
 def _agreement(printed: Value, text: str, ours: Value, leeway: float) -> str | None:
-    """On what grounds they agree. None if they do not."""
+    """Return the grounds on which two values agree, or None if they do not agree.
+
+    The grounds are empty where the agreement needs no explanation.
+    """
     if isinstance(ours, str):
         return "" if printed == ours else None
     if isinstance(printed, str):
@@ -112,14 +133,25 @@ Drawable = Outcomes | Threshold | Bifurcation | Sensitivity | StabilityDraws
 
 @dataclass(frozen=True, eq=False)
 class Rerun:
+    """One of a paper's simulation experiments, run again.
+
+    Attributes:
+        experiment: The experiment, as the paper file describes it.
+        result: Its result, which `plot` can draw.
+        label: The name of the reproduction number, such as "R0".
+        reproduction_number: The value of that number in this experiment.
+        start: The initial size of each compartment, if the experiment is a simulation.
+    """
+
     experiment: Experiment
     result: Drawable
-    label: str  # of the reproduction number
+    label: str
     reproduction_number: float
-    start: dict[str, float]  # of a simulation
+    start: dict[str, float]
 
 
 def rerun(subject: Subject, experiment: Experiment) -> Rerun:
+    """Run an `experiment` on the model in `subject`, and return the result."""
     subject = subject.variant(experiment.set, {})
     analysis, start = subject.analysis, {}
     if experiment.kind == "simulation":
@@ -151,6 +183,8 @@ def _analysed(subject: Subject, experiment: Experiment) -> Drawable:
 
 @dataclass(frozen=True, eq=False)
 class Review:
+    """The audit of one paper: a finding for each printed result, and each experiment run again."""
+
     paper: Paper
     model: Model
     findings: list[Finding]
@@ -158,6 +192,7 @@ class Review:
 
     @property
     def tally(self) -> dict[Verdict, int]:
+        """The number of findings with each verdict."""
         counts = Counter(finding.verdict for finding in self.findings)
         return {verdict: counts[verdict] for verdict in Verdict}
 
@@ -165,7 +200,15 @@ class Review:
 def review(
     name: str, paper: Paper, refit: Callable[[], Fit | None], seed: int, experiments: bool
 ) -> Review:
-    """`refit` repeats the paper's fit, or gives None for lack of real data."""
+    """Return the audit of one paper.
+
+    Args:
+        name: The name of the paper's model.
+        paper: The paper file.
+        refit: Repeats the paper's fit. It returns None if there are no real data.
+        seed: The seed of every random sample.
+        experiments: Whether to run the paper's experiments too.
+    """
     subject = Subject(paper, load_model(name), cache(refit), seed)
     findings = [examine(subject, claim) for claim in paper.results]
     reruns = [rerun(subject, experiment) for experiment in paper.experiments if experiments]
@@ -173,7 +216,8 @@ def review(
 
 
 def findings_table(reviews: Iterable[Review]) -> pd.DataFrame:
-    rows = [asdict(finding) for review in reviews for finding in review.findings]
-    return pd.DataFrame(rows, columns=[each.name for each in fields(Finding)], dtype=object).astype(
-        {"verdict": str}
-    )
+    """Return a table with a row for each finding, and a column for each attribute of `Finding`."""
+    rows = [asdict(finding) for paper in reviews for finding in paper.findings]
+    return pd.DataFrame(
+        rows, columns=[column.name for column in fields(Finding)], dtype=object
+    ).astype({"verdict": str})

@@ -1,4 +1,8 @@
-"""The command line: errors as messages, and logs as plain lines."""
+"""The command line, a thin shell around the library.
+
+`app` gathers the commands, and `options` holds what they share. `main` shows errors as messages,
+with no traceback.
+"""
 
 import io
 import logging
@@ -15,6 +19,7 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> None:
+    """Run the command in `sys.argv`. On an error, print its message and exit with status 1."""
     spare_the_allocators()
     for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks β, and most place names
         if isinstance(stream, io.TextIOWrapper):

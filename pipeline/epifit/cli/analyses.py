@@ -9,8 +9,6 @@ from epifit.cli import options
 from epifit.core.errors import EpifitError
 from epifit.project.layout import ANALYSES, AUDIT, FITS, Layout
 
-# The commands that work from equations: a model's analysis, and the audit of the papers.
-
 commands = typer.Typer()
 
 
@@ -29,23 +27,31 @@ def analyse(
     ] = None,
     output: Annotated[
         str | None,
-        typer.Option(metavar="FORMULA", help="Give the sensitivity of this, instead of R's."),
+        typer.Option(metavar="FORMULA", help="Give the sensitivity of this output, and not of R."),
     ] = None,
     measure: Annotated[
-        str, typer.Option(metavar="NAME", help="Of --output: peak, peak_time, final or total.")
+        str,
+        typer.Option(
+            metavar="NAME", help="What to measure of --output: peak, peak_time, final or total."
+        ),
     ] = "peak",
     until: Annotated[
         float | None, typer.Option(metavar="TIME", help="The end of --output. [default: a year]")
     ] = None,
     ranges: Annotated[
         list[str] | None,
-        typer.Option("--range", metavar="NAME=LOW:HIGH", help="Vary only these. Repeatable."),
+        typer.Option(
+            "--range", metavar="NAME=LOW:HIGH", help="Vary only these parameters. Repeatable."
+        ),
     ] = None,
     spread: Annotated[
         float, typer.Option(metavar="SHARE", help="Without --range, vary all by this share.")
     ] = 0.2,
     draws: Annotated[
-        int, typer.Option(metavar="COUNT", min=20, max=1_000_000, help="From the ranges.")
+        int,
+        typer.Option(
+            metavar="COUNT", min=20, max=1_000_000, help="The number of parameter sets to draw."
+        ),
     ] = 2000,
 ) -> None:
     """Derive a model's R, equilibria, thresholds and sensitivity."""
@@ -100,9 +106,6 @@ def reproduce(
         reproduce.save(reviews, out or (ANALYSES / model / AUDIT if model else AUDIT))
 
 
-# The commands that look further into finished fits.
-
-
 @commands.command(epilog="Example: epifit profile boarding-school beta gamma")
 def profile(
     study: options.Study,
@@ -127,7 +130,7 @@ def compare(
     studies: Annotated[
         list[str], typer.Argument(metavar="STUDY STUDY...", help="Names, or paths of files.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For comparison.csv.")] = FITS,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for comparison.csv.")] = FITS,
     location: options.Location = None,
     latest: options.Latest = False,
 ) -> None:

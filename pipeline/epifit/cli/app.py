@@ -1,4 +1,4 @@
-"""The program.
+"""The program `epifit`, which gathers the commands of the other modules.
 
 Each command imports what it needs when it runs, so that `--help` stays quick.
 """

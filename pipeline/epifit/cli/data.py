@@ -12,7 +12,11 @@ from epifit.cli.options import with_hints
 commands = typer.Typer()
 
 Location = Annotated[
-    str | None, typer.Option(metavar="NAME", help="In a file of several: a name or an ISO code.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The place to read from a file of several places: its name or its ISO code.",
+    ),
 ]
 
 _log = logging.getLogger(__name__)
@@ -52,7 +56,7 @@ def new(
             metavar="DISEASE", help="covid, influenza, dengue, cholera, measles, ebola or mpox."
         ),
     ],
-    data: Annotated[Path, typer.Option(metavar="FILE", help="Its cases, by date.")],
+    data: Annotated[Path, typer.Option(metavar="FILE", help="The file of cases by date.")],
     population: Annotated[
         str, typer.Option(metavar="N", help="The number of people that the file covers.")
     ],

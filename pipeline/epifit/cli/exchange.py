@@ -13,7 +13,9 @@ commands = typer.Typer()
 
 @commands.command(epilog="Example: epifit petab problem.yaml --sample")
 def petab(
-    path: Annotated[Path, typer.Argument(metavar="PROBLEM.yaml", help="Of PEtab's version 1.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="PROBLEM.yaml", help="A problem in version 1 of PEtab.")
+    ],
     nominal: Annotated[
         bool, typer.Option("--nominal", help="Do not fit: evaluate it at its nominal values.")
     ] = False,

@@ -1,9 +1,9 @@
-"""The commands that look ahead: now, in the past, and on a schedule."""
+"""The commands for forecasts: `forecast`, `backtest`, `submission` and `recalibrate`."""
 
 import logging
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -36,19 +36,17 @@ def forecast(
     if as_stage:
         run_stages(loaded, layout, [Stage.forecast], settings)
         return
-    from epifit.data.series import Series
     from epifit.predict.forecast.forecasters import require_forecast
     from epifit.project.stages import ingest, pages
     from epifit.target.dataset.sources import Sources
 
     require_forecast(loaded)
-    ingest.run(
-        loaded, layout, settings, Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)
-    )
+    reports = Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)
+    dataset = ingest.run_for_forecast(loaded, layout, settings, reports)
     run_stages(loaded, layout, [Stage.forecast], settings)
     if not pages.save_forecast_page(loaded, layout):
         raise typer.Exit(1)
-    end = date.fromisoformat(Series.load(layout.series).source.window[1])
+    end = dataset.study.window.end.date()
     if (
         loaded.span.end is None
         and (age := (date.today() - end).days) > settings.recalibrate.max_age_days
@@ -118,7 +116,9 @@ def submission(
         list[Path], typer.Argument(metavar="FORECASTS...", help="Files named forecasts.csv.")
     ],
     tasks: Annotated[Path, typer.Option(metavar="FILE", help="The hub's tasks.json.")],
-    model_id: Annotated[str, typer.Option(metavar="TEAM-MODEL", help="As the hub knows you.")],
+    model_id: Annotated[
+        str, typer.Option(metavar="TEAM-MODEL", help="The name by which the hub knows your model.")
+    ],
     task: Annotated[
         list[str] | None,
         typer.Option(metavar="ID=VALUE", help="The value of one of its task ids. Repeatable."),
@@ -129,6 +129,10 @@ def submission(
     first_horizon: Annotated[
         int | None, typer.Option(metavar="N", help="The hub's number for our horizon 1.")
     ] = None,
+    values: Annotated[
+        Literal["counts", "rates"] | None,
+        typer.Option(help="What the forecasts are of, if the hub wants rates."),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The hub's folder of forecasts.")] = Path(
         "model-output"
     ),
@@ -138,10 +142,10 @@ def submission(
     from epifit.predict.hubs.model_output import read_forecasts
     from epifit.predict.hubs.submission import Submission
 
-    if wrong := [each for each in task or () if "=" not in each]:
-        raise EpifitError(f"--task: cannot read '{wrong[0]}'. Write ID=VALUE, as in location=US.")
-    choices = {name: value for name, _, value in (each.partition("=") for each in task or ())}
-    asked = Submission(tasks, model_id, choices, locations, first_horizon)
+    if wrong := [text for text in task or () if "=" not in text]:
+        raise EpifitError(f"--task: '{wrong[0]}' has no '='. Write ID=VALUE, as in location=US.")
+    choices = {name: value for name, _, value in (text.partition("=") for text in task or ())}
+    asked = Submission(tasks, model_id, choices, locations, first_horizon, values)
     path, rows = asked.of(read_forecasts(forecasts))
     write_table(out / path, rows)
     _log.info("%s has %d rows, which begin:", out / path, len(rows))
@@ -167,7 +171,7 @@ def recalibrate(
     ] = None,
     accept_less: options.AcceptLess = False,
 ) -> None:
-    """Refit on new data, and publish what passes the gate. It is safe to schedule."""
+    """Refit on new data, and publish each fit that passes its checks. It is safe to schedule."""
     import pandas as pd
 
     from epifit.core.settings import load_settings
@@ -178,7 +182,7 @@ def recalibrate(
     names = studies or settings.recalibrate.studies
     if not names:
         raise EpifitError(
-            "no study to recalibrate. Name one, or list 'studies' under 'recalibrate' in "
+            "there is no study to recalibrate. Name one, or list 'studies' under 'recalibrate' in "
             "params.yaml, and run this in that file's folder."
         )
     loaded = [load_study(name, location=location, latest=latest) for name in names]

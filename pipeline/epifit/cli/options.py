@@ -1,4 +1,4 @@
-"""The arguments and options that commands share, and how their texts are read."""
+"""The arguments and options that several commands share, and the parsing of their text."""
 
 import inspect
 import re
@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epifit.core.errors import EpifitError
-
-# The arguments that commands share.
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +69,9 @@ Latest = Annotated[
 def variant_of(
     latest: bool, data: Path | None, hints: "Hints | None", surveys: Path | None
 ) -> "Variant":
+    """Return the variant of a study that `--latest`, `--data`, the hints and `--surveys` ask
+    for.
+    """
     from epifit.data.hints import Hints
     from epifit.data.reading import DataFile
     from epifit.project.studies import Variant
@@ -81,43 +82,44 @@ def variant_of(
 
 
 def chosen_locations(named: list[str] | None, everywhere: bool) -> list[str] | None:
-    """None for all."""
+    """Return the locations that the options name, or None for all locations."""
     if named and everywhere:
         raise typer.BadParameter("give --location or --all-locations, not both.")
     return None if everywhere else named or []
 
 
 def folder_option(default: str) -> Any:
+    """Return the option `--out`, whose help names the `default` folder."""
     return typer.Option(
         "--out", metavar="DIR", help=f"For the page and its files. [default: {default}]"
     )
 
 
 def date_option(flag: str, meaning: str) -> Any:
+    """Return an option that takes a date, with the help text `meaning`."""
     return typer.Option(flag, formats=["%Y-%m-%d"], metavar="DATE", help=meaning)
 
 
 def print_record(record: dict[str, Any]) -> None:
+    """Print a `record` as JSON, with its format's version."""
     from epifit.core.files import as_json, versioned
 
     typer.echo(as_json(versioned(record)), nl=False)
 
 
 def show(table: "pd.DataFrame") -> None:
+    """Print a `table` for a reader at the terminal."""
     typer.echo(table.to_string(index=False, na_rep="none", float_format="{:.4g}".format))
 
 
-# The options that say how to read a file, which several commands share.
-
-if TYPE_CHECKING:
-    from epifit.data.hints import Hints
+# The options that say how to read a file: each one's type, placeholder and help.
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "where": (list[str], "HEADING=VALUE", "Keep only the rows with that value. Repeatable."),
     "count_rows": (bool, "", "The file has a row for each case."),
     "weeks": (str, "iso|mmwr", "Whether numbered weeks end on Sunday or on Saturday."),
-    "calendar": (str, "gregorian|ethiopian", "That of the file's dates."),
-    "every": (str, "week|month", "Where a period such as 2023-04 could be either."),
+    "calendar": (str, "gregorian|ethiopian", "The calendar of the file's dates."),
+    "every": (str, "week|month", "The period, if a label such as 2023-04 could be either."),
     "dated_by": (str, "first|last", "Which day of its week or month a row is dated by."),
     "time": (
         str,
@@ -125,21 +127,24 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
         "What a column of time counts, if it has numbers.",
     ),
     "origin": (str, "DATE", "The date on which that number is 0."),
-    "date_order": (str, "dmy|mdy|ymd", "Where a date such as 01/02/2021 could be either."),
-    "year": (int, "YEAR", "That of the earliest date, where dates have none."),
-    "decimal": (str, "point|comma", "Where a number such as 1.234 could be either."),
+    "date_order": (str, "dmy|mdy|ymd", "The order of day and month in a date such as 01/02/2021."),
+    "year": (int, "YEAR", "The year of the earliest date, if the dates have no year."),
+    "decimal": (str, "point|comma", "The decimal mark in a number such as 1.234."),
     "duplicates": (str, "first|last|sum", "What to take where a date has two rows."),
     "column": (list[str], "SERIES=HEADING", "Which column holds a series. Repeatable."),
-    "date_column": (str, "HEADING", "Where several columns hold dates."),
-    "series": (str, "NAME", "What a file holds whose columns are places or dates."),
-    "sheet": (str, "NAME", "Of a workbook with several tables."),
-    "encoding": (str, "NAME", "Of a file in an old code page, such as cp1251."),
+    "date_column": (str, "HEADING", "The column of dates to use, if there are several."),
+    "series": (str, "NAME", "The series in a file whose columns are places or dates."),
+    "sheet": (str, "NAME", "The sheet to read, in a workbook with several tables."),
+    "encoding": (str, "NAME", "The encoding of a file that is not UTF-8, such as cp1251."),
     "chart": (list[str], "SERIES=ID:NAME", "Which chart of a saved page holds a series."),
 }
 
 
 def with_hints(command: Callable[..., None]) -> Callable[..., None]:
-    """Offers the options in place of the parameter `hints`, which is None if none is given."""
+    """Return the `command` with an option for each hint, in place of its parameter `hints`.
+
+    The command receives the options as one `Hints`, or None if none of them is given.
+    """
 
     @wraps(command)
     def gathering(**arguments: Any) -> None:
@@ -149,7 +154,9 @@ def with_hints(command: Callable[..., None]) -> Callable[..., None]:
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "hints"]
     added = [_parameter(name, *option) for name, option in _OPTIONS.items()]
     gathering.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-    gathering.__annotations__ = {each.name: each.annotation for each in (*own, *added)}
+    gathering.__annotations__ = {
+        parameter.name: parameter.annotation for parameter in (*own, *added)
+    }
     return gathering
 
 
@@ -187,12 +194,16 @@ def _pairs(flag: str, texts: list[str]) -> list[tuple[str, str]]:
     return pairs
 
 
-# Options of the form NAME=VALUE.
-
-
 def number_lists(
     flag: str, texts: Iterable[str] | None, separator: str = ","
 ) -> dict[str, list[float]]:
+    """Return the lists of numbers in options of the form NAME=1,2,3, by name.
+
+    Args:
+        flag: The option's name, for errors.
+        texts: The values that the option was given.
+        separator: The character between two numbers.
+    """
     from epifit.core.errors import ValidationError
     from epifit.model.expressions import parse
 
@@ -217,6 +228,7 @@ def number_lists(
 
 
 def numbers(flag: str, texts: Iterable[str] | None) -> dict[str, float]:
+    """Return the number in each option of the form NAME=VALUE, by name."""
     given = number_lists(flag, texts)
     for name, values in given.items():
         if len(values) > 1:
@@ -227,6 +239,7 @@ def numbers(flag: str, texts: Iterable[str] | None) -> dict[str, float]:
 
 
 def limits(flag: str, texts: Iterable[str] | None) -> dict[str, tuple[float, float]]:
+    """Return the two ends in each option of the form NAME=LOW:HIGH, by name."""
     given = number_lists(flag, texts, ":")
     for name, values in given.items():
         if len(values) != 2:

@@ -1,4 +1,4 @@
-"""The commands that ask what if: of a model, and of a fitted study."""
+"""The commands that run scenarios: `simulate` on a model, and `what-if` on a fitted study."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -111,7 +111,9 @@ def what_if(
 
 
 def _as_time(text: str | None) -> "Moment | None":
-    """What is no number is passed on, for the library to explain."""
+    """Return `text` as a number. Other text is passed on, so that the library can explain the
+    error.
+    """
     try:
         return None if text is None else float(text)
     except ValueError:

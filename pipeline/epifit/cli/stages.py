@@ -77,7 +77,9 @@ def fetch(
     settings = load_settings()
     names = studies or settings.studies
     if not names:
-        raise EpifitError("no study to fetch for. Name one, or list 'studies' in params.yaml.")
+        raise EpifitError(
+            "there is no study to fetch data for. Name one, or list 'studies' in params.yaml."
+        )
     fetch.run([load_study(name) for name in names], settings, accept_less)
 
 
@@ -109,9 +111,9 @@ def _add_stage(stage: Stage, purpose: str) -> None:
         run_stages(loaded, Layout.of(loaded.name, out), [stage])
 
 
-_add_stage(Stage.ingest, "Cut the raw data down to the study's series.")
-_add_stage(Stage.fit, "Find the best fit with lmfit, from several starts.")
-_add_stage(Stage.sample, "Sample the posterior until it converges, or up to the cap.")
+_add_stage(Stage.ingest, "Select the study's series from the raw data.")
+_add_stage(Stage.fit, "Find the best fit, from several starting points.")
+_add_stage(Stage.sample, "Sample the posterior until it converges, or up to sample.max_steps.")
 _add_stage(Stage.diagnose, "Check the fit and the posterior, and write the summary.")
 _add_stage(Stage.report, "Draw the figures and write report.html.")
 

@@ -5,6 +5,7 @@ docs/reference/settings.md explains each one.
 """
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
@@ -19,7 +20,9 @@ PARAMS = Path("params.yaml")
 
 
 def _check_study_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w-]*", name):  # it becomes part of paths and of DVC's commands
+    # It becomes part of paths and of DVC's commands. Many scripts write vowels as marks (M).
+    letters = "".join(c for c in name if not unicodedata.category(c).startswith("M"))
+    if not re.fullmatch(r"\w[\w-]*", letters):
         raise ValidationError(
             f"'{name}' cannot name a study. Give the name of a file in studies/ without '.yaml', "
             "made of letters, digits, - and _."

@@ -176,6 +176,33 @@ def last_day(year: int, week: int, system: System) -> date | None:
         return None
 
 
+_FIRST_WEEKDAY = {"": 0, "wed": 2, "thu": 3, "sat": 5, "sun": 6, "bi": 0}
+
+
+def period_end(name: str, calendar: Calendar = GREGORIAN) -> date | None:
+    """Return the last day of a period that is written as DHIS2 writes it, or None for other text.
+
+    The forms are 20240131, 2024W5, 2024WedW5 (a week from Wednesday), 2024BiW3 (two weeks),
+    202401, 2024Q1, 2024S1 (half a year) and 2024. Week 1 is the first with four days in the year.
+    """
+    found = re.fullmatch(
+        r"(\d{4})(?:(wed|thu|sat|sun|bi|)w(\d\d?)|([qs]?)(\d\d?)|(\d{4})|)", name.lower()
+    )
+    if not found or not calendar.has(int(found[1]), 1, 1):
+        return None
+    year, kind, week, letter, number, month_and_day = int(found[1]), *found.groups()[1:]
+    if week:
+        fourth = calendar.to_date(year, 1, 4)
+        start = fourth - timedelta((fourth.weekday() - _FIRST_WEEKDAY[kind]) % 7)
+        return start + timedelta(int(week) * (14 if kind == "bi" else 7) - 1)
+    month, day = int(number or 12) * {"q": 3, "s": 6}.get(letter, 1), None
+    if month_and_day:
+        month, day = divmod(int(month_and_day), 100)
+    if not calendar.has(year, month, day):
+        return None
+    return calendar.to_date(year, month, day or calendar.days_in(year, month))
+
+
 # Time that is a number: so many days, weeks, fortnights, months or years, or a bare year.
 
 # Where the data have no calendar, day 1, month 1 and year 1 all begin on 1 January 2000.

@@ -14,7 +14,7 @@ from typing import Literal
 Cell = str | float  # a float is a workbook's own number, which needs no reading
 
 _FOOTNOTES = re.compile(
-    r"(?:\s*(?:\[[^\[\]]{0,20}\]|\([a-z]\)|[*†‡](?: ?\([^\d()]{1,40}\))|[*†‡§⁰¹²³⁴-⁹]))+$"
+    r"(?:(?<=\d) ?\([a-z]\)|\s*(?:\[[^\[\]]{0,20}\]|[*†‡](?: ?\([^\d()]{1,40}\))|[*†‡§⁰¹²³⁴-⁹]))+$"
 )
 LONGEST = 200  # characters. No date, number or heading is longer.
 
@@ -36,6 +36,14 @@ def plain(text: str) -> str:
     return " ".join(text.split())
 
 
+def without_letter(name: str) -> str:
+    """Return a `name` without a last small letter in brackets, which may mark a footnote.
+
+    `plain` keeps that letter, because it may also be all that tells two names apart.
+    """
+    return re.sub(r" ?\([a-z]\)$", "", name)
+
+
 def folded(text: str) -> str:
     """Return `text` in a form for comparing names: lower case, with no accents on Latin letters."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", plain(text)))
@@ -54,6 +62,7 @@ Decimal = Literal["point", "comma"]
 
 MISSING = {
     "", "-", "--", "..", "...", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd", "x",
+    "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",  # a spreadsheet's failed formulas
 }  # fmt: skip
 
 

@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from epifit.core.errors import ValidationError
-from epifit.data.calendars import CALENDARS, GREGORIAN, Calendar
+from epifit.data.calendars import CALENDARS, GREGORIAN, Calendar, period_end
 from epifit.data.cells import LONGEST, Cell, folded, shown
 from epifit.data.hints import setting
 
@@ -116,6 +116,11 @@ def _readings(cell: Cell, bare_numbers: bool, calendar: Calendar) -> dict[str, _
     if len(text) > LONGEST:
         return {}
     text = _IDLE.sub(" ", _TIME.sub("", _ERA.sub("", folded(text)))).strip(" ,.")
+    if re.fullmatch(r"\d{4}(?:(?:wed|thu|sat|bi)w\d\d?|q[1-4])", text):
+        return _exactly(end) if (end := period_end(text)) else {}
+    text = re.sub(
+        r"^(?:bi-?)?w(?:eek)? ?\d\d? (?=\d{4}-)", "", text
+    )  # as in "Week 1 2024-01-01 - …"
     if within := re.fullmatch(r"[^()]{1,12}\(([^()]+)\)", text):  # as in "W1 (2 to 8 Jan 2023)"
         return _readings(within[1], False, calendar)
     first, *rest = _UNTIL.split(text, maxsplit=1)

@@ -47,8 +47,8 @@ class Ambiguous(EpifitError):
     Args:
         error: The message for a user whose study does not settle it.
         readings: The hints that give each reading. Each key is the evidence in a study that favours
-            that reading: the column that it fits, the step of its window, "gregorian" for a window
-            with dates, or "whole_file" for any study that was written for this file.
+            that reading: the column that it fits, the step of its window, or "gregorian" for a
+            window with dates.
     """
 
     def __init__(self, error: EpifitError | str, **readings: dict[str, Any]) -> None:
@@ -71,6 +71,7 @@ class Hints(Section):
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
     decimal: Literal["point", "comma"] | None = None
     date_column: str | None = None
+    report_column: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     year: int | None = Field(default=None, ge=1700, le=2200)
     duplicates: Literal["first", "last", "sum"] | None = None
@@ -86,6 +87,12 @@ class Hints(Section):
     time: Literal["day", "week", "fortnight", "month", "year"] | None = None  # what a number counts
     origin: Annotated[date | None, BeforeValidator(_as_date)] = None  # on which that number is 0
     groups: dict[str, str] = Field(default_factory=dict)  # the heading of each stratum
+
+    @property
+    def headings(self) -> list[str]:
+        """The headings of all the columns that the hints name."""
+        named = [self.date_column, self.report_column, *self.where]
+        return [*filter(None, named), *self.columns.values(), *self.groups.values()]
 
 
 def hints_from(given: Mapping[str, Any]) -> Hints:

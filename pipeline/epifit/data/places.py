@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from epifit.core.errors import ValidationError, suggest
-from epifit.data.cells import folded
+from epifit.data.cells import folded, without_letter
 
 # What OWID, JHU, WHO and older atlases call them, where ISO 3166 has another name.
 _ALSO = {
@@ -55,6 +55,16 @@ def is_country(name: str) -> bool:
     return len(_key(name)) > 3 and _key(name) in _countries()
 
 
+def full_name(name: str) -> str:
+    """Return a country's name if `name` is its ISO code in capitals, and otherwise `name`."""
+    import pycountry  # slow to import
+
+    if not (len(name) == 3 and name.isupper()):
+        return name
+    country = pycountry.countries.get(alpha_3=name)
+    return str(getattr(country, "common_name", country.name)) if country else name
+
+
 def spellings(wanted: str, present: Iterable[str]) -> list[str]:
     """Return the names in `present` that mean the place `wanted`, or raise a `ValidationError`."""
     present = sorted(set(filter(None, present)))
@@ -64,7 +74,7 @@ def spellings(wanted: str, present: Iterable[str]) -> list[str]:
 
 
 def _key(name: str) -> str:
-    words = re.findall(r"[^\s,.'()*-]+", folded(name).replace("&", " and "))
+    words = re.findall(r"[^\s,.'()*-]+", folded(without_letter(name)).replace("&", " and "))
     return " ".join({"st": "saint"}.get(word, word) for word in words if word != "the")
 
 

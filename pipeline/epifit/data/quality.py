@@ -22,6 +22,8 @@ NAMED = 3  # dates in a note
 LINE_FROM, LAST_PERIODS = 4, 2
 COLLAPSE = np.log(4)
 UNUSUAL, LEAST_STEP = 3.5, 0.3  # in standard deviations; in the logarithm
+SHORT = 0.6  # a last count below this share of its prediction may be incomplete
+LONGEST_INCOMPLETE = 14  # days
 STEEPEST = 0.4  # in a week: the most growth that is expected to go on
 
 Counts = TypeVar("Counts", pd.Series, pd.DataFrame)
@@ -46,23 +48,22 @@ def padding(totals: pd.Series) -> pd.DatetimeIndex:
 
 
 def remarks(name: str, totals: pd.Series, left_out: Collection[pd.Timestamp] = ()) -> Iterator[str]:
-    """Yield notes on the falls and the backlogs in a running total.
+    """Yield notes on the falls and the backlogs that remain in a running total.
 
     Args:
         name: The name of the series in the notes.
         totals: The running total, by date.
         left_out: The dates that are not fitted, and so need no note.
     """
-    reported = totals.dropna()
-    rises = reported.diff().dropna().drop(list(left_out), errors="ignore")
-    falls = rises[rises < 0]
+    rises = totals.dropna().diff().dropna()
+    falls = rises[rises < 0].drop(list(left_out), errors="ignore")
     if len(falls):
-        yield f"{name} falls on {_listed(falls)}. A fall is netted against the rest of its period."
-    dumps = _lone_backlogs(rises[rises > 0])
-    if len(dumps):
+        yield f"{name} falls on {dated(falls)}. A fall is netted against the rest of its period."
+    excess = backlogs(rises).drop(list(left_out), errors="ignore")
+    if len(excess):
         yield (
-            f"{name} jumps on {_listed(dumps)}, over {BACKLOG_FACTOR} times any report near it. "
-            "That may be a backlog. It is kept, in the period in which it was reported."
+            f"{name} jumps on {dated(rises[excess.index])}, over {BACKLOG_FACTOR} times any report "
+            "near it. That may be a backlog. It is kept, in the period in which it was reported."
         )
 
 
@@ -75,14 +76,94 @@ def without_backlogs(counts: Counts) -> Counts:
     return counts.mask((counts > BACKLOG_FACTOR * largest + BACKLOG_SLACK) & (largest > 0), largest)
 
 
-def _lone_backlogs(rises: pd.Series) -> pd.Series:
-    """Return the backlogs that the later reports, if there are any yet, do not come near either."""
-    largest_later = rises[::-1].rolling(BACKLOG_REPORTS, min_periods=1).max().shift()[::-1]
-    stands_alone = rises > BACKLOG_FACTOR * largest_later.fillna(0)
-    return rises[(without_backlogs(rises) < rises) & stands_alone]
+def backlogs(counts: pd.Series) -> pd.Series:
+    """Return, by date, the number of old cases in each report that holds a backlog.
+
+    Such a report is far above the reports before it, and above any that have come after it. The
+    reports are compared per day since the last positive one, so that a report which only makes up
+    for missed days is not a backlog.
+    """
+    reports = counts[counts > 0]
+    days = reports.index.to_series().diff().dt.days
+    days = days.fillna(days.median())
+    rates = reports / (days / days.median()).clip(lower=1)
+    largest_later = rates[::-1].rolling(BACKLOG_REPORTS, min_periods=1).max().shift()[::-1]
+    found = (without_backlogs(rates) < rates) & (rates > BACKLOG_FACTOR * largest_later.fillna(0))
+    usual = rates.mask(found).rolling(15, min_periods=1, center=True).median()
+    return (reports * (1 - usual / rates))[found].round()
 
 
-def _listed(changes: pd.Series) -> str:
+def absent_zeros(counts: pd.Series) -> pd.DatetimeIndex:
+    """Return the dates that have no row, if the `counts` show that zeros were left out.
+
+    The evidence is that no count is 0 although some are 1, and that most gaps lie beside a small
+    count. A gap between large counts is a missing report, and is not returned.
+    """
+    dates = counts.index
+    if len(dates) < 5 or (counts <= 0).any() or not (counts == 1).any():
+        return dates[:0]
+    step = "ME" if dates.is_month_end.all() else f"{np.gcd.reduce((dates - dates[0]).days)}D"
+    absent = pd.date_range(dates[0], dates[-1], freq=step, unit=dates.unit).difference(dates)
+    before, after = (counts.dropna().reindex(absent, method=way) for way in ("ffill", "bfill"))
+    small = np.fmin(before, after) < SILENT_AFTER[True]
+    return absent[small] if len(absent) >= 2 and small.mean() > 0.8 else dates[:0]
+
+
+def false_zeros(counts: pd.Series) -> pd.Series:
+    """Return whether each of the `counts` is a zero that stands for a missing report.
+
+    A run of zeros is false if the count before or after it is large. Among small counts, zeros
+    are to be expected, and leaving them out would make the fit too high. Values that are not whole
+    numbers are rates, whose size says nothing, so all their zeros are false.
+    """
+    others = counts.where(counts != 0)
+    beside = np.fmax(others.ffill(), others.bfill())
+    return (counts == 0) & ((beside >= SILENT_AFTER[True]) | (counts % 1 != 0).any())
+
+
+def incomplete_end(counts: pd.Series) -> pd.DatetimeIndex:
+    """Return the last dates, if their `counts` are plainly too low to be complete.
+
+    These are zeros after a large count, or a sudden drop that the course of the series does not
+    explain. A day is compared with the same day of the week before.
+    """
+    dates, positive = counts.index, np.flatnonzero(counts.to_numpy() > 0)
+    if len(positive) < LINE_FROM:
+        return dates[:0]
+    daily = np.median(np.diff(dates)) == np.timedelta64(1, "D")
+    last, silence = positive[-1], len(dates) - 1 - positive[-1]
+    stopped = silence > (np.diff(positive)[-28:].max() - 1) * 2  # weekends have no reports either
+    first = last + 1 if stopped and counts.iloc[last] >= SILENT_AFTER[False] else len(dates)
+    if daily:
+        return dates[min(first, dates.searchsorted(_first_short_day(counts[:first]))) :]
+    drop = late_departure(counts[:first])
+    if drop and drop.reported < SHORT * drop.predicted:
+        return dates[dates >= drop.date]
+    return dates[first:]
+
+
+def _first_short_day(counts: pd.Series) -> pd.Timestamp:
+    """Return the first of the last days that fall short, or else the day after the last."""
+    days = counts.asfreq("D").clip(lower=0)
+    weeks = days.rolling(7, min_periods=5).mean()
+    decline = (weeks.shift(7) / weeks.shift(14)).clip(0.3, 1).fillna(1)
+    expected = (days.shift(7) * decline).fillna(days.rolling(3).min().shift(4))
+    misses = np.log((days + 0.5) / (expected + 0.5)).dropna()[-63:]
+    after = days.index[-1] + pd.Timedelta(days=1)
+    if misses.empty or misses.index[-1] != days.index[-1]:
+        return after
+    earlier = misses[:-7]
+    usual = (earlier - earlier.median()).abs().median() / ndtri(0.75) if len(earlier) > 6 else 0.15
+    noise = np.maximum(usual, 1.5 / np.sqrt(expected[misses.index] + 1))
+    if misses.iloc[-1] > min(np.log(SHORT), -UNUSUAL * noise.iloc[-1]):
+        return after
+    short = int((misses < -np.maximum(noise, 0.05))[::-1].cummin().sum())
+    # Where the counts fade over several days, the day before the fading also lacks a few cases.
+    return misses.index[-min(short + (short > 1), LONGEST_INCOMPLETE, len(misses))]
+
+
+def dated(changes: pd.Series) -> str:
+    """Return the dates and sizes of the largest `changes`, for a note."""
     largest = changes.loc[changes.abs().nlargest(NAMED).index].sort_index()
     named = ", ".join(f"{day.date()} ({change:+,.0f})" for day, change in largest.items())
     return f"{named} and {len(changes) - NAMED} more dates" if len(changes) > NAMED else named

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import pandas as pd
 
@@ -27,6 +27,11 @@ def input_series(parameter: str) -> str:
 def blanks_series(observation: str) -> str:
     """Return the name of the stored series that marks the left-out periods of an `observation`."""
     return f"blanks:{observation}"
+
+
+def sure_series(observation: str) -> str:
+    """Return the name of the stored series that marks an `observation`'s last date as a report."""
+    return f"reported:{observation}"
 
 
 def below_series(name: str) -> str:
@@ -93,6 +98,30 @@ class Caution(NamedTuple):
     evidence: str
 
 
+class Doubt(str):
+    """A note on the data that matters to a decision, and so is shown in the brief too.
+
+    As text it is the whole note, so it travels in the same lists as the other notes.
+
+    Args:
+        claim: What was found and done, in one sentence that names the cause.
+        meaning: What follows for the results.
+        action: What the analyst can do.
+    """
+
+    claim: str
+    meaning: str
+    action: str
+
+    def __new__(cls, claim: str, meaning: str, action: str) -> Self:
+        doubt = super().__new__(cls, f"{claim} {action}")
+        doubt.claim, doubt.meaning, doubt.action = claim, meaning, action
+        return doubt
+
+    def __getnewargs__(self) -> tuple[str, str, str]:  # type: ignore[override]
+        return self.claim, self.meaning, self.action
+
+
 @dataclass(frozen=True, eq=False)
 class Reports:
     """All that a source has on one place.
@@ -111,6 +140,7 @@ class Reports:
         cautions: Warnings about the source.
         others: The same series for all of the source's locations, if a forecast learns from them.
             Its columns are (location, series).
+        ends_with_a_report: Whether the last row is known to be a report, even if it has no cases.
     """
 
     table: pd.DataFrame
@@ -125,6 +155,7 @@ class Reports:
     padded_to: pd.Timestamp | None = None
     cautions: Sequence[Caution] = ()
     others: pd.DataFrame | None = None
+    ends_with_a_report: bool = False
 
     def only(self, column: str, name: str) -> "Reports":
         """Return the reports of one `column` alone, under the new `name`."""
@@ -139,6 +170,7 @@ def joined(parts: Sequence[Reports]) -> Reports:
     """
     return replace(
         parts[0],
+        location=parts[0].location if len({part.location for part in parts}) == 1 else None,
         table=pd.concat([part.table for part in parts], axis=1, sort=True).copy(),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         breaks={name: dates for part in parts for name, dates in part.breaks.items()},
@@ -157,6 +189,7 @@ class Source:
         notes: Sentences on what was done to the data.
         location: The place, as the source spells it.
         truth: For simulated data, the values of the parameters that they were made from.
+        by_chance: Whether the outbreak was found to be so small that it needs a stochastic model.
     """
 
     origin: Origin
@@ -167,6 +200,12 @@ class Source:
     location: str | None = None
 
     truth: dict[str, float] | None = None
+    by_chance: bool = False
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """The notes that matter to a decision."""
+        return [note for note in self.notes if isinstance(note, Doubt)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +228,9 @@ class Series:
     def save(self, folder: Path) -> None:
         """Write `series.csv` and `source.json` into `folder`."""
         write_text(folder / "series.csv", self._as_csv())
-        write_record(folder / "source.json", {**asdict(self.source), "sha256": self.sha256})
+        doubts = [vars(doubt) for doubt in self.source.doubts]
+        record = asdict(self.source) | {"doubts": doubts, "sha256": self.sha256}
+        write_record(folder / "source.json", record)
 
     @classmethod
     def load(cls, folder: Path) -> "Series":
@@ -201,7 +242,10 @@ class Series:
         tidy = pd.read_csv(path, dtype=str, na_filter=False)  # as text, so that no digit is lost
         tidy["date"] = pd.to_datetime(tidy["date"])
         table = tidy.pivot(index="date", columns="series", values="value").astype(float)
-        return cls(table, Source(**source))
+        doubts = [Doubt(**parts) for parts in source.pop("doubts", ())]
+        by_text = {str(doubt): doubt for doubt in doubts}
+        notes = [by_text.get(note, note) for note in source.pop("notes", ())]
+        return cls(table, Source(**source, notes=notes))
 
     def _as_csv(self) -> str:
         rows = (

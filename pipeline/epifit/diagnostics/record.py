@@ -140,7 +140,8 @@ class Summary(TypedDict):
     fit: FitSummary
     posterior: PosteriorSummary
     rt: LastValue | None
-    growth_rate: Interval | None
+    growth_rate: dict[str, float] | None  # per day: q025, median, q975 and above_zero
+    growing: NotRequired[list[str]]  # the groups that very likely grow, unless all do
     attack_rate: LastValue | None
     infections: float | None
     nowcast: list[dict[str, Any]]  # the rows of its table

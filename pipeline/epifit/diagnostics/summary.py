@@ -33,7 +33,7 @@ from epifit.diagnostics.record import (
     Rise,
     Summary,
 )
-from epifit.inference.derived import attack_rate_table, last_growth_rate, rt_tables, varying_table
+from epifit.inference.derived import attack_rate_table, last_growth, rt_tables, varying_table
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.statistics import autocorrelation, r_squared
@@ -142,6 +142,7 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
     some = posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
     nowcast = nowcast_table(posterior, seed)
     correlations = _autocorrelations(predictions.periods)
+    growth, growing = last_growth(fit.study, spaced, chance)
     summary: Summary = {
         "study": fit.study.name,
         "data": {
@@ -155,7 +156,8 @@ def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
         "fit": _fit_section(posterior, estimates, predictions),
         "posterior": _posterior_section(posterior, intervals, predictions, correlations, modes),
         "rt": _on_last_date(rt),
-        "growth_rate": last_growth_rate(fit.study, spaced, chance),
+        "growth_rate": growth,
+        "growing": growing,
         "attack_rate": _on_last_date(attack_rate),
         "infections": _infections(posterior, attack_rate),
         "nowcast": [] if nowcast is None else nowcast.astype({"date": str}).to_dict("records"),

@@ -1,1 +1,1 @@
-"""A first study of a disease, written for a user's file."""
+"""Defaults for common diseases, and the first study that `epifit new` writes from them."""

@@ -1,4 +1,8 @@
-"""From a disease's defaults and a user's file to the text of a study."""
+"""The text of a first study, from a disease's defaults and a user's data.
+
+`find_cases` picks the series and its window. `draft_study` fills in the template
+`study.yaml.jinja`. `project.drafts` checks the study and writes it to a file.
+"""
 
 import json
 import re
@@ -8,45 +12,83 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from pydantic import Field
 
 from epifit.core.document import Document, Section
 from epifit.core.errors import EpifitError, suggest
 from epifit.data.hints import Hints, setting
+from epifit.data.places import full_name, is_same
+from epifit.data.quality import incomplete_end
 from epifit.data.reading import DataFile
 from epifit.data.series import Reports, usual_gap
 from epifit.data.tables import headings
 from epifit.data.tables.headings import names_rates
+from epifit.data.tables.layouts import ABSENT_ZEROS
 from epifit.study.priors import Prior
-from epifit.study.schema import UncertainEntry
+from epifit.study.schema import Date, UncertainEntry
 
-# The series of cases in a file, and the window that suits it.
+# The most steps that a window may have, by the kind of step.
 
-LONGEST = {"day": 20, "week": 39, "month": 12}  # steps of a window
+LONGEST = {"day": 20, "week": 39, "month": 12}
 FEWEST_PERIODS = 4
 _NO_COUNTS = (
-    "its values are no counts of cases, which are whole numbers. For a rate, write a study with a "
-    "log_normal error, as the manual shows."
+    "the values are not whole numbers, so they are not counts of cases. For a rate, write a "
+    "study with a log_normal error, as the manual shows."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Cases:
+    """The series of cases that was found in a file.
+
+    Attributes:
+        column: The series' name in epifit: "new_cases" or "total_cases".
+        values: The reported values by date, with no blanks.
+        hints: The hints with which the file must be read again.
+        reports: All that was read from the file.
+    """
+
     column: str
-    values: pd.Series  # by date, with no blanks
-    hints: dict[str, Any]  # all that it takes to read the file so again
+    values: pd.Series
+    hints: dict[str, Any]
     reports: Reports
 
     @property
     def cumulative(self) -> bool:
+        """Whether the values are running totals."""
         return self.column.startswith("total_")
 
     @property
+    def place(self) -> str | None:
+        """The name of the place that the cases are of, if the hints or the file give one."""
+        chosen = [
+            values
+            for heading, values in self.hints.get("where", {}).items()
+            if headings.kind_of_label(heading) == "place"
+        ]
+        names = (
+            self.hints.get("location")
+            or self.reports.location
+            or ", ".join(chosen[-1] if chosen else [])
+        )
+        return full_name(names) or None
+
+    @property
+    def zeros_have_no_row(self) -> bool:
+        """Whether the file leaves out the dates that had no cases."""
+        return any(ABSENT_ZEROS in note for note in self.reports.notes)
+
+    @property
     def counts(self) -> pd.Series:
+        """The new cases on each date."""
         return self.values.diff().dropna() if self.cumulative else self.values
 
     @property
     def every(self) -> str:
-        """The window's step. Days are added up to weeks, unless there are too few."""
+        """The step of the window: "day", "week" or "month".
+
+        Daily counts are added up to weeks, unless that would leave too few periods.
+        """
         dates = self.values.index
         if dates.is_month_end.all() and 28 <= usual_gap(dates) <= 31:
             return "month"
@@ -54,7 +96,10 @@ class Cases:
 
     @property
     def reading(self) -> str:
-        """Counts on no regular step can only be those since the report before."""
+        """The study's `reading` of the series: what each value stands for.
+
+        Counts on irregular dates are taken for the cases since the report before.
+        """
         dates = self.values.index
         usual_weekday = dates.day_of_week.value_counts(normalize=True).max()
         weekly = usual_gap(dates) == 7 and usual_weekday > 0.8
@@ -63,12 +108,18 @@ class Cases:
 
     @property
     def is_padded(self) -> bool:
-        """Whether a total often stands still and then leaps, as it does between rare reports."""
+        """Whether a running total stands still for a week and then leaps, as between rare
+        reports.
+        """
         rises = self.values.resample("7D").last().diff().dropna() if self.cumulative else None
         return rises is not None and bool((rises[rises.shift() == 0] >= 10).any())
 
     def start(self) -> pd.Timestamp:
-        """One step before the first case, or as long before the end as a window may be."""
+        """Return the first date of the window.
+
+        That is one step before the first case, unless the window would then be longer than
+        `LONGEST`.
+        """
         step = {"day": "D", "week": "7D", "month": "ME"}[self.every]
         steps = pd.date_range(end=self.values.index[-1], periods=LONGEST[self.every] + 1, freq=step)
         dates, first = self.values.index, self.values.gt(0).idxmax()
@@ -81,6 +132,10 @@ class Cases:
 
 
 def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
+    """Return the series of cases in a `file`, which is read with the `hints`.
+
+    If the file has a column for each of several diseases, the column of `disease` is taken.
+    """
     reports = file.read(hints)
     dates = reports.table.index
     if len(dates) > 2 and dates.is_month_start.all() and not hints.dated_by:
@@ -102,6 +157,8 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
     values = table[chosen[0]].dropna()
     if not _are_whole(values):
         raise EpifitError(f"{file.path}: {_NO_COUNTS}")
+    counts = values.diff().dropna() if chosen[0] == "total_cases" else values
+    values = values.drop(incomplete_end(counts))  # so that the window's last step is whole
     if len(values) < FEWEST_PERIODS or not values.gt(0).any():
         raise EpifitError(
             f"{file.path} has {len(values)} reports of {values.max():,.0f} cases at most. A fit "
@@ -111,7 +168,10 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
 
 
 def _heading_of_cases(file: DataFile, table: pd.DataFrame, disease: str) -> str:
-    """Among columns of whole numbers: that of the disease, of cases, or of a count of no name."""
+    """Return the heading of the column of whole numbers that holds the cases.
+
+    A heading that names the disease is preferred, then one that names cases, then any count.
+    """
     names = [
         name
         for name, values in table.items()
@@ -153,15 +213,41 @@ _templates = jinja2.Environment(
 _templates.filters["quoted"] = lambda value: json.dumps(value, ensure_ascii=False)
 
 
+class Circumstance(Section):
+    """Values that hold only for data that end `before` a date, or are of some `countries`."""
+
+    before: Date | None = None
+    countries: list[str] = Field(default_factory=list)
+    uncertain: dict[str, UncertainEntry]
+
+    def holds(self, end: pd.Timestamp, place: str | None) -> bool:
+        """Return whether these values are for the data of a `place` that run to `end`."""
+        there = not self.countries or any(is_same(place or "", name) for name in self.countries)
+        return there and (self.before is None or end.date() < self.before)
+
+
 class Disease(Section):
+    """The defaults of one disease, from `diseases/defaults`.
+
+    Attributes:
+        title: The name of the disease, for the study's title.
+        note: What a reader of the report should know about the defaults.
+        reported: The prior of the share of infections that is reported.
+        forecast: Keys of the study's `forecast` block, which suit the length of a generation.
+        uncertain: The values that the data cannot determine, each with its prior and source.
+        circumstances: Other values for some dates or places. The first that holds is used.
+    """
+
     title: str
     note: str
-    reported: str  # the prior of the share that is reported
-    forecast: str  # its keys, which follow the length of a generation
+    reported: str
+    forecast: str
     uncertain: dict[str, UncertainEntry]
+    circumstances: list[Circumstance] = Field(default_factory=list)
 
 
 def load_disease(name: str) -> Disease:
+    """Return the defaults of the disease that is called `name`."""
     known = {path.stem: path for path in sorted(HERE.glob("defaults/*.yaml"))}
     if name not in known:
         raise EpifitError(f"there is no disease '{name}'. {suggest(name, known)}")
@@ -169,22 +255,27 @@ def load_disease(name: str) -> Disease:
 
 
 def draft_study(name: str, cases: Cases, population: int, path: str | None) -> str:
-    """Return the text of a study of the disease `name`.
+    """Return the text of a study.
 
     Args:
-        path: The path of the data file, from the study's folder. A table has none.
+        name: The disease.
+        cases: The series to fit.
+        population: The number of people among whom the cases occurred.
+        path: The path of the data file, from the study's folder. None for a table in memory.
     """
     disease = load_disease(name)
     start, end = cases.start(), cases.values.index[-1]
     days, counts = (end - start).days, cases.counts[start:].iloc[1:]
     early = counts[: counts.index[min(2, len(counts) - 1)]]
-    # It starts with few enough infections to leave most people susceptible.
+    # The fit starts from a reported share that is high enough to leave most people susceptible.
     share = max(Prior.unbounded(disease.reported).median, 4 * counts.sum() / population)
-    place = cases.reports.location
+    place = cases.place
+    special = next((c.uncertain for c in disease.circumstances if c.holds(end, place)), {})
+    disease = disease.model_copy(update={"uncertain": disease.uncertain | special})
     return _templates.get_template("study.yaml.jinja").render(
         name=name,
         disease=disease,
-        title=disease.title + f" in {place}" * bool(place),
+        title=f"{disease.title} in {place}" if place else disease.title,
         population=population,
         data={"source": "file", "path": path, **cases.hints} if path else cases.hints,
         cases=cases,

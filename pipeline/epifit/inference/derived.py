@@ -14,11 +14,11 @@ from epifit.analysis.reproduction import ReproductionNumbers, critical_values
 from epifit.core.arrays import Floats
 from epifit.inference.statistics import INTERVAL, QUANTILES, bands, quantile_errors
 from epifit.model.expressions import symbol
-from epifit.model.next_generation import scales_transmission, threshold_model
+from epifit.model.next_generation import importing_flows, scales_transmission, threshold_model
 from epifit.model.parts import strata_apart
-from epifit.model.populations import ATTACK_RATE, hosts
+from epifit.model.populations import ATTACK_RATE, counts, hosts
 from epifit.model.schema import DAYS_IN
-from epifit.model.strata import indexed
+from epifit.model.strata import bare, indexed
 from epifit.study import DatedStudy
 from epifit.target.problem import SAMPLING, PathOf, Predictor, no_chance
 
@@ -64,24 +64,35 @@ def rt_tables(
     return table, pd.concat(tables, ignore_index=True)
 
 
-def last_growth_rate(
+def last_growth(
     study: DatedStudy, draws: Floats, chance: PathOf = no_chance
-) -> dict[str, float] | None:
-    """Return the median and 95% interval of the growth rate per day, on the window's last date.
+) -> tuple[dict[str, float] | None, list[str]]:
+    """Return the growth of new infections on the window's last date, and the groups that grow.
 
-    The result is None for a `study` without infection.
+    The growth has the median and the 95% interval of the rate per day, and its chance of being
+    above zero. It is None for a `study` without infection. F − V leaves out infections from
+    outside, so a model that has such infections is followed over its last day instead.
     """
-    numbers = EffectiveNumbers(study.model)
+    model, numbers = study.model, EffectiveNumbers(study.model)
     if not numbers.formulas:
-        return None
-    solution = Predictor(study, numbers.formulas, chance).solve(
-        draws, SAMPLING, study.window.times[-1:]
-    )
-    entries = solution.curves[:, :, 0]
-    rates = numbers.overall(numbers.growth_rates(entries), entries) / DAYS_IN[study.model.time_unit]
-    return dict(
-        zip(("q025", "median", "q975"), np.quantile(rates, [0.025, 0.5, 0.975]), strict=True)
-    )
+        return None, []
+    day, end = 1 / DAYS_IN[model.time_unit], study.window.times[-1]
+    imported = importing_flows(model) and not model.stochastic
+    incidence = [*counts(model)[0].values()][:1] if imported else []
+    predictor = Predictor(study, [*numbers.formulas, *incidence], chance)
+    curves = predictor.solve(draws, SAMPLING, np.array([max(end - day, 0), end])).curves
+    rates, by_compartment = numbers.growth(curves[: len(numbers.formulas), :, 1])
+    rates = rates * day
+    if incidence and (curves[-1] > 0).all():
+        rates = np.diff(np.log(curves[-1]))[:, 0]
+    low, median, high = np.quantile(rates, [0.025, 0.5, 0.975])
+    growth = {"q025": low, "median": median, "q975": high, "above_zero": np.mean(rates > 0)}
+    groups = {
+        ", ".join(model.strata.cell_of(name).values()) or bare(name): np.mean(own > 0)
+        for name, own in by_compartment.items()
+    }
+    rising = [label for label, share in groups.items() if share > 0.975]
+    return growth, rising if len(rising) < len(groups) else []
 
 
 def attack_rate_table(

@@ -4,7 +4,7 @@
 the file.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ import sympy
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
 from epifit.core.errors import EpifitError, suggest
-from epifit.model.expressions import TIME, symbol
+from epifit.model.expressions import TIME, TINY, symbol
 from epifit.model.numeric import Formulas
 from epifit.model.schema import Parameter, ReproductionNumber, TimeUnit
 from epifit.model.strata import Strata
@@ -81,6 +81,10 @@ class Model(Displayed):
         rate_noise: For each parameter with a daily random factor, the standard deviation of that
             factor's logarithm.
         files: The files of groups and matrices that the model reads.
+        stage_starts: "first" or "spread", for each compartment that says in which stages it starts.
+        time_unit_is_assumed: Whether the file names no unit of time, as SBML files often do.
+        refusals: The reasons why the model must not be run. They do not stop it from loading, so
+            that results which were stored with it still open.
     """
 
     name: str
@@ -106,6 +110,9 @@ class Model(Displayed):
     signed: tuple[str, ...] = ()
     rate_noise: Mapping[str, sympy.Expr] = field(default_factory=dict)
     files: tuple[Path, ...] = ()
+    stage_starts: Mapping[str, str] = field(default_factory=dict)
+    time_unit_is_assumed: bool = False
+    refusals: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
@@ -114,6 +121,37 @@ class Model(Displayed):
     def forced(self) -> bool:
         """Whether the rate of some flow depends on the time."""
         return any(flow.rate.has(TIME) for flow in self.flows)
+
+    @property
+    def unit_of_time(self) -> str:
+        """The unit of time as a reader should see it."""
+        return "time unit" if self.time_unit_is_assumed else self.time_unit
+
+    def require_runnable(self) -> "Model":
+        """Return the model, or raise an error with the first of its `refusals`."""
+        for refusal in self.refusals:
+            raise EpifitError(refusal)
+        return self
+
+    def at_start(self, formulas: Sequence[sympy.Expr]) -> Floats:
+        """Return the value of each of the `formulas` at t = 0, with the declared parameters."""
+        sets = self.default_parameters()
+        timeless = [formula.xreplace({TIME: sympy.S.Zero}) for formula in formulas]
+        evaluate = Formulas(timeless, [*self.compartments, *self.parameters])
+        with np.errstate(all="ignore"):
+            return evaluate((1,), *self.initial_values(sets).T, *sets.T)[:, 0]
+
+    def without_empty_groups(self) -> "Model":
+        """Return the model with 0 in place of 0/0, wherever it divides by a group that is empty."""
+        if not self.strata.groups:
+            return self
+        powers = {power for formula in self.formulas for power in formula.atoms(sympy.Pow)}
+        ratios = [power for power in powers if power.exp == -1 and "[" in str(power.base)]
+        sizes = self.at_start([ratio.base for ratio in ratios]) if ratios else np.empty(0)
+        empty = (ratio for ratio, size in zip(ratios, sizes, strict=True) if size == 0)
+        safe = {ratio: ratio.base / (ratio.base**2 + TINY) for ratio in empty}
+        vocabulary = {name: formula.xreplace(safe) for name, formula in self.vocabulary.items()}
+        return replace(self.rewritten(safe), vocabulary=vocabulary) if safe else self
 
     def equations(self) -> dict[str, sympy.Expr]:
         """Return the time derivative of each compartment, per unit of the model's time, in

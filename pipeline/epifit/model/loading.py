@@ -96,7 +96,7 @@ def load_model(model: str | Path | Mapping[str, Any]) -> Model:
         document = find_model_document(model, Path())
     except ValidationError as invalid:
         raise EpifitError(str(invalid)) from None
-    return staged(build_model(Expansion(document, Strata())))
+    return _ready(build_model(Expansion(document, Strata())))
 
 
 def find_model_document(model: str | Path | Mapping[str, Any], folder: Path) -> Document:
@@ -149,7 +149,7 @@ def redefined(model: Model, definitions: Mapping[str, str]) -> Model:
     """Return the `model` of the same file, with other formulas for some `definitions`."""
     expansion = Expansion(model_document(model.path), Strata())
     expansion.content["definitions"] = {**expansion.section("definitions"), **definitions}
-    return staged(build_model(expansion))
+    return _ready(build_model(expansion))
 
 
 def shipped_models() -> dict[str, Path]:
@@ -163,10 +163,16 @@ def find_model(reference: str, folder: Path) -> Path:
         return shipped[reference]
     if (folder / reference).is_file():
         return folder / reference
+    if reference.casefold() in shipped:
+        return shipped[reference.casefold()]
     raise ValidationError(
         f"'{reference}' is neither a shipped model nor a file. {suggest(reference, shipped)} "
         "For a model of your own, give the path of its YAML or SBML file."
     )
+
+
+def _ready(model: Model) -> Model:
+    return staged(model.without_empty_groups()).require_runnable()
 
 
 def initial_names(compartments: Iterable[str], parameters: Iterable[str]) -> dict[str, sympy.Expr]:
@@ -217,6 +223,8 @@ def _build(document: Document, file: ModelFile) -> Model:
         reproduction_numbers=_reproduction_numbers(document, file),
         events=load_events(document, file.events, file.compartments, vocabulary, signed),
         signed=signed,
+        stage_starts={name: c.starts for name, c in file.compartments.items() if c.starts},
+        time_unit_is_assumed=file.time_unit_is_assumed,
         stochastic=file.process == "stochastic",
         stages={
             name: compartment.stages

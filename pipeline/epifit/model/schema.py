@@ -43,6 +43,7 @@ class Compartment(Section):
     infected: bool = False
     signed: bool = False
     stages: int = Field(1, ge=1, le=limits.STAGES)
+    starts: Literal["first", "spread"] | None = None
 
 
 class Parameter(Section):
@@ -97,6 +98,7 @@ class ModelFile(Section):
     title: str = ""
     citation: str = ""
     time_unit: TimeUnit
+    time_unit_is_assumed: bool = False
     process: Process = "deterministic"
     compartments: dict[Name, Compartment] = Field(min_length=1, max_length=limits.COMPARTMENTS)
     parameters: dict[Name, Parameter] = Field(min_length=1, max_length=limits.PARAMETERS)

@@ -42,6 +42,7 @@ class Observation:
         optional: Whether the study goes on without this series if the data lack it.
         independent: Whether a running total is fitted as if each value had its own error.
         week_ends: The weekday on which weeks end (0 is Monday), unless the reports decide.
+        mends_faults: Whether backlogs and incomplete last counts are kept out of the fit.
     """
 
     name: str
@@ -63,6 +64,7 @@ class Observation:
     optional: bool = False
     independent: bool = False
     week_ends: int | None = None
+    mends_faults: bool = False
 
     @property
     def cumulative(self) -> bool:

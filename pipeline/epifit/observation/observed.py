@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from epifit.core.arrays import Flags, Floats, Integers
-from epifit.data.series import below_series, blanks_series, trials_series
+from epifit.data.quality import SILENT_AFTER, false_zeros
+from epifit.data.series import below_series, blanks_series, sure_series, trials_series
 from epifit.observation.definition import Observation
 from epifit.observation.families.family import ErrorFamily
 from epifit.observation.families.surveys import Binomial
@@ -40,6 +41,7 @@ class Periods:
         values: Floats,
         blanks: Flags | None = None,
         steps: pd.DatetimeIndex | None = None,
+        ends_with_a_report: bool = False,
     ) -> "Periods":
         """Return the usable periods of an `observation`.
 
@@ -51,6 +53,7 @@ class Periods:
             values: The running total or the level on each date, with NaN where there is no report.
             blanks: Which dates have a missing new count.
             steps: The window's own dates, if `dates` has others between them.
+            ends_with_a_report: Whether the last date is known to be a report, even of no cases.
         """
         reported = np.flatnonzero(np.isfinite(values))
         if not observation.cumulative:
@@ -59,13 +62,13 @@ class Periods:
             _ends_a_period(observation, dates[reported], dates if steps is None else steps)
         ]
         if observation.zeros_are_missing and observation.catches_up:
-            marks = marks[np.diff(values[marks], prepend=np.nan) != 0]
+            marks = _marks_of_reports(marks, reported, values, ends_with_a_report)
         rises = np.diff(values[marks])
         kept = np.ones(len(rises), dtype=bool)
         if blanks is not None:
             kept &= np.diff(np.cumsum(blanks)[marks]) == 0
-        if observation.zeros_are_missing:
-            kept &= rises != 0
+        if observation.zeros_are_missing and not observation.catches_up:
+            kept &= ~false_zeros(pd.Series(rises)).to_numpy()
         if observation.falls_are_missing:
             kept &= rises >= 0
         return cls(marks[:-1][kept], marks[1:][kept])
@@ -130,6 +133,31 @@ def _ends_a_period(
     return np.asarray(days.day_of_week == (reports.argmax() if clearly else SATURDAY))
 
 
+def _marks_of_reports(
+    marks: Integers, reported: Integers, totals: Floats, ends_with_a_report: bool
+) -> Integers:
+    """Return the ends of the periods of a running total that stands still between its reports.
+
+    A large report that stands alone ends a period on its own date, wherever the week ends. A
+    period without a rise is joined to the next, unless its zero can be true.
+
+    Args:
+        marks: The ends of the regular periods.
+        reported: The indices of all the dates that have a total.
+    """
+    rises = np.diff(totals[reported], prepend=totals[reported[:1]])
+    moves = reported[rises != 0]
+    step = np.median(np.diff(marks)) if len(marks) > 1 else 1
+    apart = np.diff(moves, prepend=-np.inf, append=np.inf) >= step
+    lumps = moves[apart[:-1] & apart[1:] & (rises[rises != 0] >= SILENT_AFTER[True])]
+    marks = np.union1d(marks, lumps[lumps > marks[0]] if len(marks) else marks)
+    amounts = pd.Series(np.diff(totals[marks]))
+    kept = np.append(True, ~false_zeros(amounts))[: len(marks)]
+    if ends_with_a_report and len(marks):
+        kept[-1] = True
+    return marks[kept]
+
+
 @dataclass(frozen=True, eq=False)
 class ObservedSeries:
     """One observation with its data.
@@ -176,7 +204,9 @@ class ObservedSeries:
         margins = np.nan_to_num(limits - 1) / 2
         margins = margins.cumsum() if observation.cumulative else margins
         values = values + margins
-        periods = Periods.of(observation, dates, values, np.isfinite(blanks), steps)
+        periods = Periods.of(
+            observation, dates, values, np.isfinite(blanks), steps, sure_series(name) in table
+        )
         if isinstance(error, Binomial):
             error = error.of_sizes(periods.amounts(trials))
         amounts = map(periods.amounts, (values, margins))

@@ -1,1 +1,1 @@
-"""From a posterior to what may happen: forecasts and scenarios."""
+"""What may happen next, computed from a fit or from the data: forecasts and scenarios."""

@@ -1,4 +1,4 @@
-"""A new study of a disease, for a user's own file or table: `epifit new`."""
+"""The work of `epifit new`: a study of a disease for a user's own data, checked and written."""
 
 import logging
 import os
@@ -22,9 +22,13 @@ _log = logging.getLogger(__name__)
 def new_study(
     disease: str, file: DataFile, population: float, hints: Hints, out: Path | None
 ) -> Study:
-    """Return the study, once it has found its series in the data.
+    """Return a new study, after checking that it can be fitted to the data.
 
     Args:
+        disease: The name of the disease.
+        file: The user's data.
+        population: The number of people among whom the cases occurred.
+        hints: How to read the data.
         out: Where to write the study's file, if anywhere.
     """
     load_disease(disease)

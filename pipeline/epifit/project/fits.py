@@ -1,4 +1,4 @@
-"""Fits and posteriors, written to their files and read back."""
+"""The storing and loading of fits (`fit.json`) and posteriors (`posterior.nc`)."""
 
 import json
 import math
@@ -17,18 +17,19 @@ from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
 from epifit.project.layout import Layout
 from epifit.project.publishing import finish_replacing
-from epifit.project.records import inputs_of, load_dataset, read_draws, read_fit_record
+from epifit.project.records import inputs_of, load_fitted, read_draws
 from epifit.study import Study
 from epifit.target.dataset.dataset import warn_simulated
 from epifit.target.problem import Problem
 
-# `fit.json`.
-
 
 def save_fit(fit: Fit, layout: Layout, seed: int) -> None:
+    """Write `fit.json`: each start of the search, its `seed`, and the inputs of the fit."""
     record = {
         "epifit": __version__,
         "seed": seed,
+        "origin": fit.problem.series.source.origin,
+        "objective": fit.study.objective,
         "parameters": fit.names,
         "starts": [asdict(start) for start in fit.starts],
         "inputs": inputs_of(fit.study, fit.problem.series),
@@ -37,22 +38,23 @@ def save_fit(fit: Fit, layout: Layout, seed: int) -> None:
 
 
 def load_fit(study: Study, layout: Layout) -> Fit:
-    dataset = load_dataset(study, layout)
-    return Fit(Problem(dataset), as_starts(read_fit_record(dataset, layout)["starts"]))
+    """Return the stored fit of a `study`. It is refused if the study or its data have changed."""
+    dataset, record = load_fitted(study, layout)
+    return Fit(Problem(dataset), as_starts(record["starts"]))
 
 
 def as_starts(records: Iterable[dict[str, Any]]) -> list[Start]:
+    """Return the starts of a search from their stored `records`."""
     starts = (Start(**record) for record in records)
     return [replace(start, loss=math.inf) if start.loss is None else start for start in starts]
 
 
-# `posterior.nc`.
-
-
 def save_posterior(posterior: Posterior, layout: Layout) -> None:
+    """Write `posterior.nc`, with the digest of the `fit.json` from which it was sampled."""
     later_starts = [asdict(start) for start in posterior.fit.starts if start.from_a_draw]
     fit = {"fit_sha256": sha256_of(layout.fit), "starts_from_draws": json.dumps(later_starts)}
-    write_samples(posterior, layout.posterior, **fit)
+    origin = posterior.fit.problem.series.source.origin
+    write_samples(posterior, layout.posterior, origin=origin, **fit)
 
 
 def write_samples(samples: Samples, path: Path, **attributes: str) -> None:
@@ -66,6 +68,7 @@ def write_samples(samples: Samples, path: Path, **attributes: str) -> None:
 
 
 def load_posterior(study: Study, layout: Layout) -> Posterior:
+    """Return the stored posterior of a `study`, with its fit."""
     fit, (draws, attributes) = load_fit(study, layout), read_draws(layout)
     again = as_starts(json.loads(attributes.get("starts_from_draws", "[]")))
     fit = Fit(fit.problem, [*fit.starts, *again])
@@ -78,7 +81,10 @@ def load_posterior(study: Study, layout: Layout) -> Posterior:
 
 
 def stored_posterior(study: Study, layout: Layout) -> Posterior:
-    """For a user who asks for it, and may not have run the study or may have simulated its data."""
+    """Return `load_posterior` for a user, with a clear error if the study has not been run.
+
+    It warns if the data are simulated.
+    """
     finish_replacing(layout)
     if not layout.posterior.exists():
         raise EpifitError(f"{layout.posterior} is missing. Run 'epifit run' for this study first.")

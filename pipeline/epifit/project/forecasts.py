@@ -1,4 +1,4 @@
-"""`forecast.json` and `forecasts.csv`, and the recent data that they are made from."""
+"""The storing and loading of forecasts, and of the recent data from which they are made."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,7 +23,12 @@ _PANEL, _STATE = "panel.csv", "obstacle.json"
 
 
 def save_recent(recent: Recent | str | None, layout: Layout) -> None:
-    """It may be the reason why there can be no forecast, or None if the study makes none."""
+    """Write the data for a study's forecast to `layout.recent`.
+
+    Args:
+        recent: The data, or the reason why there can be no forecast, or None if the study makes no
+            forecast.
+    """
     record: dict[str, Any] = {"obstacle": recent if isinstance(recent, str) else None}
     if isinstance(recent, Recent):
         recent.dataset.series.save(layout.recent)
@@ -37,36 +42,48 @@ def save_recent(recent: Recent | str | None, layout: Layout) -> None:
 
 
 def load_recent(study: Study, layout: Layout) -> Recent | str | None:
+    """Return what `save_recent` stored."""
     state = _state(layout)
     if study.forecast is None or state["obstacle"]:
         return state["obstacle"]
     dataset = _dataset(study, layout)
     earlier = (_dataset(study, layout, f"earlier-{n + 1}") for n in range(state.get("earlier", 0)))
     panel = Panel.load(layout.recent / _PANEL) if "panel_sha256" in state else _alone(dataset)
-    return Recent(dataset, {each.study.window.end: each for each in earlier}, panel)
+    return Recent(dataset, {past.study.window.end: past for past in earlier}, panel)
 
 
 def save_forecast(
     study: Study, outcomes: Mapping[str, SeriesForecast | str], layout: Layout
 ) -> None:
-    """`outcomes` has each series' forecast or why there is none, the leading series first."""
+    """Write `forecast.json` and `forecasts.csv`.
+
+    Args:
+        outcomes: By series, its forecast or the reason why it has none. The leading series is
+            first.
+    """
     made = {
         name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SeriesForecast)
     }
     leading = next(iter(outcomes.values()), None)
     layout.forecast_page.unlink(missing_ok=True)  # it shows the forecast before this one
-    write_table(layout.forecasts, model_output(each.forecast for each in made.values()))
+    rows = model_output(series.forecast for series in made.values())
+    simulated = Series.load(layout.series).simulated
+    write_table(layout.forecasts, rows.assign(simulated=True) if simulated else rows)
     record = {
         "forecast": leading.forecast.as_record() if isinstance(leading, SeriesForecast) else None,
         "obstacle": leading if isinstance(leading, str) else None,
         "inputs": _inputs(study, layout),
-        "series": {name: each.as_record() for name, each in made.items()},
+        **({"origin": "simulated"} if simulated else {}),
+        "series": {name: series.as_record() for name, series in made.items()},
         "withheld": {name: outcome for name, outcome in outcomes.items() if name not in made},
     }
     write_record(layout.forecast, record)
 
 
 def load_forecast(study: Study, layout: Layout) -> ForecastResult:
+    """Return the stored forecasts of a `study`. They are refused if the study or data have
+    changed.
+    """
     if study.forecast is None:
         return ForecastResult()
     remedy, leading = "Run 'epifit forecast' for this study.", study.forecast.series
@@ -79,7 +96,7 @@ def load_forecast(study: Study, layout: Layout) -> ForecastResult:
     record = upgraded_forecast(
         record, leading, lambda: _dataset(study, layout)[leading].per_usual_period
     )
-    made = {name: SeriesForecast.from_record(each) for name, each in record["series"].items()}
+    made = {name: SeriesForecast.from_record(stored) for name, stored in record["series"].items()}
     return ForecastResult(leading, made, record["withheld"], notes)
 
 

@@ -1,5 +1,6 @@
-"""Where each file lives, relative to the project's folder."""
+"""The paths of a project's files, relative to the project's folder."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -26,11 +27,18 @@ def _in(folder: str, name: str) -> "cached_property[Path]":
 
 @dataclass(frozen=True)
 class Layout:
-    """The files of one study."""
+    """The paths of one study's files.
+
+    Attributes:
+        folder: The folder of its results.
+        series: The folder of its series.
+        card: The file with its entry for the index of fits.
+        draft_of: If these paths are those of a draft, the layout that the draft will replace.
+    """
 
     folder: Path
     series: Path
-    card: Path  # its entry in an index of fits
+    card: Path
     draft_of: "Layout | None" = None
 
     snapshot = _in("series", "snapshot.json")
@@ -49,18 +57,37 @@ class Layout:
 
     @property
     def final(self) -> "Layout":
-        """Where its files will be, once they are no draft."""
+        """The layout in which the files will be when the run is finished."""
         return self.draft_of or self
+
+    def path_to(self, file: Path) -> str:
+        """Return the path of a `file` from the folder of the results, as they record it."""
+        return Path(os.path.relpath(file.resolve(), self.folder.resolve())).as_posix()
+
+    def files_used(self) -> dict[str, Path]:
+        """Return the paths of the "study" and the "data" behind the stored results, where known."""
+        record = (
+            read_record(self.snapshot, "Run the study again.") if self.snapshot.exists() else {}
+        )
+        paths = {"study": record.get("study_file"), "data": record.get("data_file", {}).get("path")}
+        return {
+            kind: (self.folder.resolve() / path).resolve() for kind, path in paths.items() if path
+        }
 
     @classmethod
     def of(cls, study: str, out: Path | None = None) -> "Layout":
+        """Return the layout of the `study` of that name: in the project, or all in the folder
+        `out`.
+        """
         if out is not None:
             return cls(out, out / "data", out / "card.json")
         return cls(FITS / study, SERIES / study, CARDS / f"{study}.json")
 
     @classmethod
     def found_in(cls, folder: Path) -> "Layout":
-        """Of a folder that holds everything, or else of one in some project's `fits`."""
+        """Return the layout of the results in a `folder`, which is an `out` or lies in some
+        `fits/`.
+        """
         whole, project = cls.of("", folder), folder.resolve().parent.parent
         if whole.card.exists() or folder.resolve().parent.name != FITS.name:
             return whole
@@ -69,6 +96,7 @@ class Layout:
 
 
 def index_cards() -> list[dict[str, Any]]:
+    """Return the card of each study that has a report in `fits/`."""
     return [
         read_record(path, "Run 'epifit report' for this study.")
         for path in sorted(CARDS.glob("*.json"))

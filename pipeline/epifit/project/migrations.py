@@ -10,43 +10,62 @@ from typing import Any, cast
 
 import pandas as pd
 
+from epifit.core.document import Document
 from epifit.core.files import digest_of
 from epifit.data.series import Series
 from epifit.data.surveys import read_surveys
 from epifit.diagnostics.record import Summary
 from epifit.model.expansion import copied
+from epifit.model.loading import LIBRARY
 from epifit.study import Study
+from epifit.study.loading import build_study
 from epifit.study.schema import MECHANISTIC
 from epifit.target.dataset.dataset import selection_of
 
 # Study files
 
+_BOARDING_SCHOOL = "British Medical Journal 1978;1:587"  # its study repeats a published fit
 
-def upgraded_study(content: Mapping[str, Any], stochastic_model: bool) -> dict[str, Any]:
-    """Return a study file's content in format 2, with what format 1 implied written out.
+
+def upgraded_study(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a study file's content in format 2, in which a paper's fit says how it was made.
 
     The content has not been checked yet, so an entry of the wrong type is passed over.
-
-    Args:
-        stochastic_model: Whether the model's own file declares a stochastic process.
     """
     study = copied(dict(content))
     if study["format"] != 1:
         return study
     study["format"] = 2
-    if not _needs_a_posterior(study, stochastic_model):
-        fit = study.setdefault("fit", {})
-        if isinstance(fit, dict) and fit.get("objective") is None:
-            fit["objective"] = "sum_of_squares"
-    forecast, window = _block(study, "forecast"), _block(study, "window")
-    if forecast.keys() & {"weeks", "half_life", "volatility"}:
-        forecast.setdefault("method", MECHANISTIC)
-    if study.get("published") and window.get("every") in ("month", "year"):
-        window.setdefault("months", "equal")
+    of_the_school = str(_block(study, "data").get("credit")) == _BOARDING_SCHOOL
+    by_least_squares = study.get("published") or _block(study, "fit").get("method") == "constrained"
+    fit = study.setdefault("fit", {}) if by_least_squares or of_the_school else None
+    if isinstance(fit, dict) and _was_least_squares(study, stochastic_model=False):
+        fit["objective"] = "sum_of_squares"
+    if study.get("published") and _block(study, "window").get("every") in ("month", "year"):
+        study["window"].setdefault("months", "equal")
     return study
 
 
-def _needs_a_posterior(study: dict[str, Any], stochastic_model: bool) -> bool:
+def as_fitted(study: Study, record: Mapping[str, Any]) -> Study:
+    """Return the `study` with the defaults of the release that stored the `fit.json` in `record`.
+
+    A fit that does not name its objective was by least squares, unless its study needed more. It
+    also keeps its own copy of a shipped model, which may have been corrected since.
+    """
+    if "objective" in record:
+        return study
+    inputs = record["inputs"]
+    document = Document.of_text(inputs["study"], Path(study.name))
+    if _was_least_squares(document.content, study.model.stochastic):
+        study = replace(study, objective="sum_of_squares")
+    if study.model.text != inputs["model"] and study.model.path.is_relative_to(LIBRARY):
+        model = Document.of_text(inputs["model"], study.model.path)
+        then = build_study(study.document.with_entries(upgraded_study(document.content)), model, "")
+        study = replace(study, model=then.model)
+    return study
+
+
+def _was_least_squares(study: Mapping[str, Any], stochastic_model: bool) -> bool:
     def has(section: str, key: str) -> bool:
         entries = _block(study, section)
         return any(_block(entries, name).get(key) is not None for name in entries)
@@ -54,8 +73,9 @@ def _needs_a_posterior(study: dict[str, Any], stochastic_model: bool) -> bool:
     series = _block(study, "observe")
     families = [_block(_block(series, name), "error").get("family") for name in series]
     process = study.get("process") or ("stochastic" if stochastic_model else "deterministic")
-    return (
-        has("vary", "knots_every")
+    return not (
+        _block(study, "fit").get("objective")
+        or has("vary", "knots_every")
         or has("observe", "flow")
         or has("estimate", "pooled")
         or any(family in ("binomial", "beta_binomial") for family in families)
@@ -83,6 +103,7 @@ def _selection_of_format_1(study: Study) -> str:
     span, content = study.span, study.document.content
     only_if_given = (
         "where", "count_rows", "weeks", "calendar", "every", "dated_by", "time", "origin", "groups",
+        "report_column", "as_of",
     )  # fmt: skip
     data = study.data.model_dump()
     parts = [

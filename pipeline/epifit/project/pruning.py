@@ -1,4 +1,4 @@
-"""Remove the raw snapshots that no result refers to."""
+"""The removal of downloaded snapshots that no result refers to."""
 
 import logging
 import os
@@ -16,7 +16,10 @@ _log = logging.getLogger(__name__)
 
 
 def prune_snapshots(folders: Sequence[Path], dry_run: bool) -> None:
-    """Results are looked for in the project, and in the further `folders`."""
+    """Remove the snapshots that no result in the project, or in the further `folders`, refers to.
+
+    With `dry_run`, only list them.
+    """
     for folder in folders:
         if not folder.is_dir():
             raise EpifitError(f"{folder} is not a folder, so nothing was removed. Check the path.")

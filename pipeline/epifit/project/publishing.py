@@ -1,8 +1,8 @@
-"""Results appear as a whole, or not at all: they are written to a draft, which one rename commits.
+"""Atomic publishing: the results of a run appear all together, or not at all.
 
-An archive keeps the committed folder as it is. A study's own folder may hold the user's files too,
-so there the committed files then move into place. If the run is killed meanwhile, whoever next
-opens the results moves the rest.
+They are written to a draft folder, and one rename commits the draft. An archive keeps the committed
+folder as it is. A study's own folder may hold the user's files too, so there the committed files
+then move into place. If the run is killed meanwhile, the next reader moves the rest.
 """
 
 import os
@@ -98,7 +98,7 @@ def _move(path: Path, target: Path) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    new = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     try:
         lock = filelock.FileLock(folder / _LOCK).acquire(PATIENCE)
@@ -112,8 +112,8 @@ def _locked(folder: Path) -> Iterator[None]:
     finally:
         (folder / _LOCK).unlink(missing_ok=True)
         with suppress(OSError):  # they are empty only if the run failed
-            for each in new:
-                each.rmdir()
+            for path in new:
+                path.rmdir()
 
 
 def _flush(path: Path) -> None:

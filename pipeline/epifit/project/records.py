@@ -19,31 +19,37 @@ from epifit.data.series import Series
 from epifit.diagnostics.record import Summary
 from epifit.inference.sample.export import digest
 from epifit.project.layout import Layout
-from epifit.project.migrations import upgraded_series, upgraded_study, upgraded_summary
+from epifit.project.migrations import as_fitted, upgraded_series, upgraded_study, upgraded_summary
 from epifit.study import Study
+from epifit.study.loading import stored_text
 from epifit.study.schema import STUDY_FORMAT
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.dataset import selection_of
 
-# What a result was made from. Each result names that, so that a stale one is refused.
-
 
 def load_dataset(study: Study, layout: Layout) -> Dataset:
+    """Return the stored series of a `study`, ready to be fitted."""
     return dataset_in(study, Series.load(layout.series), layout.series)
 
 
-def read_fit_record(dataset: Dataset, layout: Layout) -> dict[str, Any]:
-    remedy = "Run 'epifit fit' for this study."
+def load_fitted(study: Study, layout: Layout) -> tuple[Dataset, dict[str, Any]]:
+    """Return the dataset of a stored fit, and the content of its `fit.json`.
+
+    The fit is refused if the study or its series have changed since.
+    """
+    series, remedy = Series.load(layout.series), "Run 'epifit fit' for this study."
     record = read_record(layout.fit, remedy)
-    if not same_inputs(
-        record.get("inputs"), inputs_of(dataset.study, dataset.series), dataset.study
-    ):
+    dataset = dataset_in(as_fitted(study, record), series, layout.series)
+    if not same_inputs(record.get("inputs"), inputs_of(dataset.study, dataset.series), study):
         raise EpifitError(f"{layout.fit} is of another version of the study or its data. {remedy}")
-    return record
+    return dataset, record
 
 
 def inputs_of(study: Study, series: Series) -> dict[str, Any]:
-    """The files are kept whole: a fit must be readable after they have moved on."""
+    """Return a record of what a result was made from.
+
+    It holds the whole text of the study and the model, so that a fit can be read after they change.
+    """
     return {
         "study": study.text,
         "model": study.model.text,
@@ -66,9 +72,10 @@ def says_the_same(text: str, study: Study) -> bool:
     """Return whether a stored study file has the entries of `study`, and its order of unknowns."""
 
     def meaning(text: str) -> tuple[object, ...]:
-        document = Document.of_text(text, Path(study.name))
+        path = Path(study.name)
+        document = Document.of_text(stored_text(Document.of_text(text, path)), path)
         document.require_format("study", STUDY_FORMAT)
-        content = upgraded_study(document.content, study.model.stochastic)
+        content = upgraded_study(document.content)
         ordered = ("observe", "estimate", "uncertain", "vary", "noise")
         return content, [list(content.get(section, ())) for section in ordered]
 
@@ -76,16 +83,17 @@ def says_the_same(text: str, study: Study) -> bool:
 
 
 def dataset_in(study: Study, series: Series, folder: Path) -> Dataset:
+    """Return the dataset of `series` that were stored in a `folder`, if this `study` selected
+    them.
+    """
     series = upgraded_series(series, study)
     if series.source.selection != selection_of(study):
         raise EpifitError(
-            f"{folder} was cut for another version of {study.document.path}. "
+            f"{folder} holds the series of another version of {study.document.path}. "
             "Run 'epifit ingest' for this study."
         )
     return Dataset.of(study, series)
 
-
-# `posterior.nc`, the summary and the tables, read without loading the solver.
 
 _DIAGNOSE = "Run 'epifit diagnose' for this study."
 # By table, since in others a column called date or time is a parameter.
@@ -108,7 +116,9 @@ _TEXTS = {
 
 
 def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
-    """The draws by `[ensemble, walker, draw]`, and the file's attributes."""
+    """Return the stored draws of each name as `[ensemble, walker, draw]`, and the file's
+    attributes.
+    """
     path, remedy = layout.posterior, "Run 'epifit sample' for this study."
     try:
         with h5netcdf.File(path, "r") as file:
@@ -127,10 +137,11 @@ def read_draws(layout: Layout) -> tuple[dict[str, Floats], dict[str, Any]]:
     if places := json.loads(attributes.get("places", "{}")):  # of each name, in the arrays by group
         stored = {name: stored[array][:, :, *index] for name, (array, *index) in places.items()}
     shape = attributes["walkers"], -1
-    return {name: each.reshape(len(each), *shape) for name, each in stored.items()}, attributes
+    return {name: draws.reshape(len(draws), *shape) for name, draws in stored.items()}, attributes
 
 
 def read_summary(layout: Layout, draws: Mapping[str, Floats]) -> Summary:
+    """Return the content of `summary.json`. It is refused if it describes other `draws`."""
     summary = read_record(layout.summary, _DIAGNOSE)
     if summary["posterior"]["sha256"] != digest(draws):
         raise EpifitError(f"{layout.summary} belongs to an earlier posterior. {_DIAGNOSE}")
@@ -138,10 +149,14 @@ def read_summary(layout: Layout, draws: Mapping[str, Floats]) -> Summary:
 
 
 def read_table(path: Path, remedy: str = _DIAGNOSE) -> pd.DataFrame:
+    """Return a stored CSV table, with its dates parsed. If it cannot be read, the error gives
+    `remedy`.
+    """
     texts = dict.fromkeys(_TEXTS.get(path.stem, ()), str)
     try:
         # A series or a parameter may well be called NA.
         table = without_guards(pd.read_csv(path, keep_default_na=False, na_values="", dtype=texts))
+        table = table.drop(columns="simulated", errors="ignore")
         return table.assign(**{n: pd.to_datetime(table[n]) for n in _DATES.get(path.stem, ())})
     except (OSError, ValueError, KeyError):
         raise EpifitError(f"{path} is missing or damaged. {remedy}") from None

@@ -1,4 +1,4 @@
-"""The results of a finished run, as its folder holds them."""
+"""The results of a finished run, opened from its folder: `load_results` and `list_results`."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Picture:
+    """A stored figure, which shows itself in a notebook. `path` is its PNG file."""
+
     path: Path
 
     def _repr_png_(self) -> bytes:
@@ -38,26 +40,25 @@ class Picture:
 
 
 class StoredResults(Displayed):
-    """What a run stored. Only `posterior` needs the study's file to be as it was.
+    """The results that a run stored. Only `posterior` needs the study's file to be as it was.
 
     Attributes:
-        name: The study's.
-        title: As in the report.
+        name: The name of the study.
+        title: The title of the report.
         folder: Where the report is.
-        origin: Of the data: a publisher's name, "file" or "simulated".
-        converged: Whether the posterior has.
+        origin: Where the data came from: a publisher's name, "file" or "simulated".
+        converged: Whether the sampler converged.
         headline: The report's verdict.
         doubts: Each thing that cannot be trusted, in words.
         tables: The stored tables, as DataFrames by name.
-        figures: By name. Each shows in a notebook, and has a `path`.
+        figures: The figures, by name. Each shows in a notebook, and has a `path`.
     """
 
     def __init__(self, layout: Layout, study: Study | None = None) -> None:
         self._layout, self._study = layout, study
         finish_replacing(layout)
-        self._inputs = inputs = read_record(layout.fit, "Run 'epifit run' for this study.")[
-            "inputs"
-        ]
+        fit = read_record(layout.fit, "Run 'epifit run' for this study.")
+        self._inputs = inputs = fit["inputs"]
         self._draws = read_draws(layout)[0]
         summary = read_summary(layout, self._draws)
         self._card = card = read_record(layout.card, _REPORT)
@@ -70,10 +71,7 @@ class StoredResults(Displayed):
         self.converged: bool = card["converged"]
         self.headline: str = card["headline"]
         outdated = list(_outdated(study, inputs, layout))
-        self.doubts: list[str] = [
-            *outdated,
-            *card["doubts"],
-        ]
+        self.doubts: list[str] = [*outdated, *card["doubts"]]
         for doubt in outdated:
             _log.warning("%s", doubt)
         self.figures = {path.stem: Picture(path) for path in sorted(layout.figures.glob("*.png"))}
@@ -85,7 +83,7 @@ class StoredResults(Displayed):
         return f"<Results of {self.name}: {self.headline}>"
 
     def summary(self) -> pd.DataFrame:
-        """By parameter or derived number: its verdict, and the columns of `Posterior.summary`."""
+        """Return a row for each parameter: its verdict, and the columns of `Posterior.summary`."""
         table = self.tables["parameters"].set_index("parameter")
         return table[["verdict", "median", "q025", "q975", "mean", "sd", "rhat", "ess"]].join(
             table.filter(like="mcse_")
@@ -95,11 +93,15 @@ class StoredResults(Displayed):
         """Return the forecast of each series of counts. It has no rows where there is none."""
         remedy = "Run 'epifit forecast' for this study."
         record = read_record(self._layout.forecast, remedy)
-        made = {n: SeriesForecast.from_record(each) for n, each in record.get("series", {}).items()}
+        made = {
+            n: SeriesForecast.from_record(stored) for n, stored in record.get("series", {}).items()
+        }
         return ForecastTable.of(read_table(self._layout.forecasts, remedy), self.title, made)
 
     def to_pandas(self) -> pd.DataFrame:
-        """A column for each name, and a row for each ensemble, walker and draw."""
+        """Return the draws, with a column for each name and a row for each ensemble, walker and
+        draw.
+        """
         return export.as_table(self._draws)
 
     def to_arviz(self) -> Any:
@@ -111,7 +113,7 @@ class StoredResults(Displayed):
 
     @cached_property
     def posterior(self) -> "Posterior":
-        """For `simulate`, which solves the model again."""
+        """The posterior, with its model loaded so that `simulate` can use it."""
         from epifit.project.fits import stored_posterior  # loads the solver, which is slow
 
         if self._study is not None:
@@ -130,6 +132,10 @@ def _outdated(study: Study | None, inputs: Mapping[str, Any], layout: Layout) ->
         says_the_same(inputs["study"], study) and study.model.text == inputs["model"]
     ):
         yield f"{study.document.path} or its model has changed since this run. Run it again."
+    elif not study and (file := layout.files_used().get("study")) and file.is_file():
+        now = _study_or_none(file)
+        if now and not says_the_same(inputs["study"], now):
+            yield f"{file} has changed since this run. Run it again."
     # A clone may have the fits without the series.
     then = (
         read_record(layout.snapshot, _REPORT).get("data_file") if layout.snapshot.exists() else None
@@ -159,7 +165,9 @@ def load_results(study: Study | str | Path, *, out: str | Path | None = None) ->
         out = Path(study)
     if out is not None:
         return StoredResults(Layout.found_in(out), _study_or_none(study))
-    loaded = _study_or_none(study)
+    then = Layout.of(str(study)).files_used().get("study", Path(f"{study}.yaml"))
+    loaded = _study_or_none(study) or _study_or_none(then)
+    loaded = loaded if loaded and (loaded.name == study or not (FITS / study).is_dir()) else None
     name = loaded.name if loaded else str(study)
     if not (FITS / name).is_dir():
         known = list(list_results().index)
@@ -169,7 +177,9 @@ def load_results(study: Study | str | Path, *, out: str | Path | None = None) ->
 
 
 def list_results() -> pd.DataFrame:
-    """The studies with a report in `fits/`: their title, origin, converged and headline."""
+    """Return a row for each study with a report in `fits/`: title, origin, converged and
+    headline.
+    """
     return pd.DataFrame(index_cards(), columns=_LISTED).set_index("study")
 
 

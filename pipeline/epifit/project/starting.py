@@ -1,4 +1,4 @@
-"""A new project: the pipeline, its settings, the shipped studies, notebooks and schedules."""
+"""The work of `epifit init`: a new project, with a pipeline, settings, studies and schedules."""
 
 import json
 import logging
@@ -17,16 +17,14 @@ from epifit.core import __version__
 from epifit.core.errors import EpifitError
 from epifit.core.files import PACKAGE, SHIPPED, write_bytes
 
-# The schedules of a new project, and the copy of epifit that a CI runner installs for it.
-
 _FOUND_ON_PATH = 'PATH="$PWD/.venv/bin:$HOME/.local/bin:$PATH" epifit'
 
 
 def _schedules(shipped: Mapping[str, bytes], folder: Path) -> dict[str, bytes]:
-    """The files of `deploy/` that differ from those `shipped`: with this folder and this Python."""
+    """Return the files of `deploy/` that must name this `folder` and this Python."""
     place, python = str(folder.resolve()), sys.executable
     # Both cron and systemd give % a meaning.
-    in_cron = [shlex.quote(each).replace("%", r"\%") for each in (place, python)]
+    in_cron = [shlex.quote(path).replace("%", r"\%") for path in (place, python)]
     escaped = python.replace("\\", "\\\\").replace('"', r"\"").replace("%", "%%")
     crontab = shipped["deploy/crontab"].decode().replace('"$HOME/epifit"', in_cron[0])
     name = "deploy/epifit-recalibrate.service"
@@ -61,6 +59,7 @@ _log = logging.getLogger(__name__)
 
 
 def start_project(folder: Path) -> None:
+    """Write a new project to a `folder`. No file is overwritten."""
     shipped = {
         path.relative_to(SHIPPED).as_posix(): path.read_bytes()
         for pattern in _COPIED
@@ -91,13 +90,13 @@ def start_project(folder: Path) -> None:
 
 
 def _with_one_study(params: str) -> str:
-    """The other entries stay as comments, ready to be switched on."""
+    """Return the text of `params.yaml` with all studies but one commented out."""
     params = re.sub(rf"^(  )(- (?!{FIRST_STUDY}$))", r"\1# \2", params, flags=re.MULTILINE)
     return re.sub(r"^papers: ", "papers: []  # of ", params, flags=re.MULTILINE)
 
 
 def _is_on_path() -> bool:
-    """DVC's stages call epifit by name."""
+    """Return whether the command `epifit`, which DVC's stages call, runs this installation."""
     found = shutil.which("epifit")
     return found is not None and Path(found).resolve().parent in {
         Path(sys.executable).parent.resolve(),
@@ -113,7 +112,7 @@ def _with_full_path(pipeline: str) -> str:
 
 
 def _under_git(folder: Path) -> bool:
-    """Starts a repository, unless one already tracks the folder."""
+    """Start a git repository unless one tracks the `folder`, and return whether one does now."""
     if not shutil.which("git"):
         return False
 

@@ -1,4 +1,4 @@
-"""Loading a study: from a file, a dict or a text, with its model, its base and its own data."""
+"""The loading of a study from a file, a dict or text, with its model, its base and its data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ import pandas as pd
 
 from epifit.core.document import Document, is_yaml
 from epifit.core.errors import EpifitError, ValidationError, suggest
-from epifit.core.files import SHIPPED
+from epifit.core.files import SHIPPED, digest_of
 from epifit.data.hints import Ambiguous, Hints, hints_from
 from epifit.data.reading import Data, DataFile, DataTable, open_data
 from epifit.data.series import usual_gap, with_derived
@@ -17,6 +17,7 @@ from epifit.data.surveys import read_surveys
 from epifit.model import Model
 from epifit.model.loading import find_model_document
 from epifit.model.schema import MODEL_FORMAT
+from epifit.project.layout import Layout
 from epifit.project.migrations import upgraded_study
 from epifit.study import Study
 from epifit.study.groups import written_out
@@ -97,12 +98,12 @@ def stored_study(inputs: Mapping[str, Any], name: str) -> Study:
     """Return the study that a fit holds as text. It has no data but the fit's own series."""
     document = Document.of_text(inputs["study"], Path(name))
     model = Document.of_text(inputs["model"], Path("model"))
-    return build_study(_upgraded(document, model), model, name)
+    return build_study(_upgraded(document), model, name)
 
 
 @dataclass(frozen=True)
 class Variant:
-    """How a study is to depart from its file."""
+    """The ways in which a run departs from a study's file. They are arguments of `load_study`."""
 
     latest: bool = False
     data: DataFile | None = None
@@ -157,12 +158,14 @@ def _with_base(document: Document, extended_by: list[Path]) -> Document:
     reference, chain = document.content["extends"], [*extended_by, document.path.resolve()]
     with document.at("extends"):
         if not isinstance(reference, str):
-            raise ValidationError(f"found {reference!r}. Name one study, as in other.yaml.")
+            raise ValidationError(
+                f"the value {reference!r} cannot be used. Name one study, as in other.yaml."
+            )
         # A study's file that was copied out of a project still finds the files that epifit ships.
         beside = [f for f in (document.path.parent, *_FOLDERS) if (f / reference).is_file()]
         path = _find(reference, beside[0] if beside else document.path.parent)
         if path.resolve() in chain:
-            circle = " → ".join(each.name for each in [*chain, path])
+            circle = " → ".join(link.name for link in [*chain, path])
             raise ValidationError(f"these studies extend each other: {circle}. Break the circle.")
     return extending(document, _with_base(Document.read(path), chain))
 
@@ -170,7 +173,7 @@ def _with_base(document: Document, extended_by: list[Path]) -> Document:
 def _built(document: Document, file: DataFile | None) -> Study:
     """Return the study of a document, joined to `file` or else to the file that it names."""
     model = _model_document(document)
-    document = _upgraded(document, model)
+    document = _upgraded(document)
     file = file or _named_file(document)
     if file and "window" not in document.content:
         document = _with_whole_window(document, model, file)
@@ -195,8 +198,8 @@ def _model_document(document: Document) -> Document:
         return find_model_document(given, document.path.parent)
 
 
-def _upgraded(document: Document, model: Document) -> Document:
-    content = upgraded_study(document.content, model.content.get("process") == "stochastic")
+def _upgraded(document: Document) -> Document:
+    content = upgraded_study(document.content)
     return replace(document, content=content)
 
 
@@ -243,7 +246,7 @@ def _with_whole_window(document: Document, model: Document, file: DataFile) -> D
         hints: dict[str, Any] = {}
         dates = dates_with()
     except Ambiguous as doubt:
-        implied = doubt.readings.keys() & {*columns, "whole_file"}
+        implied = doubt.readings.keys() & set(columns)
         if len(implied) != 1:
             raise
         hints = doubt.readings[implied.pop()]
@@ -269,7 +272,7 @@ def _on_file(study: Study, file: DataFile, hints: Hints, location: str | None) -
     source = {"source": "file", "credit": "", "location": location or study.data.location}
     study = replace(
         study,
-        name=f"{study.name}-{slug_of(path.stem) or 'data'}",
+        name=_name_on(study, file),
         title=f"{study.title}, on {path.name}",
         data=study.data.model_copy(update=given | source),
         data_file=file,
@@ -284,6 +287,17 @@ def _on_file(study: Study, file: DataFile, hints: Hints, location: str | None) -
             study, observations=tuple(sparse), forecast=None, notes=(note, *study.notes)
         )
     return _within(study, dates[0], dates[-1])
+
+
+def _name_on(study: Study, file: DataFile) -> str:
+    """Return the name of a `study` on a `file`. Another file of the same name keeps its results."""
+    name, path = f"{study.name}-{slug_of(file.path.stem) or 'data'}", file.path.resolve()
+    if isinstance(file, DataTable):
+        return name
+    for candidate in (name, f"{name}-{slug_of(path.parent.name)}"):
+        if Layout.of(candidate).files_used().get("data", path) == path:
+            return candidate
+    return f"{name}-{digest_of(Layout.of(name).path_to(path))[:6]}"
 
 
 def _within(study: Study, first: pd.Timestamp, last: pd.Timestamp) -> Study:

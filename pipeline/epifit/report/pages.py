@@ -1,4 +1,7 @@
-"""Self-contained HTML pages. Their templates escape everything, so users' text stays text."""
+"""The rendering of self-contained HTML pages, and of text for the terminal.
+
+The templates of pages escape every value, so users' text stays text.
+"""
 
 import base64
 import re
@@ -11,19 +14,25 @@ import jinja2
 
 from epifit.core import __version__, formatting
 
-# Finishing touches to a rendered page. Users' text is escaped by then, so every tag is ours.
-
 CONTENTS = "<nav></nav>"  # where a template wants its list of sections
 
 
 def finished(page: str) -> str:
+    """Return a rendered `page` with its list of contents, and with tables that suit a phone.
+
+    Users' text has been escaped by then, so every tag comes from a template.
+    """
     page = re.sub(r"<table>.*?</table>", _labelled, str(page), flags=re.DOTALL)
     return _with_contents(page) if CONTENTS in page else page
 
 
 def _labelled(table: re.Match[str]) -> str:
-    """Each cell learns its column's heading, to show on a phone, where rows become cards."""
-    headings = [_plain(each) for each in re.findall(r"<th\b[^>]*>(.*?)</th>", table[0], re.DOTALL)]
+    """Return a table with each column's heading on its cells, for a phone, where rows become
+    cards.
+    """
+    headings = [
+        _plain(heading) for heading in re.findall(r"<th\b[^>]*>(.*?)</th>", table[0], re.DOTALL)
+    ]
 
     def row(cells: re.Match[str]) -> str:
         labels = chain(headings, repeat(""))
@@ -77,5 +86,6 @@ _templates.filters.update(
 
 
 def render(template: str, figures: Mapping[str, bytes] | None = None, **content: Any) -> str:
+    """Return a filled `template`, with the PNG `figures` embedded. `content` has its variables."""
     images = {name: base64.b64encode(image).decode() for name, image in (figures or {}).items()}
     return _templates.get_template(template).render(images=images, **content)

@@ -1,4 +1,4 @@
-"""All that a report is made from."""
+"""The typed results from which a report and a brief are made."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,24 +6,48 @@ from dataclasses import dataclass
 import pandas as pd
 
 from epifit.core.arrays import Floats
-from epifit.data.series import Caution, Snapshot
+from epifit.data import places
+from epifit.data.cells import folded
+from epifit.data.series import Caution, Doubt, Snapshot
 from epifit.diagnostics.record import LastValue, Summary
+from epifit.model.populations import hosts, populations
+from epifit.model.strata import bare
 from epifit.observation import Observation, ObservedSeries
 from epifit.predict.forecast.forecasts import ForecastResult
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.study import DatedStudy, Unknown
+from epifit.target.dataset.dataset import FEW_INFECTIONS
 
-FEW_INFECTIONS = 2000
+FEWEST_PEOPLE = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """All that a finished run knows about a study.
+
+    Attributes:
+        study: The study, with the dates of its window.
+        summary: The content of `summary.json`.
+        snapshot: The download from which the data came, if any.
+        draws: The posterior's draws of each name: `[ensemble, walker, draw]`.
+        thin: The number of the sampler's steps between two draws.
+        outdated: Whether the draws are from release 0.1, whose checks were weaker.
+        curves, periods, autocorrelation, starts, prior, rt, rt_by_group, varying, attack_rate: The
+            stored tables of those names. None where the study has no such table.
+        forecast_result: The forecasts.
+        scenarios: The outcomes of the study's scenarios, if it has any.
+        by_series: The fitted data, by the name of their series.
+        source_cautions: Doubts about the source, such as that it has stopped reporting.
+        data_doubts: The counts that were left out, corrected or read with some doubt.
+        location: The place that the data are of, if they name one.
+    """
+
     study: DatedStudy
     summary: Summary
     snapshot: Snapshot | None
-    draws: Mapping[str, Floats]  # [ensemble, walker, draw]
+    draws: Mapping[str, Floats]
     thin: int
-    outdated: bool  # sampled by release 0.1
+    outdated: bool
     curves: pd.DataFrame
     periods: pd.DataFrame
     autocorrelation: pd.DataFrame
@@ -37,12 +61,39 @@ class Results:
     scenarios: Outcomes | None
     by_series: Mapping[str, ObservedSeries]
     source_cautions: Sequence[Caution]
+    data_doubts: Sequence[Doubt]
+    location: str | None
 
     @property
     def last_rt(self) -> LastValue | None:
         """Rt on the last date, if all of its figures could be worked out."""
         rt = self.summary["rt"]
         return rt if rt is not None and None not in rt.values() else None
+
+    @property
+    def growth(self) -> Mapping[str, float] | None:
+        """The daily growth rate of new infections on the last date, if it could be worked out."""
+        growth = self.summary["growth_rate"]
+        return growth if growth and None not in growth.values() else None
+
+    @property
+    def title(self) -> str:
+        """The study's title, with the name of the place if the title lacks it."""
+        title, names = self.study.title, filter(None, [self.study.data.location, self.location])
+        spellings = [spelling for name in names for spelling in (places.full_name(name), name)]
+        if not spellings or any(folded(name) in folded(title) for name in spellings):
+            return title
+        return f"{spellings[0]}: {title}"
+
+    @property
+    def population(self) -> float | None:
+        """The number of people in the model, or None if its compartments are shares."""
+        model = self.study.model
+        sizes = model.initial_values(model.default_parameters())[0]
+        infected = [names for names in populations(model, True) if set(names) & set(model.infected)]
+        people = hosts(model) or next(iter(infected), [])
+        total = sum(sizes[model.compartments.index(name)] for name in people)
+        return float(total) if total >= FEWEST_PEOPLE else None
 
     @property
     def leading(self) -> ObservedSeries:
@@ -53,23 +104,30 @@ class Results:
         ]
 
     @property
+    def leading_groups(self) -> list[ObservedSeries]:
+        """The leading series in each of its groups. A series without groups stands alone."""
+        kind = bare(self.leading.observation.name)
+        return [series for name, series in self.by_series.items() if bare(name) == kind]
+
+    @property
     def fit_name(self) -> str:
+        """The word for the fitted curve, such as "mode" or "refit"."""
         if self.study.model.stochastic:
             return "fitted path"
         return {"posterior": "mode", "likelihood": "fit"}.get(self.study.objective, "refit")
 
     @property
     def few_infections(self) -> float | None:
-        """Their number, if it is so small that the study should have allowed for chance."""
+        """The number of infections, if they are so few that chance should be allowed for."""
         study, counted = self.study, [e for e in self.by_series.values() if e.error.of_counts]
         if study.model.stochastic or study.transmission or not (counted and study.model.infected):
             return None  # knots leave some room for it
         reported = max(
-            one_series.amounts.sum() * study.groups_of(name)
-            if one_series.observation.cumulative
-            else one_series.amounts.max()
-            for name, one_series in self.by_series.items()
-            if one_series.error.of_counts
+            series.amounts.sum() * study.groups_of(name)
+            if series.observation.cumulative
+            else series.amounts.max()
+            for name, series in self.by_series.items()
+            if series.error.of_counts
         )
         infections = max(self.summary["infections"] or 0, reported, 1)
         return infections if infections < FEW_INFECTIONS else None
@@ -81,10 +139,12 @@ class Results:
 
     @property
     def simulated(self) -> bool:
+        """Whether the data are simulated."""
         return bool(self.summary["data"]["origin"] == "simulated")
 
     @property
     def converged(self) -> bool:
+        """Whether the sampler converged."""
         return bool(self.summary["posterior"]["converged"])
 
     @property
@@ -93,4 +153,5 @@ class Results:
         return self.summary["recovery"]["truth"] if "recovery" in self.summary else {}
 
     def period_of(self, observation: Observation) -> str:
+        """Return the period of an `observation` in words, such as "week"."""
         return self.study.span.describe(observation.period)

@@ -1,4 +1,7 @@
-"""Where the epidemic stands, in words that the report's opening and the brief share."""
+"""Where the epidemic stands, in the words that the report's opening and the brief share.
+
+A number that the findings put in doubt is withheld here.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,15 +10,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from epifit.core.formatting import chance, count, figure, interval, quantile, rounded
-from epifit.model.strata import bare
+from epifit.core.formatting import (
+    amount,
+    chance,
+    count,
+    figure,
+    interval,
+    listed,
+    quantile,
+    rounded,
+)
+from epifit.diagnostics.record import LastValue
+from epifit.model.next_generation import spontaneous_flows
 from epifit.observation import ObservedSeries
+from epifit.predict.forecast.forecasts import Forecast
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.results import Results
 from epifit.study import Study
+from epifit.study.schema import MECHANISTIC
 
 SLOW = 365  # days. A doubling or a halving that takes longer is as good as none
-# From the chance that Rt is above 1, in the words of the IPCC's scale of likelihood.
+# From the chance that infections are growing, in the words of the IPCC's scale of likelihood.
 _TRENDS = (
     (0.9, "Infections are very likely growing."),
     (0.66, "Infections are likely growing."),
@@ -23,11 +38,20 @@ _TRENDS = (
     (0.1, "Infections are likely falling."),
     (0.0, "Infections are very likely falling."),
 )
+_UNCLEAR = 0.34, 0.66
+DISAGREEMENT = 0.3  # between the chance that infections grow and the chance that Rt is above 1
 
 
 @dataclass(frozen=True)
 class Situation:
-    """Its `lines` have a heading each. Its `cautions` are those that bear on them."""
+    """The state of an epidemic in words.
+
+    Attributes:
+        trend: One sentence on whether infections are growing, if the study can tell.
+        lines: Short paragraphs, by their headings.
+        shows_forecast: Whether the forecast can be trusted enough to be shown.
+        cautions: The findings that a decision maker must know.
+    """
 
     trend: str | None
     lines: Mapping[str, str]
@@ -36,51 +60,82 @@ class Situation:
 
 
 def situation_of(results: Results, findings: Findings) -> Situation:
-    """Of numbers that are not to be used, it gives none but the data's."""
-    usable = findings.severity > Severity.DISQUALIFYING
-    cautions = [f for f in findings.doubts if f.severity < Severity.CAUTION or f.in_plain_words]
-    lines, trend = {"Latest count": _latest(results)}, None
+    """Return the situation that the `results` show, without the numbers that are in doubt."""
     study, rt = results.study, results.last_rt
-    if usable and rt:
-        trend = next(words for least, words in _TRENDS if rt["above_one"] >= least)
-        if findings.severity == Severity.SERIOUS:
-            trend = "The trend is in doubt: see the cautions."
-        given = "Taken at face value, on" if findings.severity == Severity.SERIOUS else "On"
-        constant = not (study.variations or study.model.forced)
-        lines["Spread"] = (
-            f"{given} {spelt(study, rt['date'])} each case was infecting about {quantile(rt)} "
-            f"others (Rt; 95% interval {interval(rt)}). The chance that infections were growing is "
-            f"{chance(rt['above_one'])}."
-        ) + " That takes the rates to have been constant." * constant
-        growth = results.summary["growth_rate"]
-        if growth and None not in growth.values():
-            lines["Speed"] = _speed(growth, not _TRENDS[2][0] <= rt["above_one"] < _TRENDS[1][0])
-    forecast = results.forecast_result.forecast if usable else None
+    failed = [doubt for doubt in findings.doubts if doubt.severity < Severity.CAUTION]
+    lines, trend = {"Latest count": _latest(results)}, None
+    if rt and findings.severity == Severity.SERIOUS:
+        trend = "The trend cannot be told: see the cautions."
+    elif rt and not failed:
+        growth = results.growth
+        growing = growth.get("above_zero", rt["above_one"]) if growth else rt["above_one"]
+        trend = next(words for least, words in _TRENDS if growing >= least)
+        lines["Spread"] = _spread(results, rt, growing)
+        if growth:
+            lines["Speed"] = _speed(growth, is_clear=not _UNCLEAR[0] <= growing < _UNCLEAR[1])
+    # An ensemble is fitted apart, so a fault of the model's fit need not put it in doubt.
+    forecast = results.forecast_result.forecast
+    on_the_model = study.forecast is not None and study.forecast.method == MECHANISTIC
+    if findings.severity == Severity.DISQUALIFYING or any(
+        on_the_model or doubt.about_the_end for doubt in failed
+    ):
+        forecast = None
     if forecast:
-        (first, *_, last), low, high = forecast.at(0.5), forecast.at(0.025), forecast.at(0.975)
-        period, leading = forecast.period, results.leading.observation
-        grouped = study.groups_of(leading.name) > 1
-        about = f"For one group ({leading.label}), about" if grouped else "About"
-        lines[f"Next four {period}s"] = (
-            f"{about} {rounded(first)} {_during(study, period, forecast.dates[0])}, and "
-            f"{rounded(last)} {_during(study, period, forecast.dates[-1])}. The 95% interval of "
-            f"that last {period} is {rounded(low[-1])} to {rounded(high[-1])}."
-        )
+        outlook = _outlook(results, forecast)
+        if failed:
+            outlook += " This forecast is made from the recent counts, apart from the failed fit."
+        lines[f"Next four {forecast.period}s"] = outlook
+    cautions = [doubt for doubt in findings.doubts if doubt in failed or doubt.in_brief]
     return Situation(trend, lines, forecast is not None, cautions)
 
 
+def _spread(results: Results, rt: LastValue, growing: float) -> str:
+    """Return a paragraph on Rt. `growing` is the chance that new infections are growing."""
+    study, last = results.study, results.rt.iloc[-1]
+    text = (
+        f"On {spelt(study, rt['date'])} each case was infecting about {quantile(rt)} others (Rt; "
+        f"50% interval {figure(last['q25'])} to {figure(last['q75'])}, 95% interval "
+        f"{interval(rt)}). The chance that infections were growing is {chance(growing)}."
+    )
+    if growing - rt["above_one"] > DISAGREEMENT and spontaneous_flows(study.model):
+        text += " Infections from outside keep the numbers up, although Rt is low."
+    rising = results.summary.get("growing")
+    if rising and growing < _UNCLEAR[1]:
+        text += f" However, infections are very likely growing in {listed(rising)}."
+    if not (study.variations or study.model.forced):
+        text += " This assumes that the rates have been constant."
+    return text
+
+
+def _outlook(results: Results, forecast: Forecast) -> str:
+    study, period, leading = results.study, forecast.period, results.leading.observation
+    first, *_, last = map(rounded, forecast.at(0.5))
+    about = "About"
+    if study.groups_of(leading.name) > 1:
+        about = f"For one group ({leading.label}), about"
+    return (
+        f"{about} {first} {_during(study, period, forecast.dates[0])}, and {last} "
+        f"{_during(study, period, forecast.dates[-1])}. For that last {period}, the 50% interval "
+        f"is {ranges(forecast, 0.5)[-1]}, and the 95% interval is {ranges(forecast, 0.95)[-1]}."
+    )
+
+
+def ranges(forecast: Forecast, coverage: float) -> list[str]:
+    """Return the central interval with that `coverage`, such as 0.95, for each horizon in words."""
+    low, high = (forecast.at(round(0.5 + side * coverage / 2, 3)) for side in (-1, 1))
+    return [" to ".join(dict.fromkeys(map(rounded, ends))) for ends in zip(low, high, strict=True)]
+
+
 def spelt(study: Study, day: pd.Timestamp | str) -> str:
+    """Return a `day` as in "5 March 2021", or as its number if the `study` has no real dates."""
     day = pd.Timestamp(day)
     return study.when(day) if study.numbered_in else f"{day.day} {day.month_name()} {day.year}"
 
 
-def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
-    """The leading series and its label. Counts by group are added up, if their periods agree."""
-    first = results.leading
+def in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
+    """Return the leading series and its label. Groups are added up, if their periods agree."""
+    first, groups = results.leading, results.leading_groups
     name, label = first.observation.name, first.observation.label
-    groups = [
-        one_series for other, one_series in results.by_series.items() if bare(other) == bare(name)
-    ]
     alike = all(group.by_date.index.equals(first.by_date.index) for group in groups)
     if len(groups) == 1 or not (alike and first.error.of_counts and first.observation.cumulative):
         return label, first
@@ -91,15 +146,19 @@ def _in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
 
 
 def _latest(results: Results) -> str:
-    label, series = _in_all_groups(results)
-    values, lengths = series.by_date, series.days
-    study, number = results.study, count if series.error.of_counts else _amount
-    if lengths is None:
-        return f"{label}: {number(values.iloc[-1])} on {spelt(study, values.index[-1])}."
+    label, series = in_all_groups(results)
+    study, values, lengths = results.study, series.by_date, series.days
+    number = count if series.error.of_counts else _amount
     last = number(values.iloc[-1])
     if series.margins[-1]:
         last = f"at most {number(values.iloc[-1] + series.margins[-1])}"
-    last += " so far" * series.observation.provisional
+    if series.observation.provisional:
+        last += " so far"
+    of_everyone = len(results.leading_groups) == 1 or series is not results.leading
+    if series.error.of_counts and of_everyone and (people := results.population):
+        last += f" ({amount(1e5 * values.iloc[-1] / people, 2)} per 100,000 people)"
+    if lengths is None:
+        return f"{label}: {last} on {spelt(study, values.index[-1])}."
     text = f"{label}: {last} {_period(study, lengths[-1], values.index[-1])}"
     if len(values) > 1 and not series.margins[-2]:
         before = _period(study, lengths[-2], values.index[-2])
@@ -120,19 +179,25 @@ def _period(study: Study, days: int, end: pd.Timestamp) -> str:
 
 
 def _during(study: Study, period: str, end: pd.Timestamp) -> str:
-    return "in " + f"the {period} to " * (period != study.numbered_in) + spelt(study, end)
+    if period == study.numbered_in:
+        return f"in {spelt(study, end)}"
+    return f"in the {period} to {spelt(study, end)}"
 
 
 def _speed(growth: Mapping[str, float], is_clear: bool) -> str:
     low, median, high = (growth[key] for key in ("q025", "median", "q975"))
     if low < 0 < high:
         allowed = f"The data allow anything from {_pace(low, 'ing')} to {_pace(high, 'ing')}."
-        return f"At that pace infections would {_pace(median)}. " * is_clear + allowed
+        return f"At that pace infections would {_pace(median)}. {allowed}" if is_clear else allowed
     shortest, longest = sorted(map(_days, (low, high)))
-    return (
-        f"At that pace infections would {_pace(median)} (95% interval {_span(shortest)} to "
-        f"{_span(longest)})."
-    )
+    if longest > SLOW:
+        between = f"{_span(shortest)} to {_span(longest)}"
+    else:
+        digits = next((d for d in (2, 3) if figure(shortest, d) != figure(longest, d)), 4)
+        between = f"{figure(shortest, digits)} to {figure(longest, digits)} days"
+    if shortest > SLOW:
+        return f"At that pace infections would {_pace(median)}."
+    return f"At that pace infections would {_pace(median)} (95% interval {between})."
 
 
 def _days(rate: float) -> float:
@@ -140,9 +205,7 @@ def _days(rate: float) -> float:
 
 
 def _span(days: float) -> str:
-    return (
-        "over a year" if days > SLOW else f"{figure(days, 2) if days < 3 else rounded(days)} days"
-    )
+    return "over a year" if days > SLOW else f"{amount(days, 2)} days"
 
 
 def _pace(rate: float, ending: str = "e") -> str:

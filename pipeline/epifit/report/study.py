@@ -1,4 +1,4 @@
-"""A study's report, and its entry in an index."""
+"""A study's report page, its table of assumptions, and its card for an index."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -12,10 +12,10 @@ from epifit.report.results import Results
 from epifit.report.situation import Situation
 from epifit.study import Study
 
-# All that a study takes as given, and where each value comes from.
-
 
 class Assumption(NamedTuple):
+    """One row of the report's table of what is taken as given."""
+
     name: str
     meaning: str
     value: str
@@ -24,20 +24,22 @@ class Assumption(NamedTuple):
 
 
 def assumptions(study: Study, simulated: bool) -> list[Assumption]:
+    """Return all that a `study` takes as given, each with its value and where that comes from.
+
+    If the data are `simulated`, no value is said to come from them.
+    """
     return [*_of_parameters(study, simulated), *_of_observations(study)]
 
 
 def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
     entries, used, given = study.entries, study.used_names, study.entries.set
-    unknowns = {observation.name: observation for observation in study.declared}
+    unknowns = {unknown.name: unknown for unknown in study.declared}
     shipped = study.model.path.is_relative_to(LIBRARY)
     for name, parameter in study.model.parameters.items():
         if name not in used or not bare(name).isidentifier():
             continue
-        value, meaning = (
-            exact(parameter.value),
-            parameter.meaning + f" ({parameter.unit})" * bool(parameter.unit),
-        )
+        value = exact(parameter.value)
+        meaning = f"{parameter.meaning} ({parameter.unit})" if parameter.unit else parameter.meaning
         if name in entries.uncertain:
             source = entries.uncertain[name].source
             yield Assumption(
@@ -47,12 +49,13 @@ def _of_parameters(study: Study, simulated: bool) -> Iterator[Assumption]:
             value = value if study.inputs[name].reading == "start" else "varies"
             yield Assumption(name, meaning, value, "The data", study.inputs[name].column)
         elif name in given:
-            written = f"{given[name]} = " * ("/" in str(given[name]))
+            written = f"{given[name]} = " if "/" in str(given[name]) else ""
             yield Assumption(name, meaning, written + value, "The study")
         elif name not in unknowns and name in entries.parameters:
             yield Assumption(name, meaning, value, "The study", parameter.source)
         elif name not in unknowns:
-            source = parameter.source or study.model.citation or "None is given: check it" * shipped
+            unknown = "None is given: check it" if shipped else ""
+            source = parameter.source or study.model.citation or unknown
             yield Assumption(name, meaning, value, "The model's default", source)
     formulas = {name: text for name, text in given.items() if name not in study.model.parameters}
     starts = {f"{name} at the start": text for name, text in entries.initial.items()}
@@ -84,6 +87,7 @@ def _of_observations(study: Study) -> Iterator[Assumption]:
 def report_page(
     results: Results, findings: Findings, situation: Situation, figures: Mapping[str, bytes]
 ) -> str:
+    """Return the HTML of a study's report, with the PNG `figures` embedded."""
     from epifit.predict.scenarios.tables import scenario_tables
 
     return render(
@@ -106,18 +110,18 @@ def report_page(
 
 
 def index_card(results: Results, findings: Findings) -> dict[str, Any]:
-    """What an index, or a notebook, says of one study."""
+    """Return the record from which an index or a notebook describes one study."""
     estimates = results.summary["posterior"]["parameters"]
     numbers_shown = results.study.model.reproduction_numbers if results.converged else ()
     rt = results.last_rt if results.converged and results.study.variations else None
     return {
         "study": results.study.name,
-        "title": results.study.title,
+        "title": results.title,
         "origin": results.summary["data"]["origin"],
         "credit": results.summary["data"]["credit"],
         "weight": findings.severity.name.lower(),
         "headline": findings.headline,
-        "doubts": [f"{doubt.claim} {doubt.evidence}" for doubt in findings.doubts],
+        "doubts": list(map(str, findings.doubts)),
         "posterior_sha256": results.summary["posterior"]["sha256"],
         "converged": results.converged,
         "rt": rt,

@@ -2,6 +2,7 @@
 state.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 import sympy
 
 from epifit.core.document import Document
-from epifit.core.errors import ValidationError, require_known
+from epifit.core.errors import EpifitError, ValidationError, require_known
 from epifit.model import Model
 from epifit.model.events import load_events
 from epifit.model.expressions import TIME, parse, require_size, symbol
@@ -30,6 +31,11 @@ from epifit.study.priors import Prior
 from epifit.study.schema import StudyFile
 from epifit.study.window import Window
 
+_OF_TIME = re.compile(
+    r"/|\^|⁻|-1|\bper\b|\b[dhtwy]\b|\b(wk|mo|yr)|day|daily|week|fortnight|month|year|annu|hour|time",
+    re.IGNORECASE,
+)  # a unit that may involve time
+
 
 def adapted_model(
     document: Document, file: StudyFile, model: Model, uncertain: dict[str, Prior]
@@ -41,8 +47,7 @@ def adapted_model(
         file: The study's entries.
         uncertain: The priors of the values under `uncertain`.
     """
-    with document.at("time_unit"):
-        model = _in_time_unit(model, file)
+    model = _in_time_unit(document, model, file)
     with document.at("parameters"):
         for name in file.parameters:
             if name in model.vocabulary:
@@ -77,30 +82,67 @@ def adapted_model(
         check_initial_state(model)
     if hosts(model):
         model = replace(model, vocabulary={NAME: ATTACK_RATE, **model.vocabulary})
-    return model
+    return _with_distinct_names(document, model)
 
 
-def _in_time_unit(model: Model, file: StudyFile) -> Model:
-    """Nothing is converted, so no value that is in the old unit may remain."""
+def _in_time_unit(document: Document, model: Model, file: StudyFile) -> Model:
+    """Return the `model` in the study's unit of time. Nothing is converted, so nothing that is in
+    the old unit may remain.
+    """
     old, new = model.time_unit, file.time_unit or model.time_unit
+    if model.time_unit_is_assumed and file.time_unit:
+        return replace(model, time_unit=new, time_unit_is_assumed=False)
+    if model.time_unit_is_assumed:
+        problem = (
+            f"{model.path} does not name its unit of time. Add it to the study, as in 'time_unit: "
+            "day'."
+        )
+        return _refused(model, document.error(("model",), problem))
     if old == new:
         return model
     given = {*file.set, *file.inputs, *file.uncertain}
     given |= {name for name, entry in file.estimate.items() if entry.start is not None}
-    if stale := [
-        name
-        for name, parameter in model.parameters.items()
-        if name not in given and (old in parameter.unit or not parameter.unit)
-    ]:
-        raise ValidationError(
-            f"the model's values are per {old}, and are not converted. Give {', '.join(stale)} "
-            f"under 'set', with rates per {new}."
-        )
+    timed = [n for n, p in model.parameters.items() if not p.unit or _OF_TIME.search(p.unit)]
+    with_numbers = [
+        str(flow)
+        for flow in model.flows
+        for term in sympy.Add.make_args(sympy.expand_mul(flow.rate))
+        if term != 0 and (term.has(TIME) or not term.has(*map(symbol, timed)))
+    ]
     parameters = {
-        name: parameter.model_copy(update={"unit": parameter.unit.replace(old, new)})
+        name: parameter.model_copy(
+            update={"unit": re.sub(rf"\b({old}|{old[0]}\b)", new, parameter.unit)}
+        )
         for name, parameter in model.parameters.items()
     }
-    return replace(model, time_unit=new, parameters=parameters)
+    model, problem = replace(model, time_unit=new, parameters=parameters), ""
+    if stale := [name for name in timed if name not in given]:
+        problem = f"Give {', '.join(stale)} under 'set', with rates per {new}."
+    elif with_numbers or model.events:
+        problem = (
+            f"The {f'flow {with_numbers[0]}' if with_numbers else 'events'} would keep numbers in "
+            f"that unit. Remove this line: a model by {old} can be fitted to data by {new}."
+        )
+    problem = problem and f"the model's values are per {old}, and are not converted. {problem}"
+    return _refused(model, document.error(("time_unit",), problem)) if problem else model
+
+
+def _refused(model: Model, error: EpifitError) -> Model:
+    return replace(model, refusals=(*model.refusals, str(error)))
+
+
+def _with_distinct_names(document: Document, model: Model) -> Model:
+    """Return the `model`, refused if a parameter called R0 or Rt does not affect transmission."""
+    used = {used.name for flow in model.flows if flow.infection for used in flow.rate.free_symbols}
+    estimated = document.content.get("estimate", {})
+    for name in estimated:
+        if bare(name) in ("R0", "Rt") and model.infected and name not in used:
+            problem = (
+                f"a report would show {bare(name)} as the reproduction number, but no infection "
+                "depends on this parameter. Give it another name, such as R_start."
+            )
+            return _refused(model, document.error(("estimate", name), problem))
+    return model
 
 
 def _with_initial(document: Document, file: StudyFile, model: Model) -> Model:

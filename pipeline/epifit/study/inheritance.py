@@ -74,7 +74,7 @@ def _paths_in(content: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
 
     model: Any = content.get("model")
     places = [(content, "surveys"), (content.get("surveys"), "path"), (content.get("data"), "path")]
-    if isinstance(model, str) and not is_yaml(model) and model not in shipped_models():
+    if isinstance(model, str) and not is_yaml(model) and model.casefold() not in shipped_models():
         places.append((content, "model"))
     for block in (content, model):
         for section in ("strata", "matrices", "parameters", "set"):

@@ -5,9 +5,10 @@ This module calls the other modules of the layer in turn. Every mistake is trace
 
 from dataclasses import replace
 
-from epifit.core.document import Document
+from epifit.core.document import Document, as_yaml
 from epifit.core.errors import ValidationError
 from epifit.data.publishers import PUBLISHERS
+from epifit.data.publishers.snapshots import without_credentials
 from epifit.model.parts import with_numbers_by_group
 from epifit.model.stages import staged, totals
 from epifit.model.strata import bare
@@ -58,7 +59,7 @@ def build_study(source: Document, model_document: Document, name: str) -> Study:
     variations = tuple(load_variation(document, file, key, model, window) for key in file.vary)
     study = Study(
         name=name,
-        text=source.as_text(),
+        text=stored_text(source),
         document=document,
         entries=file,
         title=file.title or name,
@@ -100,6 +101,15 @@ def build_study(source: Document, model_document: Document, name: str) -> Study:
         return anchored(study)
 
 
+def stored_text(document: Document) -> str:
+    """Return a study's text as results keep it: with no key in the address of its data."""
+    data = document.content.get("data")
+    url = data.get("url") if isinstance(data, dict) else None
+    if not (isinstance(data, dict) and isinstance(url, str)) or without_credentials(url) == url:
+        return document.as_text()
+    return as_yaml({**document.content, "data": {**data, "url": without_credentials(url)}})
+
+
 def _in_stages(study: Study) -> Study:
     """Return the study with its compartments split into stages.
 
@@ -108,7 +118,7 @@ def _in_stages(study: Study) -> Study:
     whole = totals(study.model)
     return replace(
         study,
-        model=with_numbers_by_group(staged(study.model)),
+        model=with_numbers_by_group(staged(study.model.without_empty_groups(), study.text)),
         observations=tuple(replace(o, output=o.output.xreplace(whole)) for o in study.observations),
         cross_checks=tuple(replace(c, output=c.output.xreplace(whole)) for c in study.cross_checks),
         variations=tuple(

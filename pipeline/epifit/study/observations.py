@@ -68,6 +68,7 @@ def load_observations(
             error=entry.error,
             dispersion=dispersion,
             autocorrelation=autocorrelation,
+            mends_faults=entry.faults == "mended" and entry.flow is not None,
             optional=entry.optional,
             independent=entry.independent,
             left_out=tuple(pd.Timestamp(day) for days in entry.leave_out for day in days),

@@ -4,6 +4,8 @@ The page docs/reference/study-file.md describes each key. Older formats are upgr
 `project.migrations` before they reach this module.
 """
 
+import re
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Annotated, Any, Literal, get_args
 
@@ -12,6 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model
 from epifit.core import limits
 from epifit.core.document import Section, chosen_by
 from epifit.core.errors import ValidationError
+from epifit.data.dates import read_dates
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.publisher import DataEntry
 from epifit.model.schema import (
@@ -37,13 +40,17 @@ ENSEMBLE, MECHANISTIC = "ensemble", "mechanistic"
 
 
 def as_date(value: Any) -> date:
-    """Return a `value` of a study file as a date, or raise a `ValidationError`."""
-    try:
-        return date.fromisoformat(str(value))
-    except ValueError:
-        raise ValidationError(
-            f"'{value}' is not a date. Write year-month-day, as in 2021-05-31."
-        ) from None
+    """Return a `value` of a study file as a date, or raise a `ValidationError`.
+
+    Any spelling of a day will do, if it has its year in full and can be read in only one way.
+    """
+    text = str(value)
+    with suppress(ValueError):
+        return date.fromisoformat(text)
+    if re.search(r"\d{4}", text) and len(re.findall(r"[^\W_]+", text)) >= 3:
+        with suppress(ValidationError):
+            return read_dates([text], None, None)[0]
+    raise ValidationError(f"'{value}' is not a date. Write year-month-day, as in 2021-05-31.")
 
 
 def _as_dates(value: Any) -> list[date]:
@@ -122,6 +129,7 @@ class ObservationEntry(Section):
     blanks: Literal["missing", "zero"] = "missing"
     zeros: Literal["real", "missing"] = "real"
     falls: Literal["refused", "missing"] = "refused"
+    faults: Literal["mended", "kept"] = "mended"
     leave_out: list[Annotated[list[date], BeforeValidator(_as_dates)]] = Field(default_factory=list)
     optional: bool = False
     independent: bool = False

@@ -3,7 +3,6 @@
 They run while the study is loaded, so that a mistake is reported before minutes of sampling.
 """
 
-from contextlib import suppress
 from datetime import date
 
 import pandas as pd
@@ -14,7 +13,7 @@ from epifit.model.expressions import parse, symbol
 from epifit.model.next_generation import scales_transmission, uninfected_start
 from epifit.model.populations import with_counts
 from epifit.study.definition import DatedStudy, Study
-from epifit.study.schema import MECHANISTIC, ScenarioEntry
+from epifit.study.schema import MECHANISTIC, ScenarioEntry, as_date
 
 
 def validate(study: Study) -> None:
@@ -172,7 +171,7 @@ def _check_scenario(study: Study, scenario: ScenarioEntry) -> None:
 
 def as_day(moment: date | str | float) -> pd.Timestamp:
     """Return a `moment` as a day, or raise an error if it is not a date."""
-    with suppress(ValueError, TypeError):
-        day = moment if isinstance(moment, date) else date.fromisoformat(str(moment))
-        return pd.Timestamp(day).normalize()
-    raise EpifitError(f"'{moment}' is not a date. Write year-month-day, as in 2021-05-31.")
+    try:
+        return pd.Timestamp(moment if isinstance(moment, date) else as_date(moment)).normalize()
+    except ValidationError as invalid:
+        raise EpifitError(str(invalid)) from None

@@ -3,7 +3,7 @@
 Options such as `--location` and `--latest` use these, and so do forecasts.
 """
 
-import re
+import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError
-from epifit.data.places import is_same
+from epifit.data.places import full_name, is_same
 from epifit.data.publishers import PUBLISHERS
 from epifit.observation.observed import SATURDAY
 from epifit.study.definition import SURVEYS, Study
@@ -46,7 +46,10 @@ def without(study: Study, names: Collection[str]) -> Study:
 
 def slug_of(name: str) -> str:
     """Return a `name` in a form that suits a folder: lower-case words joined by hyphens."""
-    return "-".join(re.findall(r"\w+", name.casefold()))
+    # A vowel sign of Bengali or Hindi is a mark (M), and not a letter.
+    kept = (c if c == "_" or unicodedata.category(c)[0] in "LMN" else " " for c in name.casefold())
+    words = "".join(kept)
+    return "-".join(words.split())
 
 
 def at_location(study: Study, location: str) -> Study:
@@ -69,7 +72,7 @@ def at_location(study: Study, location: str) -> Study:
         if publisher.fallback is None:
             raise EpifitError(f"{source.upper()} reports on {own} alone. Leave the location out.")
         source = publisher.fallback
-    shown = location.title() if location.islower() else location
+    shown = location.title() if location.islower() else full_name(location)
     note = f"This study was written for {own}. Check that its assumptions suit {shown}."
     return replace(
         study,

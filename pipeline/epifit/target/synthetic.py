@@ -63,6 +63,7 @@ def simulate_dataset(study: Study, seed: int, truth: Floats | None = None) -> Da
         columns[observation.name] = pd.Series(readings[0], study.window.dates[periods.marks])
     truths = {name: float(value[0]) for name, value in predictor.by_name(values).items()}
     credit = "Simulated from the study's declared parameters and noise"
+    columns["simulated"] = pd.Series(1.0, study.window.dates[:1])  # so that series.csv says so
     source = Source("simulated", credit, selection_of(study), study.window.limits, truth=truths)
     return Dataset.of(study, Series(pd.concat(columns, axis=1, sort=True), source))
 

@@ -65,7 +65,9 @@ def test_a_place_that_has_stopped_is_named_with_its_last_case_and_gets_no_foreca
         result = epifit_command(command, "waves.yaml", "--latest")
         said = result.stdout + result.stderr
         assert (
-            result.returncode == code and "its last is of 2021-05-12" in said and "--data" in said
+            result.returncode == code
+            and "its last case was reported on 2021-05-12" in said
+            and "--data" in said
         )
     study = load_study("waves.yaml")  # its window runs ten days into the zeros
     assert select(study, fetched(study))["cases"].by_date.index[-1] == pd.Timestamp("2021-05-08")
@@ -227,7 +229,7 @@ def test_a_bad_answer_keeps_the_last_and_the_token_is_written_nowhere(
 @pytest.mark.parametrize(
     ("source", "url", "keys", "complaint"),
     [
-        ("url", "/etc/cases.csv", "", "no address"),
+        ("url", "/etc/cases.csv", "", "not a web address"),
         ("url", "https://me:secret@example.org/a.csv", "", "Remove the name and password"),
         ("dhis2", "http://example.org/api/analytics", "", "unencrypted"),
         ("dhis2", "https://example.org/api/analytics", "token: HOME", "begins with DHIS2_"),

@@ -80,7 +80,7 @@ def test_two_values_of_which_the_data_see_the_product_stay_independent():
     ("edit", "message"),
     [
         (("{generation:", "{beta:"), "beta is also under 'estimate'"),
-        (("{generation:", "{S:"), "S is no parameter"),
+        (("{generation:", "{S:"), "S is not a parameter"),
         (("1 / generation", "0.2"), "nothing uses generation"),
         (('"normal(mean=6, sd=0.8)"', "uniform"), "needs a range"),
         (

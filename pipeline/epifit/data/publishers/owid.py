@@ -76,7 +76,7 @@ class Owid(Publisher):
         reports = replace(
             reports, table=table, snapshot=snapshot, cautions=[FROZEN] if frozen else []
         )
-        return _without_padding(self._credited(reports))
+        return self._credited(reports)
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
         """Return the `columns` of every country, by date and by (country, column)."""
@@ -95,7 +95,7 @@ class Owid(Publisher):
         early = reports.table.index[-1] < CHANGE_OF_SOURCE and not reports.cautions
         maker = "Johns Hopkins University (JHU CSSE)" if early else _WHO
         credit = f"Our World in Data, COVID-19 dataset ({LICENCE}), with counts by {maker}"
-        return replace(reports, origin="owid", credit=credit)
+        return _without_padding(replace(reports, origin="owid", credit=credit))
 
     def locations(self) -> list[str]:
         """Return the names of the countries in the table, without continents and other groups."""
@@ -136,14 +136,14 @@ class Owid(Publisher):
 
 
 class OwidMpox(Owid):
-    """Our World in Data's table of mpox."""
+    """Our World in Data's table of mpox, in which a country's rows end at its last report."""
 
     def _addresses(self) -> list[str]:
         return [f"{mirror() or MPOX_PUBLISHER}/{MPOX_FILE}"]
 
     def _credited(self, reports: Reports) -> Reports:
         credit = f"Our World in Data, mpox dataset ({LICENCE}), with counts by {_WHO}"
-        return replace(reports, origin="owid-mpox", credit=credit)
+        return replace(reports, origin="owid-mpox", credit=credit, ends_with_a_report=True)
 
 
 def _without_padding(reports: Reports) -> Reports:

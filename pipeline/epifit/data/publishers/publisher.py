@@ -14,6 +14,7 @@ from typing import ClassVar
 import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError
+from epifit.core.files import write_record
 from epifit.data.hints import Hints
 from epifit.data.places import is_same
 from epifit.data.publishers.access import Unavailable, is_url, mirror
@@ -116,15 +117,19 @@ class Publisher(ABC):
         return None
 
     def refresh(self, accept_less: bool = False) -> None:
-        """Download. Failing that, warn that the last snapshot is used, or that there is none."""
+        """Download the newest file. If that fails, record the failure and warn of it."""
         try:
             self.download(accept_less)
+            self.store.failure.unlink(missing_ok=True)
             return
         except Unavailable as reason:
             failure = str(reason)
         if last := self.store.latest():
-            day, age = last.retrieved[:10], f"{last.age_in_days} day{'s' * (last.age_in_days != 1)}"
-            _log.warning("%s Using the snapshot of %s, which is %s old.", failure, day, age)
+            write_record(self.store.failure, {"snapshot": last.file})
+            age = f"{last.age_in_days} {'day' if last.age_in_days == 1 else 'days'}"
+            _log.warning(
+                "%s The last snapshot is of %s, and %s old.", failure, last.retrieved[:10], age
+            )
         elif mirror() and not is_url(mirror()) and not Path(mirror()).is_dir():
             raise EpifitError(
                 f"EPIFIT_MIRROR is '{mirror()}', which is neither a folder nor an http(s) address. "

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -40,7 +40,8 @@ class SnapshotStore:
         pointer = self.folder / "latest.json"
         if not pointer.exists():
             return None
-        return Snapshot(**read_record(pointer, "Delete it and run 'epifit fetch'."))
+        record = read_record(pointer, "Delete it and run 'epifit fetch'.")
+        return replace(Snapshot(**record), address=without_credentials(record["address"]))
 
     def earlier(self) -> list[Snapshot]:
         """Return the snapshots before the latest whose files are still there, the oldest first."""
@@ -58,6 +59,11 @@ class SnapshotStore:
                 "Run 'epifit fetch' where its source can be reached."
             )
         return path
+
+    @property
+    def failure(self) -> Path:
+        """The path of a file that exists while the last attempt to download has failed."""
+        return self.folder / "failed.json"
 
     def unused(self, needed: Collection[str] = ()) -> list[Path]:
         """Return the files of all snapshots except the latest and those whose SHA-256 is
@@ -124,7 +130,7 @@ class SnapshotStore:
             arrived.replace(self.folder / snapshot.file)
         write_record(self.folder / "validators.json", {"sha256": digest, "headers": validators})
         if latest and (latest.sha256, latest.address) == (digest, public):
-            return latest
+            snapshot = latest
         write_record(self.folder / f"{digest[:16]}.json", asdict(snapshot))
         write_record(self.folder / "latest.json", asdict(snapshot))
         return snapshot
@@ -140,6 +146,21 @@ class SnapshotStore:
         return {}
 
 
-def without_credentials(address: str) -> str:
-    """Return an `address` without the user's name and password, so that it can be shown."""
-    return re.sub(r"(?<=://)[^/]*@", "", address)
+# The parts of a query that say what is asked for. The value of any other part may be a key.
+_PUBLIC = "dimension|filter|stage|startDate|endDate|format|output|outputType|ouMode|pageSize"
+
+
+def without_credentials(text: str) -> str:
+    """Return a `text` without the parts of its web addresses that may be secret.
+
+    Those are a name and password, the values of a query, and any long random part of a path.
+    """
+
+    def hidden(found: re.Match[str]) -> str:
+        address = re.sub(r"(?<=://)[^/]*@", "", found[0])
+        address = re.sub(rf"([?&](?!(?:{_PUBLIC})=)(?:[^=&#]*=)?)[^&#]+", r"\1…", address)
+        return re.sub(
+            r"(?<=[^/]/)(?=[\w-]*\d[a-zA-Z][\w-]*\d[a-zA-Z])[\w-]{20,}(?=[/?]|$)", "…", address
+        )
+
+    return re.sub(r"https?://[^\s\"']*[^\s\"',}]", hidden, text, flags=re.IGNORECASE)

@@ -20,7 +20,7 @@ from epifit.core.files import digest_of
 from epifit.data.hints import Hints
 from epifit.data.publishers.access import Unavailable, is_url
 from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, less
-from epifit.data.publishers.snapshots import Fetch
+from epifit.data.publishers.snapshots import Fetch, without_credentials
 from epifit.data.series import Reports, with_derived
 from epifit.data.tables.grid import Grid, grid_or_page
 from epifit.data.tables.layouts import count_values, of_all_places, read_grid
@@ -70,17 +70,17 @@ class Url(Publisher):
         try:
             self.store.add(url, "", check, suffix, limits.TABLE_BYTES, self._fetch())
         except Unavailable as reason:
-            raise Unavailable(f"Could not get {url}: {reason}.") from None
+            raise Unavailable(f"Could not get {without_credentials(url)}: {reason}.") from None
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports:
         """Return the reports in the latest download."""
         snapshot = self.store.latest()
         if not snapshot:
             raise EpifitError(
-                f"there is no download of {_url(entry)} yet. Check the address and the "
-                "connection, and that EPIFIT_OFFLINE is not set."
+                f"there is no download of {without_credentials(_url(entry))} yet. Check the "
+                "address and the connection, and that EPIFIT_OFFLINE is not set."
             )
-        reports = read_grid(_grid(self.store.verified_path(snapshot), entry), entry, columns)
+        reports = read_grid(table_at(self.store.verified_path(snapshot), entry), entry, columns)
         credit = entry.credit or str(urlsplit(_url(entry)).hostname)
         found = replace(reports, origin=entry.source, credit=credit, snapshot=snapshot)
         return with_derived(found, columns)
@@ -89,7 +89,7 @@ class Url(Publisher):
         """Return the `columns` of all the locations in the latest download."""
         snapshot = self.store.latest()
         assert snapshot is not None
-        return of_all_places(_grid(self.store.verified_path(snapshot), entry), entry, columns)
+        return of_all_places(table_at(self.store.verified_path(snapshot), entry), entry, columns)
 
     def _fetch(self) -> Fetch | None:
         return None
@@ -97,13 +97,13 @@ class Url(Publisher):
     def _check(self, path: Path, last: Path | None, accept_less: bool) -> None:
         for entry in self.entries:
             try:
-                grid = _grid(path, entry)
+                grid = table_at(path, entry)
             except EpifitError:
                 raise Unavailable("it is not a table") from None
             if _is_cut_short(path, grid):
                 raise Unavailable("it stops in the middle of a row")
             # What the study cannot read in a first download is the study's to mend.
-            if not last or accept_less or not (before := _counted(_grid(last, entry), entry)):
+            if not last or accept_less or not (before := _counted(table_at(last, entry), entry)):
                 continue
             now = _counted(grid, entry)
             if not now:
@@ -118,7 +118,8 @@ def _url(entry: DataEntry) -> str:
     return entry.url
 
 
-def _grid(path: Path, hints: Hints) -> Grid:
+def table_at(path: Path, hints: Hints) -> Grid:
+    """Return the cells of the download at `path`, or raise an error if it is not a table."""
     grid = grid_or_page(path, hints)
     if not (isinstance(grid, Grid) and len(grid.rows) > 1):
         raise EpifitError(f"{path} is not a table. Fetch it again.")

@@ -22,12 +22,17 @@ from epifit.data.cells import (
 )
 from epifit.data.dates import is_date
 from epifit.data.hints import Ambiguous, Hints, setting
+from epifit.data.series import Doubt
 from epifit.data.tables import headings
 from epifit.data.tables.dating import dates_of
 from epifit.data.tables.headings import names_dates, names_total
 from epifit.data.tables.sheet import Sheet
+from epifit.data.tables.sums import added_up
 
 MANY_FALLS = 4
+STRAY_DAYS = 21
+FEW_RISES = 7  # with no fall. Counts seldom rise so steadily by chance
+_IF_WRONG = "If that reading is wrong, so is every number here."
 SMALL_STEP, SMALL_STEPS = 0.03, 12
 
 
@@ -37,6 +42,8 @@ def column_meanings(sheet: Sheet, hints: Hints) -> dict[int, str]:
     rivals = defaultdict(list)
     for column, ways in enumerate(sheet.headings):
         name = headings.meaning_of_rows(ways) or _tagged(sheet, column)
+        if name == "population" and not any(map(is_number, sheet.cells(column))):
+            continue  # it names a group of people, and does not count them
         if name and name not in hints.columns and column not in (*chosen, sheet.dates):
             rivals[name].append(column)
     for name, columns in rivals.items():
@@ -80,7 +87,8 @@ def counts_or_totals(
         could_be = {total: cumulative or not falls, new: not cumulative}
         return next((name for name in could_be if could_be[name] and name not in taken), heading)
     alike = [table[c] for c, name in meanings.items() if headings.is_bare(name) and c in table]
-    if cumulative and all(may_be_either(e) or not headings.looks_cumulative(e) for e in alike):
+    undecided = all(may_be_either(e) or not headings.looks_cumulative(e) for e in alike)
+    if (cumulative and undecided) or (not cumulative and not falls and rises >= FEW_RISES):
         problem = (
             f"'{heading}' rises {rises} times and falls {falls}, as growing counts or a total do."
         )
@@ -90,9 +98,8 @@ def counts_or_totals(
     name, other = (total, new) if cumulative else (new, total)
     if rises > 2 * falls:
         remedy = setting("columns", f"'{other}={heading}'", lead="If that is wrong, give")
-        notes.append(
-            f"'{heading}' rises {rises} times and falls {falls}, and is read as {name}. {remedy}"
-        )
+        claim = f"'{heading}' rises {rises} times and falls {falls}, and is read as {name}."
+        notes.append(Doubt(claim, _IF_WRONG, remedy) if rises > 4 * falls else f"{claim} {remedy}")
     return name
 
 
@@ -113,7 +120,8 @@ def check_counts(name: str, heading: str, values: pd.Series, notes: list[str]) -
     if headings.looks_cumulative(values) and not may_be_either(values):
         total = f"'{name.replace('new', 'total', 1)}={heading}'"
         remedy = setting("columns", total, lead="If it is one, give")
-        notes.append(f"'{heading}' is read as {name}, but rises as a running total does. {remedy}")
+        claim = f"'{heading}' is read as {name}, but rises as a running total does."
+        notes.append(Doubt(claim, _IF_WRONG, remedy))
 
 
 def check_total(sheet: Sheet, name: str, column: int, values: pd.Series, notes: list[str]) -> None:
@@ -125,7 +133,8 @@ def check_total(sheet: Sheet, name: str, column: int, values: pd.Series, notes: 
     if falls and 2 * falls >= rises:
         both = (f"'{choice}={heading}'" for choice in (name.replace("total", "new", 1), name))
         remedy = setting("columns", *both)
-        doubt = f"'{heading}' falls {falls} times, so it may be no running total. {remedy}"
+        claim = f"'{heading}' falls {falls} times, so it may not be a running total."
+        doubt = Doubt(claim, _IF_WRONG, remedy)
         if falls >= MANY_FALLS:
             raise sheet.grid.error(None, doubt)
         notes.append(doubt)
@@ -148,12 +157,28 @@ def numbers_by_date(
     shown = marks_shown(cell for column in columns for cell in sheet.cells(column))
     values = {c: _numbers(sheet, c, hints.decimal, shown, c in counts) for c in columns}
     table = pd.DataFrame(values, pd.DatetimeIndex(dates).as_unit("us"), dtype=float)
+    _refuse_stray_end(sheet, table.index)
     return _once_each(sheet, table, hints, notes).sort_index(), notes
 
 
 def is_numeric(cells: list[Cell]) -> bool:
     """Return whether the `cells` hold at least one number, and otherwise only missing values."""
     return all(map(readings, cells)) and any(map(is_number, cells))
+
+
+def _refuse_stray_end(sheet: Sheet, dates: pd.DatetimeIndex) -> None:
+    """Raise an error if one row's date lies far after all the others, and it is not at an end."""
+    days, at = dates.unique().sort_values(), int(dates.argmax())
+    if len(days) < 10 or (dates == days[-1]).sum() > 1 or at in (0, len(dates) - 1):
+        return
+    *gaps, last_gap = np.diff(days) / pd.Timedelta(days=1)
+    if last_gap > max(STRAY_DAYS, 3 * max(gaps)):
+        raise sheet.grid.error(
+            list(sheet.rows)[at],
+            f"{days[-1].date()} is {last_gap:.0f} days after every other date. Correct it, or if "
+            "it is right, move its row to the end.",
+            sheet.names[sheet.dates],
+        )
 
 
 def _without_asides(sheet: Sheet, columns: Collection[int]) -> tuple[Sheet, list[str]]:
@@ -241,23 +266,6 @@ def _numbers(
     return values
 
 
-def _added_up(sheet: Sheet, table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    by_date = table.groupby(level=0)
-    sums, groups = by_date.sum(min_count=1), by_date.count()
-    lacking = (groups > 0) & (groups < groups.cummax())
-    notes.append(f"The rows of each date are added up, at most {groups.max(axis=None)} of them.")
-    if lacking.any(axis=None):
-        notes.append(
-            f"On {lacking.any(axis=1).sum()} dates some group has no value. In counts it is taken "
-            "for zero, and a running total is left blank."
-        )
-    for column, values in sums.items():
-        said = headings.meaning_of_rows(sheet.said_of(column)) or ""
-        if said.startswith("total_") or headings.looks_cumulative(values[~lacking[column]]):
-            sums[column] = values.mask(lacking[column])
-    return sums
-
-
 def _once_each(sheet: Sheet, table: pd.DataFrame, hints: Hints, notes: list[str]) -> pd.DataFrame:
     repeated = table.index.duplicated()
     if not repeated.any():
@@ -277,8 +285,8 @@ def _once_each(sheet: Sheet, table: pd.DataFrame, hints: Hints, notes: list[str]
     rule = hints.duplicates or "first"
     if (by_date.count() <= 1).all(axis=None):  # each has other series
         return by_date.first()
-    if sheet.grouped:
-        return _added_up(sheet, table, notes)
+    if sheet.groups is not None:
+        return added_up(sheet, table, notes)
     done = f"the {rule} is taken" if hints.duplicates else "they agree, and count once"
     notes.append(f"{repeated.sum()} rows repeat a date, the first {first}: {done}.")
     return by_date.sum(min_count=1) if rule == "sum" else getattr(by_date, rule)()

@@ -179,8 +179,10 @@ def _as_ethiopian(sheet: Sheet, hints: Hints) -> bool:
 
 def _calendar(sheet: Sheet, hints: Hints, notes: list[str]) -> Calendar:
     heading = sheet.names[sheet.dates]
-    if sheet.by_last_days or hints.calendar:
-        return GREGORIAN if sheet.by_last_days else CALENDARS[str(hints.calendar)]
+    if sheet.by_last_days or "gregorian" in heading.casefold():
+        return GREGORIAN
+    if hints.calendar:
+        return CALENDARS[hints.calendar]
     if _is_ethiopian(sheet, sheet.dates):
         remedy = setting("calendar", "gregorian", lead="If that is wrong, give")
         notes.append(f"'{heading}' is read in the Ethiopian calendar. {remedy}")

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from epifit.data.cells import folded, words_of
+from epifit.data.cells import folded, without_letter, words_of
 
 _SUBJECTS = {
     "deaths": words_of("death deaths died dead deces muertes obitos মৃত্যু মৃত মৃতের মৃত্যুর"),
@@ -45,6 +45,7 @@ def meaning(heading: str) -> str | None:
 
     The result is such as "total_cases", or a bare "cases" if the heading does not say which kind.
     """
+    heading = without_letter(heading)
     joined = simplified(heading).replace(" ", "_")
     if joined in _OWN_NAMES:
         return joined
@@ -82,9 +83,13 @@ def rises_and_falls(values: pd.Series) -> tuple[int, int]:
 
 
 def looks_cumulative(values: pd.Series) -> bool:
-    """Return whether the `values` rise throughout, except for rare corrections."""
+    """Return whether the `values` rise throughout, except for rare corrections.
+
+    Values that fall at each of their last two steps have passed a peak, as a total never does.
+    """
     rises, falls = rises_and_falls(values)
-    return values.count() >= TOTALS_FROM and rises > 0 and rises >= 8 * falls
+    past_a_peak = (np.diff(values.dropna().to_numpy())[-2:] < 0).all()
+    return values.count() >= TOTALS_FROM and rises > 0 and rises >= 8 * falls and not past_a_peak
 
 
 def subject(text: str) -> str | None:
@@ -219,14 +224,17 @@ _MEASURES = words_of(
     "indicator indicateur indicador measure metric variable series source definition unit dx res"
 )
 _RATES = words_of(
-    "rate per percent percentage pct ratio mean average incidence positivity cfr taux"
+    "rate per percent percentage pct ratio mean average incidence positivity cfr taux "
+    "incidencia inzidenz tasa taxa quote anteil share proportion prevalence completeness "
+    "timeliness coverage rt"
 )
 _WHOLE = words_of(
-    "all national nationwide overall both whole ensemble tous todos todas nacional insgesamt "
+    "alle all national nationwide overall both whole ensemble tous todos todas nacional insgesamt "
     "জাতীয় ድምር ጠቅላላ"
 )
 _PLACES = ("country", "location", "entity", "country region", "country name", "region", "district",
-           "countriesandterritories", "division", "province", "state", "county")  # fmt: skip
+           "countriesandterritories", "division", "province", "state", "county",
+           "organisation unit")  # fmt: skip
 _CODES = ("code", "iso code", "country code", "iso3")
 
 
@@ -235,6 +243,8 @@ def kind_of_label(heading: str) -> str | None:
     None.
     """
     words = words_of(heading)
+    if words & {"organisation", "organization", "org"} and "unit" in words:
+        return "place"
     if words & _MEASURES:
         return "measure"
     if subject(heading) or words & (_RATES | TOTAL | {"population", "type", "level"}):

@@ -16,6 +16,7 @@ from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.data import places
 from epifit.data.cells import Cell, is_missing, shown, upper_limit
 from epifit.data.hints import Ambiguous, Hints, setting
+from epifit.data.quality import absent_zeros
 from epifit.data.series import Reports, below_series, with_derived
 from epifit.data.tables import headings
 from epifit.data.tables.across import is_jhu, jhu_sheet, melted
@@ -31,16 +32,17 @@ from epifit.data.tables.columns import (
 from epifit.data.tables.dating import with_dates
 from epifit.data.tables.grid import Grid
 from epifit.data.tables.headings import names_identifiers, names_remarks
+from epifit.data.tables.line_lists import counted
 from epifit.data.tables.locating import at_place, by_group, by_place, matching, only_place
 from epifit.data.tables.periods import with_numbered_time
 from epifit.data.tables.repeats import (
-    counted,
     labels_and_values,
     refuse_line_list,
     without_double_counts,
 )
 from epifit.data.tables.sheet import Sheet, find_sheet
 
+ABSENT_ZEROS = "are taken to have had no cases"
 MOST_PLACES = 100  # of a file, that are read for a forecast to learn from
 
 
@@ -150,11 +152,15 @@ def _require_one_place(sheet: Sheet, hints: Hints, wanted: Collection[str] | Non
         for column in labels_and_values(sheet)[0]
         if not (sheet.kind_of_label(column) or names_remarks(sheet.names[column]))
     ]
-    if labels and not places.is_country(str(hints.location)):
-        names = dict.fromkeys(shown(row[c]) for c in labels for row in sheet.dated_rows.values())
+    names = dict.fromkeys(shown(row[c]) for c in labels for row in sheet.dated_rows.values())
+    of_a_country = places.is_country(str(hints.location)) and not any(map(places.is_country, names))
+    if labels and not of_a_country:
         remedy = suggest(str(hints.location), filter(None, names))
-        problem = f"no row has '{hints.location}'. {remedy} If all are of it, give no location."
-        raise Ambiguous(sheet.grid.error(None, problem), whole_file={"location": None})
+        problem = (
+            f"no row has '{hints.location}'. {remedy} If the whole file is of that place, leave "
+            "the location out."
+        )
+        raise sheet.grid.error(None, problem)
     cases = [name for name in sheet.names if headings.subject(name) == "cases"]
     asked = {*(wanted or ()), *hints.columns.values()} & set(sheet.names)
     if len(cases) > 2 and not (asked or any(map(headings.meaning, cases))):
@@ -208,7 +214,22 @@ def _series_across(
     if not series:
         remedy = setting("count_rows", lead="Or if each row is a case, give")
         raise sheet.grid.error(None, f"no column holds numbers. Add one, such as 'cases'. {remedy}")
-    return _reports(sheet.grid, pd.DataFrame(series, table.index, dtype=float), place, notes)
+    found = _with_absent_zeros(pd.DataFrame(series, table.index, dtype=float), notes)
+    return _reports(sheet.grid, found, place, notes)
+
+
+def _with_absent_zeros(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return the `table` with a row of zeros for each date that has no row for lack of cases."""
+    counts = [name for name in table if not name.startswith(("total_", "below:", "population"))]
+    counts = [name for name in counts if table[name].count()]
+    absent = absent_zeros(table[counts].max(axis=1))
+    if absent.empty or any(headings.looks_cumulative(table[name]) for name in counts):
+        return table
+    notes.append(
+        f"{len(absent)} dates have no row, and {ABSENT_ZEROS}: the file has no zero, and the "
+        "counts beside those dates are small. If one was not reported, give it a row with NA."
+    )
+    return pd.concat([table, pd.DataFrame(0.0, absent, counts)]).sort_index()
 
 
 def _is_a_label(sheet: Sheet, column: int) -> bool:

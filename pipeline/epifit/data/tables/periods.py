@@ -5,10 +5,12 @@ reads elapsed time, such as day 40, and bare years.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import accumulate, islice, pairwise
+
+import numpy as np
 
 from epifit.core.errors import ValidationError
 from epifit.data.calendars import (
@@ -25,6 +27,7 @@ from epifit.data.calendars import (
 from epifit.data.cells import Cell, folded, is_missing, is_number, readings, shown, words_of
 from epifit.data.dates import is_date, may_be
 from epifit.data.hints import Ambiguous, Hints, setting
+from epifit.data.series import Doubt
 from epifit.data.tables.grid import Grid
 from epifit.data.tables.headings import (
     is_of_ethiopia,
@@ -77,10 +80,13 @@ def composed(sheet: Sheet, parts: Mapping[str, int], hints: Hints) -> Sheet:
         if (_number if part == "day" else month_number)(cell)
         and (number := month_number(months[line]))
     }
-    spelt = {}
-    for line, year in _years(sheet, parts, hints, dated).items():
+    spelt, years = {}, _years(sheet, parts, hints, dated)
+    if part == "month" and hints.calendar != "ethiopian":
+        periods = {line: Numbered(year, dated[line], "") for line, year in years.items()}
+        sheet, years = _with_running_years(sheet, periods, "month")
+    for line, year in years.items():
         month = f"{dated[line]:02}" if _number(months[line]) else months[line]
-        spelt[line] = f"{year}-{month}" + f"-{_number(own[line])}" * (part == "day")
+        spelt[line] = f"{year}-{month}-{_number(own[line])}" if part == "day" else f"{year}-{month}"
     return _respelt(sheet, spelt)
 
 
@@ -91,6 +97,9 @@ def with_periods_spelt(sheet: Sheet, hints: Hints) -> Sheet:
     periods = {line: period for line, period in found.items() if period and period.year}
     if 2 * len(periods) <= sum(not is_missing(cell) for cell in sheet.cells(sheet.dates)):
         return sheet
+    if all(period.mark == "s" and period.number <= 2 for period in periods.values()):
+        ends = {1: "06-30", 2: "12-31"}  # of half-years, as DHIS2 writes them
+        return _respelt(sheet, {n: f"{p.year}-{ends[p.number]}" for n, p in periods.items()})
     if _are_weeks(sheet, periods, hints):
         return _with_weeks(sheet, periods, hints)
     return _respelt(
@@ -161,6 +170,8 @@ def _with_weeks(sheet: Sheet, weeks: Mapping[int, Numbered], hints: Hints) -> Sh
         error = sheet.grid.error(None, f"the year {latest} may be Ethiopian. {remedy}", heading)
         raise Ambiguous(error, gregorian={"calendar": "gregorian"})
     weeks = {n: week for n, week in weeks.items() if week.number < 53 or _has_numbers(sheet, n)}
+    sheet, running = _with_running_years(sheet, weeks, "week")
+    weeks = {line: week._replace(year=running[line]) for line, week in weeks.items()}
     system = hints.weeks
     if not system:
         system, certain = _system(sheet, list(weeks.values()))
@@ -215,20 +226,82 @@ def _years(
         remedy = setting("year", "with that of the earliest date")
         written = shown(sheet.rows[line][sheet.dates])
         raise sheet.grid.error(line, f"'{written}' has no year. {remedy}", heading)
-    # Each place, or other group of rows, has its own run of numbers.
-    runs: dict[tuple[Cell, ...], list[int]] = {}
-    for line in numbers:
-        cells_at = enumerate(sheet.rows[line])
-        labels = (c for at, c in cells_at if at != sheet.dates and not is_missing(c))
-        runs.setdefault(tuple(cell for cell in labels if not is_number(cell)), []).append(line)
     half, years = max(6, max(numbers.values()) / 2), dict[int, int]()
-    for lines in runs.values():
+    for lines in _runs(sheet, numbers):
         leaps = (numbers[a] - numbers[b] for a, b in pairwise(lines))
         passed = [0, *accumulate((leap > half) - (leap < -half) for leap in leaps)]
         years |= {
             n: hints.year + turns - min(passed) for n, turns in zip(lines, passed, strict=True)
         }
     return years
+
+
+def _runs(sheet: Sheet, lines: Iterable[int]) -> list[list[int]]:
+    """Return the `lines` of each place or other group, each of which has its own run of periods."""
+    runs: dict[tuple[Cell, ...], list[int]] = {}
+    columns = sorted(set(range(len(sheet.names))) - sheet.of_time - {sheet.dates})
+    labelled = [bool(sheet.kind_of_label(column)) for column in columns]
+    for line in lines:
+        cells = zip((sheet.rows[line][column] for column in columns), labelled, strict=True)
+        labels = (cell for cell, is_label in cells if is_label or not readings(cell))
+        runs.setdefault(tuple(labels), []).append(line)
+    return list(runs.values())
+
+
+def _with_running_years(
+    sheet: Sheet, periods: Mapping[int, Numbered], unit: str
+) -> tuple[Sheet, dict[int, int]]:
+    """Return the year of each line, such that consecutive weeks or months stay consecutive.
+
+    The year beside a week may be that of its season, or that of its last day. The sheet is
+    returned too, with a note if any year was changed.
+    """
+    years = {line: period.year or 0 for line, period in periods.items()}
+    last, moved = {"week": 52, "month": 12}[unit], []
+    for lines in _runs(sheet, periods):
+        steps = np.diff([periods[line].number for line in lines])
+        lines = lines[::-1] if np.sum(steps == -1) > np.sum(steps == 1) else lines
+        numbers = np.array([periods[line].number for line in lines])
+        turns = (numbers[:-1] >= last) & (numbers[1:] == 1)
+        breaks = np.flatnonzero(~(turns | (np.diff(numbers) == 1))) + 1
+        for stretch in np.split(np.arange(len(lines)), breaks):
+            own = [lines[at] for at in stretch]
+            written = np.array([years[line] for line in own])
+            passed = np.append(0, turns[stretch[:-1]].cumsum())
+            if not passed[-1] or len(set(written - passed)) == 1:
+                continue
+            if len(set(zip(written, numbers[stretch], strict=True))) < 0.9 * len(own):
+                continue  # the same periods come again, for groups that have no label
+            turn = int(np.argmax(passed > 0))
+            if len(set(written)) == 1 and len(own) >= last:
+                raise sheet.grid.error(
+                    own[turn],
+                    f"{unit} 1 of {written[0]} follows {unit} {numbers[stretch][turn - 1]} of the "
+                    "same year. If it is of the next year, correct the year. If not, sort the "
+                    "rows.",
+                )
+            offsets = written - passed
+            first = np.bincount(offsets).argmax()
+            if (
+                written[turn - 1]
+                == written[min(turn + 2, len(own) - 1)]
+                == written[max(turn - 3, 0)]
+            ):
+                first = written[turn - 1]  # a season goes by the year in which it begins
+            first -= first + passed[-1] > date.today().year
+            moved += [line for line, offset in zip(own, offsets, strict=True) if offset != first]
+            years |= dict(zip(own, (first + passed).tolist(), strict=True))
+    if moved:
+        line = min(moved)
+        sheet = sheet.noted(
+            Doubt(
+                f"The {unit}s of the file are consecutive, so {unit} {periods[line].number} on "
+                f"{sheet.grid.line(line)} is read as of {years[line]}, not {periods[line].year}.",
+                "The dates shown depend on that reading.",
+                f"If that is wrong, give each row the year to which its {unit} belongs.",
+            )
+        )
+    return sheet, years
 
 
 def _carried_down(sheet: Sheet, column: int) -> dict[int, Cell]:

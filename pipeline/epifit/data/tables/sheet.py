@@ -13,7 +13,7 @@ from itertools import islice, zip_longest
 
 from epifit.core.errors import suggest
 from epifit.data.calendars import GREGORIAN, numbered
-from epifit.data.cells import Cell, folded, is_number, plain, shown, upper_limit
+from epifit.data.cells import Cell, folded, is_number, plain, shown, upper_limit, without_letter
 from epifit.data.dates import is_date
 from epifit.data.hints import Hints
 from epifit.data.tables import headings
@@ -38,7 +38,7 @@ class Sheet:
         of_time: The indices of all the columns of dates, years, months and weeks.
         by_last_days: Whether numbered weeks have been rewritten as the dates on which they end.
         of_people: Whether the table is a line list.
-        grouped: Whether the rows of one date are groups that are to be added up.
+        groups: If the rows of one date are groups that are to be added up, each line's group.
     """
 
     grid: Grid
@@ -49,7 +49,7 @@ class Sheet:
     of_time: frozenset[int] = frozenset()
     by_last_days: bool = False
     of_people: bool = False
-    grouped: bool = False
+    groups: Mapping[int, str] | None = None
 
     @cached_property
     def names(self) -> list[str]:
@@ -241,6 +241,11 @@ def _headings(above: dict[int, list[Cell]]) -> list[list[str]]:
 def _find(grid: Grid, ways: list[list[str]], heading: str) -> int:
     wanted = headings.simplified(heading)
     found = [c for c, way in enumerate(ways) if wanted in map(headings.simplified, way)]
+    found = found or [
+        column
+        for column, way in enumerate(ways)
+        if wanted in (headings.simplified(without_letter(name)) for name in way)
+    ]
     if len(found) > 1:
         raise grid.error(None, f"two columns are headed '{heading}'. Rename one.")
     if not found:

@@ -36,6 +36,7 @@ class Laplace:
     def __init__(self, problem: Problem, mode: Floats) -> None:
         self._optimiser = optimiser = ModeOptimiser(problem)
         self.prior = optimiser.prior
+        self._assumed = [unknown.assumed for unknown in problem.study.unknowns]
         self.mode = optimiser.prior.coordinates(mode[None])[0]
         self.axes = self._root(self.mode)  # [axis, unknown], each a standard deviation long
         self._anchors = [(self.mode, self.axes)]
@@ -43,6 +44,17 @@ class Laplace:
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Return `count` draws by `[draw, unknown]`."""
         return self.mode + rng.standard_normal((count, len(self.mode))) @ self.axes
+
+    def cut(self, scores: Floats, rng: np.random.Generator) -> Floats:
+        """Return standard normal `scores[draw, axis]`, moved so that `uncertain` values keep their
+        prior.
+
+        In its coordinates, the prior of such a value is standard normal. The other unknowns move
+        with it, by their distribution given that value, as in the cut posterior.
+        """
+        axes = self.axes[:, self._assumed]
+        wanted = rng.standard_normal((len(scores), axes.shape[1]))
+        return scores + (wanted - scores @ axes) @ np.linalg.pinv(axes)
 
     def along_ridges(self, count: int, shrinkage: float, rng: np.random.Generator) -> Floats:
         """Return `count` draws about the mode and about points on its ridges, by `[draw, unknown]`.

@@ -132,7 +132,7 @@ class Translation:
         with self.symbols.at(model):
             self._annotation = _annotation(model)
 
-    def document(self, text: str, time_unit: str) -> Document:
+    def document(self, text: str, time_unit: str | None) -> Document:
         """Return the model file's document, with the SBML file's `text` and the given
         `time_unit`.
         """
@@ -159,7 +159,12 @@ class Translation:
             with symbols.at(event):
                 for entry in event_entries(symbols, event):
                     self._add("events", None, entry, event)
-        self._content |= {"title": model.getName() or model.getId(), "time_unit": time_unit}
+        self._content |= {
+            "title": model.getName() or model.getId(),
+            "time_unit": time_unit or "day",
+        }
+        if time_unit is None:
+            self._content["time_unit_is_assumed"] = True
         self._content |= annotation.model_dump(
             include={"reproduction_numbers", "process"}, exclude_defaults=True
         )
@@ -267,7 +272,7 @@ def _annotation(model: Element) -> _Annotation:
     return _Annotation()
 
 
-def _time_unit(path: Path, model: Element) -> str:
+def _time_unit(path: Path, model: Element) -> str | None:
     definition = model.getUnitDefinition(model.getTimeUnits() or "time")
     units = [*definition.getListOfUnits()] if definition else []
     seconds = math.prod(
@@ -281,9 +286,4 @@ def _time_unit(path: Path, model: Element) -> str:
             f"{path}, line {definition.getLine()}: its unit of time is {seconds:g} seconds. Give "
             f"its rates by one of: {', '.join(DAYS_IN)}."
         )
-    _log.warning(
-        "%s names no day, week, month or year as its unit of time, so that is taken for a day. "
-        "For another, write a model file with `epifit export`, and set its time_unit.",
-        path,
-    )
-    return "day"
+    return None

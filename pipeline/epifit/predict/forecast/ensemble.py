@@ -1,8 +1,11 @@
-"""The members' quantiles, averaged on the log scale, with weights and spread from past errors.
+"""The ensemble: a weighted mean of its members' quantiles, on the log scale.
+
+Each member is weighted by its weighted interval score (WIS) in past forecasts:
 
     weight ∝ exp(−SHARPNESS · log relative WIS)
 
-A member's relative WIS is that over all locations, moved towards that on the series itself.
+A member's relative WIS starts as that over all locations. It moves towards the WIS on the series
+itself as that series' errors add up. The ensemble's past errors then widen its outer intervals.
 """
 
 from collections.abc import Mapping
@@ -17,39 +20,55 @@ from epifit.predict.forecast.pooled import Pooled
 from epifit.predict.forecast.scores import weighted_interval_score
 
 SHARPNESS = 10.0
-NEGLIGIBLE = 0.1  # of the largest weight
-# With data enough for the second, the first adds nothing. Past errors hide that, as they are of
-# members that were trained on fewer and older periods.
+# A weight below this share of the largest weight is set to 0.
+NEGLIGIBLE = 0.1
+# Where the second member can be trained, the first adds nothing. Past errors do not show that,
+# because they come from members that were trained on fewer and older periods.
 SUPERSEDED = {"trend": "boosting"}
-# The numbers of past errors at which they are half believed: of all locations, and of one.
+# The number of past errors that gets half of the weight: of all locations, and of one location.
 PRIOR_POOL, PRIOR_OWN = 100, 60
-INNER, OUTER = 0.8, 0.95  # intervals: the first is left as it is, and the second is set
-STRETCH = 1.3, 2.0  # the least and the most: calm weeks are no guide to the tails
-MOST_ADDED = np.log(2)  # to a quantile. Errors of a wild wave would else give absurd tails
+INNER, OUTER = 0.8, 0.95  # the 80% interval is left as it is; the 95% interval is calibrated
+STRETCH = 1.3, 2.0  # limits of the widening, since calm weeks say little about the tails
+MOST_ADDED = np.log(2)  # the most that widening adds to a quantile, on the log scale
 NARROWEST = 0.02  # a half-width, or a score, on the log scale
-# How far a forecaster may stand from the statistical members. It is slow to see a wave turn.
+# The model's quantiles are first clipped to between 0.5 and 1.4 times the statistical members'
+# mean, because the model is slow to see that a wave has turned.
 BELOW, ABOVE = np.log(2), np.log(1.4)
 FORECASTER_HANDICAP = 0.07  # in log relative WIS, until its own errors say otherwise
+# The position of the median among the quantile levels.
 MEDIAN = len(LEVELS) // 2
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The members' forecasts of one series in one place, as quantiles of log(1 + count)."""
+    """The members' forecasts of one series in one place, as quantiles of log(1 + count).
 
-    now: Mapping[str, Floats]  # [horizon, level]
-    past: Mapping[str, Floats]  # [earlier origin, horizon, level]; NaN where there is none
-    outcomes: Floats  # [earlier origin, horizon]
-    reported: pd.Series  # the counts, by the end of each period
-    unused: Mapping[str, str]  # the reason, by member
+    Attributes:
+        now: By member, the present forecast: `[horizon, level]`.
+        past: By member, the forecasts from earlier origins: `[origin, horizon, level]`. NaN where
+            there is none.
+        outcomes: What was reported after those origins: `[origin, horizon]`.
+        reported: The counts, by the last day of each period.
+        unused: By member, the reason why it has no forecast.
+        withheld: The reason why this series cannot be forecast, if there is one.
+        forecaster: The name of the member that was fitted to this place alone, if there is one.
+        handicaps: By member, its log relative WIS over all locations.
+        stretch: By level, the factor by which the quantile's distance from the median is widened.
+    """
+
+    now: Mapping[str, Floats]
+    past: Mapping[str, Floats]
+    outcomes: Floats
+    reported: pd.Series
+    unused: Mapping[str, str]
     withheld: str | None = None
-    forecaster: str | None = None  # the member that was fitted to this place alone
-    # What the errors in all locations say: each member's log relative WIS, and how far to widen.
+    forecaster: str | None = None
     handicaps: Mapping[str, float] = field(default_factory=dict)
     stretch: Floats = field(default_factory=lambda: np.ones(len(LEVELS)))
 
     @classmethod
     def of(cls, pooled: Pooled, locations: list[str]) -> dict[str, "Candidates"]:
+        """Return the candidates of each of the `locations`, from the forecasts in `pooled`."""
         tried = _log_relative_wis(pooled.past, pooled.outcomes)
         handicaps = {name: log * n / (n + PRIOR_POOL) for name, (log, n) in tried.items()}
         # Beside members that have been tried, an untried one would only be a guess.
@@ -79,6 +98,7 @@ class Candidates:
 
     @property
     def weights(self) -> dict[str, float]:
+        """The weight of each member. The weights add up to 1."""
         own = _log_relative_wis(self.past, self.outcomes)
         tried = [self.handicaps[name] for name in self.now if name in self.handicaps]
         untried = float(np.median(tried)) + FORECASTER_HANDICAP if tried else 0.0
@@ -89,7 +109,7 @@ class Candidates:
         return _weights(handicaps)
 
     def combined(self, quantiles: Mapping[str, Floats]) -> Floats:
-        """The ensemble of `now` or of `past`."""
+        """Return the ensemble's quantiles, from the members' `quantiles`: `now` or `past`."""
         weights = self.weights
         others = {name: weight for name, weight in weights.items() if name != self.forecaster}
         if self.forecaster and others:  # a fit that has gone wrong can give anything
@@ -103,7 +123,10 @@ class Candidates:
 
 
 def average(quantiles: Mapping[str, Floats], weights: Mapping[str, float]) -> Floats:
-    """Of those members that have a forecast. NaN where none has."""
+    """Return the weighted mean of the members' `quantiles`.
+
+    A member that has NaN is left out there. The mean is NaN where all members have NaN.
+    """
     values = np.array([quantiles[name] for name in weights])
     shares = (np.isfinite(values).T * list(weights.values())).T
     total = shares.sum(axis=0)
@@ -118,7 +141,9 @@ def _weights(handicaps: Mapping[str, float]) -> dict[str, float]:
 
 
 def _log_relative_wis(past: Mapping[str, Floats], outcomes: Floats) -> dict[str, tuple[float, int]]:
-    """Against the members' median, on the log scale. And from how many errors."""
+    """Return each member's log of its WIS over the members' median WIS, and its number of
+    errors.
+    """
     if not past:
         return {}
     scores = pd.DataFrame(
@@ -133,9 +158,10 @@ def _log_relative_wis(past: Mapping[str, Floats], outcomes: Floats) -> dict[str,
 
 
 def _stretch(quantiles: Floats, outcomes: Floats) -> Floats:
-    """By level: a factor on its distance from the median, as in split conformal prediction.
+    """Return, for each level, the factor that calibrates its distance from the median.
 
-    The past periods are much alike, so their errors are taken at half their word.
+    This is split conformal prediction (Lei et al. 2018). Past periods are much alike, so they are
+    weak evidence, and only the square root of their factor is used.
     """
     known = np.isfinite(outcomes) & np.isfinite(quantiles).all(axis=-1)
     distances = quantiles[known] - quantiles[known][:, MEDIAN, None]

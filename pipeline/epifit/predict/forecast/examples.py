@@ -1,4 +1,9 @@
-"""What was known at the end of each past period, and the change that followed."""
+"""The training examples of the statistical forecasters.
+
+An example is one location at the end of one past period. It has features, which were all known at
+that time, and the changes of the count that followed. Every feature is clipped, so that one wild
+report cannot steer a regression.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,20 +15,21 @@ from epifit.core.arrays import Flags, Floats
 from epifit.predict.forecast.forecasts import HORIZONS
 from epifit.predict.forecast.history import History
 
-# Features of a series at the end of each period, by `[period, location]`. None looks ahead.
-#
-# Each is clipped, so that one wild report cannot steer a fit.
+# By name, a feature's values: `[period, location]`.
 
 Features = dict[str, Floats]
-ROUGH, ROUGH_DAYS = 0.3, 0.1  # the roughness at which a growth is half believed
+ROUGH, ROUGH_DAYS = 0.3, 0.1  # the roughness at which a growth gets half its weight
 UNKNOWN_ROUGHNESS = 0.4
-MEMORY = 0.97  # of how alike two locations' growths have been, from one period to the next
+MEMORY = 0.97  # the share of two locations' similarity that is kept from period to period
 HIGH, FEWEST_POPULATIONS = 0.85, 5  # a quantile of all incidences; the locations that it takes
 LAGS = {1: 0.25, 2: 0.4, 3: 0.35}  # periods from the leading series to one that follows it
 
 
 def lagged(values: Floats, periods: int) -> Floats:
-    """Along the first axis, with NaN where there is nothing."""
+    """Return the `values` of so many `periods` earlier, along the first axis.
+
+    A negative number of periods gives later values. Values beyond the ends are NaN.
+    """
     moved = np.full(values.shape, np.nan)
     if periods >= 0:
         moved[periods:] = values[: max(len(values) - periods, 0)]
@@ -41,12 +47,12 @@ def _smoothed(values: Floats, half_life: float) -> Floats:
 
 
 class Course:
-    """One series, in log(1 + count).
+    """The course of one series in all locations, as log(1 + count). Arrays are `[period,
+    location]`.
 
-    Attributes:
-        growths: Into the period, into the one before, and so on.
-        roughness: The usual change of growth from one period to the next.
-        turn: The growth of a week's last four days, less that of the whole week.
+    Args:
+        history: The series' counts.
+        year: The number of periods in a year.
     """
 
     def __init__(self, history: History, year: int) -> None:
@@ -82,11 +88,15 @@ class Course:
 
     @property
     def steadied_growth(self) -> Floats:
+        """The recent growth per period. The rougher the series, the more it is averaged and
+        shrunk.
+        """
         newest, three = _within(self.growths[0]), _within(self.growths[:3].mean(axis=0))
         return self.trust * (0.6 * newest + 0.4 * three) + 0.4 * (1 - self.trust) * three
 
     @property
     def predictors(self) -> Features:
+        """The features from which the coming change is predicted."""
         found, turns = self.trusted_growths("growth"), {4: self.turn, 2: self._turn(2)}
         for days, turn in turns.items():
             found |= {f"turn {days}": turn, f"trusted turn {days}": turn * self.trust_in_days}
@@ -99,6 +109,9 @@ class Course:
         }  # fmt: skip
 
     def trusted_growths(self, name: str) -> Features:
+        """Return the last four growths as features under `name`: plain, and shrunk by the
+        roughness.
+        """
         found = {}
         for back, growth in enumerate(self.growths[:4]):
             found[f"{name} {back}"] = _within(growth, 1.5)
@@ -107,10 +120,12 @@ class Course:
 
     @property
     def circumstances(self) -> Features:
+        """The features that affect the coming change, but not in a straight line."""
         return {"height": self._height, "roughness": self.roughness}
 
     @property
     def signs_of_noise(self) -> Features:
+        """The features from which the size of a forecast's error is predicted."""
         return self._faults | {
             "roughness": np.log(self.roughness + 0.05),
             "rough days": np.log(self._rough_days + 0.02),
@@ -131,9 +146,11 @@ class Course:
 
 
 def incidence(own: Course, populations: Floats) -> Floats:
-    """The log of the count per person, over what is high in all locations so far. 0 if unknown.
+    """Return the log of each count per person, relative to a high incidence in all locations so
+    far.
 
-    A wave cannot climb far above the rates that others have reached.
+    A wave cannot climb far above the incidence that other locations have reached. The value is 0
+    where too few `populations` are known.
     """
     rates = own.level - np.log(populations)
     seen = np.isfinite(rates) & (own.level > 0)
@@ -143,7 +160,9 @@ def incidence(own: Course, populations: Floats) -> Floats:
 
 
 def _signals(own: Course) -> tuple[Floats, list[Floats]]:
-    """What a location tells the others, after how far it is believed."""
+    """Return the weight of each location's recent growth for the other locations, and that
+    growth.
+    """
     trust = np.where(own.level > np.log(10), own.trust, 0)
     return trust, [
         _within(own.growths[0], 0.7),
@@ -153,7 +172,7 @@ def _signals(own: Course) -> tuple[Floats, list[Floats]]:
 
 
 def of_all(own: Course) -> Features:
-    """The mean growth of all locations, by `[period, 1]`."""
+    """Return the mean growth of all locations, as features of the shape `[period, 1]`."""
     trust, signals = _signals(own)
     return {
         f"common {place}": ((signal * trust).sum(axis=1) / (trust.sum(axis=1) + 2))[:, None]
@@ -162,7 +181,9 @@ def of_all(own: Course) -> Features:
 
 
 def of_the_alike(own: Course) -> Features:
-    """The growth of those locations whose growth has been most like this one's."""
+    """Return, as features, the growth of the locations whose past growth is most like each
+    one's.
+    """
     trust, signals = _signals(own)
     alike, products = np.zeros((2, *trust.shape)), np.zeros((trust.shape[1],) * 2)
     for period, growths in enumerate(signals[0] * np.sqrt(trust)):
@@ -177,7 +198,10 @@ def of_the_alike(own: Course) -> Features:
 
 
 def of_the_leading_series(own: Course, leading: Course) -> Features:
-    """For deaths: the course of the cases, and how far deaths are from what those imply."""
+    """Return the features that a series such as deaths takes from the `leading` series of cases.
+
+    They are the growth of the cases, and the gap between the deaths and what the cases imply.
+    """
     found = leading.trusted_growths("leading growth")
     found["leading turn"] = leading.turn * leading.trust_in_days
     for back in range(3):
@@ -197,35 +221,61 @@ def of_the_leading_series(own: Course, leading: Course) -> Features:
 
 # An example's weight halves in this many periods, or once there are that many newer ones.
 HALF_LIFE, PLENTY = 52, 1500
-HIGHEST = 10.0  # of a period over the mean, for its weight
-MOST = 12_000  # examples: the newest
-STEEPEST = np.log(3)  # in a period, from the highest level of the last half year
+HIGHEST = 10.0  # the largest ratio of a period's count to the mean that its weight allows for
+MOST = 12_000  # only so many of the newest examples are used
+STEEPEST = np.log(3)  # the most growth per period above the last half year's highest count
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Arrays by `[period, location]`, and then by horizon or feature. Counts are log(1 + count)."""
+    """The training examples of one series. Counts are on the scale log(1 + count).
 
-    anchors: Floats  # the period's own level; NaN where no forecast can start from it
-    changes: Floats  # [..., horizon]: from the anchor to what was reported. NaN if not known
+    Each array has the shape `[period, location]`, and then a last axis where one is named.
+
+    Attributes:
+        anchors: The period's own level. NaN where no forecast can start from it.
+        changes: By horizon, the change from the anchor to what was reported. NaN if not known.
+        weights: The weight of the example in training.
+        growth: The recent growth per period, with noise damped.
+        seasonal: By horizon, the mean change at that time of earlier years, or NaN.
+        years: By horizon, the number of those earlier years.
+        predictors: By feature, the predictors of the change. Each is 0 where it says nothing.
+        common: By feature, the predictors that all locations share.
+        circumstances: By feature, what affects the change, but not in a straight line.
+        roughness: By feature, the predictors of the size of an error.
+        scales: By horizon, a first guess at the size of an error.
+        ceilings: By horizon, the highest level that is credible.
+        trained_to: The last period whose report may be used in training.
+        weeks: The length of a period, in weeks.
+    """
+
+    anchors: Floats
+    changes: Floats
     weights: Floats
-    growth: Floats  # in a period, as far as the noise lets it show
-    seasonal: Floats  # [..., horizon]: the change at that time of earlier years, or NaN
-    years: Floats  # [..., horizon]: how many of those there are
-    predictors: Floats  # of the change, each 0 where it has nothing to say
-    common: Floats  # the same, of all the locations together
-    circumstances: Floats  # that bear on the change, but not in a straight line
-    roughness: Floats  # predictors of the size of an error
-    scales: Floats  # [..., horizon]: that size, at a first guess
-    ceilings: Floats  # [..., horizon]: the most that is credible
-    trained_to: int  # the last period whose report may be learnt from
-    weeks: float  # in a period
+    growth: Floats
+    seasonal: Floats
+    years: Floats
+    predictors: Floats
+    common: Floats
+    circumstances: Floats
+    roughness: Floats
+    scales: Floats
+    ceilings: Floats
+    trained_to: int
+    weeks: float
 
     @classmethod
     def of(
         cls, history: History, leading: History | None, populations: Floats, year: int
     ) -> "Examples":
-        """`leading` is a series that this one may follow, and `year` is in periods."""
+        """Return the examples of one series.
+
+        Args:
+            history: The series' counts.
+            leading: The counts of a series that this one follows, as deaths follow cases.
+            populations: The number of people in each location. NaN where it is not known.
+            year: The number of periods in a year.
+        """
         own, ahead = Course(history, year), np.array(HORIZONS)
         predictors, roughness = own.predictors | of_the_alike(own), own.signs_of_noise
         rate = incidence(own, populations)
@@ -258,29 +308,33 @@ class Examples:
         )
 
     def as_of(self, period: int) -> "Examples":
-        """With only the changes that were known at the end of that period."""
+        """Return the examples with only the changes that were known at the end of `period`."""
         reached = np.arange(len(self.changes))[:, None, None] + np.array(HORIZONS)
         changes = np.where(reached <= period, self.changes, np.nan)
         return replace(self, changes=changes, trained_to=period)
 
     @cached_property
     def known(self) -> Flags:
-        """`[period, location, horizon]`: those to learn from."""
+        """Whether each change is used in training: `[period, location, horizon]`."""
         known = np.isfinite(self.changes) & (self.weights > 0)[..., None]
         newer = known[::-1, :, 0].sum(axis=1).cumsum()[::-1]
         return known & (newer <= MOST)[:, None, None]
 
     @property
     def count(self) -> int:
+        """The number of examples that are used in training, at the horizon that has the fewest."""
         return int(self.known.sum(axis=(0, 1)).min())
 
     def predictors_at(self, horizon: int) -> Floats:
+        """Return all the predictors for the `horizon` at that position: `[period, location,
+        feature]`.
+        """
         common = self.common.repeat(self.anchors.shape[1], axis=1)
         return np.concatenate([self.predictors, common, self.recurring[..., horizon, None]], axis=2)
 
     @cached_property
     def recurring(self) -> Floats:
-        """The `seasonal` change, or 0. One earlier year cannot tell a season from a wave."""
+        """The `seasonal` change where two or more earlier years show it, and otherwise 0."""
         return np.where(self.years > 1, self.seasonal, 0).clip(-1.5, 1.5)
 
 
@@ -289,10 +343,10 @@ def _stacked(features: dict[str, Floats]) -> Floats:
 
 
 def _weights(history: History) -> Floats:
-    """None for a series that has just begun, or that is at rest.
+    """Return the weight of each example. It is 0 where a series has just begun, or has no cases.
 
-    An error in a high wave is one of many cases, so a period counts by the root of its height over
-    the mean of those so far.
+    An error in a high wave is an error of many cases. So a period's weight is the square root of
+    its count over the mean count so far.
     """
     counted, levels = pd.DataFrame(history.levels > 0), pd.DataFrame(history.levels).fillna(0) + 1
     active = counted.rolling(4, min_periods=1).max().astype(bool) & (counted.cumsum() > 3)
@@ -303,7 +357,10 @@ def _weights(history: History) -> Floats:
 
 
 def _seasonal(levels: Floats, year: int) -> tuple[Floats, Floats]:
-    """Weeks are smoothed over five. Those are long past, so that is no look ahead."""
+    """Return the mean change at the same time of earlier years, and the number of those years.
+
+    Weekly levels are smoothed over five weeks. Those weeks are long past, so no future is used.
+    """
     smooth = pd.DataFrame(levels).rolling(5 if year > 12 else 1, center=True).mean().to_numpy()
     changes = np.stack([lagged(smooth, -h) - smooth for h in HORIZONS], axis=-1)
     totals, years = np.zeros((2, *changes.shape))

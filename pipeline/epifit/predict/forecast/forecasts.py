@@ -1,4 +1,4 @@
-"""A forecast, as hubverse model output and with all that is shown beside it."""
+"""A forecast's quantiles, and their tables in the format of the forecast hubs (the hubverse)."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,30 +25,44 @@ KEYS = ["target", "location", "reference_date", "horizon", "target_end_date"]
 
 
 def period_ends(origin: pd.Timestamp, period: str) -> pd.DatetimeIndex:
-    """The last day of each week or month that is forecast from `origin`."""
+    """Return the last day of each week or month that is forecast from `origin`."""
     return pd.DatetimeIndex([origin + horizon * STEPS[period] for horizon in HORIZONS])
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """The forecast of one series in one place.
+
+    Attributes:
+        location: The name of the place.
+        target: What is forecast, in the hubs' words, such as "wk inc case".
+        reference_date: The last day of the last whole period that the forecast used.
+        quantiles: The counts: `[horizon, level]`, for the `HORIZONS` and the `LEVELS`.
+        period: "week" or "month".
+    """
+
     location: str
     target: str
-    reference_date: pd.Timestamp  # the end of the last whole period that it used
-    quantiles: Floats  # [horizon, level]
+    reference_date: pd.Timestamp
+    quantiles: Floats
     period: str = "week"
 
     @property
     def dates(self) -> pd.DatetimeIndex:
+        """The last day of each period that is forecast."""
         return period_ends(self.reference_date, self.period)
 
     def at(self, level: float) -> Floats:
+        """Return the quantile at a `level`, such as 0.5, for each horizon."""
         return self.quantiles[:, LEVELS.tolist().index(level)]
 
     def as_record(self) -> dict[str, Any]:
+        """Return the forecast as it is stored in JSON."""
         return vars(self) | {"reference_date": f"{self.reference_date:%Y-%m-%d}"}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Forecast":
+        """Return the forecast that `as_record` stored."""
         day, quantiles = pd.Timestamp(record["reference_date"]), np.array(record["quantiles"])
         return cls(
             record["location"], record["target"], day, quantiles, record.get("period", "week")
@@ -56,7 +70,7 @@ class Forecast:
 
 
 def wide(forecasts: Iterable[Forecast]) -> pd.DataFrame:
-    """By `KEYS`, with a column for each level."""
+    """Return the `forecasts` as one table, indexed by `KEYS`, with a column for each level."""
     keys, rows = [], []
     for forecast in forecasts:
         rows += list(forecast.quantiles)
@@ -69,38 +83,52 @@ def wide(forecasts: Iterable[Forecast]) -> pd.DataFrame:
 
 
 def model_output(forecasts: Iterable[Forecast]) -> pd.DataFrame:
+    """Return the `forecasts` as hubverse model output, with a row for each quantile."""
     values = wide(forecasts).rename_axis(columns="output_type_id").stack().rename("value")
     return values.reset_index().assign(output_type="quantile")[COLUMNS]
 
-
-# A forecast with all that is shown beside it.
 
 SHOWN = 16  # periods before the origin
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesForecast:
+    """The forecast of one series, with what a report shows beside it.
+
+    Attributes:
+        forecast: The ensemble's forecast.
+        members: By member, its quantiles: `[horizon, level]`.
+        weights: By member, its weight in the ensemble.
+        unused: By member, the reason why it was left out.
+        history: The counts before the forecast, by the last day of each period.
+        track_record: The scores of past forecasts, for each member and for the ensemble.
+    """
+
     forecast: Forecast
-    members: Mapping[str, Floats]  # the quantiles of each
+    members: Mapping[str, Floats]
     weights: Mapping[str, float]
-    unused: Mapping[str, str]  # the reason, by member
-    history: pd.Series  # the counts before it
-    track_record: Mapping[str, Mapping[str, float]]  # by member, and for the ensemble
+    unused: Mapping[str, str]
+    history: pd.Series
+    track_record: Mapping[str, Mapping[str, float]]
 
     def by_member(self) -> Iterator[tuple[str, float, float, Mapping[str, float] | None]]:
-        """The name, weight, last median and track record of the ensemble, and then of each."""
+        """Yield the name, weight, last median and track record of the ensemble and of each
+        member.
+        """
         whole = {ENSEMBLE: self.forecast.quantiles} if len(self.members) > 1 else {}
         for name, quantiles in {**whole, **self.members}.items():
             median = replace(self.forecast, quantiles=quantiles).at(0.5)[-1]
             yield name, self.weights.get(name, 1.0), median, self.track_record.get(name)
 
     def as_record(self) -> dict[str, Any]:
+        """Return the forecast as it is stored in JSON, with the last periods of its history."""
         shown = self.history.tail(SHOWN)
         history = dict(zip(shown.index.strftime("%Y-%m-%d"), shown, strict=True))
         return vars(self) | {"forecast": self.forecast.as_record(), "history": history}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "SeriesForecast":
+        """Return the forecast that `as_record` stored."""
         history = pd.Series(record["history"], dtype=float).rename(pd.Timestamp)
         members = {name: np.array(quantiles) for name, quantiles in record["members"].items()}
         forecast = Forecast.from_record(record["forecast"])
@@ -109,19 +137,28 @@ class SeriesForecast:
 
 @dataclass(frozen=True, eq=False)
 class ForecastResult:
-    """A study's forecasts, by series, and the reasons for those that are withheld."""
+    """All the forecasts of one study.
 
-    leading: str = ""  # the series that the study names
+    Attributes:
+        leading: The series that the study's `forecast` block names.
+        made: The forecasts, by series.
+        withheld: By series, the reason why it has no forecast.
+        notes: Notes on the data that were used.
+    """
+
+    leading: str = ""
     made: Mapping[str, SeriesForecast] = field(default_factory=dict)
     withheld: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
 
     @property
     def forecast(self) -> Forecast | None:
+        """The forecast of the leading series, or None if it is withheld."""
         return self.made[self.leading].forecast if self.leading in self.made else None
 
     @property
     def obstacle(self) -> str | None:
+        """The reason why the leading series has no forecast, if it has none."""
         return self.withheld.get(self.leading)
 
 
@@ -139,6 +176,9 @@ class ForecastTable(Displayed, pd.DataFrame):
     def of(
         cls, rows: pd.DataFrame, title: str, by_series: Mapping[str, SeriesForecast]
     ) -> "ForecastTable":
+        """Return the table with those `rows`, and with the `title` and forecasts that `plot`
+        needs.
+        """
         table = cls(rows)
         table.title, table.by_series = title, by_series
         return table

@@ -1,7 +1,7 @@
-"""A panel's counts by week or month: as they were reported, and with their faults mended.
+"""The counts of all locations by week or month: as reported, and with reporting faults corrected.
 
-Each period is mended from what was known at its end, so that the past, on which members are
-trained, looks as the present does.
+Each period is corrected only from what was known at its end. So the past, on which the forecasters
+are trained, looks as the present does.
 """
 
 from dataclasses import dataclass
@@ -14,32 +14,50 @@ from epifit.data.quality import BACKLOG_SLACK, SILENT_AFTER, without_backlogs
 from epifit.observation.observed import Periods
 from epifit.study.window import STEPS
 
-# A period over what its course led one to expect. Daily reports show a backlog by its day.
+# A count that is so many times the expected one is taken for a backlog. Daily reports get a high
+# limit, since their backlogs have been removed day by day.
 LEAP = {"week": 3.0, "month": 10.0, "daily": 10.0}
-SPIKE = 2.5  # a period over both its neighbours
+SPIKE = 2.5  # a count that is so many times both its neighbours is an outlier
 SHORTEST = {"week": 7, "month": 28}  # days
-MOST_OWED = 0.6  # of a week. With more of its usual reports missing, it is no guide
+MOST_OWED = 0.6  # a week that lacks more than this share of its usual reports is left out
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The arrays are `[period, location]`, and the last period ends at the forecast origin.
+    """The counts of one series by period. Arrays have the shape `[period, location]`.
 
-    Where there are days after the origin, all but `reported` are of periods that end with them.
+    The last period ends at the forecast origin. If there are days after the origin, all arrays but
+    `reported` are of periods that are shifted to end on the last of those days.
+
+    Attributes:
+        ends: The last day of each period.
+        reported: The counts as reported. NaN where a count is missing or negative.
+        levels: The corrected counts. NaN where a count cannot be corrected.
+        owed: The share of each level that the period's last days have not yet reported.
+        trimmed: The log of the report over the level, where a backlog is suspected.
+        days: The last seven daily counts of each period, without backlogs: `[period, day,
+            location]`.
     """
 
     ends: pd.DatetimeIndex
-    reported: Floats  # NaN where a period is missing or negative
-    levels: Floats  # mended; NaN where that is impossible
-    owed: Floats  # the share of a level that the period's last days have not yet reported
-    trimmed: Floats  # log of the report over the level, where a backlog is suspected
-    days: Floats  # [period, day, location]: the last seven days of each, without backlogs
+    reported: Floats
+    levels: Floats
+    owed: Floats
+    trimmed: Floats
+    days: Floats
 
     @classmethod
     def of(
         cls, counts: pd.DataFrame, origin: pd.Timestamp, period: str, zeros_are_missing: bool
     ) -> "History":
-        """From new `counts` by day and location."""
+        """Return the history of a series.
+
+        Args:
+            counts: The new counts, with a row for each day and a column for each location.
+            origin: The last day of the last period.
+            period: "week" or "month".
+            zeros_are_missing: Whether the source writes 0 where it has no report.
+        """
         step, extra = STEPS[period], counts.index[-1] - origin
         ends = pd.date_range(end=origin, periods=len(counts) // SHORTEST[period] + 2, freq=step)
         daily = counts.reindex(pd.date_range(ends[0], counts.index[-1]))
@@ -59,7 +77,9 @@ class History:
 
     @property
     def settled(self) -> Floats:
-        """The `levels` as they look a period later, when a spike or a gap has an end."""
+        """The `levels` as they look one period later, when an outlier or a gap can be
+        interpolated.
+        """
         levels = pd.DataFrame(self.levels)
         before, after = levels.ffill().shift(), levels.shift(-1)
         between = np.sqrt((before + 1) * (after + 1)) - 1
@@ -70,7 +90,7 @@ class History:
 
 def _sums(daily: Floats, marks: Integers, needed: float) -> Floats:
     """Return each period's count, scaled up for blank days if the share `needed` is known."""
-    totals, shares = (each.T for each in Periods.between(marks).sums(daily.T))
+    totals, shares = (array.T for array in Periods.between(marks).sums(daily.T))
     totals = totals.round(4)
     return np.where((shares >= needed) & (totals >= 0), totals / np.maximum(shares, needed), np.nan)
 
@@ -81,7 +101,9 @@ def _without_silence(counts: Floats, least: int) -> Floats:
 
 
 def _owed(days: Floats) -> Floats:
-    """The usual share of those last days of a week on which, unusually, nothing came."""
+    """Return the share of each week that its last days usually hold, where they reported
+    nothing.
+    """
     days = np.nan_to_num(days)
     earlier = np.stack([np.roll(days, lag, axis=0) for lag in (1, 2, 3)])
     usual = np.median(earlier, axis=0)
@@ -91,7 +113,10 @@ def _owed(days: Floats) -> Floats:
 
 
 def _levels(sums: Floats, owed: Floats, leaps: Floats) -> Floats:
-    """With late reports moved back to their period, and without a leap until it is repeated."""
+    """Return the `sums` with late reports moved back to their period.
+
+    A leap is replaced by the expected count, until the next period confirms it.
+    """
     levels = np.full_like(sums, np.nan)
     last, before, reported = np.full((3, sums.shape[1]), np.nan)
     due, missed = np.zeros((2, sums.shape[1]))

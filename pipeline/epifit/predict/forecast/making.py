@@ -1,4 +1,4 @@
-"""The forecasts of one place from one origin: each member's, and their ensemble."""
+"""The making of a forecast for one place: run each member, and combine the members' quantiles."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -35,9 +35,12 @@ Fitted = Mapping[str, Floats | str]
 def make_forecast(
     study: Study, recent: Recent, settings: Settings
 ) -> dict[str, SeriesForecast | str]:
-    """By series: its forecast, with how it has done before, or why it is withheld.
+    """Return, by series, its forecast and track record, or the reason why it is withheld.
 
-    In an ensemble the model's posterior is approximated, as it is where its skill is measured.
+    In an ensemble the model's posterior is approximated, as it is when its skill is measured.
+
+    Args:
+        recent: The data up to the forecast origin.
     """
     assert study.forecast is not None
     origin, alone = recent.dataset.study.window.end, study.forecast.method != ENSEMBLE
@@ -47,22 +50,30 @@ def make_forecast(
     series = study.forecast_observations
     jobs: list[Callable[[], Any]] = [
         *(
-            partial(pool, study, recent.panel, one_series, origin, [location])
-            for one_series in series
+            partial(pool, study, recent.panel, observation, origin, [location])
+            for observation in series
         ),
-        *(partial(fit_forecaster, each, settings, False) for each in recent.earlier.values()),
+        *(partial(fit_forecaster, dataset, settings, False) for dataset in recent.earlier.values()),
     ]
     done = run_parallel(jobs)
     fitted |= zip(recent.earlier, done[len(series) :], strict=True)
     candidates = {
-        one_series.name: found.get(location)
-        for one_series, found in zip(series, done, strict=False)
+        observation.name: found.get(location)
+        for observation, found in zip(series, done, strict=False)
     }
     return assemble(study, location, origin, candidates, fitted, judged=True)
 
 
 def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitted:
-    """For a dataset from `recent_dataset`. It is seeded by the seed and its date alone."""
+    """Return the quantiles of the study's `PlaceForecaster` by series, or the reason why it has
+    none.
+
+    The random numbers depend only on the seed and on the date of the origin.
+
+    Args:
+        dataset: The result of `recent_dataset`.
+        sampled: Whether to sample the posterior, and not approximate it.
+    """
     study, origin = dataset.study, dataset.study.window.end
     assert not dataset.series.simulated
     name = members_of(study)[0]
@@ -93,7 +104,10 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
 def pool(
     study: Study, panel: Panel, series: Observation, origin: pd.Timestamp, locations: list[str]
 ) -> dict[str, Candidates]:
-    """The statistical members' forecasts, for those of the `locations` that have the series."""
+    """Return the statistical members' forecasts of a `series` from an `origin`, by location.
+
+    The members are trained on the whole `panel`. Locations that lack the series are left out.
+    """
     if panel[series.name].empty:
         return {}
     with threadpool_limits(1):  # threads would fight the other workers', and vary the rounding
@@ -109,11 +123,13 @@ def assemble(
     fitted: Mapping[pd.Timestamp, Fitted],
     judged: bool = False,
 ) -> dict[str, SeriesForecast | str]:
-    """The format has no room for a warning, so a forecast that is in doubt is withheld instead.
+    """Return, by series, the ensemble's forecast or the reason why it is withheld.
+
+    The hubs' format has no room for a warning, so a forecast that is in doubt is withheld.
 
     Args:
         candidates: The statistical members' forecasts, by series.
-        fitted: The forecaster's, by origin: this one, and earlier ones.
+        fitted: The forecasts of the `PlaceForecaster`, from this origin and from earlier ones.
         judged: Whether to score the forecasts from the earlier origins.
     """
     found: dict[str, SeriesForecast | str] = {}
@@ -123,7 +139,9 @@ def assemble(
         if own is None:
             found[series] = f"the data have no counts of {series}."
             continue
-        own = _joined(study, own, origin, {day: each.get(series) for day, each in fitted.items()})
+        own = _joined(
+            study, own, origin, {day: quantiles.get(series) for day, quantiles in fitted.items()}
+        )
         if not own.now or (own.withheld and members_of(study)[1]):
             found[series] = own.withheld or next(iter(own.unused.values()))
             continue
@@ -143,7 +161,9 @@ def _joined(
     origin: pd.Timestamp,
     fitted: Mapping[pd.Timestamp, Floats | str | None],
 ) -> Candidates:
-    """With the forecaster among the members, or its reason among those of the unused."""
+    """Return the candidates with the `PlaceForecaster` added, or with the reason why it is
+    unused.
+    """
     name, statistical = members_of(study)
     if name is None:
         lacking = "the study has no single transmission rate with knots."
@@ -155,13 +175,13 @@ def _joined(
         return replace(own, unused={name: reason, **own.unused})
     nothing = np.full(now.shape, np.nan)
     earlier = map(fitted.get, origins_before(origin, study.forecast_period))
-    past = np.log1p([each if isinstance(each, np.ndarray) else nothing for each in earlier])
+    past = np.log1p([made if isinstance(made, np.ndarray) else nothing for made in earlier])
     present = {name: np.log1p(now), **own.now}
     return replace(own, now=present, past={name: past, **own.past}, forecaster=name)
 
 
 def _digits(series: Observation, reported: pd.Series) -> int:
-    """A rate keeps its decimals. Counts can have some too, where a report was shared out."""
+    """Return the decimals to keep in a forecast: none for counts, and some for a rate."""
     return 0 if series.error.of_counts or not (reported.dropna() % 1).any() else 4
 
 
@@ -170,7 +190,7 @@ def _as_reported(quantiles: Floats, digits: int) -> Floats:
 
 
 def _track_record(made: Forecast, own: Candidates, digits: int) -> dict[str, dict[str, float]]:
-    """By member, and for their ensemble: the skill of the forecasts from the earlier origins."""
+    """Return the scores of the forecasts from earlier origins, for the ensemble and each member."""
     truth, record = {(made.target, made.location): own.reported}, {}
     days = origins_before(made.reference_date, made.period)
     for name, past in {ENSEMBLE: own.combined(own.past), **own.past}.items():
@@ -186,12 +206,9 @@ def _track_record(made: Forecast, own: Candidates, digits: int) -> dict[str, dic
     return record
 
 
-# The jobs of a backtest. Each sees only the data up to its origin.
-
-
 @dataclass(frozen=True, eq=False)
 class BacktestOrigin:
-    """The forecaster's forecasts of one place."""
+    """A job of a backtest: the `PlaceForecaster` of one place, on the data up to one `origin`."""
 
     study: Study
     reports: Reports
@@ -200,6 +217,7 @@ class BacktestOrigin:
     sampled: bool
 
     def run(self) -> Fitted:
+        """Return the quantiles by series, or the reason why there are none."""
         names = [observation.name for observation in self.study.forecast_observations]
         try:
             dataset = recent_dataset(self.study, self.reports, self.origin)
@@ -211,14 +229,16 @@ class BacktestOrigin:
 
 @dataclass(frozen=True, eq=False)
 class PooledOrigin:
-    """The statistical members' forecasts of all the places."""
+    """A job of a backtest: the statistical members of all places, on the data up to one
+    `origin`.
+    """
 
     study: Study
     reports: Mapping[str, Reports]
     origin: pd.Timestamp
 
     def run(self) -> dict[str, dict[str, Candidates]] | str:
-        """By series and location, or why there are none."""
+        """Return the candidates by series and location, or the reason why there are none."""
         try:
             panel = panel_of(self.study, self.reports, self.origin, self.origin)
         except EpifitError as error:

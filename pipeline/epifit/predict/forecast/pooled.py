@@ -1,4 +1,4 @@
-"""The statistical members' forecasts of one series from one origin, for every location."""
+"""The statistical members' forecasts of one series from one origin, for every location at once."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -28,15 +28,26 @@ _latest: dict[str, "Pooled"] = {}
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """Quantiles are of log(1 + count), and NaN where a member has none."""
+    """The statistical members' forecasts, as quantiles of log(1 + count). NaN where there is none.
+
+    Attributes:
+        locations: The names of the locations.
+        reported: The counts, by the last day of each period and by location.
+        now: By member, the present forecasts: `[location, horizon, level]`.
+        past: By member, the forecasts from earlier origins, with training up to the first of those:
+            `[origin, location, horizon, level]`.
+        outcomes: What was reported after those origins: `[origin, location, horizon]`.
+        unused: By member, the reason why it has no forecast.
+        withheld: By location, the reason why it has no forecast.
+    """
 
     locations: list[str]
-    reported: pd.DataFrame  # by the end of each period, and location
-    now: dict[str, Floats]  # by member: [location, horizon, level]
-    past: dict[str, Floats]  # [earlier origin, location, horizon, level], trained before the first
-    outcomes: Floats  # [earlier origin, location, horizon]: what was then reported
-    unused: dict[str, str]  # the reason, by member
-    withheld: dict[str, str]  # the reason, by location
+    reported: pd.DataFrame
+    now: dict[str, Floats]
+    past: dict[str, Floats]
+    outcomes: Floats
+    unused: dict[str, str]
+    withheld: dict[str, str]
 
     @classmethod
     def of(
@@ -47,9 +58,14 @@ class Pooled:
         origin: pd.Timestamp,
         members: Mapping[str, Statistical],
     ) -> "Pooled":
-        """The latest are remembered, since all the locations of a batch ask for the same."""
+        """Train the `members` on a `panel`, and return their forecasts of a `series` from `origin`.
+
+        The last few results are kept, because all the locations of a batch ask for the same one.
+        """
         named, period = study.forecast_observation, study.forecast_period
-        kinds = [(each.name, each.zeros_are_missing) for each in (series, named)]
+        kinds = [
+            (observation.name, observation.zeros_are_missing) for observation in (series, named)
+        ]
         key = digest_of(panel.digest, kinds, period, origin, list(members))
         if key not in _latest:
             _latest[key] = cls._made(panel, series, named, period, origin, members)

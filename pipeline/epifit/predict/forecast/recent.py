@@ -1,4 +1,4 @@
-"""The data from which one place is forecast."""
+"""The selection of the data from which one place is forecast."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -24,15 +24,26 @@ LEAST_COMPLETE = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Recent:
-    dataset: Dataset  # the periods up to the origin, to which the model is fitted
-    earlier: Mapping[pd.Timestamp, Dataset]  # the same at earlier origins, for its past errors
+    """The data from which one place is forecast.
+
+    Attributes:
+        dataset: The last periods up to the origin, to which the model is fitted.
+        earlier: The same for each earlier origin, from which the model's past errors are found.
+        panel: The daily counts of all the source's locations, for the statistical members.
+    """
+
+    dataset: Dataset
+    earlier: Mapping[pd.Timestamp, Dataset]
     panel: Panel
 
     @classmethod
     def of(
         cls, study: Study, reports: Reports, origin: pd.Timestamp, end: pd.Timestamp
     ) -> "Recent":
-        """The statistical members also use the days from the `origin` to the `end`."""
+        """Return the data in `reports` for a forecast from `origin`.
+
+        The statistical members also use the days after the origin, up to `end`.
+        """
         dataset, earlier = recent_dataset(study, reports, origin), {}
         for day in earlier_origins(study, origin):
             try:
@@ -44,11 +55,16 @@ class Recent:
 
 
 def location_of(study: Study, reports: Reports) -> str:
+    """Return the name of the place that is forecast: that of the reports, or else the study's
+    name.
+    """
     return reports.location or study.name
 
 
 def earlier_origins(study: Study, origin: pd.Timestamp) -> list[pd.Timestamp]:
-    """Those from which the model forecasts again, for its weight in an ensemble."""
+    """Return the origins from which the model forecasts again, to find its weight in an
+    ensemble.
+    """
     assert study.forecast is not None
     if study.forecast.method != ENSEMBLE or not study.transmission:
         return []
@@ -56,11 +72,15 @@ def earlier_origins(study: Study, origin: pd.Timestamp) -> list[pd.Timestamp]:
 
 
 def origins_before(origin: pd.Timestamp, period: str) -> list[pd.Timestamp]:
+    """Return the dates that lie `EARLIER` weeks or months before an `origin`."""
     return [origin - back * STEPS[period] for back in EARLIER]
 
 
 def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Dataset:
-    """Without the periods that a backlog has swollen, or whose last days are yet to come."""
+    """Return the last periods up to an `origin`, as the model is fitted to them.
+
+    A period is left out if a backlog has swollen it, or if its last days are not yet reported.
+    """
     reported = reports.table[study.forecast_observation.column].last_valid_index()
     known = replace(reports, table=reports.table[:origin], as_of=reported, others=None)
     panel, notes, left_out = Panel.of(study, {"": known}, origin), [], {}
@@ -87,7 +107,11 @@ def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Data
 def panel_of(
     study: Study, reports: Mapping[str, Reports], origin: pd.Timestamp, end: pd.Timestamp
 ) -> Panel:
-    """Of those locations and the others of their source, as they will be once they are complete."""
+    """Return the daily counts of the locations in `reports`, and of the others in their source.
+
+    Counts that are known to be incomplete are scaled up. The panel runs to `end`, or for monthly or
+    incomplete counts to `origin`.
+    """
     provisional = [
         observation for observation in study.forecast_observations if observation.provisional
     ]

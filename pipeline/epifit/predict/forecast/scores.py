@@ -1,4 +1,4 @@
-"""Forecasts against what was then reported, and against baselines."""
+"""Scores of forecasts against what was then reported, and against two simple baselines."""
 
 from collections.abc import Mapping
 
@@ -8,20 +8,18 @@ import pandas as pd
 from epifit.core.arrays import Floats
 from epifit.predict.forecast.forecasts import HORIZONS, KEYS, LEVELS
 
-# The forecasts that ours must beat.
-
 DRAWS = 20_000
 SEASON = 18  # days either side of the same date
 
 
 def flat_baseline(known: pd.Series) -> Floats:
-    """The hubs' baseline: the last count, plus for each period ahead a past change of either sign.
+    """Return the quantiles of the hubs' baseline forecast: `[horizon, level]`.
+
+    The baseline is the last count, plus one past change of random sign for each period ahead
+    (Cramer et al. 2022). With fewer than two counts, the quantiles are NaN.
 
     Args:
-        known: The counts up to the origin, by the end of each period.
-
-    Returns:
-        `[horizon, level]`, or NaN if there are too few.
+        known: The counts up to the origin, by the last day of each period.
     """
     changes = known.diff().dropna().to_numpy()
     if not len(changes):
@@ -37,7 +35,11 @@ def flat_baseline(known: pd.Series) -> Floats:
 
 
 def seasonal_baseline(known: pd.Series, dates: pd.DatetimeIndex) -> Floats:
-    """The counts of earlier years, near the time of year of each of the `dates`. NaN if none."""
+    """Return the quantiles of the `known` counts at the same time of earlier years: `[date,
+    level]`.
+
+    A row is NaN if no earlier year has a count near its date.
+    """
     known, quantiles = known.dropna(), np.full((len(dates), len(LEVELS)), np.nan)
     for row, date in enumerate(dates):
         ages = (date - known.index).days.to_numpy()
@@ -68,21 +70,28 @@ SKILL = [
 
 
 def weighted_interval_score(quantiles: Floats, observed: Floats, levels: Floats = LEVELS) -> Floats:
-    """Twice the mean pinball loss (Bracher, Ray, Gneiting and Reich 2021).
+    """Return the weighted interval score (WIS) of each forecast. Lower is better.
+
+    It is twice the mean pinball loss (Bracher, Ray, Gneiting and Reich 2021):
+
+        WIS = 2 · mean over levels τ of max(τ · (y − q), (τ − 1) · (y − q))
 
     Args:
-        quantiles: `[..., level]`
-        observed: `[...]`
+        quantiles: The forecasts q: `[..., level]`.
+        observed: The reported counts y: `[...]`.
+        levels: The levels τ of the quantiles.
     """
     misses = observed[..., None] - quantiles
     return 2 * np.maximum(levels * misses, (levels - 1) * misses).mean(axis=-1)
 
 
 def errors(forecasts: pd.DataFrame, observed: Floats) -> pd.DataFrame:
-    """The keys and the scores of each of the `forecasts`. Bias is that of Funk et al. (2019).
+    """Return a row of scores for each forecast. The bias is that of Funk et al. (2019).
 
     Args:
-        forecasts: By `KEYS`, with a column for each level. Those are symmetric about the median.
+        forecasts: A table by `KEYS`, with a column for each level. The levels must be symmetric
+            about the median.
+        observed: The reported count for each row.
     """
     levels, quantiles = forecasts.columns.to_numpy(float), forecasts.to_numpy(float)
 
@@ -113,10 +122,10 @@ def errors(forecasts: pd.DataFrame, observed: Floats) -> pd.DataFrame:
 
 
 def score(forecasts: pd.DataFrame, truth: Truth) -> pd.DataFrame:
-    """Their `errors` and those of the baselines, for each period that has been reported."""
+    """Return the `errors` of the forecasts and of the baselines, for each period in `truth`."""
     observed, flat, seasonal = _references(forecasts.index.to_frame(index=False), truth)
     levels = forecasts.columns.to_numpy(float)
-    flat, seasonal = (each[:, np.isin(LEVELS, levels)] for each in (flat, seasonal))
+    flat, seasonal = (quantiles[:, np.isin(LEVELS, levels)] for quantiles in (flat, seasonal))
     table = errors(forecasts, observed).assign(
         baseline_wis=weighted_interval_score(flat, observed, levels),
         baseline_log_wis=weighted_interval_score(np.log1p(flat), np.log1p(observed), levels),
@@ -126,7 +135,7 @@ def score(forecasts: pd.DataFrame, truth: Truth) -> pd.DataFrame:
 
 
 def _references(rows: pd.DataFrame, truth: Truth) -> tuple[Floats, Floats, Floats]:
-    """What was reported, and the quantiles of the flat and the seasonal baseline."""
+    """Return the reported counts, and the quantiles of the flat and of the seasonal baseline."""
     observed = np.full(len(rows), np.nan)
     flat, seasonal = np.full((2, len(rows), len(LEVELS)), np.nan)
     for (target, location, origin), own in rows.groupby(KEYS[:3]):
@@ -142,9 +151,10 @@ def _references(rows: pd.DataFrame, truth: Truth) -> tuple[Floats, Floats, Float
 
 
 def skill(scores: pd.DataFrame) -> pd.DataFrame:
-    """By target, location and horizon, with the rows 'all' for the last two.
+    """Return the mean `scores` by target, location and horizon, with rows 'all' for the last two.
 
-    Relative WIS is a ratio of means within a location, and its geometric mean over locations.
+    Within a location, the relative WIS is a ratio of means. Over locations, it is the geometric
+    mean of those ratios.
     """
     tables = [_skill(own).assign(target=name) for name, own in scores.groupby("target", sort=False)]
     return pd.concat(tables, ignore_index=True)[SKILL] if tables else pd.DataFrame(columns=SKILL)
@@ -170,9 +180,9 @@ def _skill(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def calibration(forecasts: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
-    """By target, horizon and level: the share of the reports below that quantile.
+    """Return the share of the reports that fell below each quantile, by target, horizon and level.
 
-    A report that equals it counts half, since counts are whole numbers.
+    A report that equals the quantile counts half, because counts are whole numbers.
     """
     observed = scores.set_index(KEYS)["observed"]
     above = forecasts.loc[observed.index].sub(observed, axis=0)

@@ -1,4 +1,4 @@
-"""What is forecast: each series' name as a target, the ends of its periods, and its counts."""
+"""The targets of a study's forecast: their names, the ends of their periods, and their counts."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _SUBJECTS = {"case": "case", "death": "death", "admi": "hosp", "hosp": "hosp"}
 
 
 def targets_of(study: Study) -> dict[str, str]:
-    """By series, in the hubs' words: 'wk inc case', 'wk inc death', 'wk inc hosp'."""
+    """Return the name of each forecast series in the hubs' words, such as 'wk inc case'."""
     assert study.forecast is not None
     named, *others = study.forecast_observations
     unit = f"{_UNITS[study.forecast_period]} inc"
@@ -43,7 +43,10 @@ def _subject(series: Observation) -> str | None:
 
 
 def periods_of(study: Study, table: pd.DataFrame) -> pd.DateOffset:
-    """Months, or weeks. Those end on Saturday, unless the study or its reports have another day."""
+    """Return the calendar of the forecast's periods: months, or weeks.
+
+    Weeks end on Saturday, unless the study or the reports in `table` have another day.
+    """
     assert study.forecast is not None
     if study.forecast_period == "month":
         return pd.offsets.MonthEnd()
@@ -59,7 +62,7 @@ def periods_of(study: Study, table: pd.DataFrame) -> pd.DateOffset:
 
 
 def origins_among(study: Study, table: pd.DataFrame, days: pd.DatetimeIndex) -> list[pd.Timestamp]:
-    """Those of the consecutive `days` that end a period."""
+    """Return those of the consecutive `days` that end a period."""
     usual = list(filter(periods_of(study, table[: days[-1]]).is_on_offset, days))
     if usual or (study.span.every, study.forecast_period) != ("day", "week"):
         return usual
@@ -69,7 +72,7 @@ def origins_among(study: Study, table: pd.DataFrame, days: pd.DatetimeIndex) -> 
 
 
 def latest_origin(study: Study, table: pd.DataFrame, end: pd.Timestamp) -> pd.Timestamp:
-    """The end of the last whole period up to `end`, or a weekly report that has come since."""
+    """Return the last day of the last whole period up to `end`, or of a later weekly report."""
     assert study.forecast is not None
     origin = periods_of(study, table[:end]).rollback(end)
     free = (study.span.every, study.forecast_period) == ("day", "week")
@@ -80,7 +83,10 @@ def latest_origin(study: Study, table: pd.DataFrame, end: pd.Timestamp) -> pd.Ti
 
 
 def _weekly_reports(study: Study, table: pd.DataFrame) -> tuple[int | None, bool]:
-    """Their weekday, if they have lately been weekly, and whether zeros stand between them."""
+    """Return the weekday of the reports if they have lately been weekly, and otherwise None.
+
+    The second value says whether the days between the reports are filled with zeros.
+    """
     series = study.forecast_observation
     column = table[series.column].dropna()
     if len(column) < 2:
@@ -99,7 +105,13 @@ def _weekly_reports(study: Study, table: pd.DataFrame) -> tuple[int | None, bool
 def reported_counts(
     series: Observation, table: pd.DataFrame, period: str, origin: pd.Timestamp
 ) -> pd.Series:
-    """By the day that ends each period, of which `origin` is one. NaN if missing."""
+    """Return the counts of a `series` by the last day of each period. NaN where one is missing.
+
+    Args:
+        table: The reports, by date.
+        period: "week" or "month".
+        origin: The last day of any one of the periods.
+    """
     column = table.reindex(columns=[series.column]).iloc[:, 0]
     step = pd.offsets.MonthEnd() if period == "month" else pd.offsets.Week(weekday=origin.weekday())
     ends = pd.date_range(column.index[0], column.index[-1], freq=step)

@@ -1,4 +1,4 @@
-"""Quantile forecasts from hubverse files, of any team."""
+"""Other teams' forecasts: reading their hubverse files, and comparing them with ours."""
 
 import logging
 from collections.abc import Collection, Iterable, Iterator
@@ -10,6 +10,7 @@ import pandas as pd
 
 from epifit.core.errors import EpifitError
 from epifit.data import places
+from epifit.data.cells import folded
 from epifit.data.plain_table import PlainTable
 from epifit.predict.forecast.forecasts import HORIZONS, KEYS, LEVELS
 from epifit.predict.forecast.scores import Truth, errors, skill
@@ -19,7 +20,9 @@ _ROUNDS = ("reference_date", "origin_date", "forecast_date")
 
 
 def read_models(path: Path) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each model's name and forecasts: from a file, a model's folder, or a hub's `model-output`."""
+    """Yield each model's name and forecasts, from a file, a model's folder or a hub's
+    `model-output`.
+    """
     files = sorted(path.rglob("*.csv*")) if path.is_dir() else [path]
     if not files:
         raise EpifitError(f"{path} holds no CSV file. Name a file, or a hub's model-output folder.")
@@ -35,7 +38,7 @@ def read_models(path: Path) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def read_forecasts(paths: Iterable[Path]) -> pd.DataFrame:
-    """Of one model, from all those files."""
+    """Return the forecasts of one model from all the files in `paths`, as `forecasts_in` does."""
     found = pd.concat(on_common_levels(forecasts_in(PlainTable.read(p)), str(p)) for p in paths)
     twice = found.index[found.index.duplicated()]
     if len(twice):
@@ -44,15 +47,19 @@ def read_forecasts(paths: Iterable[Path]) -> pd.DataFrame:
 
 
 def forecasts_in(table: PlainTable) -> pd.DataFrame:
-    """By `KEYS`, with a column for each of our levels that it has, and NaN where a row lacks one.
+    """Return the quantiles in a hubverse `table`, by `KEYS`, with a column for each of our levels.
 
-    Hubs count horizons in several ways. Here 1 is the first period that was not yet reported.
+    A level that a forecast lacks is NaN. Hubs count horizons in several ways. In the result,
+    horizon 1 is the first period that had not been reported.
     """
     if kind := next(filter(table.has, ("output_type", "type")), None):
         kinds = table.texts(kind).str.casefold()
         odd = kinds[~kinds.isin(_OUTPUT_TYPES)]
         if len(odd):
-            problem = f"'{odd.iloc[0][:40]}' is no output type. Write {', '.join(_OUTPUT_TYPES)}."
+            problem = (
+                f"'{odd.iloc[0][:40]}' is not an output type. Write one of "
+                f"{', '.join(_OUTPUT_TYPES)}."
+            )
             raise table.error(odd.index[0], problem)
         table = table.only(kinds == "quantile")
     table = table.only(table.numbers("horizon").notna())
@@ -94,7 +101,9 @@ def forecasts_in(table: PlainTable) -> pd.DataFrame:
 
 
 def truth_in(table: PlainTable) -> Truth:
-    """From hubverse target data. A negative count is taken for missing."""
+    """Return the reported counts in a `table` of hubverse target data. Negative counts become
+    NaN.
+    """
     counts = table.numbers("value", "observation", "oracle_value")
     dates = table.dates("target_end_date", "date")
     keys = pd.concat([table.texts("target"), table.texts("location"), dates], axis=1)
@@ -111,7 +120,10 @@ def truth_in(table: PlainTable) -> Truth:
 
 
 def on_common_levels(forecasts: pd.DataFrame, name: str) -> pd.DataFrame:
-    """With the median, and the central intervals that all its rows have."""
+    """Return the `forecasts` with only the median and the central intervals that every row has.
+
+    `name` says in an error where the forecasts came from.
+    """
     whole = forecasts.columns[forecasts.notna().all()].to_numpy(float)
     levels = np.sort(whole[np.isin((1 - whole).round(3), whole)])
     if forecasts.empty or 0.5 not in levels:
@@ -122,22 +134,23 @@ def on_common_levels(forecasts: pd.DataFrame, name: str) -> pd.DataFrame:
     return forecasts[levels]
 
 
-# The codes by which hubs name places.
-
 # FIPS numbers the states and the District of Columbia in alphabetical order, and skips these.
 _SKIPPED = (3, 7, 14, 43, 52)
 _OTHERWISE = {"Puerto Rico": "72", "Greece": "EL"}
 
 
 def code_of(name: str, allowed: Collection[str]) -> str | None:
-    """Among those `allowed`: the name itself, an ISO 3166 code, or a state's FIPS code."""
+    """Return the code of the place `name` among those `allowed`, or None if it has none there.
+
+    The code is the name itself, an ISO 3166 code, or the FIPS code of a US state.
+    """
     own = [name, *(code for code in allowed if places.is_same(code, name))]
-    return next((c for c in (*own, *_codes().get(places.identity(name), ())) if c in allowed), None)
+    return next((c for c in (*own, *_codes().get(folded(name), ())) if c in allowed), None)
 
 
 @cache
 def _codes() -> dict[str, list[str]]:
-    """By the identity of a place's name."""
+    """Return the codes of places within countries, by their folded names."""
     import pycountry  # slow to import
 
     american = pycountry.subdivisions.get(country_code="US")
@@ -147,14 +160,12 @@ def _codes() -> dict[str, list[str]]:
     for state, number in zip(states, numbers, strict=True):
         pairs += [(state.name, number), (state.code[3:], number), (number.lstrip("0"), number)]
     british = pycountry.subdivisions.get(country_code="GB")
-    pairs += [(each.name.partition(" [")[0], each.code) for each in british]
+    pairs += [(area.name.partition(" [")[0], area.code) for area in british]
     found: dict[str, list[str]] = {}
     for name, code in pairs:
-        found.setdefault(places.identity(name), []).append(code)
+        found.setdefault(folded(name), []).append(code)
     return found
 
-
-# Other forecasts beside ours, on the targets that both have.
 
 COLUMNS = [
     "model_id", "target", "horizon", "scored", "wis_over_ours", "log_wis_over_ours", "coverage50",
@@ -167,11 +178,19 @@ _log = logging.getLogger(__name__)
 def comparison(
     ours: pd.DataFrame, scores: pd.DataFrame, others: Iterable[tuple[str, pd.DataFrame]]
 ) -> pd.DataFrame:
-    """By model, target and horizon, over all locations. Above 1, ours was the better."""
+    """Return other models' scores over ours, by model, target and horizon. Above 1, ours is better.
+
+    Each model is compared on the forecasts that both made, in all locations together.
+
+    Args:
+        ours: Our forecasts, as `wide` gives them.
+        scores: Their scores, which hold the reported counts.
+        others: Each other model's name and forecasts.
+    """
     observed, tables = scores.set_index(KEYS)["observed"], []
     for name, theirs in others:
         allowed = set(theirs.index.unique("location"))
-        names = {code_of(each, allowed): each for each in ours.index.unique("location")}
+        names = {code_of(location, allowed): location for location in ours.index.unique("location")}
         theirs = theirs.rename(index=names, level="location")
         theirs = theirs[theirs.index.isin(observed.index)]
         if theirs.empty:

@@ -1,4 +1,4 @@
-"""From our forecasts of one date to the rows that a hub accepts."""
+"""A submission to a forecast hub: our forecasts of one date, as the rows that the hub accepts."""
 
 import logging
 import re
@@ -26,17 +26,31 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Submission:
+    """The settings of a submission to one hub.
+
+    Attributes:
+        tasks: The path of the hub's `tasks.json`.
+        model_id: The name under which the hub knows the model: TEAM-MODEL.
+        choices: Values of the hub's task ids, where they cannot be worked out.
+        locations: The path of a table with the hub's codes, names and populations of places.
+        first_horizon: The hub's number for our first period, where its custom is unusual.
+        values: "counts" or "rates", where the forecasts do not show which they are.
+    """
+
     tasks: Path
     model_id: str
-    choices: Mapping[str, str] = field(default_factory=dict)  # values of task ids
-    locations: Path | None = None  # a table with the hub's codes, names and populations
-    first_horizon: int | None = None  # the hub's number for our first period
+    choices: Mapping[str, str] = field(default_factory=dict)
+    locations: Path | None = None
+    first_horizon: int | None = None
+    values: str | None = None
 
     def of(self, forecasts: pd.DataFrame) -> tuple[Path, pd.DataFrame]:
-        """The file's path within `model-output`, and its rows. Of the newest `forecasts`."""
+        """Return the file's path within `model-output`, and its rows, for the newest
+        `forecasts`.
+        """
         if not _MODEL_ID.fullmatch(self.model_id):
             raise EpifitError(
-                f"'{self.model_id}' is no model id. Write TEAM-MODEL, each of up to 16 letters, "
+                f"'{self.model_id}' is not a model id. Write TEAM-MODEL, each of up to 16 letters, "
                 "digits or underscores."
             )
         origin = forecasts.index.get_level_values("reference_date").max()
@@ -52,14 +66,19 @@ class Submission:
                 )
             ]
         except ValidationError as lack:
-            raise EpifitError(f"{self.tasks} cannot be met: {lack}") from None
+            raise EpifitError(
+                f"the forecasts do not suit the hub of {self.tasks}: {lack}"
+            ) from None
         name = f"{parts[0][0]}-{self.model_id}.csv"
         return Path(self.model_id, name), pd.concat([rows for _, rows in parts], ignore_index=True)
 
     def _matched(
         self, ours: Sequence[str], tasks: Sequence[Task], origin: pd.Timestamp
     ) -> Iterator[tuple[str, Task]]:
-        """By name, or where one target of the hub has all the words of ours."""
+        """Yield each of our targets with the hub's task for it.
+
+        They match by name, or where exactly one target of the hub has all the words of ours.
+        """
         if unknown := self.choices.keys() - {"target"}.union(*(task.ids for task in tasks)):
             raise ValidationError(f"it has no task id '{min(unknown)}'. Leave that --task out.")
         theirs = dict.fromkeys(task.target for task in tasks if task.period)
@@ -85,7 +104,7 @@ class Submission:
     def _rows(
         self, task: Task, forecasts: pd.DataFrame, origin: pd.Timestamp, ours: str
     ) -> tuple[str, pd.DataFrame]:
-        """The round's id, and the rows of one target."""
+        """Return the id of the round, and the rows of one target."""
         keys = forecasts.index.to_frame(index=False)
         ends, ahead = keys["target_end_date"], keys["horizon"]
         period = "week" if (ends.iloc[0] - origin).days == 7 * ahead.iloc[0] else "month"
@@ -117,16 +136,30 @@ class Submission:
             raise ValidationError(
                 f"it takes none of the horizons {_listed(known['horizon'].unique())}."
             )
-        # With the hub's own name and with decimals, they are of a series in the hub's own units.
-        if ours != task.target or not (forecasts.to_numpy() % 1).any():
-            forecasts = forecasts.mul(_scales(task, table)[keys["location"]].to_numpy(), axis=0)
+        if self._are_counts(task, forecasts, ours):
+            forecasts = forecasts.mul(
+                _scales(task, table).reindex(keys["location"]).to_numpy(), axis=0
+            )
         return round_, _with_outputs(task, rows[kept], forecasts[kept])
+
+    def _are_counts(self, task: Task, forecasts: pd.DataFrame, ours: str) -> bool:
+        """Return whether the `forecasts` are of counts, and not in the hub's own units."""
+        if self.values:
+            return self.values == "counts"
+        if (forecasts.to_numpy() % 1).any():
+            return False
+        if ours == task.target and _PER.search(task.units):
+            raise ValidationError(
+                f"it wants {task.units}, and whole numbers could be counts or rates. Give --values "
+                "counts to have them divided by the population, or --values rates to keep them."
+            )
+        return True
 
     def _only_value(self, task: Task, name: str) -> Any:
         values = task.ids[name]
         options = values.required or values.allowed or ["NA"]
         if name in self.choices:
-            options = [each for each in values.allowed if str(each) == self.choices[name]]
+            options = [value for value in values.allowed if str(value) == self.choices[name]]
         if len(options) != 1:
             remedy = (
                 "epifit forecasts one" if values.required[1:] else f"Give --task '{name}=VALUE'"
@@ -135,7 +168,7 @@ class Submission:
         return options[0]
 
     def _places(self, task: Task, names: Sequence[str]) -> pd.DataFrame:
-        """By our name of each that the hub has: its `code` and its `population`."""
+        """Return the hub's `code` and `population` of each place that it knows, by our name."""
         path = self.locations or self.tasks.resolve().parents[1] / _LOCATIONS
         listed, populations = dict[str, str](), dict[str, float]()
         if self.locations or path.is_file():
@@ -147,11 +180,14 @@ class Submission:
             if table.has("population"):
                 populations = dict(zip(codes, table.numbers("population"), strict=True))
         allowed = task.ids["location"].allowed if "location" in task.ids else names
-        rows = {}
+        countries = {places.identity(name) for name in names if places.is_country(name)}
+        among_countries, rows = bool(countries - {"GEO", "USA", "PRI", "VIR", "GUM"}), {}
         for name in names:
             own = listed.get(places.identity(name), name)
             own = self.choices.get("location", own) if len(names) == 1 else own
-            if code := code_of(own, allowed) or code_of(name, allowed):
+            code = code_of(own, allowed) or code_of(name, allowed)
+            # Among other countries, Georgia is the country, and not the state with the code 13.
+            if code and not (among_countries and places.is_country(name) and code.isdigit()):
                 rows[name] = code, populations.get(own, populations.get(code, np.nan))
         if not rows:
             raise ValidationError(
@@ -168,7 +204,7 @@ class Submission:
 
 
 def _nearest(tasks: Sequence[Task], origin: pd.Timestamp) -> Task:
-    """A target may stand in several of the hub's `rounds`."""
+    """Return the task whose rounds lie nearest to `origin`. A target may be in several `rounds`."""
 
     def distance(task: Task) -> float:
         ids = task.ids[task.round_id].allowed if task.round_id in task.ids else [task.round_id]
@@ -179,8 +215,9 @@ def _nearest(tasks: Sequence[Task], origin: pd.Timestamp) -> Task:
 
 
 def _scales(task: Task, table: pd.DataFrame) -> pd.Series:
-    """From counts to the hub's units, by location."""
+    """Return the factor from counts to the hub's units, by location."""
     if per := _PER.search(task.units):
+        _log.info("The counts are divided by each population, to give %s.", task.units)
         lacking = table.index[~(table["population"] > 0)]
         if len(lacking):
             raise ValidationError(
@@ -204,7 +241,9 @@ def _with_outputs(task: Task, rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd
     for name in dict.fromkeys([ours[0], *required]):
         output = task.outputs[name]
         for level in _levels(output, have) if name == "quantile" else [0.5]:
-            values = np.array([np.interp(level, have, each) for each in forecasts.to_numpy()])
+            values = np.array(
+                [np.interp(level, have, quantiles) for quantiles in forecasts.to_numpy()]
+            )
             values = values.clip(*output.limits).round(0 if output.whole else 4)
             label = str(level) if name == "quantile" else "NA"
             parts.append(rows.assign(output_type=name, output_type_id=label, value=values))
@@ -212,7 +251,7 @@ def _with_outputs(task: Task, rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd
 
 
 def _levels(output: OutputType, have: np.ndarray) -> list[float]:
-    levels = sorted(each for each in output.ids.allowed if have[0] <= each <= have[-1])
+    levels = sorted(level for level in output.ids.allowed if have[0] <= level <= have[-1])
     if lacking := set(output.ids.required) - set(levels):
         raise ValidationError(
             f"it requires the quantile {_listed(lacking)}, and ours reach from {have[0]:g} to "
@@ -223,4 +262,5 @@ def _levels(output: OutputType, have: np.ndarray) -> list[float]:
 
 def _listed(values: Any) -> str:
     names = sorted(f"'{value}'" if isinstance(value, str) else str(value) for value in values)
-    return ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return ", ".join(names[:12]) + more

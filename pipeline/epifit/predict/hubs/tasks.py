@@ -1,4 +1,4 @@
-"""A hub's `tasks.json`, in versions 2 to 6 of the hubverse schema."""
+"""What a forecast hub asks for: its `tasks.json`, in versions 2 to 6 of the hubverse schema."""
 
 import json
 from collections.abc import Mapping
@@ -15,17 +15,29 @@ from epifit.study.window import STEPS
 
 @dataclass(frozen=True)
 class Values:
+    """The values that a column of a submission must have, and those that it may have."""
+
     required: list[Any]
     allowed: list[Any]
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> "Values":
+        """Return the values of an `entry` with the keys `required` and `optional`."""
         required = [*(entry.get("required") or ())]
         return cls(required, [*required, *(entry.get("optional") or ())])
 
 
 @dataclass(frozen=True)
 class OutputType:
+    """A kind of output that a hub takes, such as quantiles.
+
+    Attributes:
+        ids: The values of `output_type_id`, such as the levels of the quantiles.
+        is_required: Whether every submission must have this kind.
+        whole: Whether the values must be whole numbers.
+        limits: The least and the greatest value.
+    """
+
     ids: Values
     is_required: bool
     whole: bool
@@ -33,6 +45,7 @@ class OutputType:
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> "OutputType":
+        """Return the output type that an `entry` of `tasks.json` describes."""
         ids, value = Values.of(entry.get("output_type_id") or {}), entry.get("value", {})
         # Before version 4, a type is required if any of its ids is.
         earlier = entry.get("output_type_id_params", {}).get("is_required", bool(ids.required))
@@ -42,22 +55,33 @@ class OutputType:
 
 @dataclass(frozen=True)
 class Task:
-    """One target of one of the hub's `model_tasks`."""
+    """One target of one of a hub's `model_tasks`.
+
+    Attributes:
+        target: The target's name.
+        keys: The task ids that identify the target, with their values.
+        units: The units of its values.
+        period: "week" or "month". None unless the target is forecast period by period.
+        ids: The values of each task id.
+        outputs: The kinds of output, by name.
+        round_id: The task id that names the round, or else the round's own name.
+        due: The days from a round's date to the last day on which it takes files.
+    """
 
     target: str
-    keys: Mapping[str, str]  # the task ids that single it out, with their values
+    keys: Mapping[str, str]
     units: str
-    period: str | None  # None unless it is forecast step by step
+    period: str | None
     ids: Mapping[str, Values]
     outputs: Mapping[str, OutputType]
-    round_id: str  # a task id, or else the round's own name
-    due: int  # days from the round's date to the last on which it takes files
+    round_id: str
+    due: int
 
     @property
     def is_required(self) -> bool:
-        """As hubValidations has it: where every column has a value that must be there."""
+        """Whether every submission must have this target. The rule is that of hubValidations."""
         columns = [
-            each for name, each in self.ids.items() if each.allowed and name != self.round_id
+            values for name, values in self.ids.items() if values.allowed and name != self.round_id
         ]
         own = all(value in self.ids[name].required for name, value in self.keys.items())
         asked = any(output.is_required for output in self.outputs.values())
@@ -65,16 +89,17 @@ class Task:
 
 
 def read_tasks(path: Path) -> list[Task]:
+    """Return the tasks in the `tasks.json` at `path`."""
     try:
         rounds = json.loads(read_text(path))["rounds"]
         return [
-            _task(each, task, metadata)
-            for each in rounds
-            for task in each["model_tasks"]
+            _task(round_, task, metadata)
+            for round_ in rounds
+            for task in round_["model_tasks"]
             for metadata in task["target_metadata"]
         ]
     except json.JSONDecodeError as error:
-        problem = f", line {error.lineno}: not JSON ({error.msg})"
+        problem = f", line {error.lineno}: this is not valid JSON ({error.msg})"
     except KeyError as error:
         problem = f" lacks the key {error}"
     except (TypeError, AttributeError, ValueError, IndexError, RecursionError):
@@ -84,7 +109,7 @@ def read_tasks(path: Path) -> list[Task]:
 
 def _task(round_: Mapping[str, Any], task: Mapping[str, Any], metadata: Mapping[str, Any]) -> Task:
     given = metadata.get("target_keys") or {}
-    keys = {name: each[0] if isinstance(each, list) else each for name, each in given.items()}
+    keys = {name: value[0] if isinstance(value, list) else value for name, value in given.items()}
     ids = {name: Values.of(entry) for name, entry in task["task_ids"].items()}
     due = round_.get("submissions_due", {})
     return Task(
@@ -99,11 +124,6 @@ def _task(round_: Mapping[str, Any], task: Mapping[str, Any], metadata: Mapping[
     )
 
 
-# The round to which a forecast belongs, and the hub's number for its first period.
-#
-# `tasks.json` lists dates and horizons, but not how they go together. So this follows the hubs'
-# customs, and the user can overrule both.
-
 WEDNESDAY, SUNDAY = 2, 6
 
 
@@ -114,7 +134,17 @@ def round_of(
     choices: Mapping[str, str],
     first_horizon: int | None,
 ) -> tuple[str, int]:
-    """`end_dates` is the task id that lists the periods' last days, if there is one."""
+    """Return the round to which a forecast belongs, and the hub's number for its first period.
+
+    `tasks.json` lists dates and horizons, but not how they go together. So this follows the hubs'
+    customs, and the user can overrule both results.
+
+    Args:
+        origin: The last day of the last period that the forecast used.
+        end_dates: The task id that lists the periods' last days, if there is one.
+        choices: The user's values of task ids, which may name the round.
+        first_horizon: The user's number for the first period, if given.
+    """
     first_end = origin + STEPS[str(task.period)]
     ends = _dates(task.ids[end_dates].allowed if end_dates else [])
     if task.period == "week" and len(ends) and origin.day_of_week not in ends.day_of_week:

@@ -1,1 +1,5 @@
-"""What if: parameters changed and run beside a baseline, on a model or on a posterior."""
+"""Scenarios: runs with changed parameters beside a baseline, on a model or on a posterior.
+
+`scenario` describes a change, `simulation` and `runs` solve it, `outcomes` measures the results,
+and `tables` puts them into words.
+"""

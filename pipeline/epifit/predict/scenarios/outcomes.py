@@ -1,4 +1,4 @@
-"""What scenarios come to: their curves, peaks, totals and cases averted."""
+"""The outcomes of scenarios: their curves, peaks, totals and cases averted."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,8 +21,6 @@ from epifit.model.strata import Strata
 from epifit.predict.scenarios.scenario import BASELINE
 from epifit.solver import Status
 
-# From the runs of scenarios to their peaks, totals and cases averted.
-
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -32,7 +30,14 @@ PLANE_DRAWS = 12
 def tabulate(
     results: Mapping[str, Trajectories], outputs: Sequence[str], clock: Floats, unit: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The summary and the curves of the first outputs. `clock` is how to report each time."""
+    """Return the tables `summary` and `curves` of `Outcomes`.
+
+    Args:
+        results: The trajectories, by each scenario's label.
+        outputs: The names of their first outputs. Only those are tabulated.
+        clock: The value to show for each time of the trajectories.
+        unit: The model's unit of time.
+    """
     rows, curves = [], []
     for label, paths in results.items():
         for index, output in enumerate(outputs):
@@ -40,7 +45,8 @@ def tabulate(
             for measure, draws in _measures(paths, results[BASELINE], index, clock):
                 errors = quantile_errors(draws[np.isfinite(draws)]) if len(draws) > 1 else {}
                 rows.append(keys | {"measure": measure} | _quantiles(draws) | errors)
-            keys["output"] += f" per {unit}" * paths.accumulates[index]
+            if paths.accumulates[index]:
+                keys["output"] += f" per {unit}"
             curves.append(pd.DataFrame(keys | {"time": clock} | _quantiles(paths.heights[index])))
     return pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
 
@@ -48,7 +54,12 @@ def tabulate(
 def phase_plane(
     results: Mapping[str, Trajectories], axes: Mapping[str, int], clock: Floats
 ) -> pd.DataFrame:
-    """`axes` has the place of each of its two outputs, or is empty."""
+    """Return the table `plane` of `Outcomes`: two outputs against each other, for a few draws.
+
+    Args:
+        axes: The position of each of the two outputs, by name. If it is empty, so is the table.
+        clock: The value to show for each time of the trajectories.
+    """
     if not axes:
         return pd.DataFrame(columns=["scenario", "draw", "time"])
     (x, across), (y, up) = axes.items()
@@ -81,7 +92,9 @@ def _measures(
 
 
 def _quantiles(draws: Floats) -> dict[str, Floats]:
-    """Along the first axis, without the draws that were not solved."""
+    """Return the median and interval along the first axis, without the draws that were not
+    solved.
+    """
     if len(draws) == 1:
         return {"value": draws[0]}
     solved = draws[np.isfinite(draws).reshape(len(draws), -1).all(axis=1)]
@@ -89,7 +102,12 @@ def _quantiles(draws: Floats) -> dict[str, Floats]:
 
 
 def period_notes(results: Mapping[str, Trajectories], count: int, period: str) -> list[str]:
-    """On the totals among the first `count` outputs. `period` is worded to follow 'run'."""
+    """Return notes on the time that the totals cover, and on cases that are only postponed.
+
+    Args:
+        count: The number of outputs that are shown.
+        period: The time in words, to follow "Totals run".
+    """
     base, closing = results[BASELINE], {}
     totals = [index for index in range(count) if base.accumulates[index]]
     for label, paths in results.items():
@@ -102,27 +120,29 @@ def period_notes(results: Mapping[str, Trajectories], count: int, period: str) -
     if closing:
         notes.append(
             f"At the end, {' and '.join(closing.values())} {'is' if len(closing) == 1 else 'are'} "
-            "still gaining on the baseline. Some or all of what is averted is only postponed: run "
-            "for longer to see how much."
+            "adding cases faster than the baseline. So some or all of the cases averted are only "
+            "postponed. Run for longer to see how many."
         )
     elif totals and len(results) > 1:
         notes[0] += " What is averted within that time may still happen later."
     return notes
 
 
-# What chance makes of an outbreak: whether it dies out, and how large it becomes.
-
-# With their spaces, they are none of the user's outputs.
+# Outputs of a stochastic outbreak. The space keeps each name apart from the user's outputs.
 SIZE, INFECTED, POPULATION = " size", " infected", " population"
 COLUMNS = ["scenario", "run", "final_size", "extinct", "minor"]
 
 
 def outbreak_formulas(model: Model) -> dict[str, sympy.Expr]:
-    """For a model `with_counts`. Of several populations, the size is that in the first."""
+    """Return the outputs that `final_sizes` needs. A deterministic model has none.
+
+    The `model` must come from `with_counts`. If it has several populations, such as people and
+    mosquitoes, the outbreak's size is that in the first one.
+    """
     rates, _ = counts(model)
     if not (model.stochastic and rates):
         return {}
-    people = next(each for each in populations(model, True) if set(each) & set(model.infected))
+    people = next(names for names in populations(model, True) if set(names) & set(model.infected))
     return {
         SIZE: symbol(next(iter(rates))),
         INFECTED: sympy.Add(*map(symbol, model.infected)),
@@ -131,9 +151,10 @@ def outbreak_formulas(model: Model) -> dict[str, sympy.Expr]:
 
 
 def final_sizes(results: Mapping[str, Trajectories], outputs: list[str]) -> pd.DataFrame:
-    """By scenario and run: the new infections, and whether nobody is infected at the end.
+    """Return, by scenario and run, the number of new infections and whether the outbreak is over.
 
-    An outbreak is `minor` if it died out below N^(2/3), the size of one at R = 1 (Martin-Löf 1998).
+    An outbreak is `minor` if it died out with fewer than N^(2/3) infections. That is the typical
+    size at R = 1 (Martin-Löf 1998).
     """
     if SIZE not in outputs:
         return pd.DataFrame(columns=COLUMNS)
@@ -152,7 +173,10 @@ def final_sizes(results: Mapping[str, Trajectories], outputs: list[str]) -> pd.D
 
 
 def extinction_table(sizes: pd.DataFrame) -> pd.DataFrame:
-    """By scenario: the shares of the runs, and the quantiles of the sizes of those not minor."""
+    """Return, by scenario, the shares of the runs that are minor and extinct.
+
+    The further columns are quantiles of the final `sizes` of the runs that are not minor.
+    """
     by_scenario = sizes.groupby("scenario", sort=False)
     table = by_scenario.agg(
         runs=("run", "size"), minor=("minor", "mean"), extinct=("extinct", "mean")
@@ -183,6 +207,7 @@ class Runs:
     times: pd.Series
 
     def labelled(self) -> "xr.Dataset":
+        """Return the draws of each output as an array by scenario, draw, time and any strata."""
         import xarray as xr
 
         from epifit.inference.sample.groups import by_group
@@ -202,7 +227,7 @@ class Runs:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes(Displayed):
-    """What scenarios come to. On a posterior, `value` is the median, beside `q025` and `q975`.
+    """The outcomes of scenarios. On a posterior, `value` is the median, beside `q025` and `q975`.
 
     Attributes:
         summary: scenario, output, measure and value. The measures are peak, peak_time and
@@ -235,6 +260,7 @@ class Outcomes(Displayed):
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        """The measures of each scenario and output, as the class describes them."""
         return self._measures.drop(columns=self._measures.filter(like="mcse_").columns)
 
     @cached_property
@@ -249,25 +275,28 @@ class Outcomes(Displayed):
 
     @cached_property
     def extinction(self) -> pd.DataFrame:
-        """By scenario: the runs, the shares that are minor and extinct, and the others' sizes."""
+        """The `extinction_table` of a stochastic model's runs."""
         return extinction_table(self.final_sizes)
 
     def when(self, time: float) -> str:
-        """A peak_time in words."""
+        """Return a peak_time in words: as a date, or in the model's unit of time."""
         if self.origin:
             return date_or_number(self.origin + pd.Timedelta(days=round(time)), self.numbered_in)
         return f"{self.time_unit} {time:.5g}"
 
     @property
     def uncertain(self) -> bool:
+        """Whether the outcomes have intervals."""
         return "q025" in self.summary
 
     @property
     def tables(self) -> dict[str, pd.DataFrame | None]:
+        """The tables that are stored, by the name of their file."""
         sizes = self.final_sizes if len(self.final_sizes) else None
         return dict(zip(TABLES, (self.summary, self.curves, self.plane, sizes), strict=True))
 
     def as_record(self) -> dict[str, Any]:
+        """Return the outcomes as they are stored in `summary.json`."""
         origin = self.origin and f"{self.origin:%Y-%m-%d}"
         record = {
             "origin": origin,

@@ -1,4 +1,4 @@
-"""Scenarios run beside their baseline, on one parameter set or on draws from a posterior."""
+"""The solving of scenarios beside their baseline, on one parameter set or on posterior draws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,14 +17,24 @@ from epifit.solver import PathSeeds, Schedule, Status
 
 MOST_UNSOLVED = 0.01  # of the draws. More would bias the intervals.
 _MISSED = (
-    "Do not use these results: far shorter steps give others, so the solver may have missed a "
-    f"short pulse. {HOW_TO_WRITE_A_PULSE}"
+    "Do not use these results. Much shorter steps give other results, so the solver may have "
+    f"missed a short pulse. {HOW_TO_WRITE_A_PULSE}"
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """What happens with nothing changed. The `scheduled` parameters follow the `schedule`."""
+    """The run in which nothing is changed.
+
+    Attributes:
+        model: The model.
+        sets: The parameter sets: `[draw, parameter]`.
+        scheduled: The names of the parameters that change over time.
+        schedule: The values of those parameters over time.
+        times: The times at which the outputs are read, in the model's unit.
+        rtol: The solver's relative tolerance.
+        chance: The random seeds of a stochastic model. Every scenario uses the same seeds.
+    """
 
     model: Model
     sets: Floats
@@ -32,15 +42,15 @@ class Baseline:
     schedule: Schedule
     times: Floats
     rtol: float
-    chance: PathSeeds | None = None  # of a stochastic model. Every scenario has the same
+    chance: PathSeeds | None = None
 
 
 def run_plans(
     baseline: Baseline, plans: Sequence[Plan], formulas: Mapping[str, sympy.Expr]
 ) -> tuple[dict[str, Trajectories], list[str]]:
-    """The baseline, then each plan, and any warning about their solution.
+    """Return the trajectories of the baseline and of each plan by label, and any warnings.
 
-    All use the same draws, so their differences are paired.
+    All use the same draws, so their differences are paired. `formulas` holds the outputs, by name.
     """
     members = baseline.model.strata.for_members
     plans = [replace(p, change=members(p.change), multiply=members(p.multiply)) for p in plans]
@@ -68,7 +78,7 @@ def run_plans(
                 f"'{plan.label}' cannot be solved: {cause}. Check its values and the model's rates."
             )
         results[plan.label] = paths
-    return results, [_MISSED] * missed
+    return results, [_MISSED] if missed else []
 
 
 def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -> None:
@@ -88,7 +98,7 @@ def _check(baseline: Baseline, plan: Plan, formulas: Mapping[str, sympy.Expr]) -
             )
     kept = FlowRates(model).keep_direction(_changed_sets(baseline, plan))
     if not kept.all():
-        where = f" in {(~kept).sum():,} of {len(kept):,} draws" * (len(kept) > 1)
+        where = f" in {(~kept).sum():,} of {len(kept):,} draws" if len(kept) > 1 else ""
         raise EpifitError(
             f"'{plan.label}' makes a flow negative{where}. Keep rates at 0 or more, and shares at "
             "1 or less."
@@ -105,7 +115,7 @@ def _changed_sets(baseline: Baseline, plan: Plan) -> Floats:
 
 
 def _scheduling(baseline: Baseline, names: Sequence[str]) -> Baseline:
-    """With `names` scheduled too, at their constant values."""
+    """Return the baseline with the parameters `names` in its schedule, at their constant values."""
     cuts, levels, growth = baseline.schedule
     values = baseline.sets[:, None, [baseline.model.column(name) for name in names]]
     values = values.repeat(len(cuts), axis=1)

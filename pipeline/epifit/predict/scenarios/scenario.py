@@ -1,4 +1,4 @@
-"""A scenario: parameters changed for good, or from one time to another."""
+"""The description of a scenario: parameters that are changed for good, or between two times."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -42,7 +42,9 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Plan:
-    """One run: single values, and times of the model."""
+    """One run of a scenario, with single values in place of sweeps. Times are in the model's
+    unit.
+    """
 
     label: str
     change: Mapping[str, float] = field(default_factory=dict)
@@ -52,17 +54,24 @@ class Plan:
 
     @property
     def names(self) -> list[str]:
+        """The names of all that the plan changes or multiplies."""
         return [*self.change, *self.multiply]
 
     @property
     def dated(self) -> bool:
+        """Whether the plan has a start or an end."""
         return self.start is not None or self.end < np.inf
 
 
 def plans_of(
     scenario: Scenario, start: float | None, end: float | None, compartments: Sequence[str]
 ) -> list[Plan]:
-    """One for each combination of the values swept. `start` and `end` are as times of the model."""
+    """Return a plan for each combination of the values that a `scenario` sweeps.
+
+    Args:
+        start, end: The scenario's times, in the model's unit.
+        compartments: The model's compartments, whose initial sizes a scenario may change.
+    """
     name = f"the scenario '{scenario.label}'" if scenario.label else "the scenario"
     if not (scenario.change or scenario.multiply):
         raise EpifitError(f"{name} changes nothing. Give a parameter to change or to multiply.")
@@ -94,11 +103,13 @@ def plans_of(
 
 
 def distinctly_labelled(plans: Iterable[Plan]) -> list[Plan]:
+    """Return the `plans`, with a number added to each label that is a repeat."""
     labelled: dict[str, Plan] = {}
     for plan in plans:
         label, number = plan.label, 1
         while label in labelled:
-            label = f"{plan.label} ({(number := number + 1)})"
+            number += 1
+            label = f"{plan.label} ({number})"
         labelled[label] = replace(plan, label=label)
     return list(labelled.values())
 
@@ -119,6 +130,9 @@ def _numbers(name: str, given: object) -> list[float]:
 
 
 def require_plane(plane: Sequence[str]) -> Sequence[str]:
+    """Return the outputs of a phase `plane`. Raise an error unless it has two different ones, or
+    none.
+    """
     if plane and (isinstance(plane, str) or len(plane) != 2 or plane[0] == plane[1]):
         raise EpifitError(f"the phase plane is given as {plane!r}. Give two different outputs.")
     return plane

@@ -1,4 +1,4 @@
-"""Scenarios on a model at its declared values, or on draws from a posterior."""
+"""The work of `epifit.simulate`: scenarios on a model's declared values, or on posterior draws."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,8 +34,6 @@ from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.validation import as_day, first_day, in_reach, last_day
 from epifit.target.problem import SAMPLING
 
-# Scenarios on a model at its declared values.
-
 STEPS = 2000  # of a curve, at least
 PEAK_STEPS = 20_000
 RUNS = 4000  # of a stochastic model
@@ -49,7 +47,10 @@ def simulate_model(
     plane: Sequence[str] = (),
     seed: int = 1,
 ) -> Outcomes:
-    """`epifit.simulate` on a model. Times are in the model's unit."""
+    """Return the outcomes of `scenarios` on a `model` at its declared values.
+
+    The arguments are those of `epifit.simulate`. Times are in the model's unit.
+    """
     model, end = with_counts(model), horizon(model, until)
     plans = [
         plan
@@ -78,23 +79,24 @@ def simulate_model(
     if model.stochastic:
         results = {label: paths.averaged() for label, paths in results.items()}
         notes.append(
-            f"Intervals hold 95% of {RUNS:,} random runs at the model's own values, and no "
-            "uncertainty about those. Every scenario has the same random numbers."
+            f"The intervals hold 95% of {RUNS:,} random runs at the model's own parameter values. "
+            "They do not include uncertainty about those values. Every scenario has the same "
+            "random numbers."
         )
     axes = {name: list(formulas).index(name) for name in plane}
-    summary, curves = tabulate(results, list(shown), times, model.time_unit)
+    summary, curves = tabulate(results, list(shown), times, model.unit_of_time)
     curves, paths = (
         table[table["time"].isin(drawn)].reset_index(drop=True)
         for table in (curves, phase_plane(results, axes, times))
     )
-    notes += period_notes(results, len(shown), f"to {model.time_unit} {end:g}")
+    notes += period_notes(results, len(shown), f"to {model.unit_of_time} {end:g}")
     if model.infected:
         notes += implausibility(ReproductionNumbers(model).at_start(sets[:1])[0])
     sizes = final_sizes(results, list(formulas))
     positions = pd.Series(times.searchsorted(drawn), drawn)
     runs = Runs(results, list(shown), _strata_of(model, outputs), positions)
     return Outcomes(
-        model.title, model.time_unit, summary, curves, paths, notes=notes, final_sizes=sizes,
+        model.title, model.unit_of_time, summary, curves, paths, notes=notes, final_sizes=sizes,
         runs=runs,
     )  # fmt: skip
 
@@ -106,13 +108,13 @@ def _strata_of(model: Model, outputs: Sequence[str], series: Strata | None = Non
     return Strata(strata.groups, strata.dimensions | formulas | (series or strata).dimensions)
 
 
-# Scenarios of a fitted study, for draws from its posterior.
-
 DAY = pd.Timedelta(days=1)
 
 
 def simulate_declared(posterior: Posterior) -> Outcomes | None:
-    """The scenarios in the study's file. None if it has none within its window."""
+    """Return the outcomes of the scenarios in a study's file, or None if none lies in its
+    window.
+    """
     study = posterior.fit.study
     entry = study.what_if
     scenarios = [
@@ -141,7 +143,10 @@ def simulate_posterior(
     outputs: Sequence[str] = (),
     plane: Sequence[str] = (),
 ) -> Outcomes:
-    """`epifit.simulate` on a posterior. Every scenario uses the same draws, read once a day."""
+    """Return the outcomes of `scenarios` on draws from a `posterior`, with one value for each day.
+
+    The arguments are those of `epifit.simulate`. Every scenario uses the same draws.
+    """
     study = posterior.fit.study
     window, model = study.window, with_counts(study.model)
     end = window.end if until is None else as_day(until)
@@ -168,7 +173,9 @@ def simulate_posterior(
     days = np.arange(float(len(dates)))
     summary, curves = tabulate(results, list(shown), days, model.time_unit)
     paths = phase_plane(results, {name: list(formulas).index(name) for name in plane}, days)
-    curves, paths = (each.assign(time=dates[each["time"].astype(int)]) for each in (curves, paths))
+    curves, paths = (
+        table.assign(time=dates[table["time"].astype(int)]) for table in (curves, paths)
+    )
     notes += _notes(posterior, plans, end)
     span = f"from {study.when(window.start)} to {study.when(end)}"
     notes += period_notes(results, len(shown), span)
@@ -187,7 +194,7 @@ def simulate_posterior(
 
 
 def _baseline(posterior: Posterior, times: Floats) -> Baseline:
-    """After the window, all that varies keeps its last value."""
+    """Return the baseline of a posterior. After the window, each parameter keeps its last value."""
     problem, draws = posterior.fit.problem, posterior.evenly_spaced()
     schedule = problem.actual_schedule(draws).cut_at([problem.study.window.times[-1]])
     schedule.growth[:, -1] = 0
@@ -198,7 +205,9 @@ def _baseline(posterior: Posterior, times: Floats) -> Baseline:
 
 
 def _plans(study: DatedStudy, scenario: Scenario) -> list[Plan]:
-    """It holds from the beginning of its first day to the end of its last."""
+    """Return the plans of a scenario, from the start of its first day to the end of its last
+    day.
+    """
     window, start, end = study.window, None, None
     if scenario.start is not None:
         first = first_day(study, scenario.start)
@@ -216,13 +225,14 @@ def _plans(study: DatedStudy, scenario: Scenario) -> list[Plan]:
 def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> list[str]:
     study = posterior.fit.study
     notes = [
-        "Intervals hold the uncertainty of the fitted parameters. They take as exact the model, "
-        "its fixed values and the size of each change, and leave out reporting error."
+        "The intervals include the uncertainty of the fitted parameters. They do not include "
+        "reporting error, and they assume that the model, its fixed values and the size of each "
+        "change are exact."
     ]
     if study.model.stochastic:
         notes.append(
-            "They hold chance too. The baseline follows paths that fit the data, and each scenario "
-            "has the random numbers of those paths."
+            "The intervals include chance too. The baseline follows paths that fit the data, and "
+            "each scenario has the random numbers of those paths."
         )
     if study.variations:
         notes.append(
@@ -240,8 +250,8 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
     ]
     if end > study.window.end:
         notes.append(
-            f"After {study.when(study.window.end)} all rates keep their last values. That is a "
-            "supposition, not a forecast."
+            f"After {study.when(study.window.end)} all rates keep their last values. That is an "
+            "assumption, not a forecast."
         )
     if not posterior.converged:
         notes.insert(0, "The posterior has NOT converged. Do not use these intervals.")

@@ -1,4 +1,4 @@
-"""Scenarios as tables in words."""
+"""The outcomes of scenarios as tables of text, for pages and for the terminal."""
 
 from collections import defaultdict
 from collections.abc import Hashable
@@ -20,11 +20,16 @@ _HEADINGS = {
 
 
 def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
-    """By output, a row per scenario. A cell is a value, then its interval if it has one."""
+    """Return a table for each output, with a row for each scenario.
+
+    A cell holds a value, and then its 95% interval if it has one.
+    """
     rows, measures = defaultdict(list), pd.DataFrame(outcomes.as_record()["summary"])
     for (label, output), part in measures.groupby(["scenario", "output"], sort=False):
         found = part.set_index("measure").to_dict("index")
-        cells = {key: _cell(outcomes, key, each, "total" in found) for key, each in found.items()}
+        cells = {
+            key: _cell(outcomes, key, estimate, "total" in found) for key, estimate in found.items()
+        }
         if found["still_rising"]["value"] > 0.025:
             cells["peak_time"] += ", or after the run"
         named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
@@ -41,7 +46,7 @@ def _of_chance(row: dict[Hashable, Any]) -> dict[str, str]:
         "Scenario": row["scenario"],
         "Dies out early": chance(row["minor"]),
         "Over by then": chance(row["extinct"]),
-        "Size otherwise": "{} ({} to {})".format(*sizes) * (row["minor"] < 1),
+        "Size otherwise": "{} ({} to {})".format(*sizes) if row["minor"] < 1 else "",
     }
 
 
@@ -57,7 +62,9 @@ def _cell(outcomes: Outcomes, measure: str, estimate: dict[str, Any], is_rate: b
             return amount(*significant(value, error, 3 if outcomes.uncertain else 5))
         return outcomes.when(value)
 
-    text = worded("median") + f" per {outcomes.time_unit}" * (is_rate and measure == "peak")
+    text = worded("median")
+    if is_rate and measure == "peak":
+        text += f" per {outcomes.time_unit}"
     if not outcomes.uncertain:
         return text
     return f"{text} ({worded('q025')} to {worded('q975')})"

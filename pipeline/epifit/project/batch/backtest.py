@@ -1,4 +1,8 @@
-"""From real series to the forecasts that would have been made, each from its own day's data."""
+"""Backtests: the forecasts that would have been made on past dates, and their scores.
+
+Each forecast sees only the data up to its own date. `run_backtest` is the work of `epifit
+backtest`.
+"""
 
 import logging
 import shutil
@@ -35,23 +39,35 @@ from epifit.study import Study
 from epifit.study.window import STEPS
 from epifit.target.dataset.revisions import vintages
 
-# Holds each fit's forecast as it is made, until all are, so that an interrupted run can go on.
+# This folder holds each finished fit until all are done, so that an interrupted run can go on.
 UNFINISHED = ".unfinished"
-WORTH_A_PROCESS = 12  # approximated forecasts; fewer are done before it has loaded its libraries
-EARLIER_FITS = 4  # of a backtest's forecast. They are shared, but for the first few origins'
+WORTH_A_PROCESS = 12  # fewer quick fits than this do not repay the start of a process
+EARLIER_FITS = 4  # the number of earlier fits that give the model's weight in a forecast
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Origin:
+    """A `day` from which to forecast, and a `location` with its data as they stood on that day."""
+
     location: Location  # with its data as they stood
     day: pd.Timestamp
 
 
 @dataclass(eq=False)
 class Backtest:
-    """Of the `days`, those that end a period are the origins."""
+    """A backtest, which collects its forecasts as it runs.
+
+    Attributes:
+        locations: The places to forecast.
+        days: The days of the backtest. Those that end a period are the forecast origins.
+        sampled: Whether to sample each posterior, and not approximate it.
+        vintages: Where the earlier versions of the data are, if any.
+        made: The forecasts that were made.
+        skipped: The forecasts that could not be made, each with its reason.
+        crashed: Whether any job ended without a result.
+    """
 
     locations: Locations
     days: pd.DatetimeIndex
@@ -63,13 +79,16 @@ class Backtest:
     crashed: bool = False
 
     def run(self, executor: Executor, unfinished: Path) -> None:
+        """Make all the forecasts on an `executor`. The folder `unfinished` keeps each fit
+        meanwhile.
+        """
         origins = list(self._origins())
         if not origins and not self.skipped:
             first, last = self.days[0].date(), self.days[-1].date()
             period = self.locations.study.forecast_period
             raise EpifitError(f"no {period} of the study ends from {first} to {last}. Widen them.")
         needs = {origin: self._fits_for(origin) for origin in origins}
-        fits = list(dict.fromkeys(each for own in needs.values() for each in own))
+        fits = list(dict.fromkeys(fit for own in needs.values() for fit in own))
         paths = {fit: unfinished / f"{self._fingerprint(fit)}.json" for fit in fits}
         done: dict[object, Any] = {f: kept for f in fits if (kept := _kept(paths[f])) is not None}
         if done:
@@ -102,7 +121,7 @@ class Backtest:
                 if version is None and self.vintages:
                     self._skip(location, day, "no vintage reaches this date. Move --to back.")
                 elif version is None or day < version.reported[0]:
-                    limits = " to ".join(f"{each.date()}" for each in location.reported[[0, -1]])
+                    limits = " to ".join(f"{date.date()}" for date in location.reported[[0, -1]])
                     reason = f"the data run from {limits}. Keep --from and --to within them."
                     self._skip(location, day, reason)
                 elif self.vintages and version.reported[-1] >= day + step:
@@ -112,10 +131,12 @@ class Backtest:
 
     @cached_property
     def _versions(self) -> dict[str, list[Location]]:
-        """Of each location, in the order of their last dates."""
+        """The versions of each location's data, in the order of their last dates."""
         if self.vintages is None:
-            return {each.name: [each] for each in self.locations.found}
-        present = {each.name: (each.study, each.reports) for each in self.locations.found}
+            return {location.name: [location] for location in self.locations.found}
+        present = {
+            location.name: (location.study, location.reports) for location in self.locations.found
+        }
         study, sources = self.locations.study, self.locations.sources
         found: dict[str, dict[pd.Timestamp, Location]] = {name: {} for name in present}
         for vintage in vintages(self.vintages, sources, present, targets_of(study)):
@@ -149,7 +170,7 @@ class Backtest:
         for outcome in (pooled, *fitted.values()):
             if isinstance(outcome, Crash | str):
                 return self._skip(location, day, getattr(outcome, "reason", str(outcome)))
-        own = {series: each.get(location.name) for series, each in pooled.items()}
+        own = {series: by_location.get(location.name) for series, by_location in pooled.items()}
         named = location_of(location.study, location.reports)
         targets = targets_of(location.study)
         for series, each in assemble(location.study, named, day, own, fitted).items():
@@ -174,7 +195,7 @@ class Backtest:
 
 
 def _pool_of(origin: Origin) -> object:
-    """Locations share a job if they share a day, and a version of their source."""
+    """Return a key that is equal for the origins that share a day and a version of their source."""
     others = origin.location.reports.others
     return origin.day, id(origin.location if others is None else others)
 
@@ -191,12 +212,9 @@ def _kept(path: Path) -> Fitted | None:
     return None
 
 
-# A backtest's forecasts, scored and written.
-
-
 @dataclass(frozen=True, eq=False)
 class BacktestResults:
-    """What `epifit.backtest` gives. Each table is also a CSV file of that name in the `folder`.
+    """The results of `epifit.backtest`. Each table is also a CSV file of that name in the `folder`.
 
     Attributes:
         forecasts: All of them, as hubverse model output.
@@ -231,12 +249,21 @@ def run_backtest(
     compared: Sequence[Path] = (),
     settings: Settings | None = None,
 ) -> BacktestResults:
-    """`names` are of locations, as `gather` takes them."""
+    """Run a backtest, write its files, and return its results.
+
+    Args:
+        first, last: The first and the last day from which to forecast.
+        names: The locations, as `gather` takes them.
+        out: The folder for the files. By default, one in `backtests/`.
+        sampled: Whether to sample each posterior, and not approximate it.
+        vintages: Where the earlier versions of the data are, if any.
+        compared: Files or folders with other teams' forecasts.
+    """
     require_forecast(study)
     if first > last:
         raise EpifitError(f"--from {first:%Y-%m-%d} is after --to {last:%Y-%m-%d}. Swap them.")
     settings = settings or load_settings()
-    others = [each for path in compared for each in read_models(path)]
+    others = [model for path in compared for model in read_models(path)]
     locations, single = gather(study, Variant(), names), names is not None and len(names) <= 1
     out = out or BACKTESTS / (locations.found[0].study.name if single else f"{study.name}-several")
     backtest = Backtest(locations, pd.date_range(first, last), settings, sampled, vintages)
@@ -255,6 +282,8 @@ def _scored(
     others = [(name, wide(own)) for name, own in members.items() if len(members) > 1] + others
     ours = wide(made)
     scores = score(ours, _truth(backtest))
+    if scores.empty:
+        _log.warning("no forecast can be scored yet, because the data end before its periods do.")
     tables = {
         "forecasts": model_output(made),
         "scores": scores,
@@ -298,8 +327,8 @@ def _scored(
 
 
 def _truth(backtest: Backtest) -> Truth:
-    """The counts as they stand now, whatever the forecasts were made from."""
-    origins = {each.forecast.location: each.forecast.reference_date for each in backtest.made}
+    """Return the counts as they stand now, whatever version the forecasts were made from."""
+    origins = {made.forecast.location: made.forecast.reference_date for made in backtest.made}
     truth = {}
     for location in backtest.locations.found:
         study, name = location.study, location_of(location.study, location.reports)

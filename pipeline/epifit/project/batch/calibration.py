@@ -1,4 +1,7 @@
-"""One study, run in full at each location. What is finished is kept, and not run again."""
+"""A batch: one study, run in full at each of many locations, with an overview of them all.
+
+A location whose results are up to date is not run again.
+"""
 
 import logging
 import time
@@ -29,7 +32,7 @@ from epifit.project.stages.sequence import AFTER_INGEST, ALL_STAGES, run_stages
 from epifit.report.pages import render
 from epifit.study.variants import slug_of
 
-# A batch's locations side by side: as a page, as a table, and as one file of forecasts.
+# The columns of `locations.csv`.
 
 COLUMNS = [
     "location", "state", "reason", "verdict", "headline", "start", "end", "rt", "rt_q025",
@@ -45,6 +48,8 @@ _REMEDY = "Delete its folder, and run the same command again."
 
 
 class State(StrEnum):
+    """How far a location's run has come."""
+
     CONVERGED = "converged"
     NOT_CONVERGED = "not converged"
     FAILED = "failed"
@@ -52,17 +57,19 @@ class State(StrEnum):
 
 
 def row_of(location: str, state: State, reason: str = "") -> dict[str, Any]:
+    """Return the overview's row for a `location` that has no results."""
     blank = dict.fromkeys([*COLUMNS, "weight", "last_rt"])
     return blank | {"forecasts": [], "location": location, "state": state.value, "reason": reason}
 
 
 def fitted_row(location: str, layout: Layout) -> dict[str, Any]:
+    """Return the overview's row for a `location`, from its results in `layout`."""
     summary, card, forecast = (
         read_record(path, _REMEDY) for path in (layout.summary, layout.card, layout.forecast)
     )
     posterior, rt = summary["posterior"], card["rt"] or {}
     state = State.CONVERGED if posterior["converged"] else State.NOT_CONVERGED
-    fits = [each for each in summary["fit"]["r2_per_period"].values() if each is not None]
+    fits = [r2 for r2 in summary["fit"]["r2_per_period"].values() if r2 is not None]
     return row_of(location, state, "; ".join(posterior["shortfalls"])) | {
         "weight": card["weight"],
         "verdict": _VERDICTS[card["weight"]],
@@ -79,15 +86,18 @@ def fitted_row(location: str, layout: Layout) -> dict[str, Any]:
         "min_ess": posterior["min_ess"],
         "report": f"{layout.folder.name}/{layout.report.name}",
         "forecasts": [
-            Forecast.from_record(each["forecast"]) for each in forecast["series"].values()
+            Forecast.from_record(series["forecast"]) for series in forecast["series"].values()
         ],
     }
 
 
 def write_overview(out: Path, locations: Locations, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Write `index.html`, `locations.csv` and `forecasts.csv` to the folder `out`."""
     rows = sorted(rows, key=lambda row: folded(row["location"]))
     write_table(out / "locations.csv", pd.DataFrame(rows, columns=COLUMNS))
-    write_table(out / "forecasts.csv", model_output(each for r in rows for each in r["forecasts"]))
+    write_table(
+        out / "forecasts.csv", model_output(forecast for r in rows for forecast in r["forecasts"])
+    )
     credits = dict.fromkeys(location.reports.credit for location in locations.found)
     page = render(
         "pages/locations.html",
@@ -106,11 +116,13 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """The job that runs all the stages of a study at one location."""
+
     location: Location
     settings: Settings
 
     def __call__(self) -> dict[str, bytes] | str:
-        """The files of the study's folder, or why there are none."""
+        """Return the content of each file of the results by its path, or the reason for failure."""
         study = self.location.study
         with TemporaryDirectory() as scratch:
             folder = Path(scratch)
@@ -125,7 +137,10 @@ class Calibration:
 
 
 def calibrate(locations: Locations, out: Path, settings: Settings, executor: Executor) -> bool:
-    """Whether every location has a result, converged or not."""
+    """Run each location that is not up to date, in a folder of its own within `out`.
+
+    Return whether every location has a result, converged or not.
+    """
     began = time.monotonic()
     folders = [_Folder(location, out, settings) for location in locations.found]
     due = [folder for folder in folders if not folder.is_current()]
@@ -156,7 +171,9 @@ def calibrate(locations: Locations, out: Path, settings: Settings, executor: Exe
 
 
 class _Folder:
-    """One location's files. Its outcome vouches for the rest."""
+    """The folder of one location. Its `outcome.json` says which files it holds, and their
+    inputs.
+    """
 
     def __init__(self, location: Location, out: Path, settings: Settings) -> None:
         self.location, self._path = location, out / slug_of(location.name)

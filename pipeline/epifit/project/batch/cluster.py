@@ -1,4 +1,6 @@
-"""Jobs on a Dask cluster. Its scheduler gives the jobs of a lost worker to the others."""
+"""The running of jobs on a Dask cluster, whose scheduler gives a lost worker's jobs to the
+others.
+"""
 
 import ipaddress
 import logging
@@ -32,6 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 def on_cluster(jobs: Sequence[Job[Result]], address: str) -> Results[Result]:
+    """Yield each job's position and result as it finishes, from the scheduler at `address`."""
     waiting = iter(enumerate(jobs))
     running: dict[distributed.Future, int] = {}
     with _connected(address) as client:
@@ -116,7 +119,7 @@ def _result(future: Any) -> Any:
 
 
 def _open_and_perform(digest: str, job: bytes) -> Any:
-    """Checked here too, since a worker can join at any time."""
+    """Run a pickled job, if this worker has the same code. A worker can join at any time."""
     if digest != code_digest():
         return Crash(f"its worker has another epifit. {_SAME_EPIFIT}")
     return perform(pickle.loads(job))

@@ -1,4 +1,4 @@
-"""Where a batch's jobs run: in this process, on local processes, or on a Dask cluster."""
+"""The choice of where a batch's jobs run: in this process, on local processes, or on a cluster."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -12,8 +12,15 @@ from epifit.project.batch.jobs import Crash, Job, Result, on_processes, perform
 
 @dataclass(frozen=True)
 class Executor:
-    workers: int | None = None  # local processes; by default, one for each core
-    scheduler: str | None = None  # a Dask scheduler's address
+    """The place where jobs run.
+
+    Attributes:
+        workers: The number of local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler, which is used in their place.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if self.workers and self.scheduler:
@@ -22,7 +29,12 @@ class Executor:
     def run(
         self, label: str, jobs: Sequence[Job[Result]], per_process: int = 1
     ) -> Iterator[tuple[int, Result | Crash]]:
-        """Each job's place and result, as they come. `per_process` jobs repay a process's start."""
+        """Yield each job's position and result as it finishes.
+
+        Args:
+            label: The text of the progress bar.
+            per_process: The number of jobs that repays the start of one more process.
+        """
         if not jobs:
             return
         count = min(self.workers or min(cores(), len(jobs) // per_process), len(jobs))

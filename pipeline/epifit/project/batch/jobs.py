@@ -1,4 +1,7 @@
-"""A job carries all that it needs and returns all that it makes, so workers share no disk."""
+"""The jobs of a batch, and their running on local processes.
+
+A job carries all that it needs and returns all that it makes, so workers need no shared disk.
+"""
 
 import logging
 import multiprocessing
@@ -14,7 +17,7 @@ from epifit.core.allocators import spare_the_allocators
 from epifit.core.parallel import follow_parent, serial
 
 Result = TypeVar("Result")
-Job = Callable[[], Result]  # fit to pickle, as its result is
+Job = Callable[[], Result]  # both the job and its result can be pickled
 
 # matplotlib's settings and BLAS's threads belong to the process, and a Dask worker has threads.
 _one_at_a_time = Lock()
@@ -22,16 +25,21 @@ _one_at_a_time = Lock()
 
 @dataclass(frozen=True)
 class Crash:
-    """An end that says nothing about the study or its data, and is worth another try."""
+    """The failure of a job for a `reason` that is not its study or its data. It may be tried
+    again.
+    """
 
     reason: str
 
 
-Results = Generator[tuple[int, Result | Crash], None, None]  # each after its job's place
+Results = Generator[tuple[int, Result | Crash], None, None]  # each job's position and result
 WORKER_LOST = Crash("its worker was stopped each time, most likely for lack of memory.")
 
 
 def perform(job: Job[Result]) -> Result | Crash:
+    """Run a `job` quietly and on one core, and return its result. An exception becomes a
+    `Crash`.
+    """
     log = logging.getLogger("epifit")
     with _one_at_a_time, serial():
         level = log.level
@@ -44,11 +52,12 @@ def perform(job: Job[Result]) -> Result | Crash:
             log.setLevel(level)
 
 
-# Jobs on this machine's cores.
-
-
 def on_processes(jobs: Sequence[Job[Result]], count: int) -> Results[Result]:
-    """Each process is a pool of its own, since one death breaks every job of a pool."""
+    """Yield each job's position and result as it finishes, from `count` local processes.
+
+    A job whose process dies is tried once more. Each process is a pool of its own, because one
+    death breaks every job of a pool.
+    """
     waiting, retried, others = deque(range(len(jobs))), set(), multiprocessing.active_children()
     idle = [_new_pool() for _ in range(count)]
     busy: dict[Future[Result | Crash], tuple[int, ProcessPoolExecutor]] = {}

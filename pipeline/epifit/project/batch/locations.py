@@ -1,4 +1,4 @@
-"""The locations of a batch, each with its data or with the reason why it has none."""
+"""The locations of a batch or a backtest, each with its data or the reason why it has none."""
 
 import logging
 from collections.abc import Sequence
@@ -25,21 +25,29 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Location:
+    """A study that has been moved to one place, and the reports of that place."""
+
     study: Study
     reports: Reports
 
     @property
     def name(self) -> str:
+        """The name of the place."""
         return self.reports.location or self.study.data.location or self.study.name
 
     @cached_property
     def reported(self) -> pd.DatetimeIndex:
-        """The dates that have a value of the series that its study forecasts."""
+        """The dates on which the study's forecast series has a value."""
         name = self.study.forecast_observation.column
         return self.reports.table.reindex(columns=[name]).dropna().index
 
     def fingerprint(self, settings: Settings, code: str, *choices: object) -> str:
-        """A digest of all that a result here depends on, by which finished work is known again."""
+        """Return a digest of all that a result depends on, by which finished work is recognised.
+
+        Args:
+            code: The digest of the code.
+            choices: Anything else that affects the result, such as a forecast's date.
+        """
         return digest_of(self._digest, settings.of_results, choices, code)
 
     @cached_property
@@ -47,7 +55,7 @@ class Location:
         study, reports = self.study, self.reports
         breaks = {name: list(dates) for name, dates in reports.breaks.items()}
         data: tuple[object, ...] = reports.table.to_csv(), reports.credit, reports.notes, breaks
-        data += tuple(each.table.to_csv() for each in reports.earlier)
+        data += tuple(version.table.to_csv() for version in reports.earlier)
         if reports.others is not None:
             data += (sha256(reports.others[: study.span.end].to_numpy().tobytes()).hexdigest(),)
         return digest_of(study.name, selection_of(study), study.text, study.model.text, data)
@@ -55,14 +63,28 @@ class Location:
 
 @dataclass(frozen=True)
 class Locations:
-    study: Study  # as its file has it
+    """The locations of a batch.
+
+    Attributes:
+        study: The study as its file has it.
+        found: The locations that have data.
+        unusable: By location, the reason why it has none.
+        sources: The publishers from which the data came.
+    """
+
+    study: Study
     found: list[Location]
-    unusable: dict[str, str]  # why, by location
+    unusable: dict[str, str]
     sources: Sources
 
 
 def gather(study: Study, variant: Variant, names: Sequence[str] | None) -> Locations:
-    """None stands for every country, and an empty list for the study's own location."""
+    """Return the locations at which to run a `variant` of a `study`.
+
+    Args:
+        names: The names of the places. None stands for every country, and an empty list for the
+            study's own location.
+    """
     check_method(study)
     moved, unusable, found = {}, {}, {}
     distinct = {places.identity(n): n for n in (_all(study, variant) if names is None else names)}
@@ -72,9 +94,9 @@ def gather(study: Study, variant: Variant, names: Sequence[str] | None) -> Locat
         except EpifitError as error:
             unusable[name or study.name] = str(error)
     sources = Sources(moved.values(), RAW.joinpath).refreshed(always=names is not None)
-    for name, each in moved.items():
+    for name, local in moved.items():
         try:
-            location = Location(each, sources.real_reports(each))
+            location = Location(local, sources.real_reports(local))
             found[location.name] = location
         except EpifitError as error:
             unusable[name] = str(error)

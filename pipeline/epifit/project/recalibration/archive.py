@@ -21,26 +21,34 @@ WORK = PUBLISHED / ".work"  # on the same disk as the archive, or a rename would
 
 @dataclass(frozen=True)
 class Release:
+    """The `folder` of one published fit, or of a draft of one."""
+
     folder: Path
 
     @property
     def layout(self) -> Layout:
+        """The paths of the fit's files."""
         return Layout.of(self.folder.name, self.folder)
 
     def record(self) -> dict[str, Any]:
+        """Return the content of `release.json`."""
         return self.read(self.folder / "release.json")
 
     def read(self, path: Path) -> dict[str, Any]:
+        """Return the content of one of the fit's JSON files."""
         return read_record(path, f"Restore {self.folder} from a backup, or move it elsewhere.")
 
     def describe(self, record: dict[str, Any], text: str) -> None:
+        """Write the `record` to `release.json`, with the size of each file, and `text` to
+        `changes.txt`.
+        """
         write_text(self.folder / "changes.txt", text + "\n")
         files = sorted(path for path in self.folder.rglob("*") if path.is_file())
         sizes = {path.relative_to(self.folder).as_posix(): path.stat().st_size for path in files}
         write_record(self.folder / "release.json", record | {"files": sizes})
 
     def is_whole(self) -> bool:
-        """False if somebody has deleted or cut a file since it was published."""
+        """Return whether every file still has the size with which it was published."""
         try:
             sizes = self.record()["files"]
             return all((self.folder / name).stat().st_size == sizes[name] for name in sizes)
@@ -50,41 +58,52 @@ class Release:
 
 @dataclass(frozen=True)
 class Archive:
+    """The published fits of the `study` of that name."""
+
     study: str
 
     @property
     def folder(self) -> Path:
+        """The folder that holds the fits."""
         return PUBLISHED / self.study
 
     def releases(self) -> list[Release]:
-        """Those that are whole, the earliest first."""
+        """Return the fits whose files are whole, the earliest first."""
         return [release for release in map(Release, self._folders()) if release.is_whole()]
 
     def damaged(self) -> list[Path]:
+        """Return the folders of the fits that have lost files."""
         return [folder for folder in self._folders() if not Release(folder).is_whole()]
 
     def latest(self) -> Release | None:
+        """Return the newest whole fit, if there is one."""
         return next(reversed(self.releases()), None)
 
     def rejected(self) -> Release | None:
-        """The last fit that failed the gate, kept to be looked at."""
+        """Return the last fit that failed the checks, if it has been kept for inspection."""
         release = Release(self._rejected)
         return release if release.is_whole() else None
 
     def new_draft(self) -> Release:
+        """Return an empty draft."""
         return Release(new_draft(WORK / "draft"))
 
     def reject(self, draft: Release) -> Release:
+        """Keep a `draft` that failed the checks, in place of the one before, and return it."""
         self._forget_rejected()
         return Release(commit(draft.folder, self._rejected))
 
     def publish(self, draft: Release, last_date: str) -> Release:
+        """Publish a `draft` under the next number and the `last_date` of its data, and return
+        it.
+        """
         number = max(map(_number, self._folders()), default=0) + 1
         folder = commit(draft.folder, self.folder / f"{number:04}_{last_date}")
         self._forget_rejected()
         return Release(folder)
 
     def write_index(self) -> None:
+        """Write the archive's `index.html` and `latest.json`."""
         for leftover in self.folder.glob(".*.partial"):
             leftover.unlink()
         if releases := self.releases():

@@ -1,4 +1,4 @@
-"""What has moved since the last published fit: as a record, and in words."""
+"""The changes since the last published fit: in the data, the estimates and the forecast's score."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -17,18 +17,26 @@ from epifit.project.recalibration.archive import Release
 from epifit.study import Study
 from epifit.study.definition import DatedStudy
 
-# How the data of one fit differ from those of an earlier one, on the dates that both have.
-
 
 @dataclass(frozen=True)
 class Revision:
+    """The changes to the past counts of one series.
+
+    Attributes:
+        series: The name of the series.
+        dates: The dates whose count has changed.
+        net_change: The sum of the changes.
+        share: The sum of the absolute changes, over the sum of the earlier counts.
+    """
+
     series: str
-    dates: list[str]  # on which the count is not what it was
+    dates: list[str]
     net_change: float
-    share: float  # all changes, of either sign, over all the earlier counts
+    share: float
 
 
 def revisions(study: Study, old: Series, new: Series) -> list[Revision]:
+    """Return how the `new` series differ from the `old` ones, on the dates that both have."""
     found = []
     for observation in study.observations:
         if observation.name not in old.table:
@@ -44,7 +52,10 @@ def revisions(study: Study, old: Series, new: Series) -> list[Revision]:
 
 
 def _counts(observation: Observation, old: Series, new: Series) -> pd.DataFrame:
-    """A total is compared by its rises, or one revision would show on every later date."""
+    """Return the old and the new counts by date.
+
+    Running totals are differenced, or one revision would show on every later date.
+    """
     name = observation.name
     shared = pd.concat({"old": old.table[name], "new": new.table[name]}, axis=1, sort=True).dropna()
     return shared.diff().dropna() if observation.cumulative else shared
@@ -60,7 +71,12 @@ def changes(
     draft: Release,
     releases: Sequence[Release],
 ) -> dict[str, Any]:
-    """Against the last of `releases`, if there are any."""
+    """Return a record of how a `draft` differs from the last of the published `releases`.
+
+    Args:
+        reports: The newest data, against which earlier forecasts are scored.
+        revisions: The changes to past counts.
+    """
     new = draft.read(draft.layout.summary)
     found = {"window": new["data"]["window"], "rt": new["rt"], "since": None}
     if not releases:
@@ -85,6 +101,7 @@ def changes(
 
 
 def in_words(found: Record) -> Iterator[str]:
+    """Yield the lines of `changes.txt`, from the record that `changes` returns."""
     start, end = found["window"]
     yield f"Data from {start} to {end}."
     if rt := found["rt"]:
@@ -140,7 +157,7 @@ def _rt_on(release: Release, date: str) -> dict[str, float] | None:
 
 
 def _last_scores(study: Study, reports: Reports, releases: Sequence[Release]) -> list[Record]:
-    """Of the newest forecast for which a period has since been reported."""
+    """Return the scores of the newest forecast for which a period has since been reported."""
     if study.forecast is None:
         return []
     series = study.forecast_observation

@@ -1,4 +1,7 @@
-"""One run of the scheduled job. Until its last step, nothing that was published is touched."""
+"""One run of the scheduled job, and the checks (the gate) that a fit must pass to be published.
+
+Until the last step of a run, nothing that was published is touched.
+"""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,14 +34,15 @@ from epifit.target.dataset import Dataset
 from epifit.target.dataset.cautions import silence
 from epifit.target.dataset.sources import Sources, publishers_of
 
-# What a fit must meet to be published. Each check yields its failures in words.
-
-RECENT_PERIODS = 4  # that the newest one is held against
-SMALL_COUNT = 10  # from which any rise can be chance
+RECENT_PERIODS = 4  # the newest count is compared with so many counts before it
+SMALL_COUNT = 10  # a rise from fewer cases than this can be chance
 
 
 def stale(dataset: Dataset, today: pd.Timestamp, limits: RecalibrateSettings) -> Iterator[str]:
-    """A window with a fixed end is a look at the past, and cannot grow old."""
+    """Yield a sentence for each series whose last count is too old, or lies after `today`.
+
+    A window with a fixed end looks at the past, so it cannot grow old.
+    """
     end = dataset.study.window.end
     if end > today:
         yield f"The data run to {end.date()}, which is after today, {today.date()}."
@@ -59,6 +63,12 @@ def implausible(
     revisions: Sequence[Revision],
     limits: RecalibrateSettings,
 ) -> Iterator[str]:
+    """Yield a sentence for each jump, loss of dates or revision that is too large to trust.
+
+    Args:
+        earlier: The series that were last published, if any.
+        revisions: The changes to past counts since then.
+    """
     for series in dataset.observed:
         name, amounts = series.observation.name, series.by_date
         usual = max(amounts.iloc[-1 - RECENT_PERIODS : -1].abs().max(), SMALL_COUNT)
@@ -82,6 +92,7 @@ def implausible(
 
 
 def unsound(summary: Mapping[str, Any], limits: RecalibrateSettings) -> Iterator[str]:
+    """Yield a sentence for each failure in a fit's `summary`: no convergence, or poor coverage."""
     posterior = summary["posterior"]
     if not posterior["converged"]:
         yield f"The posterior has not converged: {'; '.join(posterior['shortfalls'])}."
@@ -97,6 +108,8 @@ _log = logging.getLogger(__name__)
 
 
 class Exit(IntEnum):
+    """The exit status of `epifit recalibrate`."""
+
     DONE = 0  # updated, or unchanged
     UNREACHABLE = 3
     GATE_FAILED = 4
@@ -105,6 +118,8 @@ class Exit(IntEnum):
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of recalibrating one study: an exit status, and a message for the log."""
+
     exit: Exit
     message: str
 
@@ -112,6 +127,13 @@ class Outcome:
 def recalibrate(
     studies: Sequence[Study], settings: Settings, today: pd.Timestamp, accept_less: bool = False
 ) -> list[Outcome]:
+    """Download new data, refit each study whose inputs have changed, and publish the fits that
+    pass.
+
+    Args:
+        today: The date against which the age of the data is measured.
+        accept_less: Whether to accept a download that holds much less than the one before.
+    """
     WORK.mkdir(parents=True, exist_ok=True)
     try:
         # The system frees it when its holder dies, however that happens.
@@ -141,7 +163,11 @@ def recalibrate(
 
 
 def _folder_of(publisher: str) -> Path:
-    """Not `data/raw`, where it might meet a `dvc repro`. What cannot be fetched again is kept."""
+    """Return the folder of a publisher's snapshots.
+
+    It is not `data/raw`, where a `dvc repro` may be running. Snapshots that cannot be downloaded
+    again are kept with the archive.
+    """
     return PUBLISHED / f".{publisher}" if publisher_in(publisher).accumulates else WORK / publisher
 
 
@@ -200,14 +226,14 @@ class _Attempt:
         return list(unsound(fit.read(fit.layout.summary), self._settings.recalibrate))
 
     def _inputs(self) -> str:
-        """A digest of all that the result depends on."""
+        """Return a digest of all that the result depends on."""
         study, layout = self._study, self._draft.layout
         data = [path for path in sorted(layout.series.rglob("*.*")) if path != layout.snapshot]
         texts = [study.text, study.model.text, *map(read_text, data)]
         return digest_of(texts, self._settings.of_results, code_digest(*ALL_STAGES))
 
     def _earlier_series(self, series: Series) -> Series | None:
-        """Those last published, unless the study now selects other data."""
+        """Return the series that were last published, unless the study now selects other data."""
         if self._last is None:
             return None
         earlier = upgraded_series(Series.load(self._last.layout.series), self._study)

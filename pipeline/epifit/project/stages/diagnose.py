@@ -1,4 +1,6 @@
-"""From a fit and its posterior to the summary, the metrics and the tables."""
+"""The stage `diagnose`: it checks a posterior, and writes the summary, the metrics and the
+tables.
+"""
 
 import logging
 
@@ -14,8 +16,13 @@ _log = logging.getLogger(__name__)
 
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
+    """Diagnose the stored posterior of a `study`, and write the results to `layout`."""
     diagnosis = diagnose(load_posterior(study, layout), settings.seed)
-    write_folder(layout.tables, dict.fromkeys(outcomes.TABLES) | diagnosis.tables, ".csv")
-    write_json(layout.metrics, metrics(diagnosis.summary))
+    tables, figures = diagnosis.tables, metrics(diagnosis.summary)
+    if diagnosis.summary["data"]["origin"] == "simulated":
+        tables = {n: t if t is None else t.assign(simulated=True) for n, t in tables.items()}
+        figures["simulated"] = True
+    write_folder(layout.tables, dict.fromkeys(outcomes.TABLES) | tables, ".csv")
+    write_json(layout.metrics, figures)
     write_record(layout.summary, diagnosis.summary)
     _log.info("%s: summary in %s", study.name, layout.final.summary)

@@ -1,4 +1,4 @@
-"""What is written for other tools: a PEtab problem's results, and exported models and studies."""
+"""Files for other tools: the results of a PEtab problem, and exported models and studies."""
 
 import logging
 from pathlib import Path
@@ -25,6 +25,7 @@ _log = logging.getLogger(__name__)
 
 
 def save_results(results: PetabResults, folder: Path) -> None:
+    """Write the tables, figures and page of a fitted PEtab problem to a `folder`."""
     from epifit.report.figures.petab import petab_images
     from epifit.report.pages import render
 
@@ -49,7 +50,10 @@ def save_results(results: PetabResults, folder: Path) -> None:
 
 
 def export(source: str, out: Path) -> None:
-    """What is written depends on the ending of `out`."""
+    """Write the model or study `source` in another format, which the ending of `out` chooses.
+
+    An SBML ending gives SBML, `.yaml` gives a model file, and a folder gives a PEtab problem.
+    """
     if out.suffix.lower() in SUFFIXES:
         files = {out: Writer(load_model(source)).text()}
     elif out.suffix.lower() in (".yaml", ".yml"):
@@ -71,13 +75,15 @@ def export(source: str, out: Path) -> None:
 def _as_model_file(source: str) -> str:
     if Path(source).suffix.lower() not in SUFFIXES:
         raise EpifitError(
-            f"only an SBML file is exported to YAML, and '{source}' is none. For SBML, end --out "
-            "in .xml. For PEtab, name a folder."
+            f"only an SBML file is exported to YAML, and '{source}' is not SBML. For SBML, end "
+            "--out in .xml. For PEtab, name a folder."
         )
     return as_yaml(model_document(Path(source)).content)
 
 
 def _write_tsv(path: Path, table: pd.DataFrame) -> None:
-    """Text that a spreadsheet would run gets an apostrophe, as in a CSV file."""
+    """Write a table with tabs. Text that a spreadsheet would run as a formula gets an
+    apostrophe.
+    """
     inert = table.replace(r"^([=@]|[+-].*[^\w.;+-].*)", r"'\1", regex=True)
     write_text(path, inert.to_csv(sep="\t", index=False, lineterminator="\n"))

@@ -1,6 +1,7 @@
-"""Check every study, then bring the raw snapshots up to date.
+"""The stage `fetch`: it checks every study, and brings the downloaded snapshots up to date.
 
-DVC runs this first and every time, so a mistake in any study stops it before anything is redone.
+DVC runs this stage first and every time, so a mistake in any study stops it before anything is
+redone.
 """
 
 import logging
@@ -30,6 +31,10 @@ _log = logging.getLogger(__name__)
 
 
 def run(studies: Sequence[Study], settings: Settings, accept_less: bool = False) -> None:
+    """Download the data of the `studies`, and write the fingerprints on which later stages depend.
+
+    With `accept_less`, a download that holds much less than the one before is accepted.
+    """
     # DVC warns of an empty folder at every stage, and a study of a file downloads nothing.
     write_text(RAW / "README.txt", "Downloads, kept as they came by 'epifit fetch'.\n")
     sources = Sources(studies, RAW.joinpath).refreshed(accept_less=accept_less)

@@ -1,4 +1,4 @@
-"""From a study's series to its fit."""
+"""The stage `fit`: it finds the best parameters for a study's series, and writes `fit.json`."""
 
 import logging
 
@@ -13,6 +13,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
+    """Fit a `study` to its stored series, and write the fit to `layout`."""
     fit = fit_dataset(load_dataset(study, layout), settings.fit, settings.seed)
     save_fit(fit, layout, settings.seed)
     if fit.study.by_least_squares:

@@ -1,4 +1,7 @@
-"""From a study's latest periods to its forecasts. A study with none gets files that say so."""
+"""The stage `forecast`: it forecasts a study's series from their latest periods.
+
+A study that has no forecast gets files that say so, because DVC expects the files.
+"""
 
 import logging
 
@@ -14,6 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
+    """Forecast from the stored recent data of a `study`, and write the forecast to `layout`."""
     load_dataset(study, layout)  # which refuses the series of another version of the study
     outcomes: dict[str, SeriesForecast | str] = {}
     recent = load_recent(study, layout)
@@ -26,9 +30,8 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
     save_forecast(study, outcomes, layout)
     for place, (series, outcome) in enumerate(outcomes.items()):
         if isinstance(outcome, str):
-            _log.warning(
-                "%s has no forecast%s: %s", study.name, f" of {series}" * bool(place), outcome
-            )
+            which = f" of {series}" if place else ""
+            _log.warning("%s has no forecast%s: %s", study.name, which, outcome)
         else:
             _log.info(
                 "%s: the forecast of %s from %s, by %s, is in %s",

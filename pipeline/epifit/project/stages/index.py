@@ -1,4 +1,4 @@
-"""From the studies' cards to the page that lists them."""
+"""The stage `index`: it writes the page that lists all the reports of a project."""
 
 import logging
 
@@ -10,6 +10,7 @@ _log = logging.getLogger(__name__)
 
 
 def run() -> None:
+    """Write `fits/index.html` from the studies' cards."""
     audited = any((AUDIT / "figures").glob("*.png"))  # with no papers listed, its page is empty
     write_text(
         FITS / "index.html", render("pages/index.html", cards=index_cards(), audited=audited)

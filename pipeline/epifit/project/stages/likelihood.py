@@ -1,4 +1,6 @@
-"""From finished posteriors to profile likelihoods, and to a comparison of their studies."""
+"""The commands that use the likelihood of stored posteriors: `epifit profile` and `epifit
+compare`.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -13,12 +15,14 @@ from epifit.project.fits import stored_posterior
 from epifit.project.layout import Layout
 from epifit.study import Study
 
-# From a finished posterior to profile likelihoods.
-
 _log = logging.getLogger(__name__)
 
 
 def profile_study(study: Study, layout: Layout, names: Sequence[str]) -> pd.DataFrame:
+    """Write the profile likelihoods of the unknowns `names`, and return their intervals.
+
+    With no `names`, all the estimated parameters are profiled.
+    """
     posterior = stored_posterior(study, layout)
     fitted = posterior.fit.study
     unknowns = fitted.estimated if fitted.knots else fitted.unknowns
@@ -34,10 +38,8 @@ def profile_study(study: Study, layout: Layout, names: Sequence[str]) -> pd.Data
     return found.intervals
 
 
-# From finished posteriors to a comparison of their studies.
-
-
 def compare_studies(studies: Sequence[Study], out: Path) -> pd.DataFrame:
+    """Return the leave-one-out (LOO) comparison of `studies`, and write it to the folder `out`."""
     if len({study.name for study in studies}) < max(2, len(studies)):
         raise EpifitError("a comparison takes two or more studies, each with a name of its own.")
     posteriors = {study.name: stored_posterior(study, Layout.of(study.name)) for study in studies}
@@ -49,7 +51,11 @@ def compare_studies(studies: Sequence[Study], out: Path) -> pd.DataFrame:
             )
     table = likelihood.compare(posteriors)
     for name in table.loc[table["doubtful_periods"] > 0, "study"]:
-        _log.warning("%s leans so hard on single periods that its LOO is too kind to it.", name)
+        _log.warning(
+            "in %s, a few periods dominate the fit (Pareto k > 0.7), so its LOO score is too "
+            "optimistic.",
+            name,
+        )
     for study in studies:
         if any(observation.autocorrelation for observation in study.observations):
             _log.warning("%s has autocorrelated errors, so its LOO is approximate.", study.name)

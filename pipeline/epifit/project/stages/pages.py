@@ -1,4 +1,4 @@
-"""The page of an analysis, of scenarios or of a forecast."""
+"""The writing of the pages that single commands make: of an analysis, scenarios or a forecast."""
 
 import logging
 from pathlib import Path
@@ -20,8 +20,11 @@ _log = logging.getLogger(__name__)
 
 
 def save_analysis(report: AnalysisReport, folder: Path) -> None:
+    """Write the page, the figures and the tables of a model's analysis to a `folder`."""
     analysis, diagram = report.analysis, report.bifurcation.diagram
-    of_r = analysis.model.name + f", {analysis.label}" * bool(analysis.flows_off)
+    of_r = analysis.model.name
+    if analysis.flows_off:
+        of_r += f", {analysis.label}"
     drawn = {
         "flows": (analysis.model, analysis.model.title),
         "elasticities": (analysis.elasticities if analysis.elasticities.any() else None, of_r),
@@ -29,7 +32,7 @@ def save_analysis(report: AnalysisReport, folder: Path) -> None:
         "sensitivity": (report.sensitivity, analysis.model.name),
         "stability": (report.stability, of_r),
     }
-    images = as_images({name: each for name, each in drawn.items() if each[0] is not None})
+    images = as_images({name: figure for name, figure in drawn.items() if figure[0] is not None})
     tables = {
         "bifurcation": diagram,
         "sensitivity": report.sensitivity and report.sensitivity.table.reset_index(),
@@ -43,6 +46,7 @@ def save_analysis(report: AnalysisReport, folder: Path) -> None:
 
 
 def save_outcomes(outcomes: Outcomes, folder: Path) -> None:
+    """Write the page, the figure and the tables of scenarios to a `folder`."""
     images = as_images({"scenarios": (outcomes, outcomes.title)})
     write_folder(folder, {"scenarios": images["scenarios"]}, ".png")
     write_folder(folder, outcomes.tables, ".csv")
@@ -54,7 +58,10 @@ def save_outcomes(outcomes: Outcomes, folder: Path) -> None:
 
 
 def save_forecast_page(study: Study, layout: Layout) -> bool:
-    """Write the forecast's own page, which needs no fit of the whole window, if there is one."""
+    """Write the page of a study's forecast, and return whether its leading series has a forecast.
+
+    The page needs no fit of the whole window.
+    """
     result = load_forecast(study, layout)
     if not result.made:
         return False

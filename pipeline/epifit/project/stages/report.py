@@ -1,4 +1,4 @@
-"""From the summary and the tables to the figures, the report and the brief."""
+"""The stage `report`: it draws the figures, and writes the report and the brief."""
 
 import logging
 from dataclasses import replace
@@ -13,9 +13,8 @@ from epifit.project.forecasts import load_forecast
 from epifit.project.layout import Layout
 from epifit.project.migrations import was_checked_weakly
 from epifit.project.records import (
-    load_dataset,
+    load_fitted,
     read_draws,
-    read_fit_record,
     read_summary,
     read_table,
 )
@@ -33,6 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(study: Study, layout: Layout, _settings: Settings) -> None:
+    """Write the report of a `study` from its stored summary, tables and forecast."""
     results = _load_results(study, layout)
     figures, findings = draw_figures(results), assess(results)
     situation = situation_of(results, findings)
@@ -47,8 +47,7 @@ def run(study: Study, layout: Layout, _settings: Settings) -> None:
 
 
 def _load_results(study: Study, layout: Layout) -> Results:
-    dataset = load_dataset(study, layout)
-    read_fit_record(dataset, layout)
+    dataset, _ = load_fitted(study, layout)
     draws, attributes = read_draws(layout)
     summary = read_summary(layout, draws)
     download = read_record(layout.snapshot, "Run 'epifit ingest' for this study.")
@@ -69,7 +68,9 @@ def _load_results(study: Study, layout: Layout) -> Results:
         study=dataset.study,
         summary=summary,
         snapshot=download["snapshot"] and Snapshot(**download["snapshot"]),
-        source_cautions=[Caution(*each) for each in download.get("cautions", ())],
+        source_cautions=[Caution(*caution) for caution in download.get("cautions", ())],
+        data_doubts=dataset.series.source.doubts,
+        location=dataset.series.source.location,
         by_series={series.observation.name: series for series in dataset.observed},
         draws=draws,
         thin=int(attributes["thin"]),

@@ -1,4 +1,4 @@
-"""From the papers' printed results to their audit."""
+"""The stage `reproduce`: it audits the papers' printed results, and writes the audit's page."""
 
 import logging
 from collections.abc import Iterable, Sequence
@@ -29,7 +29,10 @@ _log = logging.getLogger(__name__)
 
 
 def review_papers(models: Iterable[str] | None, seed: int, experiments: bool) -> list[Review]:
-    """Of all the papers, by default."""
+    """Return the audit of the paper of each of the `models`, or of all papers if that is None.
+
+    With `experiments`, the papers' simulation experiments are run too.
+    """
     jobs = []
     for name in paper_files() if models is None else models:
         paper = load_paper(name)
@@ -39,17 +42,19 @@ def review_papers(models: Iterable[str] | None, seed: int, experiments: bool) ->
 
 
 def as_record(reviews: Sequence[Review]) -> dict[str, Any]:
-    return {"results": [asdict(finding) for each in reviews for finding in each.findings]}
+    """Return the findings of the `reviews`, as they are stored in JSON."""
+    return {"results": [asdict(finding) for paper in reviews for finding in paper.findings]}
 
 
 def save(reviews: Sequence[Review], folder: Path) -> None:
+    """Write the page, the figures and the tables of the `reviews` to a `folder`."""
     from epifit.report.figures.plots import as_images
 
     drawn: dict[str, tuple[object, str]] = {}
-    for each in reviews:
-        name = each.model.name
-        drawn[f"{name}-flows"] = each.model, name
-        for number, rerun in enumerate(each.reruns, start=1):
+    for paper in reviews:
+        name = paper.model.name
+        drawn[f"{name}-flows"] = paper.model, name
+        for number, rerun in enumerate(paper.reruns, start=1):
             drawn[f"{name}-{number}"] = rerun.result, f"{name}: {rerun.experiment.title}"
     images = as_images(drawn)
     write_folder(folder / "figures", images, ".png")

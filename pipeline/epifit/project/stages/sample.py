@@ -1,4 +1,6 @@
-"""From a fit to its posterior."""
+"""The stage `sample`: it draws from the posterior around a study's fit, and writes
+`posterior.nc`.
+"""
 
 import logging
 
@@ -12,6 +14,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
+    """Sample the posterior of a `study` from its stored fit, and write it to `layout`."""
     posterior = sample_fit(load_fit(study, layout), settings.sample, settings.seed)
     save_posterior(posterior, layout)
     if posterior.converged:

@@ -1,4 +1,4 @@
-"""The stages of one study, in their order."""
+"""The running of one study's stages in their order, as `epifit run` does without DVC."""
 
 import logging
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from epifit.core.errors import EpifitError
 from epifit.project.layout import Layout
 
 if TYPE_CHECKING:  # the command line reads `Stage` before it knows what to load
@@ -15,6 +16,8 @@ if TYPE_CHECKING:  # the command line reads `Stage` before it knows what to load
 
 
 class Stage(StrEnum):
+    """The stages of a study, in their order."""
+
     fetch = "fetch"
     ingest = "ingest"
     fit = "fit"
@@ -36,15 +39,29 @@ def run_study(
     until: Stage = Stage.report,
     settings: "Settings | None" = None,
 ) -> Layout:
-    """All the stages up to `until`. A report that is written to `fits/` is added to the index."""
+    """Run all the stages up to `until`, and return the paths of the results.
+
+    The results go to the folder `out`, or else to `fits/`, where they are added to the index.
+    """
     from epifit.project.publishing import replacing_results
 
     layout, stages = Layout.of(study.name, out), list(Stage)
-    if until != Stage.report and layout.report.exists():
-        _log.warning(
-            "this replaces part of the results in %s, so the rest may no longer load. To keep "
-            "them, stop now and give this run its own --out.",
-            layout.folder,
+    if until not in (Stage.fetch, Stage.report) and layout.report.exists():
+        raise EpifitError(
+            f"{layout.folder} holds a finished run, and --until would replace only part of it. "
+            "Give this run its own folder with --out, or leave --until out."
+        )
+    earlier, own = layout.files_used().get("study"), study.document.path
+    if (
+        out is None
+        and earlier
+        and earlier.is_file()
+        and own.is_file()
+        and not earlier.samefile(own)
+    ):
+        raise EpifitError(
+            f"{layout.folder} holds the results of another study of the same name, {earlier}. "
+            "Rename one of the two files, or give this run its own folder with --out."
         )
     with replacing_results(layout) as draft:
         run_stages(study, draft, stages[: stages.index(until) + 1], settings)
@@ -56,7 +73,9 @@ def run_study(
 def run_stages(
     study: "Study", layout: Layout, stages: Sequence[Stage], settings: "Settings | None" = None
 ) -> None:
-    """By default, with the settings of `params.yaml`."""
+    """Run some `stages` of a study in `layout`. The default `settings` are those of
+    `params.yaml`.
+    """
     from epifit.core.settings import load_settings
     from epifit.predict.forecast.forecasters import check_method
     from epifit.project.publishing import finish_replacing

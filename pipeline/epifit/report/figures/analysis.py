@@ -16,6 +16,7 @@ MOST_BARS = 30
 
 
 def threshold_curve(threshold: Threshold) -> Figure:
+    """Draw the reproduction number against one parameter, and mark where it is 1."""
     figure, ((axes,),) = style.panels(1, 1, 2.3)
     axes.plot(threshold.curve, color=style.POSTERIOR)
     axes.axhline(1, color=style.OBSERVED, lw=0.8, ls="--")
@@ -25,6 +26,7 @@ def threshold_curve(threshold: Threshold) -> Figure:
 
 
 def bifurcation_diagram(bifurcation: Bifurcation) -> Figure:
+    """Draw the equilibria against one parameter. Unstable ones are dashed."""
     if bifurcation.diagram is None:
         raise EpifitError(f"there is no bifurcation to draw: {bifurcation.reason}.")
     figure, ((axes,),) = style.panels(1, 1, 3.0)
@@ -50,6 +52,7 @@ def bifurcation_diagram(bifurcation: Bifurcation) -> Figure:
 
 
 def elasticity_tornado(elasticities: pd.Series) -> Figure:
+    """Draw the largest `elasticities` of the reproduction number as bars."""
     shown = _largest(elasticities[elasticities.fillna(0) != 0])
     figure, ((axes,),) = style.panels(1, 1, 0.2 * len(shown) + 0.5)
     _draw_tornado(axes, shown, None)
@@ -58,6 +61,7 @@ def elasticity_tornado(elasticities: pd.Series) -> Figure:
 
 
 def sensitivity_tornado(sensitivity: Sensitivity) -> Figure:
+    """Draw each parameter's partial rank correlation and Sobol indices as bars."""
     table = sensitivity.table.loc[_largest(sensitivity.table["prcc"]).index]
     figure, ((left, right),) = style.panels(1, 2, 0.24 * len(table) + 0.9)
     _draw_tornado(left, table["prcc"], table["prcc_error"])
@@ -76,6 +80,7 @@ def sensitivity_tornado(sensitivity: Sensitivity) -> Figure:
 
 
 def stability_scatter(draws: StabilityDraws) -> Figure:
+    """Draw each equilibrium's leading eigenvalue against R, for random parameter sets."""
     figure, (row,) = style.panels(1, 2, 2.6)
     for axes, (kind, shares) in zip(row, draws.summary().iterrows(), strict=True):
         colour = style.REFIT if kind == "endemic" else style.POSTERIOR

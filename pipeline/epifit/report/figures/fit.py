@@ -1,4 +1,4 @@
-"""Figures of the curves against the data, and of the search for them."""
+"""Figures of a fit: its curves against the data, its residuals, and the starts of its search."""
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,11 @@ _LINES = {
 
 
 def curves(study: Study, by_date: pd.DataFrame, periods: pd.DataFrame) -> Figure:
-    """Draw each series as it was fitted, and a running total also per period."""
+    """Draw each series with its fitted curve. A running total is also drawn per period.
+
+    Args:
+        by_date, periods: The tables `curves` and `periods` of the fit's predictions.
+    """
     observations, line = study.observations, _LINES[study.objective]
     if study.model.stochastic:
         line = "One fitted path" if "q50" in periods else "Deterministic start"
@@ -57,6 +61,7 @@ def curves(study: Study, by_date: pd.DataFrame, periods: pd.DataFrame) -> Figure
 
 
 def residuals(results: Results) -> Figure:
+    """Draw the residuals of each series over time, and their autocorrelation."""
     observations = _worst(results.study, results.periods, style.MOST_ROWS)
     figure, rows = panels(len(observations), 3, 2.6)
     for observation, (plain, scored, correlation) in zip(observations, rows, strict=True):
@@ -101,7 +106,9 @@ def residuals(results: Results) -> Figure:
 
 
 def starts(results: Results) -> Figure | None:
-    """How good each start's end was, and how much the ends differ."""
+    """Draw the sum of squares at which each start ended. None unless the fit is by least
+    squares.
+    """
     if not results.study.by_least_squares:
         return None
     fit, table = results.summary["fit"], results.starts

@@ -1,4 +1,4 @@
-"""A model's compartments and flows, drawn."""
+"""The flow diagram of a model: a box for each compartment, and an arrow for each flow."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ from epifit.model.notation import flow_label
 from epifit.model.strata import bare
 from epifit.report.figures import style
 
-# Where the boxes, arrows and labels of a flow diagram go. Lengths are in inches.
+# All lengths are in inches.
 
 COLUMN, ROW = 1.85, 1.3
 BOX = np.array([0.3, 0.2])  # half its width and height
@@ -27,14 +27,26 @@ ALONG = np.linspace(0, 1, 41)[:, None]
 
 @dataclass(frozen=True, eq=False)
 class Arrow:
+    """The arrow of one flow.
+
+    Attributes:
+        flow: The flow.
+        path: Its points, from the edge of one box to the edge of the other: `[point, (x, y)]`.
+        label: Its text.
+        label_at: The centre of that text.
+    """
+
     flow: Flow
-    path: Floats  # [point, (x, y)], from the edge of one box to that of the other
+    path: Floats
     label: str
     label_at: Floats
 
 
 def place_boxes(model: Model) -> dict[str, Floats]:
-    """Left to right along the flows, with the infected below the rest."""
+    """Return the centre of each compartment's box.
+
+    Boxes run left to right along the flows, and infected compartments are below the others.
+    """
     columns: dict[str, int] = {}
     for name in model.compartments:  # a flow to a compartment listed earlier is a return
         feeding = [f for f in model.flows if f.target == name and f.source in columns]
@@ -54,7 +66,10 @@ def place_boxes(model: Model) -> dict[str, Floats]:
 
 
 def route_arrows(boxes: dict[str, Floats], labels: dict[Flow, str]) -> list[Arrow]:
-    """Each takes the clearest of a few routes, given the boxes and those before it."""
+    """Return an arrow for each flow in `labels`, between the `boxes`.
+
+    Each arrow takes the clearest of a few routes, given the boxes and the arrows before it.
+    """
     grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 5)] * 2), axis=-1).reshape(-1, 2)
     solid = {name: centre + grid * BOX for name, centre in boxes.items()}
     taken, paths = np.empty((0, 2)), {}
@@ -66,7 +81,9 @@ def route_arrows(boxes: dict[str, Floats], labels: dict[Flow, str]) -> list[Arro
         )
 
     for flow in sorted(labels, key=length):
-        others = [each for name, each in solid.items() if name not in (flow.source, flow.target)]
+        others = [
+            points for name, points in solid.items() if name not in (flow.source, flow.target)
+        ]
         routes = _routes(flow, boxes)
         costs = [
             10 * _crowding(route, np.vstack([np.empty((0, 2)), *others]), 0.15)
@@ -111,7 +128,7 @@ def _routes(flow: Flow, boxes: dict[str, Floats]) -> list[Floats]:
 
 
 def _crowding(route: Floats, points: Floats, reach: float) -> float:
-    """The share of the route that comes within `reach` of any of the points."""
+    """Return the share of a `route` that comes within `reach` of any of the `points`."""
     distances = np.linalg.norm(route[:, None] - points, axis=2).min(axis=1, initial=np.inf)
     return float(np.maximum(0, 1 - distances / reach).mean())
 
@@ -121,7 +138,7 @@ MARGIN, HEADING = 0.55, 0.3
 
 
 def flow_diagram(model: Model) -> Figure:
-    """Of a model with strata or stages, each box and each arrow stands for all of its kind."""
+    """Draw a `model`. If it has strata or stages, one box or arrow stands for all of its kind."""
     labels, drawn = {}, set()
     for number, flow in enumerate(model.flows, start=1):
         ends = flow.source and bare(flow.source), flow.target and bare(flow.target)
@@ -133,7 +150,9 @@ def flow_diagram(model: Model) -> Figure:
                 label if len(label) <= LONGEST_LABEL else other
             )
             drawn.add(ends)
-    kinds = (tuple(dict.fromkeys(map(bare, each))) for each in (model.compartments, model.infected))
+    kinds = (
+        tuple(dict.fromkeys(map(bare, names))) for names in (model.compartments, model.infected)
+    )
     model = replace(model, compartments=next(kinds), infected=next(kinds), flows=tuple(labels))
     boxes = place_boxes(model)
     arrows = route_arrows(boxes, labels)

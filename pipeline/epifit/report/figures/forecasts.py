@@ -19,16 +19,20 @@ MARKERS = "s^vDP"
 def fan_chart(
     by_series: Mapping[str, SeriesForecast], labels: Mapping[str, str], numbered_in: str | None
 ) -> Figure:
-    """Draw each series' forecast after its latest counts, under its label or else its name."""
+    """Draw each series' forecast after its latest counts.
+
+    Args:
+        by_series: The forecasts, by the name of their series.
+        labels: The label of each series. One that has none is shown by its name.
+        numbered_in: The unit of the data's time, if that is a number and not a date.
+    """
     shown = list(by_series.items())[: style.MOST_PANELS]
     if small := len(shown) > style.MOST_ROWS:
         figure, cells = style.small_multiples(len(shown))
     else:
         figure, rows = style.panels(len(shown), 1, 3.2)
         cells = [axes for (axes,) in rows]
-    members = list(
-        dict.fromkeys(name for one_series in by_series.values() for name in one_series.members)
-    )
+    members = list(dict.fromkeys(name for made in by_series.values() for name in made.members))
     labels = {name: style.literal(labels.get(name, name)) for name in by_series}
     for (name, made), axes in zip(shown, cells, strict=True):
         _draw_fan(axes, made, members)
@@ -66,7 +70,10 @@ def _draw_fan(axes: Axes, made: SeriesForecast, members: list[str]) -> None:
 
 
 def calibration_image(table: pd.DataFrame, title: str) -> bytes | None:
-    """From what `scores.calibration` gives. On the diagonal, a forecast is calibrated."""
+    """Return a PNG of the `table` from `scores.calibration`, or None if that is empty.
+
+    A calibrated forecast lies on the diagonal.
+    """
     if table.empty:
         return None
     families_for([title, *table["target"].unique()])

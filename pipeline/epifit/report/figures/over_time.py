@@ -11,6 +11,7 @@ from epifit.report.results import Results
 
 
 def rt_and_varying(results: Results) -> Figure | None:
+    """Draw Rt and each parameter that varies. None if the study has neither."""
     paths = [(str(name), rows) for name, rows in results.varying.groupby("parameter", sort=False)]
     if len(paths) > style.MOST_ROWS:  # those of the groups show in their Rt
         shared = [path for path in paths if not results.study.model.strata.cell_of(path[0])]
@@ -28,7 +29,7 @@ def rt_and_varying(results: Results) -> Figure | None:
 
 
 def rt_by_group(results: Results) -> Figure | None:
-    """Of too many groups, those in which it ends highest."""
+    """Draw Rt in each group. If there are too many groups, draw those where it ends highest."""
     if results.rt_by_group is None:
         return None
     by_name = results.rt_by_group.groupby("parameter", sort=False)
@@ -42,6 +43,9 @@ def rt_by_group(results: Results) -> Figure | None:
 
 
 def attack_rate(results: Results) -> Figure | None:
+    """Draw the share of people ever infected, with any surveys. None if the model cannot tell
+    it.
+    """
     if results.attack_rate is None:
         return None
     figure, ((axes,),) = style.panels(1, 1, 3.2)

@@ -11,6 +11,7 @@ from epifit.report.figures import style
 
 
 def petab_images(results: PetabResults) -> dict[str, bytes]:
+    """Return PNG images of a PEtab problem's fit and of its search, by name."""
     return style.images_of({"fit": partial(_fit, results), "starts": partial(_starts, results)})
 
 
@@ -32,7 +33,7 @@ def _fit(results: PetabResults) -> Figure:
         axes.plot(rows["time"], rows["measured"], "o", ms=3, c=style.OBSERVED, label="Measured")
         shape = "-" if rows["time"].nunique() > 1 else "x"
         axes.plot(rows["time"], rows["expected"], shape, c=style.REFIT, label="Model")
-        title = observable + f"\n{condition}" * several
+        title = f"{observable}\n{condition}" if several else observable
         axes.set_title(style.literal(title), fontsize=8)
         axes.set_xlabel("Time" if len(panels) < 3 else "")
         style.count_axis(axes)

@@ -1,4 +1,4 @@
-"""The figure of any one result."""
+"""The function `plot`, which chooses the figure for any one result."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -80,6 +80,6 @@ def plot(result: object, title: str | None = None) -> Figure:
 
 
 def as_images(results: Mapping[str, tuple[object, str]]) -> dict[str, bytes]:
-    """From each result with its title to PNG files' contents, as `images_of` gives them."""
+    """Return PNG images of some `results`, each given with its title, as `images_of` does."""
     families_for(title for _, title in results.values())
     return images_of({name: partial(plot, *result) for name, result in results.items()})

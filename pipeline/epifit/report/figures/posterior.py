@@ -44,7 +44,9 @@ class _Quantity:
             return np.log10(values) if self.logarithmic else values
 
     def edges(self, beside: Floats | None = None) -> Floats:
-        """Bins for the bulk of the draws, reaching a little further where `beside` has values."""
+        """Return bin edges for the bulk of the draws. They reach further where `beside` has
+        values.
+        """
         low, high = np.quantile(self.draws, [0.002, 0.99])
         if beside is not None and len(finite := beside[np.isfinite(beside)]):
             reach = (high - low) / 2
@@ -55,6 +57,7 @@ class _Quantity:
 
 
 def prior_against_posterior(results: Results) -> Figure:
+    """Draw a histogram of each parameter's posterior, with the outline of its prior."""
     figure, cells = _grid(results, 1.7)
     truth, paper = results.truth, results.summary["fit"].get("published")
     published = paper["parameters"] | paper["reproduction_numbers"] if paper else {}
@@ -80,7 +83,7 @@ def prior_against_posterior(results: Results) -> Figure:
 
 
 def by_group(results: Results) -> Figure | None:
-    """A forest plot of each quantity that differs by group."""
+    """Draw a forest plot of each quantity that differs by group. None if none does."""
     strata, variables = results.study.model.strata, dict[str, dict[str, Floats]]()
     for quantity in _quantities(results, every_group=True):
         if labels := ", ".join(strata.cell_of(quantity.name).values()):
@@ -116,6 +119,7 @@ def by_group(results: Results) -> Figure | None:
 
 
 def trace(results: Results) -> Figure:
+    """Draw each parameter's draws against the sampler's steps, with a colour for each ensemble."""
     figure, cells = _grid(results, 1.4)
     for quantity, axes in cells:
         steps = results.thin * np.arange(1, quantity.raw.shape[2] + 1)
@@ -132,7 +136,10 @@ def trace(results: Results) -> Figure:
 
 
 def corner(results: Results) -> Figure:
-    """Pairs of parameters. Of a long list, those that depend most on the others."""
+    """Draw the joint posterior of each pair of parameters.
+
+    Of a long list, the parameters that are most correlated with the others are drawn.
+    """
     estimated = [unknown.name for unknown in results.study.estimated]
     quantities = _quantities(results)
     most, side = (CORNER_SIZE // 2, 3.2) if style.is_narrow() else (CORNER_SIZE, 8)
@@ -163,9 +170,9 @@ def corner(results: Results) -> Figure:
 
 
 def _quantities(results: Results, every_group: bool = False) -> list[_Quantity]:
-    """Those that can be drawn: a derived number may be constant, or undefined.
+    """Return the quantities that can be drawn: those that are finite and not constant.
 
-    The first few groups stand for the rest.
+    Unless `every_group` is true, the first few groups stand for the rest.
     """
     strata, seen = results.study.model.strata, Counter[str]()
     searched_by_decade = {u.name: u.logarithmic for u in results.study.unknowns}

@@ -16,6 +16,7 @@ MOST_COLUMNS = 3
 
 
 def scenario_figure(outcomes: Outcomes) -> Figure:
+    """Draw each output of each scenario, and any phase plane and final sizes."""
     outputs = list(outcomes.curves.groupby("output", sort=False))[: style.MOST_PANELS]
     count = len(outputs) + (not outcomes.plane.empty) + (not outcomes.final_sizes.empty)
     columns = 2 if count == 4 else min(count, MOST_COLUMNS)

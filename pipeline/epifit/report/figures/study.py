@@ -1,4 +1,4 @@
-"""The figures of a report."""
+"""The list of a report's figures, and the drawing of them all."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +12,7 @@ from epifit.report.figures.style import families_for, finish, images_of, numbere
 from epifit.report.results import Results
 from epifit.study import Study
 
-# Each gives None for a study that it does not apply to.
+# Each function returns None for a study to which its figure does not apply.
 FIGURES: dict[str, Callable[[Results], Figure | None]] = {
     "fit": lambda results: fit.curves(results.study, results.curves, results.periods),
     "residuals": fit.residuals,
@@ -30,6 +30,7 @@ FIGURES: dict[str, Callable[[Results], Figure | None]] = {
 
 
 def draw_figures(results: Results) -> dict[str, bytes]:
+    """Return a PNG image of each figure that applies to the `results`, by name."""
     study, scenarios = results.study, results.scenarios
     labels = [observation.label for observation in study.observations]
     labels += list(map(str, scenarios.curves["scenario"].unique())) if scenarios else []
@@ -42,6 +43,8 @@ def draw_figures(results: Results) -> dict[str, bytes]:
 
 
 def draw_fan_chart(study: Study, forecast_result: ForecastResult) -> dict[str, bytes]:
+    """Return the PNG images of a study's forecast alone, by name."""
+
     def draw() -> Figure | None:
         return _finished(_fan_chart(study, forecast_result), study)
 

@@ -1,4 +1,4 @@
-"""What all figures share: colours, axes, and the stamp that keeps a warning with the picture."""
+"""What all figures share: fonts, colours, axes, and the warnings that are stamped on them."""
 
 import io
 import logging
@@ -24,8 +24,6 @@ from epifit.core.parallel import run_parallel
 from epifit.data.calendars import NOMINAL_ORIGIN
 from epifit.model.schema import DAYS_IN
 
-# Installed fonts for the scripts that matplotlib's own font lacks, as Bengali and Ethiopic.
-
 DEFAULT = "DejaVu Sans"
 
 _log = logging.getLogger(__name__)
@@ -33,18 +31,25 @@ _families: dict[str, str | None] = {}  # by script. A process that is forked doe
 
 
 def use_fonts(figure: Figure) -> None:
+    """Give each text in a `figure` the installed fonts that its script needs."""
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             text.set_fontfamily(families_for([text.get_text()]))
 
 
 def families_for(texts: Iterable[str]) -> list[str]:
-    """Those that draw them between them. Each script that none has gets one warning."""
-    letters = sorted({each for text in texts for each in text if not each.isascii()})
+    """Return font families that together have all the letters in the `texts`.
+
+    matplotlib's own font lacks scripts such as Bengali and Ethiopic. Each script that no installed
+    font has gets one warning.
+    """
+    letters = sorted({letter for text in texts for letter in text if not letter.isascii()})
     lacking = [
         e for e in letters if e.isprintable() and not _has(font_manager.findfont(DEFAULT), e)
     ]
-    by_script = {unicodedata.name(each, "unknown").split()[0].title(): each for each in lacking}
+    by_script = {
+        unicodedata.name(letter, "unknown").split()[0].title(): letter for letter in lacking
+    }
     for script in sorted(by_script.keys() - _families.keys()):
         _families[script] = _family_with(by_script[script], script)
         if _families[script] is None:
@@ -58,7 +63,10 @@ def families_for(texts: Iterable[str]) -> list[str]:
 
 
 def _family_with(letter: str, script: str) -> str | None:
-    """matplotlib's own list of fonts is not renewed when one is installed, so it is not used."""
+    """Register an installed font that has the `letter`, and return its family.
+
+    matplotlib does not renew its list of fonts when one is installed, so that list is not used.
+    """
     found = {path: family for path in _installed() if (family := _has(path, letter))}
     if not found:
         return None
@@ -110,7 +118,7 @@ _narrow = ContextVar("narrow", default=False)
 
 @contextmanager
 def narrowed() -> Iterator[None]:
-    """Figures are drawn for a phone, with their panels one below another."""
+    """Within this block, figures are drawn for a phone, with their panels one below another."""
     token = _narrow.set(True)
     try:
         yield
@@ -119,11 +127,12 @@ def narrowed() -> Iterator[None]:
 
 
 def is_narrow() -> bool:
+    """Return whether figures are now drawn for a phone."""
     return _narrow.get()
 
 
 class NotebookFigure(Figure):
-    """Shows in a notebook, which a plain figure does only once pyplot has been used."""
+    """A figure that shows itself in a notebook even if pyplot has not been used."""
 
     def _repr_png_(self) -> bytes:
         with matplotlib.rc_context(SETTINGS):
@@ -131,6 +140,7 @@ class NotebookFigure(Figure):
 
 
 def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[list[Axes]]]:
+    """Return a new figure, and its axes by row and column. `row_height` is in inches."""
     size, shape = (WIDTH, rows * row_height + 0.7), (rows, columns)
     if is_narrow():
         size, shape = (NARROW_WIDTH, 0.8 * rows * columns * row_height + 1), (rows * columns, 1)
@@ -139,6 +149,7 @@ def panels(rows: int, columns: int, row_height: float) -> tuple[Figure, list[lis
 
 
 def small_multiples(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a new figure with `count` small panels, and their axes."""
     columns = 2 if is_narrow() else 3 if count < 10 else 4
     figure, grid = fixed_grid(-(-count // columns), columns, 1.7, gaps=(0.65, 0.3))
     return figure, [figure.add_subplot(grid[place]) for place in range(count)]
@@ -147,7 +158,14 @@ def small_multiples(count: int) -> tuple[Figure, list[Axes]]:
 def fixed_grid(
     rows: int, columns: int, row_height: float, gaps: tuple[float, float]
 ) -> tuple[Figure, GridSpec]:
-    """For many small panels, whose layout would take seconds to solve."""
+    """Return a new figure, and a grid for many small panels.
+
+    An automatic layout of so many panels would take seconds.
+
+    Args:
+        row_height: In inches.
+        gaps: The space between rows and between columns, as shares of a panel.
+    """
     height = rows * row_height + 1.0
     width = NARROW_WIDTH if is_narrow() else WIDTH
     figure = NotebookFigure((width, height))
@@ -156,11 +174,12 @@ def fixed_grid(
 
 
 def literal(text: str) -> str:
-    """A user's text, with matplotlib's formula syntax switched off."""
+    """Return a user's `text`, escaped so that matplotlib does not read a formula in it."""
     return text.replace("$", r"\$")
 
 
 def date_axis(axes: Axes) -> None:
+    """Label the horizontal axis with as many dates as fit."""
     small = axes.get_position().width * axes.figure.bbox.width < 2.2 * axes.figure.dpi
     ticks = (2, 4) if small else (3, 5 if is_narrow() else 7)
     locator = matplotlib.dates.AutoDateLocator(minticks=ticks[0], maxticks=ticks[1])
@@ -169,7 +188,7 @@ def date_axis(axes: Axes) -> None:
 
 
 def numbered_axes(figure: Figure, unit: str) -> None:
-    """In place of made-up dates, the numbers that the data have."""
+    """Label each date axis in the data's own `unit`, for data whose time is a number."""
     zero, days = matplotlib.dates.date2num(NOMINAL_ORIGIN), DAYS_IN[unit]
     for axes in figure.axes:
         if isinstance(axes.xaxis.get_major_formatter(), matplotlib.dates.ConciseDateFormatter):
@@ -182,12 +201,14 @@ def numbered_axes(figure: Figure, unit: str) -> None:
 
 
 def count_axis(axes: Axes, both: bool = False) -> None:
+    """Write large counts as 10k or 2M on the vertical axis, or on `both` axes."""
     for axis in (axes.yaxis, axes.xaxis)[: 1 + both]:
         if max(map(abs, axis.get_view_interval())) >= 10_000:
             axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def draw_bands(axes: Axes, rows: pd.DataFrame, kind: str) -> None:
+    """Draw the 50% and 95% bands in `rows` against their dates. `kind` names them in the legend."""
     for low, high, alpha, share in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
         if len(rows) == 1:  # as of one survey, whose band would have no width
             axes.vlines(rows["date"], rows[low], rows[high], POSTERIOR, alpha=alpha, lw=8)
@@ -198,7 +219,10 @@ def draw_bands(axes: Axes, rows: pd.DataFrame, kind: str) -> None:
 
 
 def finish(figure: Figure, title: str, simulated: bool = False, converged: bool = True) -> Figure:
-    """Add the legend, the title and any warning: figures get pasted away from their report."""
+    """Add the legend, the title and any warning to a `figure`, and return it.
+
+    The warnings are part of the picture, because figures get pasted away from their report.
+    """
     entries = {
         label: handle
         for axes in figure.axes
@@ -208,7 +232,8 @@ def finish(figure: Figure, title: str, simulated: bool = False, converged: bool 
     if entries:
         columns = max(1, min(len(entries), letters // (max(map(len, entries)) + 8)))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
-    alarms = ["SIMULATED DATA"] * simulated + ["NOT CONVERGED"] * (not converged)
+    applies = {"SIMULATED DATA": simulated, "NOT CONVERGED": not converged}
+    alarms = [alarm for alarm in applies if applies[alarm]]
     if heading := literal(" · ".join([*alarms, title])):
         colour = WARNING if alarms else OBSERVED
         heading = textwrap.fill(heading, int(0.6 * letters))
@@ -227,6 +252,7 @@ def finish(figure: Figure, title: str, simulated: bool = False, converged: bool 
 
 
 def as_png(figure: Figure) -> bytes:
+    """Return the content of a PNG file of the `figure`."""
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISSING_GLYPH)
@@ -236,17 +262,19 @@ def as_png(figure: Figure) -> bytes:
 
 
 def images_of(drawings: Mapping[str, Callable[[], Figure | None]]) -> dict[str, bytes]:
-    """Each as a PNG file's content under its name, and for a phone under 'NAME narrow'."""
+    """Return a PNG image of each drawing under its name, and one for a phone under 'NAME
+    narrow'.
+    """
 
     def image(draw: Callable[[], Figure | None], narrow: bool) -> bytes | None:
         with narrowed() if narrow else nullcontext():
             return as_png(figure) if (figure := draw()) else None
 
     jobs = {
-        name + " narrow" * narrow: partial(image, draw, narrow)
+        f"{name} narrow" if narrow else name: partial(image, draw, narrow)
         for narrow in (False, True)
         for name, draw in drawings.items()
     }
     with matplotlib.rc_context(SETTINGS):
         images = zip(jobs, run_parallel(list(jobs.values())), strict=True)
-    return {name: each for name, each in images if each is not None}
+    return {name: content for name, content in images if content is not None}

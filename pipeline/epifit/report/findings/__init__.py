@@ -1,17 +1,17 @@
 """The checks of a study's results, and their findings under one headline."""
 
 from epifit.core.registry import Registry
-from epifit.report.findings.finding import Check, Finding, Findings, Severity
+from epifit.report.findings.finding import Check, Findings, Severity
 from epifit.report.results import Results
 
 # Of findings that are equally severe, the one whose check comes first makes the headline.
 CHECKS = Registry[Check](
     __name__,
     {
-        "simulated_data": "fit.simulated_data",
+        "simulated_data": "data.simulated",
         "solver": "fit.solver",
-        "departures": "fit.departures",
-        "source": "fit.cautions",
+        "departures": "data.departures",
+        "source": "data.source",
         "cross_checks": "fit.cross_checks",
         "agreement": "fit.agreement",
         "least_squares": "search.least_squares",
@@ -19,7 +19,7 @@ CHECKS = Registry[Check](
         "modes": "search.modes",
         "separate_modes": "search.separate_modes",
         "contradiction": "search.contradiction",
-        "data_quality": "fit.data_quality",
+        "data_quality": "data.quality",
         "convergence": "posterior.convergence",
         "small_outbreak": "posterior.small_outbreak",
         "running_totals": "posterior.running_totals",
@@ -37,26 +37,23 @@ CHECKS = Registry[Check](
 
 
 def assess(results: Results) -> Findings:
+    """Run every check on the `results`, and return the findings under one headline.
+
+    A finding is left out where a worse one would contradict it.
+    """
     found = [finding for check in CHECKS.values() for finding in check(results)]
     found.sort(key=lambda finding: finding.severity)
     worst = found[0]
     if worst.severity < Severity.CAUTION:
-        found = [_in_doubt(each) if each.assumes_the_model else each for each in found]
+        found = [finding for finding in found if not finding.assumes_the_model]
+    doubts = [finding for finding in found if finding.severity != Severity.SOUND]
+    doubted = {doubt.subject for doubt in doubts if doubt.subject}
+    sound = [finding for finding in found[len(doubts) :] if finding.subject not in doubted]
     headline = {
         Severity.DISQUALIFYING: f"Do not use these numbers. {worst.claim}",
         Severity.SERIOUS: f"Do not plan with these estimates. {worst.claim}",
-        Severity.CAUTION: "The model describes the data, but read the cautions before you quote "
-        "it.",
+        Severity.CAUTION: "No check failed, but the results have limits. Read the cautions before "
+        "you quote them.",
         Severity.SOUND: "The model describes the data, and every check passed.",
     }[worst.severity]
-    return Findings(
-        worst.severity,
-        headline,
-        doubts=[finding for finding in found if finding.severity != Severity.SOUND],
-        sound=[finding for finding in found if finding.severity == Severity.SOUND],
-    )
-
-
-def _in_doubt(finding: Finding) -> Finding:
-    evidence = f"{finding.evidence} For the reasons above, narrow does not mean right."
-    return Finding(Severity.CAUTION, finding.claim, evidence)
+    return Findings(worst.severity, headline, doubts, sound)

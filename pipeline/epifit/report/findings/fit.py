@@ -1,192 +1,159 @@
-"""What the data and the fit give reason to trust or to doubt."""
+"""The checks of the fitted curves: against the data, other series, and a more exact solution."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from epifit.core.formatting import count, decimals, listed, rounded
-from epifit.data.quality import late_departure
+from epifit.core.formatting import count, decimals, listed
 from epifit.diagnostics.record import PointQuality
 from epifit.model.expressions import HOW_TO_WRITE_A_PULSE
 from epifit.model.strata import bare
-from epifit.report.findings.finding import Finding, Severity, only_if
+from epifit.observation import Observation
+from epifit.report.findings.finding import Finding, Severity
 from epifit.report.results import Results
 
-FLATTERING = 0.7  # an R² of a running total
+FLATTERING = 0.7  # an R² of a running total above this looks like a good fit
 CROSS_CHECK_TOLERANCE = 0.2
+_MODEL_IS_WRONG = "The model does not explain these data, so its estimates may be far off."
 
-_WHY_MISSED = "One in twenty should miss by chance, as should a true value at its prior's edge."
 
-
-def simulated_data(results: Results) -> Iterator[Finding]:
-    if results.simulated:
-        recovery = results.summary["recovery"]
-        total, missed = len(recovery["truth"]), recovery["missed"]
+def solver(results: Results) -> Iterator[Finding]:
+    """Yield a finding if much shorter steps of the solver give another curve."""
+    if results.summary["missed_pulse"]:
         yield Finding(
             Severity.DISQUALIFYING,
-            f"The data are SIMULATED; the 95% intervals recover {total - len(missed)} of {total} "
-            "true values.",
-            "No real data could be reached, so the series were drawn from the study's declared "
-            f"parameters and noise. Nothing here is about {results.study.data.location}."
-            + (f" The intervals miss {listed(missed)}. {_WHY_MISSED}" if missed else ""),
-            in_plain_words="This page tests the software, and is about no real place.",
-        )
-
-
-def data_quality(results: Results) -> Iterator[Finding]:
-    if notes := results.summary["data"]["notes"]:
-        yield Finding(
-            Severity.CAUTION,
-            "The data needed care.",
-            f"See the {len(notes)} notes under Data quality." if len(notes) > 1 else notes[0],
-            in_plain_words="Ask an analyst to check the report's notes on how they were read.",
+            "The solver may have missed a short pulse in one of the model's rates.",
+            "Much shorter steps give another curve.",
+            "The curves may not be those of the model that was written.",
+            HOW_TO_WRITE_A_PULSE,
         )
 
 
 def cross_checks(results: Results) -> Iterator[Finding]:
+    """Yield a finding on each series that was not fitted, but is compared with the model."""
     for check in results.study.cross_checks:
         rise = results.summary["cross_checks"][check.name]
         modelled = f"The fitted model gives {count(rise['refit'])} over the window"
         if "published" in rise:
             modelled += f", and the published one {count(rise['published'])}"
         if rise["reported"] is None:
-            severity, verdict = Severity.CAUTION, "not checked"
-            reported = f"The data have no {check.column} both before and within the window"
+            yield Finding(
+                Severity.CAUTION,
+                f"{check.label}: not checked.",
+                f"{modelled}. The data have no {check.column} both before and within the window.",
+                "Nothing confirms this part of the model.",
+                f"Supply {check.column} for those dates, or do not quote this figure.",
+            )
+            continue
+        start, end = map(results.study.when, rise["between"])
+        evidence = (
+            f"{modelled}. From {start} to {end}, {check.column} rose by "
+            f"{count(rise['reported'])}. {check.note}"
+        ).strip()
+        gap = math.inf if rise["refit"] is None else abs(rise["refit"] - rise["reported"])
+        if gap <= CROSS_CHECK_TOLERANCE * abs(rise["reported"]):
+            claim = f"{check.label}: the model agrees with what was reported."
+            yield Finding(Severity.SOUND, claim, evidence, "This series was not used in the fit.")
         else:
-            gap = math.inf if rise["refit"] is None else abs(rise["refit"] - rise["reported"])
-            agrees = gap <= CROSS_CHECK_TOLERANCE * abs(rise["reported"])
-            severity = Severity.SOUND if agrees else Severity.SERIOUS
-            verdict = f"the model {'agrees with' if agrees else 'is far from'} what was reported"
-            start, end = map(results.study.when, rise["between"])
-            reported = f"From {start} to {end}, {check.column} rose by {count(rise['reported'])}"
-        evidence = f"{modelled}. {reported}. {check.note}".strip()
-        yield Finding(severity, f"{check.label}: {verdict}.", evidence)
+            yield Finding(
+                Severity.SERIOUS,
+                f"{check.label}: the model is far from what was reported.",
+                evidence,
+                "The model gets this series wrong, so conclusions that involve it are not safe.",
+                "Check the rates that set this series, or read them from the data under 'inputs'.",
+            )
 
 
 def agreement(results: Results) -> Iterator[Finding]:
-    fit = results.summary["fit"]
-    curves: dict[str, PointQuality] = {f"the {results.fit_name}": fit}
-    if "published" in fit:
-        curves = {"the published curve": fit["published"]} | curves
+    """Yield a finding on how well the curve of each series follows its data.
+
+    The groups of a series whose curves follow their data share one finding.
+    """
     followed = Counter[str]()
     for observation in results.study.observations:
-        totals, periods = (
-            listed(f"{_r2(of[kind][observation.name])} for {name}" for name, of in curves.items())
-            for kind in ("r2", "r2_per_period")
-        )
-        period = results.period_of(observation)
-        evidence = f"R² is {totals}."
-        if observation.is_flow:
-            evidence = f"Per {period}, R² is {periods}."
-        elif observation.cumulative:
-            evidence = f"On the running total, R² is {totals}. Per {period} it is {periods}."
-        check = results.summary["posterior"]["checks"][observation.name]
-        severity, verdict, reason = _judged(check, period)
-        if check["verdict"] in ("flat", "within", "outside"):
-            evidence = ""
-        elif (
-            severity == Severity.SERIOUS
-            and observation.fitted_as_total
-            and (fit["r2"][observation.name] or 0) > FLATTERING
-        ):
-            verdict = f"the cumulative R² flatters, and the curve misses the counts per {period}"
-        if severity == Severity.SOUND and results.study.groups_of(observation.name) > 1:
+        finding = _agreement(results, observation)
+        if finding.severity == Severity.SOUND and results.study.groups_of(observation.name) > 1:
             followed[bare(observation.name)] += 1
-            continue
-        yield Finding(severity, f"{observation.label}: {verdict}.", f"{evidence} {reason}".strip())
+        else:
+            yield finding
     for name, groups in followed.items():
         claim = f"{name}: the curves follow the data in {groups} of its groups."
-        yield Finding(Severity.SOUND, claim, "Each scatters no more than its errors allow.")
+        yield Finding(Severity.SOUND, claim, "Their errors are as small as the study expects.")
+
+
+def _agreement(results: Results, observation: Observation) -> Finding:
+    name, period = observation.name, results.period_of(observation)
+    check = results.summary["posterior"]["checks"][name]
+    verdict, reason, action = _judged(check, period)
+    flattered = (results.summary["fit"]["r2"][name] or 0) > FLATTERING
+    if check["verdict"] not in ("flat", "within", "outside"):
+        reason = f"{_r2_in_words(results, observation)} {reason}".strip()
+        if action and observation.fitted_as_total and flattered:
+            verdict = f"the curve is close to the running total, but misses the counts per {period}"
+    claim = f"{observation.label}: {verdict}."
+    if not action:
+        return Finding(Severity.SOUND, claim, reason, subject=name)
+    meaning = "Such data cannot test a model." if check["verdict"] == "flat" else _MODEL_IS_WRONG
+    return Finding(Severity.SERIOUS, claim, reason, meaning, action, subject=name)
+
+
+def _r2_in_words(results: Results, observation: Observation) -> str:
+    fit = results.summary["fit"]
+    curves: dict[str, PointQuality] = {"the fitted curve": fit}
+    if "published" in fit:
+        curves = {"the published curve": fit["published"]} | curves
+    totals, periods = (
+        listed(f"{_r2(of[kind][observation.name])} for {name}" for name, of in curves.items())
+        for kind in ("r2", "r2_per_period")
+    )
+    period, r2 = results.period_of(observation), "R² (1 is a perfect fit)"
+    if observation.is_flow:
+        return f"Per {period}, {r2} is {periods}."
+    if observation.cumulative:
+        return f"On the running total, {r2} is {totals}. Per {period} it is {periods}."
+    return f"{r2} is {totals}."
 
 
 def _r2(value: float | None) -> str:
-    """With the places that it takes to tell it from 1."""
-    return decimals(value, min(6, max(2, math.ceil(-math.log10(max(1 - (value or 0), 1e-6))))))
+    """Return an R² with as many decimals as it takes to tell it from 1."""
+    distance = max(1 - (value or 0), 1e-6)
+    return decimals(value, min(6, max(2, math.ceil(-math.log10(distance)))))
 
 
-def _judged(check: Mapping[str, Any], period: str) -> tuple[Severity, str, str]:
+def _judged(check: Mapping[str, Any], period: str) -> tuple[str, str, str]:
+    """Return the words for a check's verdict: what was seen, why, and any action that it needs."""
     allowed = " to ".join(map(_r2, check.get("r2_allowed", ())))
-    expects = f"If the model were true, its errors would give an R² of {allowed}." * bool(allowed)
-    most = decimals(check.get("r2_room"))
-    room = f"The scatter from one {period} to the next leaves room for {most}"
+    expected = f"A correct model would reach {allowed}." if allowed else ""
+    possible = f"A smooth curve through these data could reach {decimals(check.get('r2_room'))}."
+    let_it_vary = "Let transmission change over time under 'vary', or fit a shorter window."
     return {
-        "follows": (Severity.SOUND, "the curve follows the data", expects),
+        "follows": ("the curve follows the data", expected, ""),
         "scatters": (
-            Severity.SERIOUS,
-            "the curve does not follow the data" + ", within the scatter it allows" * bool(allowed),
-            f"{expects} Check the model and its fixed values, or use a wider error family.",
+            "the curve does not follow the data",
+            expected,
+            "Check the model and its fixed values, or use an error family that allows more "
+            "scatter.",
         ),
         "misses": (
-            Severity.SERIOUS,
             "the curve does not follow the data",
-            f"{room}, and the misses come in longer runs than the error model allows.",
+            f"{possible} The fit is too high, or too low, for many periods in a row.",
+            let_it_vary,
         ),
         "wanders": (
-            Severity.SERIOUS,
-            "the curve leaves the course of the data to its errors",
-            f"{room}. The rest is put down to autocorrelation, which could hide any missed wave.",
+            "the curve misses the rises and falls of the data",
+            f"{possible} The study's autocorrelated errors absorb the difference.",
+            let_it_vary,
         ),
-        "within": (Severity.SOUND, "the model agrees with it", "It lies within its predictions."),
+        "within": ("the data lie within the range that the model predicts", "", ""),
         "outside": (
-            Severity.SERIOUS,
-            "the model disagrees with it",
-            "It lies far outside its predictions. Check it, and the values that the study fixes.",
+            "the data lie far outside the range that the model predicts",
+            "",
+            "Check those data, and the values that the study fixes.",
         ),
         "flat": (
-            Severity.SERIOUS,
             "the fit cannot be judged",
-            f"The data are the same in every {period}. Check that they are right.",
+            f"The data are the same in every {period}.",
+            "Check that the right column was read.",
         ),
     }[check["verdict"]]
-
-
-def solver(results: Results) -> Iterator[Finding]:
-    if results.summary["missed_pulse"]:
-        yield Finding(
-            Severity.DISQUALIFYING,
-            "The solver may have missed a short pulse.",
-            f"Far shorter steps give another curve. {HOW_TO_WRITE_A_PULSE}",
-        )
-
-
-# What the data's source has done: stopped, frozen, or revised its past.
-
-
-def cautions(results: Results) -> Iterator[Finding]:
-    for claim, evidence in results.source_cautions:
-        yield Finding(Severity.CAUTION, claim, evidence, in_plain_words=evidence)
-
-
-# Faults at the end of a series, which Rt and a forecast would take for a real change.
-
-
-@only_if(lambda results: bool(results.study.variations) and not results.simulated)
-def departures(results: Results) -> Iterator[Finding]:
-    for observation in (
-        observation for observation in results.study.observations if observation.is_flow
-    ):
-        found = late_departure(results.by_series[observation.name].per_usual_period)
-        if not found:
-            continue
-        day, is_jump = results.study.when(found.date), found.reported > found.predicted
-        if observation.provisional and not is_jump:
-            continue
-        bias = "high" if is_jump else "low"
-        fault, remedy = "may be incomplete", "give the series its 'completeness', or"
-        if is_jump:
-            fault, remedy = "may hold a backlog", "give the series"
-        remedy += f" 'leave_out: [{day.split()[-1]}]'"
-        if not is_jump and found.date < results.by_series[observation.name].by_date.index[-1]:
-            fault = "may be incomplete, and so may the next"
-            end = results.study.when(found.before)
-            remedy = f"give the series its 'completeness', or end the window on {end}"
-        yield Finding(
-            Severity.SERIOUS,
-            f"{observation.label}: the period to {day} {fault}.",
-            f"It has {count(found.reported)}, where those before it lead to about "
-            f"{rounded(found.predicted)}. The last Rt and any forecast take that for a real "
-            f"change. If it is none, {remedy}.",
-            about_the_end=True,
-            in_plain_words=f"If so, the spread and the forecast here are too {bias}.",
-        )

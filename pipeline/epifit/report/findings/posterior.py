@@ -1,4 +1,8 @@
-"""What the posterior gives reason to trust or to doubt."""
+"""The checks of the posterior: its convergence, what it determines, and its intervals.
+
+A finding is made only on a number that the study asks for. A study in which transmission varies
+asks for Rt and a forecast, so its other parameters are judged only in the table of estimates.
+"""
 
 import math
 from collections import Counter
@@ -29,108 +33,136 @@ from epifit.report.findings.finding import Finding, Severity, only_if
 from epifit.report.results import Results
 
 GOOD_COVERAGE = 0.85
-UNLIKELY_COVERAGE = 0.05  # one miss in six periods is no evidence
-SAME_READING = 0.1
+UNLIKELY_COVERAGE = 0.05  # poor coverage counts only if chance would give it less often than this
+SAME_READING = 0.1  # the relative difference within which two reproduction numbers agree
 SILENCE = timedelta(days=14)
+WIDE = 0.25  # an interval of the share ever infected that is wider than this says little
 
 if_converged = only_if(lambda results: results.converged)
 
 
 def convergence(results: Results) -> Iterator[Finding]:
+    """Yield a finding on whether the sampler converged."""
     posterior = results.summary["posterior"]
     if results.converged and results.outdated:
         yield Finding(
             Severity.CAUTION,
             "These draws are from epifit 0.1, whose checks were weaker.",
-            "It could miss the tails or a second mode, and misread R0 and Rt. Run the study again.",
-            in_plain_words="Run the study again.",
+            "That release could miss the tails or a second mode, and could misread R0 and Rt.",
+            "The intervals may be too narrow.",
+            "Run the study again.",
+            in_brief=True,
         )
     elif results.converged:
         yield Finding(
             Severity.SOUND,
             "The sampler converged.",
-            f"{posterior['ensembles']} ensembles agree, and do not drift: nested R-hat is at most "
-            f"{decimals(posterior['max_rhat'], 3)} and the effective sample size at least "
-            f"{count(posterior['min_ess'])}. That vouches for the arithmetic, not for the model.",
+            f"Its {posterior['ensembles']} independent runs agree: nested R-hat is at most "
+            f"{decimals(posterior['max_rhat'], 3)}, and the effective sample size is at least "
+            f"{count(posterior['min_ess'])}.",
+            "The computation is reliable. That does not show that the model is right.",
         )
     else:
         yield Finding(
             Severity.DISQUALIFYING,
             "The posterior has NOT converged.",
-            f"After {count(posterior['steps'])} steps: {'; '.join(posterior['shortfalls'])}. "
+            f"After {count(posterior['steps'])} steps: {'; '.join(posterior['shortfalls'])}.",
+            "The computation did not settle on an answer, so no estimate is given.",
             "Raise sample.max_steps in params.yaml, or estimate fewer parameters.",
-            in_plain_words="The computation did not settle on an answer, so none is given.",
         )
 
 
 @if_converged
 def priors(results: Results) -> Iterator[Finding]:
+    """Yield a finding on the parameters that press against a bound, or conflict with a prior."""
     verdicts = results.summary["identifiability"]
-    if held := [u.name for u in results.study.estimated if verdicts[u.name] == "held by a bound"]:
+    held = [u.name for u in results.study.estimated if verdicts[u.name] == "held by a bound"]
+    if held:
         yield Finding(
             Severity.SERIOUS,
             f"The posterior of {listed(held)} is pressed against a bound.",
-            "The bound makes the interval narrow. Widen it, or look for what the model lacks.",
+            "The data favour values beyond the limit that the study sets.",
+            "The study's limit, and not the data, decides this estimate.",
+            "Widen the bounds. If that gives an impossible value, look for what the model lacks.",
         )
     if conflicts := results.summary["prior_conflicts"]:
         yield Finding(
             Severity.SERIOUS,
             f"The data and the prior disagree about {listed(conflicts)}.",
-            "The posterior lies far out in the prior's tail, a compromise that neither supports. "
+            "The posterior lies far out in the tail of the prior.",
+            "The estimate is a compromise that neither the data nor the assumption supports.",
             "Check the prior and its units.",
         )
 
 
 @if_converged
 def last_rt(results: Results) -> Iterator[Finding]:
-    rt = results.last_rt
-    if not (rt and results.study.variations):
+    """Yield findings on the last Rt of a study whose parameters vary."""
+    rt, study = results.last_rt, results.study
+    if not (rt and study.variations):
         return
     ends = results.periods["date"].drop_duplicates().sort_values()
-    if results.study.window.end - ends.iloc[-1] > max(SILENCE, ends.diff().median()):
-        last = results.study.when(ends.iloc[-1])
+    if study.window.end - ends.iloc[-1] > max(SILENCE, ends.diff().median()):
+        last = study.when(ends.iloc[-1])
         yield Finding(
             Severity.SERIOUS,
-            f"The usable data stop on {last}, and Rt after that is a guess.",
-            "End the window there.",
+            f"The usable data stop on {last}.",
+            f"The window runs on to {study.when(study.window.end)}.",
+            "Any estimate of the spread after that date is a guess.",
+            f"End the window on {last}.",
+            about_the_end=True,
         )
         return
     yield Finding(
         Severity.SOUND,
-        f"Given the model, Rt on {results.study.when(rt['date'])} is {quantile(rt)}.",
-        f"The 95% interval is {interval(rt)}, and the chance that it is above 1 is "
+        f"Given the model, Rt on {study.when(rt['date'])} is {quantile(rt)}.",
+        f"The 95% interval is {interval(rt)}, and the chance that Rt is above 1 is "
         f"{chance(rt['above_one'])}.",
+        "Rt is the number of people whom one case infects.",
         assumes_the_model=True,
     )
+    assumed = "" if study.knots else "Between the study's steps, rates are assumed not to change."
     yield Finding(
         Severity.CAUTION,
-        "Rt is less certain than its interval.",
-        "The interval takes any fixed rates as known: slower ones would move Rt further from 1. "
-        "A change in testing looks like a change in Rt. The infections of the last days have not "
-        "been reported yet, so its last values rest on the weeks before."
-        + ("" if results.study.knots else " Between steps, rates are taken not to change at all."),
-        in_plain_words="More or less testing or reporting looks like a change in spread, and the "
-        "newest infections have not been reported yet.",
+        "The interval of Rt assumes that testing and reporting have not changed.",
+        assumed,
+        "More testing would look like faster spread, and less testing like slower spread. A "
+        "change in the last few days cannot be seen yet.",
+        "Ask whether testing or reporting has changed in the last weeks.",
+        assumes_the_model=True,
+        in_brief=True,
     )
 
 
 def _determined(results: Results, names: str, evidence: str) -> Finding:
-    if drifting := [knots.name for knots in results.study.knots]:
+    """Return the finding that the intervals of `names` are narrow, with any reason for doubt."""
+    study = results.study
+    if study.knots:
         return Finding(
             Severity.CAUTION,
-            f"The narrow intervals of {names} lean on the smoothing.",
-            f"{evidence} A less regular course of {listed(drifting)} would allow other values.",
+            f"The interval of {names} assumes that {listed(k.name for k in study.knots)} changes "
+            "smoothly.",
+            evidence,
+            "More sudden changes would allow other values.",
+            "Before you quote it, fit again with a smaller 'knots_every', and compare.",
+            assumes_the_model=True,
         )
-    if results.few_infections or any(
-        observation.independent for observation in results.study.observations
-    ):
-        return Finding(Severity.CAUTION, f"The narrow intervals of {names} are in doubt.", evidence)
+    if results.few_infections or any(series.independent for series in study.observations):
+        return Finding(
+            Severity.CAUTION,
+            f"The interval of {names} is narrower than the data justify.",
+            evidence,
+            "The true value may well lie outside it. Another caution here gives the reason.",
+            "Do not quote this interval.",
+            assumes_the_model=True,
+        )
     claim = f"Given the model, the data determine {names}."
     return Finding(Severity.SOUND, claim, evidence, assumes_the_model=True)
 
 
-@if_converged
+@only_if(lambda results: results.converged and not results.study.transmission)
 def verdicts(results: Results) -> Iterator[Finding]:
+    """Yield findings on which of the estimated parameters the data determine."""
     verdicts = results.summary["identifiability"]
     estimates = results.summary["posterior"]["parameters"]
     names = [unknown.name for unknown in results.study.declared if not unknown.assumed]
@@ -146,81 +178,109 @@ def verdicts(results: Results) -> Iterator[Finding]:
     )
     if determined:
         shown = [f"{n} {interval(estimates[n])}" for n in determined if not strata.cell_of(n)]
-        shown += ["those by group are under Posterior estimates"] * (len(shown) < len(determined))
+        if len(shown) < len(determined):
+            shown.append("those by group are under Posterior estimates")
         yield _determined(results, briefly(determined), f"95% intervals: {'; '.join(shown)}.")
     if weak or unseen:
-        evidence = [f"The data narrow {briefly(weak)} only loosely."] if weak else []
-        evidence += [f"They add little to the prior for {briefly(unseen)}."] if unseen else []
+        evidence = [f"The data narrow {briefly(weak)} only a little."] if weak else []
+        evidence += (
+            [f"The data add almost nothing to the prior of {briefly(unseen)}."] if unseen else []
+        )
         yield Finding(
             Severity.CAUTION,
-            f"The posterior determines {len(determined) or 'none'} of the "
-            f"{len(names)} estimated parameters.",
+            f"Many values of {briefly(weak + unseen)} fit the data equally well.",
             " ".join(evidence),
+            "A curve can follow the data closely while such a parameter stays unknown.",
+            "Quote the whole interval, and not the median. To narrow it, fit another series, or "
+            "fix a parameter that is known from elsewhere.",
         )
 
 
 @if_converged
 def dates(results: Results) -> Iterator[Finding]:
+    """Yield the estimate of each parameter that is a date, as a date."""
     study = results.study
     for name in (unknown.name for unknown in study.declared if unknown.is_a_date):
-        estimate, start = (
-            results.summary["posterior"]["parameters"][name],
-            pd.Timestamp(study.span.start),
+        estimate = results.summary["posterior"]["parameters"][name]
+        days = [
+            estimate[key] * DAYS_IN[study.model.time_unit] for key in ("q025", "median", "q975")
+        ]
+        start = pd.Timestamp(study.span.start).date()
+        low, median, high = (start + timedelta(math.floor(day) + 1) for day in days)
+        yield Finding(
+            Severity.SOUND,
+            f"Given the model, {name} falls on about {median}.",
+            f"The 95% interval is {low} to {high}.",
+            assumes_the_model=True,
         )
-        low, median, high = (
-            (
-                start + timedelta(math.floor(estimate[key] * DAYS_IN[study.model.time_unit]) + 1)
-            ).date()
-            for key in ("q025", "median", "q975")
-        )
-        claim = f"Given the model, {name} falls on about {median}."
-        yield Finding(Severity.SOUND, claim, f"The 95% interval is {low} to {high}.", True)
 
 
 def steady_state(results: Results) -> Iterator[Finding]:
+    """Yield findings on reproduction numbers that lack their usual meaning in this model."""
     model = results.study.model
     if model.reproduction_numbers and (spontaneous := spontaneous_flows(model)):
         yield Finding(
             Severity.CAUTION,
             f"{listed(model.reproduction_numbers)}: below 1 does not mean that infection ends.",
             f"People are infected through {listed(map(str, spontaneous))} even when nobody is "
-            "infectious, so the model has no infection-free state. The figures here are computed "
-            "with those flows off.",
+            "infectious. The figures here are computed with those flows switched off.",
+            "Cases can continue from outside sources, however little they spread between people.",
+            "Quote these numbers as spread from person to person only.",
         )
     if unsettled := results.summary["without_steady_state"]:
         yield Finding(
             Severity.CAUTION,
             f"{listed(unsettled)}: for the start of the window only.",
-            "Without infection the population grows or shrinks for ever, so there is no steady "
-            "state. The initial one is used, which leaves out all later vaccination.",
+            "Without infection the model's population grows or shrinks for ever, so the initial "
+            "population is used in place of a steady one.",
+            "These numbers do not include any later vaccination.",
+            "For later dates, quote Rt.",
         )
 
 
 @if_converged
 def reproduction_numbers(results: Results) -> Iterator[Finding]:
-    for name in results.study.model.reproduction_numbers:
-        if results.study.model.strata.cell_of(name):
-            continue  # they have a table and a figure
+    """Yield a finding on each of the model's reproduction numbers."""
+    study = results.study
+    for name in study.model.reproduction_numbers:
         estimate = results.summary["posterior"]["parameters"][name]
         verdict = results.summary["identifiability"][name]
+        if study.model.strata.cell_of(name):
+            continue  # numbers by group have a table and a figure
         if verdict == "unknown":
-            evidence = "It is infinite or undefined for some draws, as when infection never ends."
-            yield Finding(Severity.CAUTION, f"{name} cannot be estimated.", evidence)
+            yield Finding(
+                Severity.CAUTION,
+                f"{name} cannot be estimated.",
+                "It is infinite or undefined for some draws, as when infection never ends.",
+                "The fit says nothing about this number.",
+                "Give the rate of recovery a lower bound above 0.",
+            )
             continue
-        evidence = f"Median {quantile(estimate)}, 95% interval {interval(estimate)}."
-        if results.study.variations or results.study.driven:
+        evidence = (
+            f"Its median is {quantile(estimate)}, with a 95% interval of {interval(estimate)}."
+        )
+        if study.variations or study.driven:
             evidence += " That is for the window's first date only."
         yield from _other_readings(name, estimate["median"], results.summary["other_readings"])
         if verdict == "fixed by the study":
-            evidence = f"The fixed parameters alone make it {figure(estimate['median'])}."
-            yield Finding(Severity.CAUTION, f"{name} is assumed, not estimated.", evidence)
+            yield Finding(
+                Severity.CAUTION,
+                f"{name} is assumed, not estimated.",
+                f"The fixed parameters alone make it {figure(estimate['median'])}.",
+                "The data have no influence on this number.",
+                "Do not quote it as a result.",
+            )
         elif verdict == "determined":
             yield _determined(results, name, evidence)
-        elif verdict == "several modes":
-            continue  # they have a finding of their own
-        else:
-            evidence += " Other priors for the undetermined rates would give another interval."
-            yield Finding(Severity.CAUTION, f"{name} is {verdict}.", evidence)
+        elif verdict != "several modes":  # those have a finding of their own
+            yield Finding(
+                Severity.CAUTION,
+                f"{name} is {verdict}.",
+                evidence,
+                "Other priors would give another interval.",
+                "Quote the whole interval, and say that it depends on the priors.",
+                assumes_the_model=True,
+            )
 
 
 def _other_readings(name: str, median: float, readings: Mapping[str, Any]) -> Iterator[Finding]:
@@ -235,121 +295,135 @@ def _other_readings(name: str, median: float, readings: Mapping[str, Any]) -> It
                 Severity.CAUTION,
                 f"{name} depends on when it is taken.",
                 f"It is given as {figure(median)}. {reasons[key]} it is {figure(other)}.",
+                "The population changes over time, and so does the room for spread.",
+                "Say which of the two values you quote.",
             )
 
 
 @if_converged
 def error_model(results: Results) -> Iterator[Finding]:
+    """Yield findings on series whose errors are larger, or last longer, than the study allows."""
     posterior = results.summary["posterior"]
     for observation in results.study.observations:
-        periods = posterior["periods"][observation.name]
-        coverage = posterior["coverage95"][observation.name]
-        correlation = posterior["residual_autocorrelation"][observation.name]
-        groups = results.study.groups_of(observation.name)  # among many, some are unlucky
+        name = observation.name
+        periods, coverage = posterior["periods"][name], posterior["coverage95"][name]
+        groups = results.study.groups_of(name)  # among many groups, some are unlucky
         by_chance = bdtr(round(coverage * periods), periods, 0.95) > UNLIKELY_COVERAGE / groups
         if coverage < GOOD_COVERAGE and not by_chance:
             yield Finding(
                 Severity.SERIOUS,
-                f"{observation.label}: the predictive band is too narrow, or misplaced.",
-                f"The 95% band holds {percent(coverage)} of the {periods} periods.",
+                f"{observation.label}: too many counts fall outside the predicted range.",
+                f"The 95% band holds only {percent(coverage)} of the {periods} periods.",
+                "The model is more certain than the data allow, so its intervals are too narrow.",
+                "Use a negative_binomial error, and estimate its dispersion.",
+                subject=name,
             )
-        varies = results.summary["fit"]["r2_per_period"][observation.name] is not None
-        if varies and correlation > -ndtri(ndtr(-2) / groups) / math.sqrt(periods):
+        correlation = posterior["residual_autocorrelation"][name]
+        significant = -ndtri(ndtr(-2) / groups) / math.sqrt(periods)
+        varies = results.summary["fit"]["r2_per_period"][name] is not None
+        if varies and correlation > significant:
             yield Finding(
                 Severity.CAUTION,
-                f"{observation.label}: the intervals may be too narrow.",
-                f"Successive residuals have a correlation of {decimals(correlation)}, which the "
-                "error model does not account for.",
-                in_plain_words="The model misses the data in runs, and not at random.",
+                f"{observation.label}: the fit is too high, or too low, for several periods in a "
+                "row.",
+                f"Successive residuals have a correlation of {decimals(correlation)}.",
+                "The intervals may be too narrow.",
+                "Give the error an 'autocorrelation', or let transmission change more often.",
+                subject=name,
+                in_brief=True,
             )
 
 
 def forecast(results: Results) -> Iterator[Finding]:
+    """Yield findings on the forecast: why there is none, or what it cannot foresee."""
+    study, made = results.study, results.forecast_result.forecast
     if obstacle := results.forecast_result.obstacle:
-        claim, plain = "There is no forecast.", "The report gives the reason."
-        yield Finding(Severity.CAUTION, claim, f"The reason: {obstacle}", in_plain_words=plain)
-    elif forecast := results.forecast_result.forecast:
-        newest = results.leading.by_date.index[-1]
-        day = forecast.reference_date
-        if newest > day:
-            first, later = map(results.study.when, (day, newest))
-            unused = f"It starts from {first}, and does not use the count of {later}."
-            claim = "The forecast is older than the latest count."
-            yield Finding(Severity.CAUTION, claim, unused, in_plain_words=unused)
-        limits = (
-            "It cannot foresee a new variant, new measures, the weather or a change in reporting."
-        )
+        cause, _, remedy = obstacle.partition(". ")
         yield Finding(
             Severity.CAUTION,
-            "The forecast takes the rates to stay as they are."
-            if results.study.forecasts_by_paths
-            else "The forecast expects the trend to level off.",
-            f"{limits} Run 'epifit backtest' to see how such forecasts have done here.",
-            in_plain_words=limits,
+            f"There is no forecast, because {cause.rstrip('.')}.",
+            "",
+            "Nothing here says what the coming weeks will bring.",
+            remedy or "Run the study again when there are new counts.",
+            in_brief=True,
         )
-
-
-# Whether the intervals allow for chance, and for errors that add up.
+    if not made:
+        return
+    newest = results.leading.by_date.index[-1]
+    if newest > made.reference_date:
+        yield Finding(
+            Severity.CAUTION,
+            f"The forecast starts from {study.when(made.reference_date)}, before the latest count.",
+            f"The count of {study.when(newest)} does not end a whole {made.period}.",
+            "A change since then is not fully included.",
+            f"Run the study again when the {made.period} is complete.",
+            in_brief=True,
+        )
+    yield Finding(
+        Severity.CAUTION,
+        "The forecast assumes that the rates stay as they are."
+        if study.forecasts_by_paths
+        else "The forecast assumes that the trend will level off.",
+        "",
+        "It cannot foresee a new variant, new measures, the weather or a change in reporting.",
+        "Run 'epifit backtest' to see how well such forecasts have done here.",
+        in_brief=True,
+    )
 
 
 def small_outbreak(results: Results) -> Iterator[Finding]:
+    """Yield a finding on whether the intervals allow for chance in who infects whom."""
     if particles := results.summary["posterior"].get("particles"):
         yield Finding(
             Severity.SOUND,
             "The intervals allow for chance in who infects whom.",
-            f"The model is a jump process, whose likelihood a filter of {count(particles)} "
-            "particles estimates. They also use each count to place the path, so a close fit is no "
-            "proof of the model.",
+            f"The model is stochastic, and a filter of {count(particles)} particles estimates its "
+            "likelihood.",
+            "Each random path is steered by the counts, so a close fit does not prove the model.",
         )
     elif few := results.few_infections:
         yield Finding(
             Severity.CAUTION,
             "The outbreak is small, and the intervals may be far too narrow.",
-            f"It has about {rounded(few)} infections. With so few, chance shapes the curve, and a "
-            "deterministic model takes that for evidence. Add 'process: stochastic' to the study.",
-            in_plain_words="Chance plays a large part in so few cases, and is not allowed for.",
+            f"It has about {rounded(few)} infections, and the model is deterministic.",
+            "Chance plays a large part in so few cases, and this fit does not allow for it.",
+            "Write 'process: stochastic' in the study.",
+            in_brief=True,
         )
 
 
 def running_totals(results: Results) -> Iterator[Finding]:
-    if totals := [
-        observation.name for observation in results.study.observations if observation.independent
-    ]:
+    """Yield a finding if running totals are fitted as if their errors were independent."""
+    totals = [series.name for series in results.study.observations if series.independent]
+    if totals:
         yield Finding(
             Severity.CAUTION,
             "The intervals are too narrow: running totals are fitted as if independent.",
-            f"Each total of {listed(totals)} repeats all the errors before it. That is for "
-            "repeating a paper. To plan with, give each a 'flow', and remove 'independent'.",
-            in_plain_words="The same cases are counted as evidence many times over.",
+            f"Each total of {listed(totals)} repeats all the errors before it.",
+            "The same cases are counted as evidence many times over.",
+            "Use this only to repeat a paper. For planning, give each series a 'flow', and remove "
+            "'independent'.",
+            in_brief=True,
         )
-
-
-# What is known of the share ever infected, on which every scenario rests.
-
-WIDE = 0.25  # of the population
 
 
 @if_converged
 def attack_rate(results: Results) -> Iterator[Finding]:
-    last = results.summary["attack_rate"]
-    if not last or None in last.values():
-        return
-    study, low, high = results.study, last["q025"], last["q975"]
+    """Yield a finding on the share ever infected, for a study with surveys or scenarios."""
+    last, study = results.summary["attack_rate"], results.study
     surveyed = any(isinstance(observation.error, Binomial) for observation in study.observations)
+    if not last or None in last.values() or not (surveyed or results.scenarios):
+        return
+    low, high = last["q025"], last["q975"]
     between = " to ".join(dict.fromkeys([share(low), share(high)]))
-    found = f"By {results.study.when(last['date'])} it is {between}, with 95% probability."
+    evidence = f"By {study.when(last['date'])} it is {between}, with 95% probability."
+    meaning = "Scenarios depend on how many people are immune, so they share this uncertainty."
+    survey = "a later survey" if surveyed else "a serosurvey, with --surveys FILE"
     if high - low > WIDE:
-        remedy = "A later survey" if surveyed else "A serosurvey, given with --surveys FILE,"
-        yield Finding(
-            Severity.CAUTION,
-            "The data cannot tell what share of people have been infected.",
-            f"{found} Quote that range, not its median. Scenarios carry its width. {remedy} "
-            "would narrow it.",
-        )
+        claim = "The data cannot tell what share of people have been infected."
+        action = f"Quote that range, and not its median. To narrow it, add {survey}."
+        yield Finding(Severity.CAUTION, claim, evidence, meaning, action)
     elif study.knots and not surveyed:
-        yield Finding(
-            Severity.CAUTION,
-            "No survey supports the share ever infected.",
-            f"{found} That rests on the priors and the model, and so do scenarios. To check it, "
-            "give a serosurvey with --surveys FILE.",
-        )
+        claim = "No survey supports the estimate of the share ever infected."
+        evidence += " That rests on the priors and the model."
+        yield Finding(Severity.CAUTION, claim, evidence, meaning, f"To check it, add {survey}.")

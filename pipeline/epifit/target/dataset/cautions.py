@@ -5,10 +5,14 @@ They appear at the top of the report and in the brief.
 
 import pandas as pd
 
+from epifit.core.errors import EpifitError
 from epifit.core.formatting import count, percent
+from epifit.data.publishers.access import is_offline
+from epifit.data.publishers.snapshots import SnapshotStore
 from epifit.data.series import Caution, Reports
 from epifit.study.definition import Study
 
+OLDEST = 14  # days
 MUCH, FEWEST = 0.1, 10  # of the window's counts, and in all
 
 
@@ -56,3 +60,26 @@ def revision(study: Study, reports: Reports, previous: Reports) -> Caution | Non
                 "Earlier results may differ for that reason alone.",
             )
     return None
+
+
+def staleness(study: Study, store: SnapshotStore) -> Caution | None:
+    """Return a caution if a `study` of the newest data has an old snapshot, after a failed
+    download.
+
+    An error is raised if the snapshot is over `OLDEST` days old, unless the user has chosen to
+    work offline.
+    """
+    snapshot = store.latest()
+    if not (snapshot and store.failure.exists()) or study.span.end is not None:
+        return None
+    day = snapshot.retrieved[:10]
+    if snapshot.age_in_days > OLDEST and not is_offline():
+        raise EpifitError(
+            f"{study.name} asks for the newest data, but the download failed, and the last "
+            f"snapshot is of {day}, {snapshot.age_in_days} days ago. Try again later. To use that "
+            "snapshot, set EPIFIT_OFFLINE=1, or give the window an 'end'."
+        )
+    return Caution(
+        f"The newest data could not be downloaded, so these are the data of {day}.",
+        "Run the study again when the source can be reached.",
+    )

@@ -3,14 +3,20 @@ one.
 """
 
 import logging
+from collections import Counter
 from dataclasses import astuple, dataclass, replace
 
 import pandas as pd
+import sympy
 
 from epifit.core.files import digest_of
 from epifit.data.series import Series, age_series, completeness_series, input_series
 from epifit.data.surveys import read_surveys
+from epifit.model import Model
+from epifit.model.expressions import parse, symbol
+from epifit.model.populations import hosts
 from epifit.model.schema import DAYS_IN
+from epifit.model.strata import bare
 from epifit.observation import ObservedSeries
 from epifit.observation.observed import dates_read
 from epifit.observation.steps.step import SeriesStep, StepData
@@ -18,6 +24,8 @@ from epifit.study import DatedStudy, Study
 from epifit.study.adaptation import clock_values
 from epifit.study.variants import without
 from epifit.study.window import Window
+
+FEW_INFECTIONS = 2000  # below this, chance shapes the curve of an outbreak
 
 _log = logging.getLogger(__name__)
 
@@ -53,6 +61,7 @@ class Dataset:
         }
         firsts = {name: float(values.iloc[0]) for name, values in read.items()}
         model = study.model.with_values(firsts | clock_values(study, window))
+        model = replace(model, stochastic=model.stochastic or series.source.by_chance)
         driven = {name: read[name] for name in read if study.inputs[name].reading != "start"}
         dates, observed = dates_read(study.observations, series.table, window.dates), []
         for observation in study.observations:
@@ -79,6 +88,38 @@ def selection_of(study: Study) -> str:
     if study.surveys:
         parts += [read_surveys(study.surveys.path).to_csv(), study.surveys.entry.lag]
     return digest_of(*parts)
+
+
+def is_small(dataset: Dataset) -> bool:
+    """Return whether an outbreak is so small that a fit must allow for chance (King et al. 2015).
+
+    That is decided only for a study that names no `process`, and that a particle filter can fit.
+    Knots of transmission leave room for chance in their own way.
+    """
+    study, model = dataset.study, dataset.study.model
+    counted = [series for series in dataset.observed if series.error.of_counts]
+    left_open = study.entries.process is None and study.objective == "posterior"
+    simple = not (study.knots or study.pools or study.growth_rate_for or model.signed)
+    if not (left_open and simple and counted and hosts(model)) or model.stochastic:
+        return False
+    sizes = model.initial_values(model.default_parameters())[0]
+    people = sum(sizes[model.compartments.index(name)] for name in hosts(model))
+    by_kind = Counter[str]()
+    for series in counted:
+        observation = series.observation
+        # Several times as many pass through a compartment as it holds at its peak.
+        reported = series.amounts.sum() if observation.cumulative else 3 * series.amounts.max()
+        share = observation.steps.get("reporting")
+        by_kind[bare(observation.name)] += reported / _declared(share.given if share else 1, model)
+    reported = max(by_kind.values())
+    return bool(people > 1.5 and min(reported, people) < FEW_INFECTIONS)
+
+
+def _declared(formula: object, model: Model) -> float:
+    """Return the value of a `formula` at the model's declared values, or 1 if it has none."""
+    values = {symbol(name): parameter.value for name, parameter in model.parameters.items()}
+    value = sympy.sympify(parse(str(formula), model.vocabulary).xreplace(values))
+    return float(value) if value.is_number and value > 0 else 1.0
 
 
 def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:

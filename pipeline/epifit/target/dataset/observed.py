@@ -12,7 +12,7 @@ import pandas as pd
 
 from epifit.core.errors import ValidationError
 from epifit.data import quality
-from epifit.data.series import below_series, blanks_series, trials_series, usual_gap
+from epifit.data.series import Doubt, below_series, blanks_series, trials_series, usual_gap
 from epifit.observation import Observation, ObservedSeries
 from epifit.observation.families.surveys import Binomial
 from epifit.study.definition import Study
@@ -20,36 +20,39 @@ from epifit.study.window import Window
 from epifit.target.dataset.inputs import reporting_dates
 
 WEEKS_OF_PROOF = 3  # in which the same weekdays are blank
+MANY_BLANKS = 0.1  # of the periods
 NEARBY = pd.Timedelta(days=14)
 
 
-def on_their_weeks(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return the `table` with weekly counts that are dated a few days off moved to their usual
-    weekday.
+def on_their_steps(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the `table` with counts that are dated a little off the window's steps moved to them.
 
-    The second result is the notes that say so.
+    A weekly count moves to the usual weekday, and a monthly count to the nearest end of a month,
+    as those of the Ethiopian calendar must. The second result is the notes that say so.
     """
-    notes = []
-    weekly = [o for o in study.observations if o.reading == "running_sum"]
-    for name in dict.fromkeys(
-        observation.column for observation in weekly if study.span.every == "week"
-    ):
+    notes, every = [], study.span.every
+    summed = (series.column for series in study.observations if series.reading == "running_sum")
+    for name in dict.fromkeys(summed):
         names = [column for column in (name, below_series(name)) if column in table]
         rows = table[names].dropna(how="all")
         dates = rows.index
-        if usual_gap(dates) != 7:
+        if every == "week" and usual_gap(dates) == 7:
+            shifts = (np.bincount(dates.day_of_week).argmax() - dates.day_of_week + 3) % 7 - 3
+            moved = dates + pd.to_timedelta(shifts, unit="D")
+        elif every == "month" and usual_gap(dates) == 30 and dates.day.nunique() > 1:
+            moved = dates - pd.Timedelta(days=15) + pd.offsets.MonthEnd(0)
+        else:
             continue
-        shifts = (np.bincount(dates.day_of_week).argmax() - dates.day_of_week + 3) % 7 - 3
-        moved = dates + pd.to_timedelta(shifts, unit="D")
         off = moved != dates
         if off.any() and moved.is_unique:
             table = pd.concat([table.drop(columns=names), rows.set_axis(moved)], axis=1, sort=True)
-            pairs = (
+            pairs = [
                 f"{a.date()} for {b.date()}" for a, b in zip(dates[off], moved[off], strict=True)
-            )
+            ]
             notes.append(
-                f"{name} is dated off its weekday, and taken for the nearest: {', '.join(pairs)}. "
-                "If those reports cover more or fewer days, write 'reading: since_last_report'."
+                f"{name} is dated off the end of its {every}, and taken for the nearest: "
+                f"{', '.join(pairs[:5])}{', ...' if pairs[5:] else ''}. If those reports cover "
+                "more or fewer days, write 'reading: since_last_report'."
             )
     return table, notes
 
@@ -122,7 +125,9 @@ def read_observed(
     values = column.reindex(_dates(observation, column, window))
     _check_spacing(observation, column, values, window)
     if observation.zeros_are_missing and not observation.cumulative:
-        values = values.where(values != 0)
+        values = values.mask(
+            quality.false_zeros(values.dropna()).reindex(values.index, fill_value=False)
+        )
     reported = (
         table[[observation.column for observation in study.from_source]]
         .notna()
@@ -136,7 +141,7 @@ def read_observed(
     if breaks is not None and len(breaks):
         _leave_out(series, name, window.dates[window.dates.searchsorted(breaks)])
         notes.append(
-            f"The counts behind {observation.column} are missing on {len(breaks)} dates, the "
+            f"The counts behind {observation.column} cannot be used on {len(breaks)} dates, the "
             f"first {breaks[0].date()}: their periods are left out."
         )
     notes += _left_out_by_date(observation, series, window)
@@ -203,7 +208,14 @@ def _readings(
     later = gaps & ~early
     if later.any() and not _is_sparse(observation, values, window):
         rule = "counted as zero" if observation.blanks_are_zero else "left out"
-        notes.append(f"{heading} has no value on {later.sum()} of {len(values)} dates: {rule}.")
+        note = f"{heading} has no value on {later.sum()} of {len(values)} dates: {rule}."
+        lost = later.cumsum().reindex(window.dates).diff().gt(0).mean()
+        if observation.summed and not observation.blanks_are_zero and lost > MANY_BLANKS:
+            meaning = "The estimates rest on the other periods alone."
+            note = Doubt(
+                note, meaning, "If a blank means no cases, give the series 'blanks: zero'."
+            )
+        notes.append(note)
     if observation.blanks_are_zero:
         values, gaps = values.fillna(0).mask(early), early
     if not observation.summed:
@@ -372,9 +384,14 @@ def omissions(observation: Observation, table: pd.DataFrame, window: Window) -> 
     """Return notes on the periods that an `observation`'s `zeros` and `falls` declare missing."""
     literal = replace(observation, zeros_are_missing=False, falls_are_missing=False)
     amounts = ObservedSeries.of(literal, table, window.dates).by_date
+    kept = ObservedSeries.of(observation, table, window.dates).by_date.index
     zero_rule = "joined to the next, if there is one" if observation.catches_up else "left out"
     rules = [
-        (observation.zeros_are_missing & (amounts == 0), "does not rise", zero_rule),
+        (
+            observation.zeros_are_missing & ~amounts.index.isin(kept) & (amounts == 0),
+            "does not rise",
+            zero_rule,
+        ),
         (observation.falls_are_missing & (amounts < 0), "falls", "left out"),
     ]
     return [

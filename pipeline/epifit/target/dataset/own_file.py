@@ -71,7 +71,7 @@ def _read_as_implied(study: Study, file: DataFile, hints: Hints) -> Reports:
     try:
         return read_columns(file, hints, study.columns, study.group_columns)
     except Ambiguous as doubt:
-        clues = {*study.columns, study.span.every, "whole_file"}
+        clues = {*study.columns, study.span.every}
         if study.span.start or study.span.end:
             clues.add("gregorian")
         implied = doubt.readings.keys() & clues

@@ -4,6 +4,8 @@
 then reads each observation, survey and input.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,7 @@ from epifit.data.series import (
     below_series,
     completeness_series,
     input_series,
+    sure_series,
     trials_series,
 )
 from epifit.data.surveys import read_surveys
@@ -24,9 +27,10 @@ from epifit.observation import Observation, ObservedSeries
 from epifit.study.definition import SURVEYS, Steps, Study, Surveys
 from epifit.study.window import Window
 from epifit.target.dataset.cautions import silence
-from epifit.target.dataset.dataset import Dataset, selection_of
+from epifit.target.dataset.dataset import Dataset, is_small, selection_of
+from epifit.target.dataset.faults import with_faults_mended
 from epifit.target.dataset.inputs import read_input
-from epifit.target.dataset.observed import Columns, on_their_weeks, read_observed
+from epifit.target.dataset.observed import Columns, on_their_steps, read_observed
 from epifit.target.dataset.vintages import estimated_completeness
 
 MIN_PERIODS = 3  # of the longest series. Beside that, one survey is enough
@@ -130,6 +134,7 @@ def _of_place(surveys: Surveys, location: str | None) -> tuple[pd.DataFrame, lis
 
 def select(study: Study, reports: Reports) -> Dataset:
     """Return the dataset that a `study` takes from `reports`, up to the end of its window."""
+    study.model.require_runnable()
     try:
         return _select(study, reports)
     except EpifitError as error:
@@ -140,16 +145,18 @@ def select(study: Study, reports: Reports) -> Dataset:
 
 
 def _select(study: Study, reports: Reports) -> Dataset:
+    fitted = [observation.column for observation in study.required]
+    reach = reports.padded_to or reports.table.reindex(columns=fitted).last_valid_index()
+    reports = with_faults_mended(study, reports)
     document, table = study.document, reports.table
     optional = [observation.column for observation in study.from_source if observation.optional]
     optional += [entry.column for entry in study.inputs.values() if entry.optional]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
     _check_columns(study, table)
-    table, moves = on_their_weeks(study, table)
-    fitted = [observation.column for observation in study.required]
+    table, moves = on_their_steps(study, table)
     with document.at("window"):
         reported = table.reindex(columns=[*fitted, *map(below_series, fitted)])
-        window = _window(study, reported, fitted, reports.padded_to)
+        window = _window(study, reported, fitted, reach)
     newest = {
         observation.name: table[observation.column].last_valid_index()
         for observation in study.from_source
@@ -172,6 +179,8 @@ def _select(study: Study, reports: Reports) -> Dataset:
             if observed and observation.provisional:
                 as_of = reports.as_of or newest[observation.name]
                 observed |= _completeness(observation, reports, window, as_of, remarks)
+        if observed and reports.ends_with_a_report and newest[observation.name] == window.end:
+            observed[sure_series(observation.name)] = pd.Series(1.0, window.dates[-1:])
         columns |= observed
         notes += remarks
     if study.surveys:
@@ -195,7 +204,15 @@ def _select(study: Study, reports: Reports) -> Dataset:
     )
     series = Series(pd.concat(columns, axis=1, sort=True), source)
     require_enough(study, series.table, window)
-    return Dataset.of(study, series)
+    dataset = Dataset.of(study, series)
+    if not is_small(dataset):
+        return dataset
+    note = (
+        "The outbreak is small, so it is fitted as a stochastic process, which allows for chance "
+        "in who infects whom. For the equations alone, write 'process: deterministic'."
+    )
+    source = replace(source, notes=(*source.notes, note), by_chance=True)
+    return Dataset.of(study, replace(series, source=source))
 
 
 def _observed(
@@ -254,7 +271,7 @@ def _check_columns(study: Study, table: pd.DataFrame) -> None:
 
 
 def _window(
-    study: Study, observed: pd.DataFrame, names: list[str], padded_to: pd.Timestamp | None
+    study: Study, observed: pd.DataFrame, names: list[str], reach: pd.Timestamp | None
 ) -> Window:
     reported = observed.dropna(how="all").index
     if reported.empty:
@@ -270,7 +287,7 @@ def _window(
             f"{dates} {covered} Start and end within them.",
             "end" if window.end < first else "start",
         )
-    if window.end > (padded_to or last):
+    if window.end > max(reach or last, last):
         raise ValidationError(
             f"{window.end.date()} {covered} End on {last.date()} or before.", "end"
         )

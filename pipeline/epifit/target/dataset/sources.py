@@ -20,7 +20,7 @@ from epifit.data.reading import DataFile
 from epifit.data.series import Reports, has_values, with_population
 from epifit.model.schema import DAYS_IN
 from epifit.study import Study
-from epifit.target.dataset.cautions import revision, silence
+from epifit.target.dataset.cautions import revision, silence, staleness
 from epifit.target.dataset.own_file import earlier_versions, own_reports
 from epifit.target.dataset.panel import POPULATION
 from epifit.target.dataset.selection import select
@@ -261,9 +261,7 @@ class Sources:
         """
         if reports := self.reports(study):
             return self.with_others(study, reports)
-        raise EpifitError(
-            f"{study.name} has no real data, and simulated ones will not do. {CONNECT}"
-        )
+        raise EpifitError(f"{study.name} has no real data. {CONNECT}")
 
 
 def _earlier(study: Study, publisher: Publisher | None) -> list[Reports]:
@@ -275,7 +273,7 @@ def _earlier(study: Study, publisher: Publisher | None) -> list[Reports]:
 
 
 def _with_cautions(study: Study, reports: Reports, publisher: Publisher) -> Reports:
-    found = [*reports.cautions, silence(study, reports)]
+    found = [*reports.cautions, silence(study, reports), staleness(study, publisher.store)]
     with suppress(EpifitError, ValidationError):  # the download before may be of another layout
         if previous := publisher.previous(study.data, study.columns):
             found.append(revision(study, reports, previous))

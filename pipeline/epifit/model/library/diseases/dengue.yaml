@@ -11,8 +11,8 @@ compartments:
   I: {meaning: Infectious to mosquitoes, initial: seeded * infectious, infected: true}
   R: {meaning: Immune to the serotype that circulates, initial: immune * N}
   Ev:
-    meaning: Share of mosquitoes that incubate the virus
-    initial: biting * uptake * I / N / (1 / extrinsic + 1 / lifespan)
+    meaning: Share of mosquitoes that incubate the virus, and will live to pass it on
+    initial: exp(-extrinsic / lifespan) * biting * uptake * I / N * extrinsic
     infected: true
   Iv: {meaning: Share of mosquitoes that are infectious, initial: Ev * lifespan / extrinsic, infected: true}
 
@@ -29,7 +29,9 @@ parameters:
   N: {value: 1000000, unit: people, meaning: Population}
 
 definitions:
-  surviving: lifespan / (lifespan + extrinsic)
+  # Those that die while they incubate are left out at the bite. If they left Ev later, the survivors
+  # would be the quick ones, and would incubate for only half as long.
+  surviving: exp(-extrinsic / lifespan)
   # Mosquitoes per person, times the chance that an infectious bite infects. Seasons move it.
   density: reproduction / (biting^2 * uptake * infectious * surviving * lifespan)
   incidence: density * biting * Iv * S
@@ -39,9 +41,8 @@ flows:
   - {from: E1, to: E2, rate: 2 * E1 / intrinsic}
   - {from: E2, to: I, rate: 2 * E2 / intrinsic}
   - {from: I, to: R, rate: I / infectious}
-  - {to: Ev, rate: biting * uptake * I / N * (1 - Ev - Iv)}
+  - {to: Ev, rate: surviving * biting * uptake * I / N * (1 - Ev - Iv)}
   - {from: Ev, to: Iv, rate: Ev / extrinsic}
-  - {from: Ev, rate: Ev / lifespan}
   - {from: Iv, rate: Iv / lifespan}
 
 outputs:

@@ -21,6 +21,8 @@ from epifit.target.dataset import Dataset
 
 
 class PlaceForecaster(Protocol):
+    """A forecaster that is fitted to one place by itself, such as the study's own model."""
+
     def __call__(
         self, dataset: Dataset, settings: Settings, sampled: bool, rng: Generator
     ) -> dict[str, Floats]:
@@ -66,13 +68,16 @@ def members_of(study: Study) -> tuple[str | None, dict[str, Statistical]]:
     assert study.forecast is not None
     method = study.forecast.method
     chosen = FORECASTERS if method == ENSEMBLE else {method: FORECASTERS[method]}
-    statistical = {name: each for name, each in chosen.items() if isinstance(each, Statistical)}
+    statistical = {
+        name: member for name, member in chosen.items() if isinstance(member, Statistical)
+    }
     if method == ENSEMBLE:
         return MECHANISTIC if study.transmission else None, statistical
     return None if statistical else method, statistical
 
 
 def require_forecast(study: Study) -> None:
+    """Raise an error unless the `study` has a `forecast` block with a known method."""
     if study.forecast is None:
         raise study.document.error(
             (), "this study makes no forecast. Add 'forecast: {series: NAME}', as 'ethiopia' has."
@@ -81,7 +86,10 @@ def require_forecast(study: Study) -> None:
 
 
 def check_method(study: Study) -> None:
-    """A study is read before this layer is known, so its method is checked as a run begins."""
+    """Raise an error if the `study` names a forecast method that does not exist.
+
+    The layer that reads studies does not know the forecasters, so this is checked as a run begins.
+    """
     if study.forecast:
         with study.document.at("forecast", "method"):
             require_known([study.forecast.method], [ENSEMBLE, *FORECASTERS], "method")

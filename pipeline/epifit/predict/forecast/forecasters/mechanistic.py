@@ -1,4 +1,13 @@
-"""The study's own model, fitted to the latest periods and projected."""
+"""The mechanistic forecaster: the study's own model, fitted to the latest periods and projected.
+
+A random walk of transmission lets a few draws explode, and real waves turn sooner than any fixed
+rate makes them. So log Rt reverts to 0. Each week, transmission is set so that
+
+    log Rt ← m · tanh(k · log Rt / m) + volatility · ε,    k = 2^(−7 / half_life),  m = max_log_rt
+
+where ε has a Student-t distribution. Every other parameter that varies keeps its last value. If
+reports are delayed, the projection starts from the last infections that the reports show.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -24,8 +33,6 @@ from epifit.study import DatedStudy
 from epifit.target.dataset import Dataset
 from epifit.target.problem import SAMPLING, Predictor, Problem
 
-# Where an epidemic stands at the forecast origin, as draws from the posterior.
-
 DRAWS = 1000
 RTOL = 1e-6
 LINEAR = 0.01  # the share of a standard deviation from the mode at which the model is solved
@@ -33,37 +40,51 @@ LINEAR = 0.01  # the share of a standard deviation from the mode at which the mo
 
 @dataclass(frozen=True, eq=False)
 class ForecastOrigin:
-    values: Floats  # [draw, unknown]
-    states: Floats  # [draw, variable] of the projecting model, at `last_seen`
-    last_amounts: Floats  # [draw, observation]: what the model expected in the last period
-    flows: Floats  # [draw, forecast series, day] up to then
+    """The state of the epidemic when a projection starts, as draws from the posterior.
+
+    Attributes:
+        values: The unknowns: `[draw, unknown]`.
+        states: The model's state on the day `last_seen`: `[draw, variable]`.
+        last_amounts: The count that the model expects in the last period: `[draw, series]`.
+        flows: The daily flows up to `last_seen`: `[draw, forecast series, day]`.
+    """
+
+    values: Floats
+    states: Floats
+    last_amounts: Floats
+    flows: Floats
 
     @classmethod
     def sampled(
         cls, posterior: Posterior, model: Predictor, rng: np.random.Generator
     ) -> "ForecastOrigin":
+        """Return the origin for draws from a `posterior`, each solved with the `model`."""
         values = posterior.subsample(4 * DRAWS, rng)
         return cls(values, *_ends(posterior.fit, model, values))
 
     @classmethod
     def approximated(cls, fit: Fit, model: Predictor, rng: np.random.Generator) -> "ForecastOrigin":
-        """Laplace's method, carried on to the logarithm of the final state.
+        """Return the origin for draws from the Laplace approximation at a `fit`.
 
-        Solving the draws themselves would not do: their small errors compound over the window.
+        The logarithm of the final state is linearised too. Solving the approximate draws themselves
+        would fail, because their small errors in growth compound over the window.
         """
         laplace = Laplace(fit.problem, fit.full_point)
         scores = rng.standard_normal((DRAWS // 2, len(laplace.mode)))
+        scores = laplace.cut(scores, rng)
         scores = np.vstack([scores, -scores])  # antithetic, which steadies the median
         near = laplace.prior.values(laplace.mode + LINEAR * laplace.axes)
         near = np.vstack([fit.full_point, near])
         if any(knot.susceptible is not None for knot in fit.study.knots):
             scores = scores[_with_enough_susceptible(fit, _extrapolated(near, scores), rng)]
         values = laplace.prior.values(laplace.mode + scores @ laplace.axes)
-        return cls(values, *(_extrapolated(each, scores) for each in _ends(fit, model, near)))
+        return cls(values, *(_extrapolated(end, scores) for end in _ends(fit, model, near)))
 
 
 def projected(study: DatedStudy) -> list[Observation]:
-    """The series that the model can forecast: flows that are fitted by the forecast's period."""
+    """Return the series that the model can forecast: flows that are fitted by the forecast's
+    period.
+    """
     return [
         observation
         for observation in study.forecast_observations
@@ -72,14 +93,20 @@ def projected(study: DatedStudy) -> list[Observation]:
 
 
 def last_seen(study: DatedStudy) -> pd.Timestamp:
-    """The infections of the whole weeks after it are mostly yet to be reported."""
-    lag = min(sum(step.lag for step in each.series_steps) for each in projected(study))
+    """Return the last day whose infections have mostly been reported by the end of the window.
+
+    It lies a whole number of weeks before that end.
+    """
+    lag = min(sum(step.lag for step in series.series_steps) for series in projected(study))
     weeks = min(lag, (study.window.end - study.window.start).days / 2) // 7
     return study.window.end - pd.Timedelta(weeks=weeks)
 
 
 def _with_enough_susceptible(fit: Fit, values: Floats, rng: np.random.Generator) -> Integers:
-    """Rows, resampled by the penalty for too few. The curvature at the mode does not show it."""
+    """Return row numbers of `values`, resampled with the penalty for too few susceptible people.
+
+    The curvature at the mode does not show that penalty.
+    """
     weights = np.nan_to_num(
         np.exp(-(fit.problem.expected(values).susceptible_penalty ** 2).sum(axis=1) / 2)
     )
@@ -87,11 +114,11 @@ def _with_enough_susceptible(fit: Fit, values: Floats, rng: np.random.Generator)
 
 
 def _extrapolated(near: Floats, scores: Floats) -> Floats:
-    """Linearly, and for what is positive in its logarithm.
+    """Return a quantity for each draw, by linear extrapolation. Positive ones use the log scale.
 
     Args:
-        near: `[row, ...]`: at the mode, and then a little way along each axis.
-        scores: `[draw, axis]`, in standard deviations.
+        near: The quantity at the mode, and then a small step along each axis: `[row, ...]`.
+        scores: The draws, in standard deviations: `[draw, axis]`.
     """
     positive = (near > 0).all(axis=0)
     with np.errstate(all="ignore"):
@@ -111,10 +138,10 @@ def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, F
     return states, last, np.diff(totals).swapaxes(0, 1)
 
 
-# From a model's running totals to the counts that the coming periods would report.
-
-
 def days_to_horizon(study: DatedStudy) -> pd.DatetimeIndex:
+    """Return every day from the start of the window to the end of the last period that is
+    forecast.
+    """
     window = study.window
     return pd.date_range(window.start, period_ends(window.end, study.forecast_period)[-1])
 
@@ -122,11 +149,16 @@ def days_to_horizon(study: DatedStudy) -> pd.DatetimeIndex:
 def random_counts(
     problem: Problem, values: Floats, totals: Floats, last_amounts: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """For each projected series, by `[draw, horizon]`, of the draws that were solved.
+    """Return random reported counts of each projected series: `[draw, horizon]`.
+
+    Draws that could not be solved are left out.
 
     Args:
-        totals: `[draw, projected series, day]`, on the `days_to_horizon`.
-        last_amounts: `[draw, observation]`: what the model expected in the last period.
+        problem: The model and data that were fitted.
+        values: The unknowns: `[draw, unknown]`.
+        totals: The model's running totals on the `days_to_horizon`: `[draw, series, day]`.
+        last_amounts: The count that the model expects in the last period: `[draw, series]`.
+        rng: The source of the reporting noise.
     """
     study, solved = problem.study, np.isfinite(totals).all(axis=(1, 2))
     values, days, origin = values[solved], days_to_horizon(study), study.window.end
@@ -144,30 +176,24 @@ def random_counts(
     return counts
 
 
-# Project each posterior draw from the forecast origin to the counts of the coming periods.
-#
-# A random walk carried forward lets a few draws explode, and real waves turn sooner than any fixed
-# rate makes them. So log Rt is mean-reverting: each week, transmission is set so that
-#
-#     log Rt ← m · tanh(k · log Rt / m) + volatility · ε,    k = 2^(−7 / half_life),  m = max_log_rt
-#
-# where ε is Student-t. Everything else that varies stays at its last value. With a reporting
-# delay, that begins at the last infections which the reports show.
-
 DEGREES_OF_FREEDOM = 4  # of the shocks
 
 
 class Projector(Predictor):
+    """The model of a fitted `problem`, carried on with a transmission rate that reverts to Rt =
+    1.
+    """
+
     def __init__(self, problem: Problem) -> None:
         study = problem.study
         assert study.forecast is not None and study.transmission is not None
         self._entry, self._problem, self._series = study.forecast, problem, projected(study)
-        outputs = [one_series.output for one_series in self._series]
+        outputs = [series.output for series in self._series]
         super().__init__(study, [*outputs, *rt_formulas(study.model)])
         self._rate = self.schedule.names.index(study.transmission.name)
 
     def project(self, origin: ForecastOrigin, rng: np.random.Generator) -> dict[str, Floats]:
-        """For each series, reported counts by `[draw, horizon]`, of the draws that were solved."""
+        """Return random reported counts of each series from an `origin`: `[draw, horizon]`."""
         sets, last = self.parameter_sets(origin.values), days_to_horizon(self.study)[-1]
         flows = np.concatenate([origin.flows, self._flows(origin, sets, last, rng)], axis=2)
         totals = np.cumulative_sum(flows, axis=2, include_initial=True)
@@ -176,7 +202,7 @@ class Projector(Predictor):
     def _flows(
         self, origin: ForecastOrigin, sets: Floats, last: pd.Timestamp, rng: np.random.Generator
     ) -> Floats:
-        """`[draw, series, day]`, from `last_seen` on."""
+        """Return the daily flows from `last_seen` to the day `last`: `[draw, series, day]`."""
         times = self.study.window.times_of(pd.date_range(last_seen(self.study), last))
         kept, most = 0.5 ** (7 / self._entry.half_life), self._entry.max_log_rt
         # One size for all of a draw's shocks: calm and turbulence each last for weeks.
@@ -197,11 +223,11 @@ class Projector(Predictor):
         return np.diff([reading[:count] for reading in readings], axis=0).T
 
 
-# A stochastic model's fitted paths, carried on by chance at the rates that they end with.
-
-
 def continued(posterior: Posterior, rng: np.random.Generator) -> dict[str, Floats]:
-    """For each projected series, reported counts by `[draw, horizon]`."""
+    """Return random reported counts of each series of a stochastic model: `[draw, horizon]`.
+
+    Each fitted path is carried on by chance, at the rates with which it ends.
+    """
     problem, study, values = posterior.fit.problem, posterior.fit.study, posterior.evenly_spaced()
     times, fitted = study.window.times_of(days_to_horizon(study)), problem.chance(values)
     assert fitted is not None
@@ -209,8 +235,10 @@ def continued(posterior: Posterior, rng: np.random.Generator) -> dict[str, Float
     solution = problem.simulator.solve(
         sets, times, SAMPLING, schedule, chance=replace(fitted, edges=times)
     )
-    totals = solution.curves[[study.observations.index(each) for each in projected(study)]]
-    last = np.column_stack([each[:, -1] for each in problem.expected_amounts(values, SAMPLING)])
+    totals = solution.curves[[study.observations.index(series) for series in projected(study)]]
+    last = np.column_stack(
+        [amounts[:, -1] for amounts in problem.expected_amounts(values, SAMPLING)]
+    )
     return random_counts(problem, values, totals.swapaxes(0, 1), last, rng)
 
 
@@ -220,7 +248,10 @@ MIN_SOLVED = 0.99  # of the draws. More failures than this could move the outerm
 def forecast(
     dataset: Dataset, settings: Settings, sampled: bool, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """A `PlaceForecaster`. Unless `sampled`, a deterministic model's posterior is Laplace's."""
+    """Fit the study's model, and return its forecast. This is a `PlaceForecaster`.
+
+    Unless `sampled` is true, the posterior of a deterministic model is the Laplace approximation.
+    """
     day = dataset.study.window.end.date()
     # On so few weeks the starts agree, and an approximation could use only one of them.
     starts = settings.fit if sampled else settings.fit.model_copy(update={"mode_starts": 1})

@@ -1,4 +1,8 @@
-"""The statistical forecasters, which learn from all the locations of a source."""
+"""The statistical forecasters, which learn from all the locations of a source.
+
+Each returns the median change of log(1 + count): `[period, location, horizon]`. `quantiles_about`
+then turns those medians into quantiles, by the forecaster's own past errors.
+"""
 
 import warnings
 
@@ -14,30 +18,31 @@ from epifit.predict.forecast.examples import Examples
 from epifit.predict.forecast.forecasters import Statistical
 from epifit.predict.forecast.forecasts import HORIZONS, LEVELS
 
-# Members with nothing to train, which therefore serve one short series.
-
 DAMPING = 0.8  # the share of a period's growth that is left in the next
 STEEP = 0.4  # in a week: the most growth that is carried on, since steep waves turn soonest
 
 
 @Statistical
 def damped_growth(examples: Examples) -> Floats:
-    """The recent growth, fading (Gardner and McKenzie 1985). A rough series shows less of it."""
-    growth, most = examples.growth, STEEP * examples.weeks
-    return np.minimum(growth, np.maximum(most * np.tanh(growth / most), 0))[..., None] * np.cumsum(
-        DAMPING ** np.array(HORIZONS)
-    )
+    """Return the changes if the recent growth fades away (Gardner and McKenzie 1985).
+
+        change after h periods = growth · (φ + φ² + … + φʰ),    φ = DAMPING
+
+    It needs no training, so it also serves one short series.
+    """
+    most = STEEP * examples.weeks
+    limited = np.maximum(most * np.tanh(examples.growth / most), 0)
+    growth = np.minimum(examples.growth, limited)
+    return growth[..., None] * np.cumsum(DAMPING ** np.array(HORIZONS))
 
 
 @Statistical
 def as_in_earlier_years(examples: Examples) -> Floats:
-    """The change that followed the same time of year, on average."""
+    """Return the mean changes that followed the same time of year in earlier years."""
     if not np.isfinite(examples.seasonal[-1]).any():
         raise EpifitError("it needs more than a year of counts.")
     return examples.seasonal
 
-
-# A linear regression for each horizon, pooled over the locations.
 
 FEWEST_FOR_REGRESSION = 26  # examples
 PENALTY, ROUNDS = 3.0, 6
@@ -46,9 +51,11 @@ SMOOTHED = 0.15  # of an example's scale: below it, an error counts by its squar
 
 @Statistical
 def median_regression(examples: Examples) -> Floats:
-    """Least absolute errors, by iteratively reweighted ridge regression.
+    """Return the changes by a linear median regression for each horizon, over all locations.
 
-    It has no intercept: that would learn the drift of the last wave, and carry it into the next.
+    It minimises the absolute errors, by iteratively reweighted ridge regression. It has no
+    intercept, because an intercept would learn the drift of the last wave and carry it into the
+    next.
     """
     count = examples.count
     if count < FEWEST_FOR_REGRESSION:
@@ -69,22 +76,24 @@ def median_regression(examples: Examples) -> Floats:
     return medians
 
 
-# From a member's medians to its quantiles, by its own past errors.
-#
-#     quantile = median ± scale · (that quantile of the scaled past errors on its side)
-#
-# The scale of each side is regressed on the state of the series: at the top of a wave, a fall
-# surprises by more than a rise. With few errors, all stays near a Student-t on `Examples.scales`.
+# The shape of the errors where there are few to learn from.
 
 STUDENT = stdtrit(4, LEVELS)  # its mean absolute value is 1
-# What the defaults are worth, in errors: for the scale, for its slopes, and for the shape.
+# The weight of the defaults, as a number of errors: for the scale, its slopes and the shape.
 PRIOR_SCALE, PRIOR_SLOPES, PRIOR_SHAPE = 3, 8, 50
 OUTLIER = 4.0  # in scales
 FEWEST_ERRORS = 20  # errors, for a regression
 
 
 def error_scales(examples: Examples, errors: Floats, used: Flags) -> Floats:
-    """The mean size of the `used` errors, as expected by `[period, location, horizon]`."""
+    """Return the expected absolute error of each forecast: `[period, location, horizon]`.
+
+    It is a gamma regression of past errors on `examples.roughness`.
+
+    Args:
+        errors: The past errors, in the same shape.
+        used: Which of those errors to learn from.
+    """
     scales, seen = examples.scales.copy(), examples.roughness
     for horizon in range(len(HORIZONS)):
         own = used[..., horizon]
@@ -103,7 +112,17 @@ def error_scales(examples: Examples, errors: Floats, used: Flags) -> Floats:
 
 
 def quantiles_about(examples: Examples, medians: Floats, periods: list[int]) -> Floats:
-    """Of log(1 + count), by `[one of the periods, location, horizon, level]`."""
+    """Return quantiles of log(1 + count) around the `medians`: `[period, location, horizon,
+    level]`.
+
+        quantile = median ± scale · (that quantile of the scaled past errors on its side)
+
+    Each side has its own scale: at the top of a wave, a fall surprises by more than a rise. With
+    few past errors, the result stays near a Student-t distribution on `examples.scales`.
+
+    Args:
+        periods: The positions of the periods from which to forecast.
+    """
     errors, centres = examples.changes - medians, examples.anchors[..., None] + medians
     quantiles = centres[periods, ..., None].repeat(len(LEVELS), axis=-1)
     for sign in (-1, 1):
@@ -120,8 +139,6 @@ def quantiles_about(examples: Examples, medians: Floats, periods: list[int]) -> 
     return np.clip(quantiles, 0, examples.ceilings[periods, ..., None])
 
 
-# Gradient boosting of what the regression leaves unexplained.
-
 FEWEST_FOR_BOOSTING = 500  # examples
 BINS = 32
 LARGEST_ERROR = 1.5  # in scales. Cut there, the mean of the errors is near their median
@@ -129,10 +146,11 @@ LARGEST_ERROR = 1.5  # in scales. Cut there, the mean of the errors is near thei
 
 @Statistical
 def boosted_regression(examples: Examples) -> Floats:
-    """One model for all horizons. It also sees the level, which no straight line describes.
+    """Return the changes by `median_regression`, corrected by gradient boosting of its errors.
 
-    For the periods that it has learnt from it gives the regression's medians, since its own errors
-    there would flatter its spread. It does not see the `common` predictors, which name the date.
+    One model serves all horizons. It also sees the level of the counts. It does not see the
+    `common` predictors, because they would identify the date. For the periods that it was trained
+    on, it returns the regression's medians: its own errors there would be too small.
     """
     count = examples.count
     if count < FEWEST_FOR_BOOSTING:
