@@ -3,6 +3,7 @@ format: 2
 title: Influenza in an English boarding school, 1978
 
 model: sir
+process: deterministic  # as theirs is
 set: {N: 763, I0: 1}
 
 data:

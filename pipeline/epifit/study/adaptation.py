@@ -133,12 +133,12 @@ def _refused(model: Model, error: EpifitError) -> Model:
 
 def _with_distinct_names(document: Document, model: Model) -> Model:
     """Return the `model`, refused if a parameter called R0 or Rt does not affect transmission."""
-    used = {used.name for flow in model.flows if flow.infection for used in flow.rate.free_symbols}
+    used = {used.name for flow in model.flows for used in flow.rate.free_symbols}
     estimated = document.content.get("estimate", {})
     for name in estimated:
         if bare(name) in ("R0", "Rt") and model.infected and name not in used:
             problem = (
-                f"a report would show {bare(name)} as the reproduction number, but no infection "
+                f"a report would show {bare(name)} as the reproduction number, but no flow "
                 "depends on this parameter. Give it another name, such as R_start."
             )
             return _refused(model, document.error(("estimate", name), problem))

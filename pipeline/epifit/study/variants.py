@@ -9,10 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+import sympy
 
 from epifit.core.errors import EpifitError, ValidationError
 from epifit.data.places import full_name, is_same
 from epifit.data.publishers import PUBLISHERS
+from epifit.model.expressions import symbol
+from epifit.model.populations import hosts
 from epifit.observation.observed import SATURDAY
 from epifit.study.definition import SURVEYS, Study
 from epifit.study.observations import with_surveys
@@ -123,4 +126,23 @@ def for_forecast(study: Study, origin: pd.Timestamp) -> Study:
     span = Span(None, origin, steps, every, yields=True)
     if study.forecasts_by_paths:  # they begin with the outbreak, whose first state is known
         span = replace(study.span, end=origin)
-    return replace(study, span=span, cross_checks=(), as_reported=True)
+    return replace(_with_effective_knots(study), span=span, cross_checks=(), as_reported=True)
+
+
+def _with_effective_knots(study: Study) -> Study:
+    """Return the `study` with its knots of transmission on the effective rate, where that can be.
+
+    Knots of the plain rate explain each turn of a wave by a lack of people to infect, and then
+    forecast too low.
+    """
+    knots, model = study.transmission, study.model
+    if not knots or knots.susceptible is not None or model.stochastic or not hosts(model):
+        return study
+    if any(start.has(symbol(knots.name)) for start in model.initial.values()):
+        return study
+    infectable = {flow.source for flow in model.flows if flow.infection and flow.source}
+    share = sympy.Add(*map(symbol, infectable)) / sympy.Add(*map(symbol, hosts(model)))
+    effective = replace(knots, susceptible=share, least_susceptible=0.02)
+    return replace(
+        study, variations=tuple(effective if v is knots else v for v in study.variations)
+    )
