@@ -85,3 +85,9 @@ def publisher(monkeypatch):
         monkeypatch.delenv("EPIFIT_OFFLINE")
         yield server
         server.shutdown()
+
+
+@pytest.fixture
+def demonstration(monkeypatch):
+    """A run that may simulate its data, as the repository's `make` may."""
+    monkeypatch.setenv("EPIFIT_DEMONSTRATION", "1")

@@ -287,10 +287,12 @@ def test_a_line_list_has_zeros_to_the_end_of_the_whole_list():
     assert "1 of 2 rows have no date" in result.stderr
 
 
-def test_a_line_list_says_when_it_counts_discarded_cases():
+def test_a_line_list_leaves_out_discarded_cases_unless_they_are_asked_for():
     text = "onset,class\n2023-01-01,Confirmed\n2023-01-01,Discarded\n"
-    assert "--where 'class=VALUE'" in read(text, count_rows=True).notes[0]
-    assert not read(text, count_rows=True, where={"class": "confirmed"}).notes
+    reports = read(text, count_rows=True)
+    assert found(reports) == {"2023-01-01": 1} and "'Discarded'" in reports.notes[0]
+    both = read(text, count_rows=True, where={"class": ["confirmed", "discarded"]})
+    assert found(both) == {"2023-01-01": 2}
 
 
 def test_a_study_settles_its_own_file_but_not_another():

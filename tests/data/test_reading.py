@@ -169,7 +169,7 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(content, complaint,
         (table(head=("date", "cases", "")).replace("1250", "1,250"), "line 3: the row has 3 cells"),
         (
             "date,total cases\n" + "".join(f"2021-03-{d},{d % 2}\n" for d in range(10, 22)),
-            "no running total",
+            "may not be a running total",
         ),
         (table(head=("date", "cases", "note")).replace("1250", "1,250"), "may be one number"),
         (table().partition("\n")[2], "no header"),
@@ -287,5 +287,5 @@ def test_a_dash_for_a_unit_is_no_heading():
 
 
 def test_text_in_the_only_column_of_numbers_is_pointed_at():
-    with pytest.raises(EpifitError, match=r"line 3, column in_bed: '#REF!' is not a number"):
-        read("date,in_bed\n2021-03-13,3\n2021-03-14,#REF!\n")
+    with pytest.raises(EpifitError, match=r"line 3, column in_bed: 'many' is not a number"):
+        read("date,in_bed\n2021-03-13,3\n2021-03-14,many\n")

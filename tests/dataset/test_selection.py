@@ -48,8 +48,11 @@ def test_a_series_survives_being_stored_and_an_edit_is_noticed(tmp_path):
         Series.load(tmp_path)
 
 
+DETERMINISTIC = ("model: sir", "model: sir\nprocess: deterministic")
+
+
 def test_a_gap_in_a_total_joins_two_periods():
-    study, totals = builders.dated_study(), np.arange(71.0) * 10
+    study, totals = builders.dated_study(DETERMINISTIC), np.arange(71.0) * 10
     totals[4] = np.nan
     series = selected(study, totals)
     values = series.table["cases"].to_numpy()
@@ -145,7 +148,7 @@ def test_counts_and_running_totals_give_the_same_periods_and_a_missing_count_is_
     counts[5] = np.nan
     series, amounts = own_data(lines("cases", counts))
     assert amounts.equals(from_counts.drop(pd.Timestamp("2021-01-07")))
-    assert "missing on 1 dates, the first 2021-01-06" in " ".join(series.source.notes)
+    assert "cannot be used on 1 dates, the first 2021-01-06" in " ".join(series.source.notes)
 
 
 @pytest.mark.parametrize("step", ["D", "W-SUN", "ME"])

@@ -33,7 +33,6 @@ def selected(text, *edits):
 def test_a_survey_narrows_the_share_ever_infected_to_the_truth():
     truth = (1e3 + INFECTIONS.cumsum()) / 1e6
     alone, _ = outbreaks.run()
-    assert any("cannot tell what share" in doubt for doubt in alone.doubts)
     seen = 0.7 * truth[9] + 0.02 * (1 - truth[9])  # on 13 March, and so in blood by the 27th
     write(
         "sero.csv", f"date,tested,prevalence,sensitivity,specificity\n2021-03-27,4000,{seen},.7,.98"

@@ -165,7 +165,6 @@ def test_a_formula_for_a_parameter_can_make_a_flow_an_infection():
         (", volatility: 0.1", "", 20, "either 'knots_every' with a 'volatility'"),
         ("volatility: 0.1", "volatility: sd", 20, "not declared under 'noise'"),
         ("knots_every: 20, volatility: 0.1", "steps: [2022-01-01]", 20, "not inside the window"),
-        ("knots_every: 20, volatility: 0.1", "steps: [2021-03-01]", 23, "give knots to a param"),
         ("  beta: {knots", "  I0: {steps: [2021-03-01]}\n  beta: {knots", 20, "change nothing"),
         ("knots_every: 20", "knots_every: 2 weeks", 20, "a whole number of days"),
         ("[0.01, 5]", "[0, 5]", 17, "Raise the lower bound above 0"),
@@ -178,7 +177,6 @@ def test_a_formula_for_a_parameter_can_make_a_flow_an_infection():
         ("series: cases", "series: case", 23, "Did you mean 'cases'?"),
         ("start: 2021-01-02, ", "", 6, "a 'start' or a 'length'"),
         ("  N: {column", "  I0: {column", 8, "is also estimated"),
-        ("model: sir", "model: sir\ntime_unit: week", 3, "Give gamma under 'set'"),
         ("model: sir", "model: sir\nset: {gamma: 2 * gamma}", 3, "defined by each other"),
         ("model: sir", "model: sir\nset: {beta: 2 * gamma}", 3, "Remove one of the two"),
         ("  confirmed: {value", "  gamma: {value", 4, "Change it under 'set'"),
@@ -190,3 +188,14 @@ def test_a_mistake_in_a_calibration_names_its_line(old, new, line, fix):
         waves.study((old, new))
     assert str(caught.value).startswith(f"waves.yaml, line {line} ")
     assert fix in str(caught.value)
+
+
+def test_a_forecast_by_the_model_alone_needs_knots():
+    with pytest.raises(EpifitError, match="give knots to a param"):
+        waves.study(("knots_every: 20, volatility: 0.1", "steps: [2021-03-01]"))
+
+
+def test_another_unit_of_time_is_refused_while_values_remain_in_the_old_one():
+    study = waves.study(("model: sir", "model: sir\ntime_unit: week"))
+    with pytest.raises(EpifitError, match=r"line 3 .*Give gamma under 'set'"):
+        select(study, waves.reports())

@@ -16,14 +16,14 @@ def test_the_true_model_of_a_rare_disease_passes_with_a_low_r2(seed):
     outbreaks.write_study(counts, KNOWN_SHARE, "1e-4 * beta * S * I / N", days=1)
     results, summary = outbreaks.run()
     assert summary["fit"]["r2_per_period"]["cases"] < 0.5
-    assert results.headline.startswith("The model describes the data")
+    assert "Do not" not in results.headline and not summary["posterior"].get("particles")
 
 
 def test_scatter_beyond_the_error_model_fails_with_a_high_r2():
     outbreaks.write_study(noisy(amounts(sir(0.3), [1e6 - 200, 200], 22), k=0.003), KNOWN_SHARE)
     results, summary = outbreaks.run()
     assert summary["fit"]["r2_per_period"]["cases"] > 0.95
-    assert "Do not plan" in results.headline and "scatter" in results.headline
+    assert "Do not plan" in results.headline and "more scatter" in results.doubts[0]
 
 
 @pytest.mark.parametrize("autocorrelation", ["0", "0.85"])
@@ -44,4 +44,4 @@ def test_a_point_fit_that_contradicts_the_posterior_is_called_out(objective):
     entries = f"{KNOWN_SHARE}{NOISE}fit: {{objective: {objective}}}"
     outbreaks.write_study(noisy(counts), entries, error=OVERDISPERSED)
     doubts = " ".join(outbreaks.run()[0].doubts)
-    assert ("contradicts the posterior" in doubts) == (objective == "sum_of_squares")
+    assert ("outside the posterior's intervals" in doubts) == (objective == "sum_of_squares")

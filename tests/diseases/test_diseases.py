@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 import epifit
 from builders import QUICK_PARAMS, epifit_command, write
 from diseases import DISEASES, outbreak
-from epifit.analysis.effective import growth_rate_from, rt_formulas
+from epifit.analysis.effective import EffectiveNumbers, rt_formulas
 from epifit.inference.derived import rt_tables
 from epifit.solver import Simulator
 from epifit.target.dataset.own_file import own_reports
@@ -50,7 +50,7 @@ def test_r0_is_from_person_to_person_and_growth_solves_the_euler_lotka_equation(
     assert epifit.analyse(model).reproduction_numbers["R0"] == pytest.approx(1.5)
     entries = Simulator(model, rt_formulas(model)).solve(model.default_parameters(), [1e-3]).curves
     expected = brentq(lambda r: 1.5 * TRANSFORMS[disease](r) - 1, 0, 2)
-    assert growth_rate_from(entries[:, :, 0]) == pytest.approx(expected, rel=1e-3)
+    assert EffectiveNumbers(model).growth(entries[:, :, 0])[0] == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.slow

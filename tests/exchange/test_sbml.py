@@ -118,7 +118,7 @@ def in_units_of(seconds):
 def test_the_unit_of_time_is_read_and_never_assumed_in_silence(caplog):
     assert load_model(write_sbml(*DECAY, edit=in_units_of(7 * 86400))).time_unit == "week"
     assert not caplog.records
-    assert load_model(write_sbml(*DECAY)).time_unit == "day" and "taken for a day" in caplog.text
+    assert load_model(write_sbml(*DECAY)).time_unit_is_assumed
     with pytest.raises(EpifitError, match="3600 seconds"):
         load_model(write_sbml(*DECAY, edit=in_units_of(3600)))
 

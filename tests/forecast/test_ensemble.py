@@ -140,7 +140,7 @@ def test_one_short_series_is_forecast_and_the_page_names_the_members_that_it_lac
 
 @pytest.mark.parametrize(
     "last",
-    [[9000], [9000, 500], [0], [0, 1000], [0, 0, 0, 2000], [np.nan] * 3 + [500], [-900]],
+    [[9000, 500], [0], [0, 1000], [0, 0, 0, 2000], [np.nan] * 3 + [500], [-900]],
     ids=str,
 )
 def test_a_dump_or_a_gap_leaves_a_steady_series_steady(last):
@@ -153,9 +153,15 @@ def test_a_dump_or_a_gap_leaves_a_steady_series_steady(last):
     assert made[:, 11] == pytest.approx(500, rel=0.5) and made.max() < 10 * np.nanmax(counts)
 
 
-def test_zeros_are_withheld_where_they_are_sudden_and_forecast_where_an_outbreak_has_ended():
-    with pytest.raises(epifit.EpifitError, match="last usable week of cases ended on 2021-05-01"):
-        of_counts([500] * 30 + [0] * 3)
+def test_a_last_count_that_may_be_a_backlog_gives_no_forecast():
+    with pytest.raises(epifit.EpifitError, match="2021-05-22 is far from the course"):
+        of_counts([*np.random.default_rng(1).normal(500, 30, 40), 9000])
+
+
+def test_zeros_are_left_out_where_they_are_sudden_and_forecast_where_an_outbreak_has_ended():
+    made = of_counts([500] * 30 + [0] * 3)
+    assert set(made["reference_date"].astype(str)) == {"2021-05-01"}
+    assert quantiles(made)[:, 11] == pytest.approx(500, rel=0.1)
     ended = quantiles(of_counts(np.floor(500 * 0.7 ** np.arange(25))))
     assert (ended[:, 11] == 0).all() and 0 < ended[:, 21].max() < 50
 
@@ -246,6 +252,5 @@ def test_the_other_districts_of_a_file_are_learnt_from():
     assert record["track_record"]["ensemble"]["scored"] == 22
 
 
-def test_a_study_of_the_first_release_that_tunes_its_forecast_keeps_the_model_alone():
-    assert waves.study().forecast.method == "mechanistic"
-    assert waves.study((", weeks: 8", "")).forecast.method == "ensemble"
+def test_to_write_out_a_default_of_the_forecast_does_not_change_its_method():
+    assert waves.study(("method: mechanistic", "half_life: 7")).forecast.method == "ensemble"

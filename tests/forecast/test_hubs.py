@@ -84,16 +84,20 @@ def test_an_ecdc_hub_gets_rates_and_its_own_count_of_horizons():
     }
     configure("origin_date", ids, "ILI incidence", "cases per 100,000 population")
     ours = wide(forecasts("2025-01-05", "ILI incidence", ["Belgium"]))
-    with pytest.raises(EpifitError, match="lacks the population of 'Belgium'"):
+    with pytest.raises(EpifitError, match="could be counts or rates"):
         Submission(TASKS, "A-b").of(ours)
+    with pytest.raises(EpifitError, match="lacks the population of 'Belgium'"):
+        Submission(TASKS, "A-b", values="counts").of(ours)
     table = write("places.csv", "location_name,location,population\nBelgium,BE,10000000\n")
-    path, rows = Submission(TASKS, "A-b", locations=table).of(ours)
+    path, rows = Submission(TASKS, "A-b", locations=table, values="counts").of(ours)
     assert path == Path("A-b/2025-01-15-A-b.csv")
     medians = rows.query("output_type_id == '0.5'")[["horizon", "target_end_date", "value"]]
     assert medians.values.tolist()[::3] == [[1, "2025-01-12", 1], [4, "2025-02-02", 4]]
     rates = Submission(TASKS, "A-b").of(ours / 8)[1]
     assert rates.query("output_type_id == '0.5'")["value"].tolist() == [12.5, 25, 37.5, 50]
-    sooner = Submission(TASKS, "A-b", {"origin_date": "2025-01-08"}, table).of(ours)[1]
+    sooner = Submission(TASKS, "A-b", {"origin_date": "2025-01-08"}, table, values="counts").of(
+        ours
+    )[1]
     assert sooner.groupby("horizon")["target_end_date"].first().to_dict() == {
         2: "2025-01-12", 3: "2025-01-19", 4: "2025-01-26",
     }  # fmt: skip

@@ -132,13 +132,13 @@ def test_a_title_and_a_row_of_totals_are_no_groups(ages):
 
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
-    [("contacts.csv", "5-9,10+", "5-9,10-14", r"contacts.csv, line 1: '10-14' is not a group of age"),
+    [("contacts.csv", "5-9,10+", "5-9,10-14", "contacts.csv, line 1: '10-14' is not a group"),
      ("contacts.csv", "\n5-9,", "\n0-4,", "contacts.csv, line 4: '0-4' is also on line 3"),
      ("people.csv", "\n5-9", "\nold,1\n5-9",
-      "contacts.csv, line 1: no column for the age 'old'"),
+      "contacts.csv, line 1: .* no column for the age 'old'"),
      ("people.csv", "\n5-9,", "\n5-9,many", "people.csv, line 3, column 2: 'many.* not plainly"),
      ("people.csv", "\n5-9,", "\n5-9,1,", "people.csv, line 3: the row has 3 cells"),
-     ("people.csv", "age,N", "age,size", "people.csv, no column 'N'"),
+     ("people.csv", "age,N", "age,size", "people.csv, line 1: .* no column 'N'"),
      ("ages.yaml", "C: contacts.csv", "C: [[1, 2], [3, 4]]", "line 4 .* 2 values, and age has 3"),
      ("ages.yaml", "C: contacts.csv", "C: none.csv", "line 4 .* no file"),
      ("ages.yaml", "C @ (I / N)", "C * I", "line 17 .* C is a matrix"),

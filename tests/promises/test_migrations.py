@@ -15,13 +15,17 @@ MONTHLY = (
 OWN_MODEL = ("model: sir", "model: own.yaml"), (", I0: 10", "")
 
 
+def test_a_study_of_format_1_with_a_papers_method_is_still_fitted_by_least_squares():
+    edit = ("noise:", "fit: {method: constrained}\nnoise:")
+    assert load_study(write("old.yaml", STUDY, edit)).objective == "sum_of_squares"
+
+
 @pytest.mark.parametrize(
     ("text", "edits", "meaning", "then", "now"),
     [
-        (STUDY, [], lambda study: study.objective, "sum_of_squares", "posterior"),
+        (STUDY, [], lambda study: study.objective, "posterior", "posterior"),
         (waves.STUDY, [], lambda study: study.objective, "posterior", "posterior"),
         (STUDY, OWN_MODEL, lambda study: study.objective, "posterior", "posterior"),
-        (waves.STUDY, [], lambda study: study.forecast.method, "mechanistic", "ensemble"),
         (STUDY, [MONTHLY], lambda study: study.span.equal_months, True, False),
     ],
 )
@@ -36,6 +40,6 @@ def test_a_fit_stays_current_through_an_upgrade_of_its_file_but_not_through_a_ch
         return says_the_same(STUDY, load_study(write("own.yaml", STUDY, *edits)))
 
     beta, gamma = (line + "\n" for line in STUDY.splitlines() if "prior: uniform" in line)
-    assert current(("format: 1", "format: 2  # upgraded\nfit: {objective: sum_of_squares}"))
-    assert not current(("format: 1", "format: 2"))
+    assert current(("format: 1", "format: 2  # upgraded"))
+    assert not current(("format: 1", "format: 2\nfit: {objective: sum_of_squares}"))
     assert not current((beta + gamma, gamma + beta))

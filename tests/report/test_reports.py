@@ -53,7 +53,7 @@ def test_a_sound_fit_says_so_and_arviz_reads_its_posterior(mirror, figure_texts)
     earlier.append(builders.write(LAYOUT.tables / "scenarios.csv", "old"))
     summary, opening = run()
     assert not any(path.exists() for path in earlier)
-    assert "the data determine beta and gamma" in opening.split("What holds")[1]
+    assert "the data determine beta and gamma" in opening.split("Checks that passed")[1]
     assert "SIMULATED" not in opening + "".join(figure_texts)
     assert summary["posterior"]["coverage95"]["cases"] >= 0.85
 
@@ -86,14 +86,14 @@ def test_the_guard_of_a_spreadsheet_cell_stays_out_of_figures(mirror, figure_tex
     assert "-20% contact" in "".join(figure_texts) and "'-20%" not in "".join(figure_texts)
 
 
-def test_simulated_data_are_announced_everywhere(figure_texts):
+def test_simulated_data_are_announced_everywhere(figure_texts, demonstration):
     summary, opening = run()
     assert summary["data"]["origin"] == "simulated"
     assert summary["recovery"]["truth"]["beta"] == 0.5
     assert opening.index("SIMULATED DATA. No real data") < opening.index("<h1>")
     assert re.search(r"recover \d of 4 true values", opening)
-    assert "Given the model" not in opening.split("What holds")[1]
-    assert len(figure_texts) == 2 * 8 and all("SIMULATED DATA" in text for text in figure_texts)
+    assert "Given the model" not in opening.split("Checks that passed")[1]
+    assert len(figure_texts) == 2 * 7 and all("SIMULATED DATA" in text for text in figure_texts)
     assert "SIMULATED DATA" in Path("fits/index.html").read_text(encoding="utf-8")
 
 
@@ -115,7 +115,7 @@ def test_a_posterior_that_has_not_converged_gives_no_verdicts(mirror, figure_tex
 )
 def test_an_estimate_forced_by_the_study_is_not_vouched_for(mirror, figure_texts, edit, warning):
     _, opening = run(edit, ("  gamma:", "  # gamma:"))
-    doubts, sound = opening.split("What holds")
+    doubts, sound = opening.split("Checks that passed")
     assert warning in doubts
     assert "Do not plan" in doubts
     assert "Given the model" not in sound
@@ -135,7 +135,7 @@ def test_users_text_stays_text_and_the_page_needs_no_other_file(mirror):
         assert "&lt;script&gt;" in html
         assert "<script" not in html and "<b>" not in html
     sources = re.findall(r'(?:src|href)="(?!#)(.{22})', LAYOUT.report.read_text(encoding="utf-8"))
-    assert sources == ["data:image/png;base64,"] * 8
+    assert sources == ["data:image/png;base64,"] * 7
 
 
 def test_results_are_never_combined_with_inputs_that_have_changed(mirror, figure_texts):

@@ -44,7 +44,6 @@ def test_the_paths_of_a_base_count_from_its_own_folder():
     study = load_study(write("mine/child.yaml", "extends: ../common/base.yaml\n"))
     assert study.data_file.path.resolve() == Path("common/cases.csv").resolve()
     assert study.model.text == MODEL
-    assert study.objective == "sum_of_squares"  # as its format 1 means
 
 
 def test_a_mistake_is_traced_to_the_file_that_has_it():

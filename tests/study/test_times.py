@@ -99,5 +99,6 @@ def test_a_window_of_years_or_of_fortnights(window, heading, first):
     sizes = np.round(100 * np.exp(0.004 * days), 6) * (days > 0)
     pd.DataFrame({heading: first + np.arange(4), "size": sizes}).to_csv("counts.csv", index=False)
     text = STUDY[: STUDY.index("  t0")] + "  r: {start: 0.003, bounds: [0, 0.01], prior: uniform}\n"
+    text += "fit: {objective: sum_of_squares}\n"
     study = write("study.yaml", text, ("{start: 2021-03-01, end: 2021-04-10}", window))
     assert epifit.fit(epifit.load_study(study)).parameters["r"] == pytest.approx(0.004, rel=1e-4)

@@ -42,7 +42,7 @@ vary:
   beta: {knots_every: 20, volatility: 0.1}
 noise:
   k: {start: 0.01, bounds: [0, 5], prior: "log_normal(median=0.01, sigma=0.7)"}
-forecast: {series: cases, weeks: 8}
+forecast: {series: cases, weeks: 8, method: mechanistic}
 """
 WITH_DEATHS = (
     ("  confirmed: {value: 0.25}", "  confirmed: {value: 0.25}\n  fatal: {value: 0.01}"),
@@ -60,9 +60,12 @@ estimate:
 """,
     ),
 )
-AS_ENSEMBLE = ("weeks: 8", "weeks: 8, method: ensemble")
+AS_ENSEMBLE = ("method: mechanistic", "method: ensemble")
 # With no knots, so that only the statistical members forecast.
-NO_FIT = (("vary:\n  beta: {knots_every: 20, volatility: 0.1}\n", ""), (", weeks: 8", ""))
+NO_FIT = (
+    ("vary:\n  beta: {knots_every: 20, volatility: 0.1}\n", ""),
+    (", weeks: 8, method: mechanistic", ""),
+)
 
 
 def true_beta(day):

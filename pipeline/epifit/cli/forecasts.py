@@ -98,8 +98,9 @@ def backtest(
     results = run_backtest(
         load_study(study), first, last, chosen, out, executor, sampled, vintages, compare or ()
     )
-    for target, rows in results.skill.dropna(axis=1, how="all").groupby("target", sort=False):
+    for target, rows in results.skill.groupby("target", sort=False):
         typer.echo(target)
+        rows = rows.dropna(axis=1, how="all")
         options.show(rows.filter(regex="^(location|horizon|scored|relative|coverage|bias)"))
     if len(results.comparison):
         options.show(results.comparison.query("horizon == 'all'").drop(columns="horizon"))

@@ -114,11 +114,13 @@ def false_zeros(counts: pd.Series) -> pd.Series:
 
     A run of zeros is false if the count before or after it is large. Among small counts, zeros
     are to be expected, and leaving them out would make the fit too high. Values that are not whole
-    numbers are rates, whose size says nothing, so all their zeros are false.
+    numbers are rates, whose size says nothing, so all their zeros are false. So are those of a
+    series that has nothing else.
     """
     others = counts.where(counts != 0)
     beside = np.fmax(others.ffill(), others.bfill())
-    return (counts == 0) & ((beside >= SILENT_AFTER[True]) | (counts % 1 != 0).any())
+    among_small = (beside < SILENT_AFTER[True]) & (counts % 1 == 0).all()
+    return (counts == 0) & ~among_small
 
 
 def incomplete_end(counts: pd.Series) -> pd.DatetimeIndex:

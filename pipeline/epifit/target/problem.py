@@ -269,9 +269,15 @@ class Problem(Predictor, Target):
             )
 
     def jacobian(self, point: Floats) -> Floats:
-        """Return the slopes of the residuals at one `point`, by `[residual, parameter]`."""
+        """Return the slopes of the residuals at one `point`, by `[residual, parameter]`.
+
+        At a bound they are taken one step inside it. A one-sided difference is too rough to show
+        that two parameters stand in for each other.
+        """
         box = Box(self.study.estimated)
-        near = Differences(point[None], DIFFERENCE * box.sizes(point), box.lower, box.upper)
+        steps = DIFFERENCE * box.sizes(point)
+        inside = np.clip(point, box.lower + steps, box.upper - steps)
+        near = Differences(inside[None], steps, box.lower, box.upper)
         return near.linearised(self.residuals(near.points))[1][0].T
 
     def expected_amounts(

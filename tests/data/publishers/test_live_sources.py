@@ -38,8 +38,11 @@ def test_dengue_keeps_last_year_and_refuses_a_page_with_less(publisher, caplog):
 
 
 @pytest.mark.parametrize("name", ["bangladesh-dengue", "mpox"])
-def test_offline_a_live_study_is_simulated_and_says_so(name, caplog):
+def test_offline_a_live_study_is_simulated_only_as_a_demonstration(name, caplog, monkeypatch):
     study = load_study(name)
+    with pytest.raises(EpifitError, match="has no real data"):
+        acquire(study, fetched(study), Settings())
+    monkeypatch.setenv("EPIFIT_DEMONSTRATION", "1")
     assert acquire(study, fetched(study), Settings()).series.simulated
     assert "SIMULATED" in caplog.text
 
@@ -131,7 +134,7 @@ def test_a_url_keeps_its_last_snapshot_when_a_download_is_worse(publisher, caplo
     assert fetched(study).table["total_cases"].iloc[-1] == sum(range(80))
     publisher.answer = answer
     assert fetched(study).table["total_cases"].iloc[-1] == sum(range(80))
-    assert reason in caplog.text and "Using the snapshot" in caplog.text
+    assert reason in caplog.text and "The last snapshot is of" in caplog.text
     with pytest.raises(EpifitError, match="no download of"):
         publisher.answer = (404, b"", 0)
         fetched(at("url", f"{publisher.url}/other.csv"))
@@ -184,7 +187,9 @@ def test_dhis2s_rows_become_a_table_whatever_their_order(dhis2, periods, ends):
         snapshots.add((reports := fetched(study)).snapshot.sha256)
     cases = reports.table["new_cases"].dropna()
     assert cases.to_dict() == dict(zip(pd.to_datetime(ends), [12, 7], strict=True))
-    assert len(snapshots) == 1 and dhis2.requests[0] == "/api/analytics.json?dimension=dx:c1;d1"
+    assert len(snapshots) == 1 and dhis2.requests[0].startswith(
+        "/api/analytics.json?dimension=dx:c1;d1&"
+    )
 
 
 @pytest.mark.parametrize("counted", [True, False])
@@ -207,7 +212,7 @@ def test_every_page_of_dhis2s_events_is_read(dhis2, counted):
     [
         (analytics([]), TOKEN, "has no data"),
         (analytics([], names=()), TOKEN, "has no data"),
-        (analytics([["c1", "2021Q1", "u1", "1"]]), TOKEN, "period 2021Q1"),
+        (analytics([["c1", "2021Odd", "u1", "1"]]), TOKEN, "period 2021Odd"),
         (analytics([["c1", "202101", "u1", "1"]], pager={"total": 2}), TOKEN, "1 of 2"),
         (["something", "else"], TOKEN, "not one of DHIS2's"),
         (None, "d2pat_expired_secret", "401 (Unknown token ApiToken …). Check DHIS2_TOKEN"),

@@ -42,7 +42,8 @@ def catalog(*places, days=60, columns="total_cases,total_deaths"):
 
 
 def stored():
-    return {path.name: path.read_bytes() for path in OWID_STORE.folder.iterdir()}
+    kept = set(OWID_STORE.folder.iterdir()) - {OWID_STORE.failure}
+    return {path.name: path.read_bytes() for path in kept}
 
 
 def test_a_download_is_kept_whole_with_its_provenance(publisher):
@@ -59,9 +60,9 @@ def test_an_unchanged_file_changes_nothing_and_a_new_one_keeps_the_old(publisher
     refresh()
     pointer = OWID_STORE.folder / "latest.json"
     pointer.write_text(json.dumps(json.loads(pointer.read_text()) | {"retrieved": "2021-01-02"}))
-    before = stored()
+    before = pointer.read_text()
     refresh()
-    assert stored() == before
+    assert json.loads(pointer.read_text()) == json.loads(before) and len(stored()) == 4
     publisher.answer = (200, CATALOG + b"Northland,2021-01-02,5\n", 0)
     assert OWID_STORE.verified_path(refresh()).read_bytes() == publisher.answer[1]
     assert CATALOG in stored().values()
@@ -199,11 +200,11 @@ def test_a_snapshot_that_was_edited_is_refused(mirror):
         current_reports(study, refresh=False)
 
 
-def test_with_no_source_data_are_simulated_unless_that_is_forbidden(caplog):
+def test_a_demonstration_simulates_its_data_unless_that_is_forbidden(caplog, demonstration):
     study = builders.study()
     series = acquire(study, current_reports(study, refresh=True), Settings()).series
     assert series.source.origin == "simulated"
     assert series.source.truth == pytest.approx({"beta": 0.5, "gamma": 0.25, "k": 0.05, "R0": 2})
     assert "SIMULATED" in caplog.text
-    with pytest.raises(EpifitError, match="require_real_data"):
+    with pytest.raises(EpifitError, match="has no real data"):
         acquire(study, None, Settings(require_real_data=True))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ def dataset_of(study, totals):
 
 
 def fit_totals(*edits):
-    study = builders.dated_study(*edits)
+    study = replace(builders.dated_study(*edits), objective="sum_of_squares")
     return fit_dataset(dataset_of(study, TOTALS), FEW_STARTS, seed=1)
 
 

@@ -85,11 +85,13 @@ def rises_and_falls(values: pd.Series) -> tuple[int, int]:
 def looks_cumulative(values: pd.Series) -> bool:
     """Return whether the `values` rise throughout, except for rare corrections.
 
-    Values that fall at each of their last two steps have passed a peak, as a total never does.
+    Values that fall at each of their last two steps have passed a peak, as a total never does. Nor
+    does a short total need more than one correction.
     """
     rises, falls = rises_and_falls(values)
     past_a_peak = (np.diff(values.dropna().to_numpy())[-2:] < 0).all()
-    return values.count() >= TOTALS_FROM and rises > 0 and rises >= 8 * falls and not past_a_peak
+    needed = max(8 * falls, 24 if falls > 1 else 1)
+    return values.count() >= TOTALS_FROM and rises >= needed and not past_a_peak
 
 
 def subject(text: str) -> str | None:

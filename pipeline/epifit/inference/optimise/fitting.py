@@ -9,6 +9,7 @@ from epifit.inference.optimise.least_squares import SumOfSquares
 from epifit.inference.optimise.mode import ModeSearch
 from epifit.inference.optimise.scoring import Descent
 from epifit.inference.optimise.search import Estimate, search
+from epifit.solver.explicit import Status
 from epifit.target.dataset import Dataset
 from epifit.target.petab.problem import PetabProblem
 from epifit.target.problem import Problem
@@ -24,8 +25,10 @@ def fit_dataset(dataset: Dataset, settings: FitSettings, seed: int) -> Fit:
         starts = search(objective, settings.mode_starts, seed)
     fit = Fit(problem, starts)
     if not np.isfinite(fit.best.loss):
+        status = Status(problem.solve(np.array([starts[0].initial])).statuses[0])
+        cause = status.explanation if status else "the model cannot give these data"
         raise problem.error(
-            f"no start gave a curve. At the first, the model {fit.starts[0].message}. "
+            f"no start gave a curve. At the first, {cause}. "
             "Check the model's rates, and the starts and bounds here.",
         )
     return fit

@@ -16,7 +16,6 @@ from epifit.core.arrays import Floats
 from epifit.inference.optimise.fit import EQUIVALENT_SSE
 from epifit.inference.optimise.scoring import Descent, Loss, Tolerances, descend
 from epifit.inference.optimise.search import Objective, Start
-from epifit.solver import Status
 from epifit.target.coordinates import Box
 from epifit.target.problem import PRECISE, Problem
 
@@ -118,9 +117,7 @@ class SumOfSquares(Loss, Objective):
                 sse = float(np.exp(start.loss))
                 starts.append(replace(start, loss=sse, first_equivalent=next(good, None)))
             else:
-                status = Status(self.target.solve(np.array([start.initial])).statuses[0])
-                cause = status.explanation if status else "it overflows"
-                starts.append(replace(start, message=f"cannot be solved: {cause}"))
+                starts.append(start)
         return starts
 
     def _points(self, values: Floats) -> Floats:

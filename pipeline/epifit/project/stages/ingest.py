@@ -10,7 +10,7 @@ from epifit.core.errors import EpifitError
 from epifit.core.files import write_record
 from epifit.core.settings import Settings
 from epifit.data.publishers.access import mirror
-from epifit.data.quality import late_departure
+from epifit.data.quality import false_zeros, late_departure
 from epifit.data.reading import DataTable
 from epifit.data.series import Doubt, Reports
 from epifit.predict.forecast.recent import Recent
@@ -122,7 +122,11 @@ def recent_of(study: Study, reports: Reports | None, dataset: Dataset) -> Recent
     if stopped := silence(study, reports):
         return stopped.claim
     end, leading = dataset.study.window.end, dataset[study.forecast.series]
-    odd = late_departure(leading.per_usual_period) if leading.observation.mends_faults else None
+    counts = leading.per_usual_period
+    # The forecasters know a missed report, and the one that makes up for it.
+    missed = false_zeros(counts)
+    counts = counts[~missed & ~missed.shift(fill_value=False)]
+    odd = late_departure(counts) if leading.observation.mends_faults else None
     if odd and (odd.reported > odd.predicted or not leading.observation.provisional):
         return (
             f"the count of {study.when(odd.date)} is far from the course of those before it. Check "

@@ -6,20 +6,21 @@ import logging
 from collections import Counter
 from dataclasses import astuple, dataclass, replace
 
+import numpy as np
 import pandas as pd
 import sympy
 
 from epifit.core.files import digest_of
 from epifit.data.series import Series, age_series, completeness_series, input_series
 from epifit.data.surveys import read_surveys
-from epifit.model import Model
-from epifit.model.expressions import parse, symbol
+from epifit.model.expressions import symbol
 from epifit.model.populations import hosts
 from epifit.model.schema import DAYS_IN
 from epifit.model.strata import bare
 from epifit.observation import ObservedSeries
 from epifit.observation.observed import dates_read
 from epifit.observation.steps.step import SeriesStep, StepData
+from epifit.solver.simulator import Simulator
 from epifit.study import DatedStudy, Study
 from epifit.study.adaptation import clock_values
 from epifit.study.variants import without
@@ -94,7 +95,8 @@ def is_small(dataset: Dataset) -> bool:
     """Return whether an outbreak is so small that a fit must allow for chance (King et al. 2015).
 
     That is decided only for a study that names no `process`, and that a particle filter can fit.
-    Knots of transmission leave room for chance in their own way.
+    Knots of transmission leave room for chance in their own way. The reports are turned into
+    infections by the ratio that the model has between the two, at its declared values.
     """
     study, model = dataset.study, dataset.study.model
     counted = [series for series in dataset.observed if series.error.of_counts]
@@ -102,24 +104,24 @@ def is_small(dataset: Dataset) -> bool:
     simple = not (study.knots or study.pools or study.growth_rate_for or model.signed)
     if not (left_open and simple and counted and hosts(model)) or model.stochastic:
         return False
-    sizes = model.initial_values(model.default_parameters())[0]
-    people = sum(sizes[model.compartments.index(name)] for name in hosts(model))
-    by_kind = Counter[str]()
-    for series in counted:
-        observation = series.observation
-        # Several times as many pass through a compartment as it holds at its peak.
-        reported = series.amounts.sum() if observation.cumulative else 3 * series.amounts.max()
-        share = observation.steps.get("reporting")
-        by_kind[bare(observation.name)] += reported / _declared(share.given if share else 1, model)
-    reported = max(by_kind.values())
-    return bool(people > 1.5 and min(reported, people) < FEW_INFECTIONS)
-
-
-def _declared(formula: object, model: Model) -> float:
-    """Return the value of a `formula` at the model's declared values, or 1 if it has none."""
-    values = {symbol(name): parameter.value for name, parameter in model.parameters.items()}
-    value = sympy.sympify(parse(str(formula), model.vocabulary).xreplace(values))
-    return float(value) if value.is_number and value > 0 else 1.0
+    infecting = [flow for flow in model.flows if flow.infection and flow.source in hosts(model)]
+    formulas = [
+        sympy.Add(*map(symbol, hosts(model))),
+        sympy.Add(*map(symbol, set(model.infected).intersection(hosts(model)))),
+        sympy.Add(*(flow.rate for flow in infecting)),
+        *(series.observation.output for series in counted),
+    ]
+    times = np.linspace(0, study.window.times[-1], 400)
+    solution = Simulator(model, formulas).solve(model.default_parameters(), times, rtol=1e-4)
+    people, infected, incidence, *outputs = solution.curves[:, 0]
+    infections = infected[0] + np.trapezoid(incidence, times)
+    reported, modelled = Counter[str](), Counter[str]()
+    for series, output in zip(counted, outputs, strict=True):
+        kind, amounts = bare(series.observation.name), series.amounts
+        reported[kind] += amounts.sum() if series.observation.cumulative else amounts.max()
+        modelled[kind] += output.max()
+    sizes = [reported[kind] * max(infections / modelled[kind], 1) for kind in +modelled]
+    return bool(people[0] > 1.5 and min(max(sizes, default=np.inf), people[0]) < FEW_INFECTIONS)
 
 
 def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:

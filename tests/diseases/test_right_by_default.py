@@ -1,0 +1,126 @@
+"""Whole runs under default settings, where a convenient default would give a wrong number."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epifit
+import outbreaks
+import waves
+from builders import QUICK_PARAMS, epifit_command, write
+from outbreaks import KNOWN_SHARE, amounts, noisy, sir
+
+
+def daily(means, end="2025-06-28"):
+    dates = pd.date_range(end=end, periods=len(means))
+    return pd.DataFrame({"date": dates, "new_cases": noisy(means)})
+
+
+def last_rt(study):
+    write("params.yaml", QUICK_PARAMS)
+    results, summary = outbreaks.run(study)
+    return summary["rt"], " ".join(results.doubts)
+
+
+def test_a_backlog_is_not_read_as_transmission():
+    table = daily(np.full(84, 30.0))
+    table.loc[81, "new_cases"] += 700
+    rt, doubts = last_rt(epifit.new("covid", data=table, population=5_000_000))
+    assert (
+        rt["median"] == pytest.approx(1, abs=0.1) and "backlog was reported on 2025-06-26" in doubts
+    )
+
+
+@pytest.mark.parametrize(
+    ("disease", "end", "place", "days"),
+    [
+        ("covid", "2020-10-03", "Peru", 5.2),
+        ("covid", "2023-10-07", "Peru", 3.5),
+        ("mpox", "2024-08-03", "Democratic Republic of Congo", 17.2),
+    ],
+)
+def test_the_generation_time_is_that_of_the_date_and_the_place(disease, end, place, days):
+    table = daily(np.full(42, 20.0), end).assign(location=place)
+    study = epifit.new(disease, data=table, population=5_000_000)
+    (generation,) = (unknown for unknown in study.declared if unknown.name == "generation")
+    assert generation.prior.median == pytest.approx(days, rel=0.2)
+
+
+def test_a_title_spells_out_the_place():
+    table = daily(np.full(42, 20.0)).assign(adm0="BRA")
+    assert epifit.new("dengue", data=table, population=10**6, location="Brazil").title.endswith(
+        "in Brazil"
+    )
+
+
+@pytest.mark.parametrize(
+    ("size", "flow", "by_chance"),
+    [(600, "beta * S * I / N", True), (1e6, "3e-4 * beta * S * I / N", False)],
+)
+def test_chance_is_allowed_for_where_infections_are_few_and_not_just_reports(size, flow, by_chance):
+    means = amounts(sir(0.4, size=size), [size, size / 200], 10) * (1 if by_chance else 3e-4)
+    entries = KNOWN_SHARE.replace("1e6", str(size)).replace("1e5", str(size / 10))
+    outbreaks.write_study(noisy(means), entries, flow)
+    assert outbreaks.fit().problem.study.model.stochastic == by_chance
+
+
+def test_the_trend_follows_infections_that_imports_drive():
+    def rates(day, s, i):
+        local = 0.12 * s * i / 1e7
+        return -local, local + 4 * np.exp(0.04 * day) - 0.2 * i, local
+
+    entries = """
+model: sir
+set: {N: 1e7, I0: 30}
+flows: [{to: I, rate: 4 * exp(0.04 * t)}]
+estimate: {beta: {bounds: [0.02, 2], prior: uniform}}
+"""
+    outbreaks.write_study(noisy(amounts(rates, [1e7, 30], 12)), entries)
+    results, _ = outbreaks.run()
+    page = Path(results.folder, "report.html").read_text("utf-8")
+    assert "very likely growing" in page and "double every 17 days" in page
+
+
+def test_a_part_of_a_run_does_not_overwrite_a_finished_one_and_a_change_is_noticed():
+    outbreaks.write_study(noisy(amounts(sir(0.3), [1e6, 200], 20)), KNOWN_SHARE)
+    results, _ = outbreaks.run()
+    before = Path(results.folder, "fit.json").read_bytes()
+    write("own.yaml", Path("own.yaml").read_text(), ("N: 1e6", "N: 2e6"))
+    refused = epifit_command("run", "own.yaml", "--until", "fit")
+    assert refused.returncode == 1 and "--out" in refused.stderr
+    assert Path(results.folder, "fit.json").read_bytes() == before
+    assert "has changed since this run" in " ".join(epifit.load_results("own").doubts)
+
+
+def test_a_key_in_an_address_is_written_to_no_result(publisher):
+    outbreaks.write_study(noisy(amounts(sir(0.3), [1e6, 200], 20)), KNOWN_SHARE)
+    publisher.answer = (200, Path("cases.csv").read_bytes(), 0)
+    source = f"source: url, url: '{publisher.url}/cases.csv?api_key=not-for-print'"
+    write("own.yaml", Path("own.yaml").read_text(), ("source: file, path: cases.csv", source))
+    outbreaks.run()
+    written = [path for top in ("fits", "data") for path in Path(top).rglob("*") if path.is_file()]
+    assert "not-for-print" in publisher.requests[0]
+    assert not any(b"not-for-print" in path.read_bytes() for path in written)
+
+
+def test_ordinary_spellings_are_accepted():
+    outbreaks.write_study([5, 9, 14, 30], KNOWN_SHARE.replace("model: sir", "model: SIR"))
+    path = write("ডেঙ্গু.yaml", Path("own.yaml").read_text(), ("2021-01-02", "2 January 2021"))
+    study = epifit.load_study(path)
+    assert study.name == "ডেঙ্গু" and study.span.start == pd.Timestamp("2021-01-02")
+
+
+def test_a_backtest_with_nothing_to_score_yet_says_so(monkeypatch):
+    monkeypatch.setenv("EPIFIT_MIRROR", "mirror")
+    (
+        write("params.yaml", QUICK_PARAMS),
+        write("mirror/compact.csv", waves.catalog(Northland=waves.table()).decode()),
+    )
+    waves.study()
+    last = str(waves.DATES[-1].date())
+    result = epifit_command("backtest", "waves.yaml", "--from", last, "--to", last)
+    assert result.returncode == 0 and "no forecast can be scored yet" in result.stderr
+    assert not json.loads(Path("backtests/waves/backtest.json").read_bytes())["skipped"]
