@@ -193,7 +193,8 @@ def cautions(
 
 
 def readings_apart(numbers: ReproductionNumbers, values: Floats) -> Iterator[str]:
-    """Yield a sentence for each declared number that differs from its value in the long run.
+    """Yield a sentence for each reproduction number whose value at the start differs from its
+    long-run value.
 
     Args:
         values: One parameter set, by `[1, parameter]`.

@@ -47,8 +47,9 @@ class _TooHard(Exception):
 
 
 def closed_form(model: Model, value: float) -> ClosedForm:
-    """Return the formula of R for a `model` with no spontaneous flows, checked against its
-    `value`.
+    """Return the formula of R for a `model` in which no infection comes from outside.
+
+    The formula is checked against `value`, the number that was computed for R.
     """
     infected = transmitting(model)
     try:

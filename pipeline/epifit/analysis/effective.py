@@ -28,7 +28,8 @@ LEAST_OF_THE_WHOLE = 0.95
 
 
 def rt_formulas(model: Model) -> list[sympy.Expr]:
-    """Return the formulas from which Rt follows: the entries of F and V, and then the infected.
+    """Return the formulas from which Rt is computed: the entries of the next-generation matrices F
+    and V, and then the infected compartments.
 
     The list is empty for a `model` without infection.
     """
@@ -146,7 +147,9 @@ class DeclaredNumbers:
         return {name: found[name] for name in self._model.reproduction_numbers}
 
     def unsettled(self, sets: Floats) -> list[str]:
-        """Return the names of the numbers for which some of the `sets` have no steady state."""
+        """Return the reproduction numbers that lack a disease-free equilibrium for some of the
+        parameter `sets`.
+        """
         own = [parts.sets(self._model, sets) for parts in self._parts] or [sets]
         found = (
             n
@@ -179,7 +182,9 @@ class EffectiveNumbers:
         self._cuts = np.cumsum([len(listed) for listed in own.values()])[:-1]
 
     def by_group(self, entries: Floats) -> Floats:
-        """Return Rt of each of the groups that never meet, by `[group, ...]`."""
+        """Rt of each group of people that has no contact with the other groups, with the shape
+        `[group, ...]`.
+        """
         return np.array([rt_from(part) for part in np.split(entries, self._cuts)])
 
     def growth(self, entries: Floats) -> tuple[Floats, dict[str, Floats]]:

@@ -50,7 +50,8 @@ class Equilibrium:
 
 
 class Dynamics:
-    """A `model` as a dynamical system, with its conserved totals.
+    """The differential equations of a `model`, with the totals that never change, for finding
+    equilibria.
 
     Rates that depend on t are held at t = 0. A compartment that only fills, such as the dead, is
     left out. States are by `[set, name]`, and parameter sets by `[set, parameter]`.
@@ -162,8 +163,10 @@ class Branch:
         return self._dynamics.model.parameter_sets([self._parameter], values[:, None])
 
     def follow(self, origin: Floats, direction: Floats) -> Iterator[Floats]:
-        """Yield the points of the branch that leaves the point `origin`, at R = 1, in a
-        `direction`.
+        """Yield points along the curve of endemic equilibria, starting from the point `origin`,
+        where R = 1.
+
+        `direction` says which way to go.
         """
         yield origin
         infected = np.append(self._dynamics.infected, False)
@@ -185,8 +188,8 @@ class Branch:
             step = min(2 * step, LONGEST_STEP)
 
     def between(self, before: Floats, after: Floats, value: float) -> Floats | None:
-        """Return the state at a `value` of the parameter between two points, or None if not
-        found.
+        """Return the equilibrium at a `value` of the parameter, between two known points of the
+        curve. None if not found.
         """
         guess = before + (after - before) * (value - before[-1]) / (after[-1] - before[-1])
         point = self._corrected(guess, np.eye(len(guess))[-1], patience=4)
@@ -337,7 +340,9 @@ def with_multiplier(model: Model) -> Model:
 
 
 def endemic_states(dynamics: Dynamics) -> list[Floats]:
-    """Return the endemic states of the `dynamics`, the most infected first."""
+    """Return the endemic equilibria of a model's `dynamics`, the one with the most infected people
+    first.
+    """
     values = dynamics.model.default_parameters()
     starts = np.vstack([dynamics.starts(values), *outbreaks(dynamics, values)])
     states, found = settle_endemic(dynamics, starts, np.repeat(values, len(starts), axis=0))
@@ -352,7 +357,7 @@ def endemic_states(dynamics: Dynamics) -> list[Floats]:
 
 
 def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
-    """Return states from which to look for endemic equilibria, each by `[set, name]`.
+    """Return initial states with some people infected, from which to search for endemic equilibria.
 
     In the first, half of the susceptible are infected. In the others a few are, by all routes
     together and then by each route alone.
@@ -371,7 +376,8 @@ def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
 def settle_endemic(
     dynamics: Dynamics, starts: Floats, sets: Floats, near: bool = False
 ) -> tuple[Floats, Flags]:
-    """Return the states in which the `starts` settle, and whether each of them is endemic.
+    """Return the steady states that the model reaches from the states `starts`, and whether each is
+    endemic.
 
     Args:
         sets: The parameter set of each start.

@@ -55,7 +55,7 @@ def parse_outputs(
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
-    """The outputs of a batch of solutions.
+    """The values of a model's outputs over time, for many parameter sets.
 
     Attributes:
         times: The times, in the model's unit.
@@ -84,7 +84,10 @@ class Trajectories:
         )
 
     def measure(self, name: str) -> Floats:
-        """Return one of the `MEASURES` by `[output, set]`. The total of a level is its integral."""
+        """Return one of the `MEASURES`, such as the peak, with the shape `[output, set]`.
+
+        For a prevalence, the total is its integral over time.
+        """
         solved = np.isfinite(self.heights[:, :, 0])
         if name == "peak":
             return self.heights.max(axis=2)
@@ -97,7 +100,8 @@ class Trajectories:
 
 
 class Outputs:
-    """A compiled model, which gives some outputs and the rates of those that accumulate.
+    """A compiled model that computes chosen outputs over time, and the rate of each cumulative
+    output.
 
     Args:
         model: The model.
@@ -168,8 +172,8 @@ def horizon(model: Model, until: float | str | date | None) -> float:
 
 
 def steps_for(model: Model, until: float, least: int) -> int:
-    """Return the number of steps for a run up to the time `until`: one a day, and at `least` so
-    many.
+    """Return the number of time steps for a simulation up to the time `until`: one a day, and no
+    fewer than `least`.
     """
     days = until * A_YEAR["day"] / A_YEAR[model.time_unit]
     if days > MOST_STEPS:

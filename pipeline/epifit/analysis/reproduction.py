@@ -85,7 +85,8 @@ class InfectionFreeState:
 
 
 def generation_matrices(new: Floats, transitions: Floats) -> tuple[Floats, Integers]:
-    """Return K over the compartments that new infections enter, and the indices of those.
+    """Return the next-generation matrix K = F·V⁻¹ for the compartments that new infections enter,
+    and the indices of those compartments.
 
     K is infinite where some infection never ends, and NaN where F or V is undefined.
 
@@ -117,8 +118,10 @@ def spectral_radius(matrices: Floats) -> Floats:
 
 
 def reachable(links: Flags) -> Flags:
-    """Return by `[row, i, j]` whether i is j, or a chain of `links[row, to, from]` leads from j
-    to i.
+    """Return whether compartment i can be reached from compartment j, with the shape `[set, i, j]`.
+
+    `links[set, to, from]` says which compartments are directly joined. Every compartment reaches
+    itself.
     """
     reach = (links | np.eye(links.shape[1], dtype=bool)).astype(np.float32)
     for _ in range((links.shape[1] - 1).bit_length()):
@@ -177,23 +180,24 @@ class ReproductionNumbers:
         return variants
 
     def basic(self, sets: Floats) -> Floats:
-        """Return R of the strains present at t = 0, with states that are not people held as they
-        start.
+        """R0 of the strains that are present at t = 0.
+
+        Variables that are not people, such as awareness, keep their initial values.
         """
         states = self._state.start(sets)
         states[:, [self._state.names.index(n) for n in self._held.names]] = self._held(sets)[0]
         return self._at(states, sets, self._seeded(sets))
 
     def before_settling(self, sets: Floats) -> Floats:
-        """Return `basic`, but before births, deaths or vaccination have changed the population."""
+        """R0 in the initial population, before births, deaths or vaccination have changed it."""
         return self._at(self._state.start(sets), sets, self._seeded(sets))
 
     def as_given(self, sets: Floats) -> Floats:
-        """Return R once every state has settled. This decides whether any strain can invade."""
+        """R at the disease-free equilibrium. This value decides whether any strain can invade."""
         return self._at(self._state(sets)[0], sets)
 
     def at_start(self, sets: Floats) -> Floats:
-        """Return R among the uninfected as the model starts them, with their initial immunity."""
+        """R in the model's initial state, allowing for the people who are immune then."""
         columns = [self._model.compartments.index(name) for name in self._state.names]
         return self._at(self._model.initial_values(sets)[:, columns], sets)
 
@@ -282,7 +286,9 @@ class Crossings:
 def critical_values(
     model: Model, measure: Measure, parameter: str, sets: Floats, points: int = 60
 ) -> Crossings:
-    """Return the root of R = 1 that is nearest the present value, and reverses no flow.
+    """Return the value of a parameter at which R = 1, for each parameter set.
+
+    Of several such values, the nearest to the present one is taken. No flow may become negative.
 
     The root is bracketed on a grid, and then refined by Chandrupatla's method.
 

@@ -75,7 +75,10 @@ class Ranges:
         return cls(model, limits)
 
     def sets(self, shares: Floats) -> Floats:
-        """Return full parameter sets from `shares[draw, parameter]`, which are between 0 and 1."""
+        """Return full parameter sets, from each parameter's position in its range.
+
+        `shares[draw, parameter]` is 0 at the lower limit and 1 at the upper limit.
+        """
         low, high = np.array(list(self.limits.values())).T
         return self.model.parameter_sets(self.limits, low + shares * (high - low))
 
@@ -90,7 +93,9 @@ class Ranges:
         return Ranges(self.model, kept) if kept else self
 
     def latin_hypercube(self, draws: int, seed: int) -> Floats:
-        """Return a Latin hypercube of shares by `[draw, parameter]`, with so many `draws`."""
+        """Return a Latin hypercube sample of positions from 0 to 1, with the shape `[draws,
+        parameter]`.
+        """
         least = 10 * len(self.limits)
         if draws < least:
             raise EpifitError(f"{draws} draws are too few for these ranges. Take {least} or more.")

@@ -55,7 +55,9 @@ class Subject:
     _variants: dict[str, "Subject"] = field(default_factory=dict)
 
     def variant(self, values: Mapping[str, float], definitions: Mapping[str, str]) -> "Subject":
-        """Return the subject with other parameter `values`, and other `definitions` of names."""
+        """Return a copy of the paper's model with other parameter `values`, and other formulas for
+        some `definitions`.
+        """
         key = repr([values, definitions])
         if key not in self._variants:
             model = redefined(self.model, definitions) if definitions else self.model

@@ -63,7 +63,7 @@ class Finding:
 
     @property
     def by_formula(self) -> bool:
-        """Whether the paper prints a formula, and not a value."""
+        """Whether the result in the paper is a formula, and not a number."""
         return self.printed is not None and not self.printed_text
 
 

@@ -69,8 +69,9 @@ Latest = Annotated[
 def variant_of(
     latest: bool, data: Path | None, hints: "Hints | None", surveys: Path | None
 ) -> "Variant":
-    """Return the variant of a study that `--latest`, `--data`, the hints and `--surveys` ask
-    for.
+    """Return the changes to a study that the options `--latest`, `--data` and `--surveys` ask for.
+
+    `hints` are the options that say how to read the data file.
     """
     from epifit.data.hints import Hints
     from epifit.data.reading import DataFile
@@ -141,7 +142,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 
 
 def with_hints(command: Callable[..., None]) -> Callable[..., None]:
-    """Return the `command` with an option for each hint, in place of its parameter `hints`.
+    """Return the `command` with all the options that say how to read a data file, such as
+    `--date-order`.
 
     The command receives the options as one `Hints`, or None if none of them is given.
     """

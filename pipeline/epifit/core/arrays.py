@@ -9,7 +9,8 @@ Flags = NDArray[np.bool_]
 
 
 def distinct_rows(table: Floats) -> tuple[Integers, Integers]:
-    """Return the index of the first of each distinct row, and each row's index among those.
+    """Return where each distinct row of an array first occurs, and for every row, which of the
+    distinct rows it equals.
 
     This gives the same as `np.unique` along an axis, which is much slower.
 

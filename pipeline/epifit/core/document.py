@@ -66,7 +66,8 @@ class Section(BaseModel):
 def chosen_by(
     key: str, names: Iterable[str], schema_of: Callable[[str], type[Section]]
 ) -> BeforeValidator:
-    """Return a validator for a block whose schema depends on the value of one key.
+    """Return a pydantic validator for a YAML block whose allowed keys depend on the value of one
+    key.
 
     Args:
         key: The key that chooses the schema, such as "family".
@@ -160,18 +161,19 @@ class Document:
         return replace(self, content=content, edited=True)
 
     def part(self, key: str) -> "Document":
-        """Return the block under `key` as a document of its own."""
+        """Return a new document that holds only the block under `key`."""
         lines = {place[1:]: line for place, line in self.lines.items() if place[0] == key}
         base = self.base.part(key) if self.base and key in self.base.content else None
         return replace(self, content=self.content[key], lines=lines, base=base, edited=True)
 
     def as_text(self) -> str:
-        """Return YAML that has all of the content, and needs no other document."""
+        """Return the whole content as YAML text, including all that it inherits from other files."""
         return as_yaml(self.content) if self.edited else self.text
 
     def parse(self, schema: type[SectionT]) -> SectionT:
-        """Return the content as an instance of `schema`, or raise an error that lists every
-        mistake.
+        """Return the document's content as an object of the pydantic class `schema`.
+
+        If the content has mistakes, one error lists them all.
         """
         try:
             return schema.model_validate(self.content)
@@ -180,7 +182,9 @@ class Document:
             raise EpifitError("\n".join(messages)) from None
 
     def parse_part(self, schema: type[SectionT]) -> SectionT:
-        """Return the keys that `schema` has as an instance of it, and ignore all other keys."""
+        """Return an object of the pydantic class `schema`, made from only those keys of the
+        document that the class knows.
+        """
         own = {key: value for key, value in self.content.items() if key in schema.model_fields}
         return replace(self, content=own).parse(schema)
 
@@ -207,7 +211,9 @@ class Document:
             )
 
     def error(self, place: Place, message: str) -> EpifitError:
-        """Return an error that gives the file and line of `place`, followed by `message`.
+        """Return an error that gives the file name and a line number, followed by the `message`.
+
+        `place` is the path of keys to the entry that is wrong.
 
         If the entry at `place` was never written, the error points to the nearest entry above it.
         """
@@ -279,7 +285,7 @@ def _plain(value: Any, place: str) -> Any:
 
 
 def validated(schema: type[SectionT], content: Any) -> SectionT:
-    """Return one block's `content` as an instance of `schema`.
+    """Return a YAML block's `content` as an object of the pydantic class `schema`.
 
     The first mistake is raised as a `ValidationError`.
     """
@@ -338,7 +344,9 @@ def _syntax_error(path: Path, error: YAMLError, text: str) -> EpifitError:
 
 
 def explain(error: Mapping[str, Any]) -> tuple[Place, str]:
-    """Return the place of one of pydantic's errors, and a message about it in plain words."""
+    """Return the path of keys at which a pydantic error occurred, and a message about that error in
+    plain words.
+    """
     place, context, given = tuple(error["loc"]), error.get("ctx", {}), error["input"]
     invalid = context.get("error")
     if isinstance(invalid, ValidationError):

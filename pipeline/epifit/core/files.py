@@ -106,7 +106,9 @@ def as_csv(table: "pd.DataFrame", digits: int = 10) -> str:
 
 
 def without_guards(table: "pd.DataFrame") -> "pd.DataFrame":
-    """Return `table` without the apostrophes that `as_csv` put in front of formulas."""
+    """Return the `table` without the apostrophes that `as_csv` adds so that a spreadsheet does not
+    run a cell as a formula.
+    """
     texts = table.select_dtypes(["object", "string"])
     return table.assign(
         **{n: texts[n].replace(f"^'({_FORMULA})", r"\1", regex=True) for n in texts}

@@ -11,7 +11,8 @@ T = TypeVar("T")
 
 
 class Registry(Mapping[str, T]):
-    """A mapping from names to parts, in the given order. A part is imported on first use.
+    """A mapping from names to classes or functions, such as samplers. Each is imported on first
+    use.
 
     Args:
         package: The package that holds the modules of the parts.

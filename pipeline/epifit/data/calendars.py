@@ -153,7 +153,9 @@ class Numbered(NamedTuple):
 
 @lru_cache(1 << 14)
 def numbered(cell: Cell) -> Numbered | None:
-    """Return the numbered week or month that a `cell` spells, or None if it spells none."""
+    """Return the week or month that a `cell` gives by its number, such as 2023W16. None if the cell
+    has no such number.
+    """
     text = folded(shown(cell)[:LONGEST]).removesuffix(".0")
     found = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
     if not found:
@@ -241,7 +243,9 @@ def date_after(number: float, unit: str, origin: date | None = None) -> date:
 
 
 def time_of(dates: pd.Series, unit: str) -> pd.Series:
-    """Return the numbered times, in `unit`s, that `date_after` turned into these `dates`."""
+    """Return the time of each of the `dates` as a number of `unit`s, such as weeks, for data whose
+    time is a number.
+    """
     if unit in _DAYS:
         return (dates - pd.Timestamp(NOMINAL_ORIGIN)).dt.days / _DAYS[unit]
     whole = 12 * (dates.dt.year - 2000) + dates.dt.month - 1

@@ -124,7 +124,9 @@ def is_ambiguous(cell: Cell) -> bool:
 
 
 def marks_shown(cells: Iterable[Cell]) -> set[Decimal]:
-    """Return the decimal marks that are the only way to read at least one of the `cells`."""
+    """Return the decimal marks (point or comma) that some of the `cells` clearly use. For example,
+    1,5 shows a comma.
+    """
     return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}
 
 

@@ -50,7 +50,7 @@ def is_date(cell: Cell, bare_numbers: bool = False) -> bool:
 
 
 def may_be(cell: Cell, day: date) -> bool:
-    """Return whether one of the readings of a `cell` is the given `day`."""
+    """Return whether a `cell` can mean the given `day`, with its day and month in either order."""
     return (day.year, day.month, day.day) in _readings(cell, True, GREGORIAN).values()
 
 

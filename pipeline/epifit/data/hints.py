@@ -42,7 +42,8 @@ def _as_date(value: Any) -> date | None:
 
 
 class Ambiguous(EpifitError):
-    """An error for a file that can be read in several ways. The file's study may settle which.
+    """An error for a data file that can be read in several ways. The study that uses the file may
+    show which way is meant.
 
     Args:
         error: The message for a user whose study does not settle it.
@@ -64,7 +65,9 @@ class ChartChoice(Section):
 
 
 class Hints(Section):
-    """The hints for reading one file. Every hint is optional."""
+    """The user's instructions on how to read one data file, such as its date order. All are
+    optional.
+    """
 
     location: str | None = None
     sheet: str | None = None
@@ -90,13 +93,16 @@ class Hints(Section):
 
     @property
     def headings(self) -> list[str]:
-        """The headings of all the columns that the hints name."""
+        """The headings of all the columns that these instructions mention."""
         named = [self.date_column, self.report_column, *self.where]
         return [*filter(None, named), *self.columns.values(), *self.groups.values()]
 
 
 def hints_from(given: Mapping[str, Any]) -> Hints:
-    """Return the hints in a dict, or raise an error that names the first wrong one."""
+    """Return the instructions for reading a data file (`Hints`), made from the dict `given`.
+
+    An error names the first key or value that is wrong.
+    """
     try:
         return validated(Hints, dict(given))
     except ValidationError as invalid:
@@ -104,7 +110,8 @@ def hints_from(given: Mapping[str, Any]) -> Hints:
 
 
 def setting(name: str, *choices: str, lead: str = "Give") -> str:
-    """Return a sentence that tells the user to give a hint, as an option or in a study file.
+    """Return a sentence that tells the user which option, or which key of a study file, to set so
+    that a data file can be read.
 
     Args:
         name: The hint's key.

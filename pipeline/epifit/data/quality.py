@@ -30,7 +30,8 @@ Counts = TypeVar("Counts", pd.Series, pd.DataFrame)
 
 
 def padding(totals: pd.Series) -> pd.DatetimeIndex:
-    """Return the days on which a weekly series only repeats its last total.
+    """Return the days on which a weekly series, written by day, only repeats its last cumulative
+    total.
 
     Args:
         totals: A running total, by day.
@@ -48,7 +49,7 @@ def padding(totals: pd.Series) -> pd.DatetimeIndex:
 
 
 def remarks(name: str, totals: pd.Series, left_out: Collection[pd.Timestamp] = ()) -> Iterator[str]:
-    """Yield notes on the falls and the backlogs that remain in a running total.
+    """Yield notes on the decreases and the backlogs of late reports in a cumulative series.
 
     Args:
         name: The name of the series in the notes.
@@ -172,7 +173,7 @@ def dated(changes: pd.Series) -> str:
 
 
 class Departure(NamedTuple):
-    """A late count that is far from the course of the counts before it.
+    """One of the last counts of a series, which is far from the trend of the counts before it.
 
     Attributes:
         date: The end of its period.

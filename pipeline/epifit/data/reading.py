@@ -24,7 +24,8 @@ WORTH_STREAMING = 2 * limits.MEGABYTE
 
 
 class GroupColumn(NamedTuple):
-    """The place in a file of one group's series.
+    """Where a file has the series of one group, such as children: in which column, and in which
+    rows.
 
     Attributes:
         heading: The heading of its column.
@@ -112,7 +113,8 @@ class DataFile:
         return self._parsed[key]
 
     def everywhere(self, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
-        """Return the `wanted` series of all locations, in the layout of `Reports.others`.
+        """Return the `wanted` series of all the file's locations, by date and by (location,
+        series).
 
         Call `read` first. The result is None if the file has only one location.
         """
@@ -177,7 +179,7 @@ Data: TypeAlias = str | Path | pd.DataFrame | pd.Series
 
 
 def open_data(data: Data, column: str = "cases") -> DataFile:
-    """Return the reader of what a user gave as `data`.
+    """Return an object that can read the user's `data`, which are a path, a DataFrame or a Series.
 
     Args:
         column: The heading of a Series that has no name.

@@ -30,12 +30,16 @@ def blanks_series(observation: str) -> str:
 
 
 def sure_series(observation: str) -> str:
-    """Return the name of the stored series that marks an `observation`'s last date as a report."""
+    """Return the name of the stored column that says: the last count of this `observation` is a
+    real report, even if it is 0.
+    """
     return f"reported:{observation}"
 
 
 def below_series(name: str) -> str:
-    """Return the name of the series that has 5 wherever the series `name` has "<5"."""
+    """Return the name of the stored column for the hidden counts of the series `name`. That column
+    has 5 where the data have "<5".
+    """
     return f"below:{name}"
 
 
@@ -45,7 +49,7 @@ def trials_series(observation: str) -> str:
 
 
 def age_series(observation: str) -> str:
-    """Return the name of the stored series that holds the age of an `observation`'s last count.
+    """Return the name of the stored column that says how old the last count of an `observation` is.
 
     The age is the number of days from the window's last date to the newest report.
     """
@@ -124,7 +128,7 @@ class Doubt(str):
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """All that a source has on one place.
+    """All the data that one source has for one place, as a table by date with notes.
 
     Attributes:
         table: The values by date, with the source's own columns.
@@ -301,12 +305,16 @@ def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
 
 
 def with_rates(wanted: Collection[str]) -> set[str]:
-    """Return the `wanted` columns, and those from which a wanted population can be worked out."""
+    """Return the `wanted` columns. If the population is wanted, add the columns from which it can
+    be computed.
+    """
     return {*wanted, *(_GIVE_POPULATION if "population" in wanted else ())}
 
 
 def with_population(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the `table` with a population. If it has none, its cases per million imply one."""
+    """Return the `table` with a column of population. If it has none, that is computed from its
+    cases per million.
+    """
     totals, rates = (column for _, column in table.reindex(columns=_GIVE_POPULATION).items())
     if table.get("population", totals[:0]).count() or not rates.max() > 0:
         return table

@@ -31,7 +31,8 @@ INERT = 1e-3  # of the most influential parameter
 def verdicts(
     posterior: Posterior, prior: dict[str, Floats], multimodal: Collection[str]
 ) -> dict[str, str]:
-    """Return the `verdict` on each parameter and reproduction number of a `posterior`, by name.
+    """Return how well the data determine each parameter and reproduction number of a `posterior`,
+    in a few words, by name.
 
     Args:
         prior: Draws from the prior, by name.
@@ -48,7 +49,8 @@ def verdicts(
 
 
 def verdict(posterior: Floats, prior: Floats, bounds: Sequence[float] = ()) -> str:
-    """Return how far one quantity's `posterior` draws narrow its `prior` draws, in a few words.
+    """Return a few words, such as "determined", on how much narrower one quantity's `posterior` is
+    than its `prior`. Both are draws.
 
     Args:
         bounds: Its lower and upper bound, if it has them.

@@ -58,12 +58,14 @@ class PetabResults:
 
     @property
     def losses(self) -> Floats:
-        """The loss at which each start of the search ended."""
+        """The value of the objective at the end of each run of the optimiser. Lower is better."""
         return np.array([start.loss for start in self.search.starts] if self.search else [])
 
     @property
     def independent(self) -> Flags:
-        """Whether each start was drawn afresh, and not made from the result of an earlier start."""
+        """Whether each run of the optimiser began at a new random point, and not at the result of
+        an earlier run.
+        """
         return np.array([start.independent for start in self.search.starts] if self.search else [])
 
     @property

@@ -116,7 +116,9 @@ class LastValue(TypedDict):
 
 
 class Rise(TypedDict):
-    """The rise over the window of a total that was not fitted, in the data and in the model."""
+    """The increase of a cumulative count over the fitted dates, in the data and in the model. That
+    count was not fitted.
+    """
 
     reported: float | None
     refit: float | None

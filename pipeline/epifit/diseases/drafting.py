@@ -60,7 +60,7 @@ class Cases:
 
     @property
     def place(self) -> str | None:
-        """The name of the place that the cases are of, if the hints or the file give one."""
+        """The name of the place where the cases occurred, if the user or the file gives it."""
         chosen = [
             values
             for heading, values in self.hints.get("where", {}).items()
@@ -96,7 +96,8 @@ class Cases:
 
     @property
     def reading(self) -> str:
-        """The study's `reading` of the series: what each value stands for.
+        """The value for the study's key `reading`, which says whether the values are totals or new
+        counts.
 
         Counts on irregular dates are taken for the cases since the report before.
         """
@@ -214,14 +215,16 @@ _templates.filters["quoted"] = lambda value: json.dumps(value, ensure_ascii=Fals
 
 
 class Circumstance(Section):
-    """Values that hold only for data that end `before` a date, or are of some `countries`."""
+    """A disease's parameter values that apply only to data that end `before` a date, or only in
+    some `countries`.
+    """
 
     before: Date | None = None
     countries: list[str] = Field(default_factory=list)
     uncertain: dict[str, UncertainEntry]
 
     def holds(self, end: pd.Timestamp, place: str | None) -> bool:
-        """Return whether these values are for the data of a `place` that run to `end`."""
+        """Return whether these values apply to the data of a `place`, whose last date is `end`."""
         there = not self.countries or any(is_same(place or "", name) for name in self.countries)
         return there and (self.before is None or end.date() < self.before)
 

@@ -14,7 +14,7 @@ from epifit.study.definition import dated
 
 
 class Label(NamedTuple):
-    """The parts of one value's name.
+    """The parts of a name such as beta[child][2021-05-01]: the variable, its groups and its date.
 
     Attributes:
         variable: The name without its labels.
@@ -28,7 +28,10 @@ class Label(NamedTuple):
 
 
 def labels_of(names: Iterable[str], study: DatedStudy | None) -> dict[str, Label]:
-    """Return the label of each unknown or reproduction number. With no study, names are plain."""
+    """Return the parts of the name of each estimated parameter and reproduction number.
+
+    Without a study, the names are not split.
+    """
     if study is None:
         return {name: Label(name, {}, None) for name in names}
     strata, in_time = study.model.strata, dict[str, tuple[str, pd.Timestamp | None]]()

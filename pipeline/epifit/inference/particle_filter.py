@@ -22,7 +22,7 @@ RESAMPLE_BELOW = 0.5  # an effective sample size, as a share of the particles
 
 
 class Filtered(NamedTuple):
-    """The result of a filter, for each parameter set.
+    """The result of a particle filter, for each parameter set.
 
     Attributes:
         log_likelihoods: The logarithm of the estimate of the likelihood.
@@ -37,7 +37,8 @@ class Filtered(NamedTuple):
 
 
 class ParticleFilter:
-    """A filter that stops on each day on which a series is read. `stops` has those days.
+    """A particle filter, which estimates the likelihood of a stochastic model. `stops` has the days
+    on which it compares paths with data.
 
     Args:
         problem: The study with its data.

@@ -49,14 +49,20 @@ BATCHES = (4, 50)  # that stand in for ensembles and walkers, in a subsample
 
 
 def variance_by_walkers(draws: Floats) -> float:
-    """Return the variance of the mean of all `draws`. It is at least that of independent draws."""
+    """Return the Monte Carlo variance of the mean of all `draws`, estimated from the differences
+    between walkers.
+
+    It is never less than the variance for independent draws.
+    """
     means = draws.mean(axis=2)
     return float(max(means.var(axis=1, ddof=1).mean() / means.size, draws.var() / draws.size))
 
 
 def variance_by_ensembles(draws: Floats) -> float:
-    """Return that variance from the ensembles' means. It is rough, but includes what walkers
-    share.
+    """Return the Monte Carlo variance of the mean of all draws, estimated from the differences
+    between ensembles.
+
+    This estimate is rough, but it includes errors that the walkers of an ensemble share.
     """
     return float(draws.mean(axis=(1, 2)).var(ddof=1) / len(draws)) if len(draws) > 1 else 0.0
 

@@ -128,7 +128,9 @@ class Model(Displayed):
         return "time unit" if self.time_unit_is_assumed else self.time_unit
 
     def require_runnable(self) -> "Model":
-        """Return the model, or raise an error with the first of its `refusals`."""
+        """Return the model, or raise an error with the first reason why it must not be run
+        (`refusals`).
+        """
         for refusal in self.refusals:
             raise EpifitError(refusal)
         return self
@@ -208,7 +210,9 @@ class Model(Displayed):
         )
 
     def accumulates(self, formula: sympy.Expr) -> bool:
-        """Return whether a `formula` uses an output that accumulates over time."""
+        """Return whether a `formula` uses a cumulative output, such as the total of infections so
+        far.
+        """
         return any(symbol.name in self.integrals for symbol in formula.free_symbols)
 
     def require_parameters(self, names: Iterable[str]) -> None:

@@ -30,7 +30,10 @@ class _Exhausted(BaseException):
 
 @contextmanager
 def limited_effort(further: int = 0) -> Iterator[None]:
-    """Raise a `ValidationError` if the block makes more than `FORMULA_CALLS` + `further` calls."""
+    """Stop the algebra in a `with` block by a `ValidationError` if it takes too long.
+
+    The limit is `FORMULA_CALLS` + `further` calls of Python functions.
+    """
     profiled = sys.getprofile() is not None  # then the hook is taken
     events = count(2 * (limits.FORMULA_CALLS + further), -1)  # and as many returns
 

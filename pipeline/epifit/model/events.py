@@ -105,7 +105,8 @@ def _occurrences(at: sympy.Expr, every: sympy.Expr | None, times: int | None) ->
 
 
 def moves(model: Model) -> list[Flow]:
-    """Return each event of the `model` as a flow, whose `rate` is the number moved at a stop.
+    """Return each event of the `model`, such as a vaccination day, as a flow whose `rate` is the
+    number of people moved.
 
     All the events of one instant see the state as it was before that instant.
     """
@@ -118,7 +119,8 @@ def moves(model: Model) -> list[Flow]:
 
 
 def shared_out(events: Sequence[Event], wanted: Sequence[sympy.Expr]) -> list[Flow]:
-    """Return each of the `events` as a flow of the number who can move.
+    """Return each of the `events` as a flow, limited to the number of people who are there to be
+    moved.
 
     If a source holds fewer people than are `wanted` by its events, all are reduced in proportion.
     """

@@ -27,12 +27,16 @@ _syntax = lru_cache(1024)(Syntax)
 
 
 def strata_of(strata: Strata, text: str) -> set[str]:
-    """Return the names of the `strata` by which the formula in `text` differs."""
+    """Return the names of the `strata`, such as age, over which the value of the formula in `text`
+    varies.
+    """
     return _Writer(strata).free(_tree(text)) if strata.groups else set()
 
 
 def written(strata: Strata, text: str, cell: Cell) -> str:
-    """Return the formula in `text`, written out for one `cell` of the `strata`."""
+    """Return the formula in `text` for one combination of groups (`cell`), with S replaced by
+    S[child], for example.
+    """
     if not strata.groups:
         return text
     writer, tree = _Writer(strata), _tree(text)
@@ -46,7 +50,9 @@ def written(strata: Strata, text: str, cell: Cell) -> str:
 
 
 def for_each_cell(strata: Strata, text: str) -> dict[str, str]:
-    """Return the formula in `text` written out for each of its cells, by a labelled name."""
+    """Return the formula in `text` for each combination of groups over which it varies, under names
+    such as S[child].
+    """
     whole = text if text.isidentifier() else f"({text})"
     return {
         indexed(whole, cell.values()) if cell else text: written(strata, text, cell)
@@ -157,7 +163,8 @@ _DECLARING = ("compartments", "parameters", "definitions", "outputs", "noise", "
 
 
 class Expansion:
-    """One file that is being written out for its groups.
+    """A model or study file whose entries are being repeated for each group, so that S becomes
+    S[child] and S[adult].
 
     A model and its study first add to the same `strata`, and then each is written out.
 
@@ -187,11 +194,15 @@ class Expansion:
 
     @property
     def document(self) -> Document:
-        """The file as far as it has been written out. Its errors point to the original lines."""
+        """The file with the entries that have been repeated by group so far. Its errors point to
+        the original lines.
+        """
         return replace(self._source, content=self.content, origins=self._origins)
 
     def section(self, name: str) -> dict[str, Any]:
-        """Return the entries of a section, or none if it is not a block. `check` reports that."""
+        """Return the entries of one section of the file. A section that is not a block gives none,
+        and `check` reports it.
+        """
         found = self.content.get(name)
         return found if isinstance(found, dict) else {}
 
@@ -234,7 +245,9 @@ class Expansion:
                 self._values[section, name], entry["value"] = (by, values), 0
 
     def differ(self, name: str, by: Iterable[str]) -> bool:
-        """Let the quantity `name` differ `by` these strata too, and return whether that is new."""
+        """Record that the quantity `name` also varies over the strata in `by`, and return whether
+        that is new.
+        """
         before = self.strata.dimensions.get(bare(name), ())
         self.strata.dimensions[bare(name)] = now = self.strata.ordered({*before, *by})
         if math.prod(len(self.strata.groups[stratum]) for stratum in now) > limits.COMPARTMENTS:
@@ -242,8 +255,8 @@ class Expansion:
         return now != before
 
     def infer(self, section: str) -> bool:
-        """Let each entry of a `section` differ as its formulas do, and return whether any
-        changed.
+        """Let each entry of a `section` vary over the same strata as its formulas, and return
+        whether any entry changed.
         """
         new = False
         for name, entry in self.section(section).items() if self.strata.groups else ():
@@ -252,11 +265,12 @@ class Expansion:
         return new
 
     def strata_of(self, entry: Any) -> set[str]:
-        """Return the strata by which the formulas of an `entry` differ."""
+        """Return the strata, such as age, over which the formulas of an `entry` vary."""
         return set().union(*(strata_of(self.strata, text) for text in _formulas(entry)))
 
     def write_named(self, section: str, naming: Strata | None = None) -> dict[str, Cell]:
-        """Replace each entry of a `section` with one for each group, and return the cell of each.
+        """Replace each entry of a `section` with one entry for each group, and return the groups of
+        each new entry.
 
         Args:
             naming: The strata that give the new names, if they are not the file's own.
@@ -278,7 +292,8 @@ class Expansion:
         return cells
 
     def write_links(self, compartments: Sequence[str]) -> None:
-        """Replace each flow and event with one for each cell, and add the flows of the transfers.
+        """Replace each flow and event with one for each combination of groups, and add the flows
+        between groups.
 
         Args:
             compartments: The names of the compartments, without labels.
@@ -299,7 +314,9 @@ class Expansion:
                 self._origins |= {(section, new): old for new, (old, _) in enumerate(links)}
 
     def written(self, entry: Any, cell: Cell, key: str = "value") -> Any:
-        """Return an `entry` with its formulas written out for one `cell`. It stood under `key`."""
+        """Return an `entry` with its formulas for one combination of groups (`cell`). `key` is the
+        entry's key in the file.
+        """
         if isinstance(entry, dict):
             return {key: self.written(value, cell, key) for key, value in entry.items()}
         if isinstance(entry, list):
@@ -362,7 +379,9 @@ def declare_model(model: Expansion) -> None:
 
 
 def write_model(model: Expansion) -> list[str]:
-    """Write a `model` out for all its groups, and return its compartments' names without labels."""
+    """Repeat a `model`'s entries for all its groups, and return the compartments' names without
+    group labels.
+    """
     while model.infer("definitions") | model.infer("outputs"):
         pass
     compartments = list(model.section("compartments"))

@@ -217,8 +217,8 @@ class ByGroup(Section):
     column: str | None = None
 
     def strata(self, strata: Strata, table_at: Open) -> list[str]:
-        """Return the entry's strata: those under `by`, or those in its file, or else the only
-        one.
+        """Return the strata over which the entry varies: those under `by`, or those in its file, or
+        else the model's only stratum.
         """
         if self.by is not None:
             for name in self.by:
@@ -236,8 +236,8 @@ class ByGroup(Section):
         return list(strata.groups)
 
     def values(self, name: str, strata: Strata, table_at: Open) -> Values | None:
-        """Return the values of the quantity `name` by their labels, or None if it has one for
-        all.
+        """Return the value of the quantity `name` for each group, by the group's labels. None if
+        one value serves all groups.
         """
         groups = {stratum: strata.groups[stratum] for stratum in self.strata(strata, table_at)}
         if self.file:

@@ -29,7 +29,9 @@ from epifit.model.strata import Strata, bare
 
 
 def check_labels(model: Model, flow: Flow) -> None:
-    """Raise a `ValidationError` if a `flow`'s mark `infection` disagrees with its rate."""
+    """Raise a `ValidationError` if a `flow` is marked `infection: true` but its rate shows
+    otherwise, or the reverse.
+    """
     if flow.infection and flow.source in model.infected:
         # A second infection of someone infected is real, and needs two infected people to meet.
         if slope_at_zero(model, flow.rate, flow.source) != 0:
@@ -140,7 +142,9 @@ def build_model(expansion: Expansion, declared: bool = False) -> Model:
 
 
 def with_files(model: Model, files: Collection[Path]) -> Model:
-    """Return the `model` with the digests of more `files` in its text, so a change is noticed."""
+    """Return the `model` with the hashes of the `files` that it reads added to its text, so that a
+    change in them is noticed.
+    """
     digests = "".join(f"\n# {path.name}: {sha256_of(path)}" for path in files)
     return replace(model, text=model.text + digests, files=(*model.files, *files))
 

@@ -76,7 +76,9 @@ def spontaneous_flows(model: Model) -> list[Flow]:
 
 
 def importing_flows(model: Model) -> list[Flow]:
-    """Return the spontaneous flows of the `model` that are not zero at its declared values."""
+    """Return the flows that bring infection from outside the `model`, and are not zero at its
+    declared values.
+    """
     values = {
         symbol(name): sympy.S(parameter.value) for name, parameter in model.parameters.items()
     }
@@ -88,7 +90,9 @@ def importing_flows(model: Model) -> list[Flow]:
 
 
 def threshold_flows(model: Model) -> list[Flow]:
-    """Return the `model`'s flows without their spontaneous part, which R does not describe."""
+    """Return the `model`'s flows without the terms for infection from outside, which R does not
+    describe.
+    """
     spontaneous = spontaneous_flows(model)
     return [
         Flow(
@@ -104,7 +108,7 @@ def threshold_flows(model: Model) -> list[Flow]:
 
 
 def switches(model: Model) -> list[str]:
-    """Return the parameters that the `model`'s own file sets to 0 to stop a spontaneous flow."""
+    """Return the parameters that the `model`'s file sets to 0 to turn off infection from outside."""
     zeroed = {
         name
         for number in model.reproduction_numbers.values()
@@ -120,7 +124,7 @@ def switches(model: Model) -> list[str]:
 
 
 def threshold_model(model: Model) -> Model:
-    """Return the `model` with its spontaneous flows off, so that it has an infection-free state."""
+    """Return the `model` without infection from outside, so that it has a disease-free equilibrium."""
     off = {symbol(name): sympy.S.Zero for name in switches(model)} if importing_flows(model) else {}
     flows = (replace(flow, rate=flow.rate.xreplace(off)) for flow in model.flows)
     return replace(model, flows=tuple(threshold_flows(replace(model, flows=tuple(flows)))))

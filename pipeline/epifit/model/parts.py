@@ -21,7 +21,8 @@ Labels = tuple[str, ...]
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Several separate groups that have the same equations.
+    """Population groups, such as districts, that have the same equations and no contact with each
+    other.
 
     Attributes:
         model: The model of any one of the groups, with its labels removed from the names.
@@ -44,7 +45,9 @@ class Parts:
         return sets[:, np.array(columns, dtype=int)].reshape(-1, len(self.model.parameters))
 
     def of_group(self, labels: Labels, formula: sympy.Expr) -> sympy.Expr:
-        """Return a `formula` of the small model in the names of the group with these `labels`."""
+        """Return a `formula` of the one-group model, rewritten with the names of the group that has
+        these `labels`.
+        """
         names = self.names[labels]
         return formula.xreplace(
             {s: symbol(names.get(s.name, s.name)) for s in formula.free_symbols}
@@ -53,7 +56,8 @@ class Parts:
 
 @lru_cache(16)
 def strata_apart(model: Model) -> tuple[str, ...]:
-    """Return the strata of the `model` whose groups never meet.
+    """Return the strata of the `model`, such as district, whose groups have no contact with each
+    other.
 
     Every compartment differs by such a stratum, and no flow or event involves two of its groups.
     """
@@ -73,7 +77,9 @@ def strata_apart(model: Model) -> tuple[str, ...]:
 
 
 def group_of(model: Model, name: str) -> Labels:
-    """Return the labels that `name` has in the strata whose groups never meet."""
+    """Return the labels in a `name`, such as S[north], for the strata whose groups have no contact
+    with each other.
+    """
     cell = model.strata.cell_of(name)
     return tuple(cell[stratum] for stratum in strata_apart(model) if stratum in cell)
 
@@ -132,8 +138,8 @@ def _part(
 
 
 def with_numbers_by_group(model: Model) -> Model:
-    """Return the `model` with its own reproduction numbers for each of the groups that never
-    meet.
+    """Return the `model` with separate reproduction numbers for each group that has no contact with
+    the others.
     """
     apart = strata_apart(model)
     if not apart:

@@ -121,8 +121,9 @@ class AttackRate:
 
 
 def hosts(model: Model) -> list[str]:
-    """Return the compartments of the one population that catches the infection, or [] if not
-    one.
+    """Return the compartments of the population that catches the infection.
+
+    The list is empty if no population does, or if several do, as people and mosquitoes.
     """
     infectable = {flow.source for flow in model.flows if flow.infection and flow.source}
     groups = [group for group in populations(model, True) if infectable.intersection(group)]
@@ -130,7 +131,9 @@ def hosts(model: Model) -> list[str]:
 
 
 def attack_rate(model: Model) -> AttackRate:
-    """Return the attack rate of a `model` that has `hosts`."""
+    """Return the formulas for the share of people ever infected, in a `model` with one infected
+    population.
+    """
     people = hosts(model)
     steady, sudden = (
         [flow for flow in links if flow.source in people or flow.target in people]

@@ -35,13 +35,13 @@ def indexed(name: str, labels: Iterable[str]) -> str:
 
 
 def bare(name: str) -> str:
-    """Return a `name` without its labels."""
+    """Return a `name` without its group labels: S for S[child]."""
     return name.partition("[")[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """All the strata of a model.
+    """All the ways in which a model divides its population, such as by age and by district.
 
     Attributes:
         groups: The labels of each stratum.
@@ -64,7 +64,9 @@ class Strata:
             yield dict(zip(strata, labels, strict=True))
 
     def cell_of(self, reference: str) -> dict[str, str]:
-        """Return the groups that a `reference` names. Labels of stages and dates are ignored."""
+        """Return the group in each stratum that a name such as S[child] (`reference`) gives. Labels
+        of stages and dates are ignored.
+        """
         strata, cell = self.dimensions.get(bare(reference), ()), dict[str, str]()
         for label in _LABELS.findall(reference):
             if free := [
@@ -76,14 +78,19 @@ class Strata:
         return cell
 
     def free(self, reference: str) -> set[str]:
-        """Return the strata whose group a `reference` leaves open. With an unknown label, none."""
+        """Return the strata for which a name such as S[child] (`reference`) gives no group.
+
+        The result is empty if the name has an unknown label.
+        """
         cell = self.cell_of(reference)
         if len(cell) < reference.count("["):
             return set()
         return set(self.dimensions.get(bare(reference), ())) - cell.keys()
 
     def name_in(self, reference: str, cell: Cell) -> str:
-        """Return a `reference` with the labels that it leaves open filled in from a `cell`."""
+        """Return a name such as S[child] (`reference`), completed with the missing groups from
+        `cell`, as in S[child][north].
+        """
         if not self.free(reference):
             return reference
         whole = {**cell, **self.cell_of(reference)}
@@ -92,12 +99,14 @@ class Strata:
         )
 
     def members(self, reference: str) -> list[str]:
-        """Return the full names of all the groups that a `reference` covers."""
+        """Return the full names that a shorter `reference` stands for: S[child] and S[adult] for S."""
         return [self.name_in(reference, cell) for cell in self.cells(self.free(reference))]
 
     def for_members(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        """Return `values`, given by reference, by full name. A group's own value overrides a
-        general one.
+        """Return the `values` under full names such as N[child], where they may be given under
+        short names such as N.
+
+        A value for one group overrides a value for all.
         """
         if not self.groups:
             return dict(values)

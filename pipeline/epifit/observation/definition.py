@@ -68,7 +68,9 @@ class Observation:
 
     @property
     def cumulative(self) -> bool:
-        """Whether the series adds up over time, as counts do and a level does not."""
+        """Whether the series counts events, such as cases, and is not a prevalence, such as beds
+        occupied.
+        """
         return self.reading != "level"
 
     @property
@@ -102,12 +104,14 @@ class Observation:
 
     @property
     def fitted_as_total(self) -> bool:
-        """Whether a sum of squares compares the running total itself, and not its rises."""
+        """Whether least squares compares the cumulative total itself, and not its increase in each
+        period.
+        """
         return self.cumulative and not self.is_flow
 
     @property
     def series_steps(self) -> list[SeriesStep]:
-        """The steps that act on the solution, and not inside the solver."""
+        """The steps of reporting, such as a delay, that are applied after the model is solved."""
         return [step for step in self.steps.values() if isinstance(step, SeriesStep)]
 
     def reported(
@@ -119,7 +123,8 @@ class Observation:
         final: bool = True,
         days: Integers | None = None,
     ) -> Floats:
-        """Return the expected reports by `[set, date]`, as running totals or as levels.
+        """Return the expected reports with the shape `[parameter set, date]`, as cumulative totals
+        or as prevalences.
 
         Args:
             curves: The solution for `output`, by `[set, date]`.

@@ -23,10 +23,11 @@ SATURDAY = 5  # on which the weeks of epidemiology end
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The periods of a series, as indices into the window's dates.
+    """The reporting periods of a series, such as weeks, as positions in the list of fitted dates.
 
     Attributes:
-        starts: For each period, the last date before it. A level has no periods, and so None.
+        starts: For each period, the last date before it. None for a prevalence, which has no
+            periods.
         ends: The last date of each period.
     """
 
@@ -75,7 +76,7 @@ class Periods:
 
     @classmethod
     def between(cls, marks: Integers) -> "Periods":
-        """Return the periods from each of the `marks` to the next."""
+        """Return the periods from each of the date positions in `marks` to the next position."""
         return cls(marks[:-1], marks[1:])
 
     @property
@@ -84,15 +85,16 @@ class Periods:
         return self.ends if self.starts is None else np.union1d(self.starts, self.ends)
 
     def among(self, marks: Integers) -> "Periods":
-        """Return the same periods as indices into `marks`, for curves that were solved only
-        there.
+        """Return the same periods as positions within `marks`, a subset of the dates, for curves
+        that were computed only on that subset.
         """
         starts = None if self.starts is None else np.searchsorted(marks, self.starts)
         return Periods(starts, np.searchsorted(marks, self.ends))
 
     def amounts(self, curves: Floats) -> Floats:
-        """Return `[..., period]` from `curves[..., date]`: the rise of a total, or a level at
-        the end.
+        """Return each period's value, as `[..., period]`, from `curves[..., date]`.
+
+        That is the increase of a cumulative total, or a prevalence at the period's end.
         """
         read = curves[..., self.ends]
         return read if self.starts is None else read - curves[..., self.starts]
@@ -104,8 +106,8 @@ class Periods:
         return self.amounts(np.nancumsum(counts, axis=-1)), known / dates
 
     def readings(self, amounts: Floats, baseline: float) -> Floats:
-        """Return the series at its marks, from the `amounts` of consecutive periods and a
-        `baseline`.
+        """Return the cumulative total at the end of each period, from the `amounts` in consecutive
+        periods and the first total, `baseline`.
         """
         if self.starts is None:
             return amounts
@@ -249,8 +251,8 @@ class ObservedSeries:
         return np.where(self.margins > 0, np.sqrt(losses), residuals)
 
     def nearest_to(self, amounts: Floats) -> "ObservedSeries":
-        """Return the series with each hidden count as near to `amounts[period]` as its range
-        allows.
+        """Return the series with each hidden count, such as "<5", set to the possible value that is
+        nearest to `amounts[period]`.
         """
         ends = self.amounts - self.margins, self.amounts + self.margins
         return replace(self, amounts=np.clip(amounts, *ends))
@@ -262,7 +264,7 @@ class ObservedSeries:
 
     @property
     def days(self) -> Integers | None:
-        """The length of each period in days, or None for a level."""
+        """The length of each period in days. None for a prevalence, which has no periods."""
         if self.periods.starts is None:
             return None
         return (self.dates[self.periods.ends] - self.dates[self.periods.starts]).days.to_numpy()
@@ -286,7 +288,9 @@ class ObservedSeries:
 def dates_read(
     observations: Iterable[Observation], table: pd.DataFrame, steps: pd.DatetimeIndex
 ) -> pd.DatetimeIndex:
-    """Return the window's `steps`, and the dates between them on which the `table` has reports."""
+    """Return the fitted dates (`steps`), and any dates between them on which the `table` has
+    reports.
+    """
     kinds = (str, blanks_series, below_series)
     names = [kind(observation.name) for observation in observations for kind in kinds]
     used = table.reindex(columns=names).dropna(how="all").index

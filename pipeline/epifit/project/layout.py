@@ -57,7 +57,9 @@ class Layout:
 
     @property
     def final(self) -> "Layout":
-        """The layout in which the files will be when the run is finished."""
+        """The paths that the files will have when the run is finished, and they leave the temporary
+        folder.
+        """
         return self.draft_of or self
 
     def path_to(self, file: Path) -> str:
@@ -96,7 +98,7 @@ class Layout:
 
 
 def index_cards() -> list[dict[str, Any]]:
-    """Return the card of each study that has a report in `fits/`."""
+    """Return the short description, for the index page, of each study that has a report in `fits/`."""
     return [
         read_record(path, "Run 'epifit report' for this study.")
         for path in sorted(CARDS.glob("*.json"))

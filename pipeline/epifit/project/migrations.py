@@ -93,7 +93,9 @@ def _block(content: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 
 def upgraded_series(series: Series, study: Study) -> Series:
-    """Return the series with today's digest of their selection, if they have its older form."""
+    """Return stored series, with the hash of the study's data settings in today's form if they have
+    the older form.
+    """
     if series.source.selection != _selection_of_format_1(study):
         return series
     return replace(series, source=replace(series.source, selection=selection_of(study)))
@@ -148,7 +150,9 @@ def upgraded_summary(stored: dict[str, Any]) -> Summary:
 
 
 def was_checked_weakly(attributes: Mapping[str, Any]) -> bool:
-    """Return whether a `posterior.nc` with these attributes is from release 0.1."""
+    """Return whether a `posterior.nc` with these attributes is from release 0.1, whose checks of
+    convergence were weaker.
+    """
     return "starts_from_draws" not in attributes
 
 
@@ -180,7 +184,9 @@ def upgraded_forecast(
 
 
 def single_fingerprint(study: str, fingerprints: Path) -> Path | None:
-    """Return the one fingerprint for all stages, if the project's `dvc.yaml` is of release 0.1."""
+    """Return the path of the one hash file that all stages depend on, if the project's `dvc.yaml`
+    is of release 0.1.
+    """
     pipeline = Path("dvc.yaml")
     wanted = pipeline.is_file() and b"fingerprints/${item}.json" in pipeline.read_bytes()
     return fingerprints / f"{study}.json" if wanted else None

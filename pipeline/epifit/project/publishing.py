@@ -23,14 +23,18 @@ PATIENCE = 5  # seconds, in which the workers of a killed run notice and let go 
 
 
 def new_draft(folder: Path) -> Path:
-    """Return `folder`, made anew: a run that was killed may have left a draft there."""
+    """Return the temporary `folder` for new results, emptied, since a run that was killed may have
+    left files there.
+    """
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     return folder
 
 
 def commit(draft: Path, folder: Path) -> Path:
-    """Give a finished draft the name `folder`, on the same disk, and return that."""
+    """Rename a finished temporary folder to `folder`, which must be on the same disk, and return
+    that path.
+    """
     folder.parent.mkdir(parents=True, exist_ok=True)
     for path in (*draft.rglob("*"), draft):
         _flush(path)  # or a power cut could leave the name without the contents
@@ -41,7 +45,8 @@ def commit(draft: Path, folder: Path) -> Path:
 
 @contextmanager
 def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layout]:
-    """Yield a draft, which takes the place of the results if the block succeeds.
+    """Yield a temporary place for new results, which replace the old results if the `with` block
+    succeeds.
 
     It starts with the files that a run may have to remove. Any other file of the user's is left be.
 
@@ -72,7 +77,9 @@ def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layo
 
 
 def finish_replacing(layout: Layout) -> None:
-    """Move a finished draft into place, if there is one. It is safe to repeat at any point."""
+    """Move new results from their temporary folder into place, if they are finished. It is safe to
+    repeat.
+    """
     done = Layout.of("", layout.folder / FINISHED)
     with suppress(EpifitError):  # it goes first, so without it they have been removed
         for name in read_record(done.folder / _REMOVED, "")["files"]:

@@ -62,14 +62,18 @@ def inputs_of(study: Study, series: Series) -> dict[str, Any]:
 def same_inputs(
     then: Mapping[str, Any] | None, now: Mapping[str, Any] | None, study: Study
 ) -> bool:
-    """Return whether two results of `inputs_of` agree, layout and comments aside."""
+    """Return whether two records of a result's study, model and data agree. Spacing and comments
+    are ignored.
+    """
     if then is None or now is None:
         return then == now
     return {**then, "study": ""} == {**now, "study": ""} and says_the_same(then["study"], study)
 
 
 def says_the_same(text: str, study: Study) -> bool:
-    """Return whether a stored study file has the entries of `study`, and its order of unknowns."""
+    """Return whether the `text` of a stored study file has the same entries as `study`, with the
+    parameters in the same order.
+    """
 
     def meaning(text: str) -> tuple[object, ...]:
         path = Path(study.name)

@@ -95,7 +95,7 @@ def shipped_study(name: str) -> Path:
 
 
 def stored_study(inputs: Mapping[str, Any], name: str) -> Study:
-    """Return the study that a fit holds as text. It has no data but the fit's own series."""
+    """Return the study whose file is stored within a fit. Its only data are the series of that fit."""
     document = Document.of_text(inputs["study"], Path(name))
     model = Document.of_text(inputs["model"], Path("model"))
     return build_study(_upgraded(document), model, name)
@@ -103,7 +103,9 @@ def stored_study(inputs: Mapping[str, Any], name: str) -> Study:
 
 @dataclass(frozen=True)
 class Variant:
-    """The ways in which a run departs from a study's file. They are arguments of `load_study`."""
+    """The changes that one run makes to a study's file, such as other data. They are arguments of
+    `load_study`.
+    """
 
     latest: bool = False
     data: DataFile | None = None
@@ -111,7 +113,7 @@ class Variant:
     surveys: Path | None = None
 
     def load(self, document: Document, location: str | None = None) -> Study:
-        """Return this variant of the study in `document`."""
+        """Return the study in a `document`, with these changes."""
         source = document.content.get("data", {})
         if self.data and isinstance(source, dict) and source.keys().isdisjoint(["path", "source"]):
             given = self.hints.model_copy(update={"location": location})
@@ -121,7 +123,7 @@ class Variant:
         return self.of(_built(document, None), location)
 
     def of(self, study: Study, location: str | None) -> Study:
-        """Return this variant of a study that has been loaded."""
+        """Return a study that has already been loaded, with these changes."""
         if self.data is not None:
             study = _on_file(study, self.data, self.hints, location)
         elif location is not None:
@@ -132,7 +134,7 @@ class Variant:
         return up_to_date(study) if self.latest else study
 
     def name_for(self, study: Study) -> str:
-        """Return the name of a batch, in which the location varies."""
+        """Return the folder name for a batch that runs a study at several locations."""
         files = self.data and self.data.path, self.surveys
         parts = [study.name, *(slug_of(path.stem) for path in files if path)]
         return "-".join(filter(None, [*parts, "latest" if self.latest else ""]))

@@ -134,7 +134,9 @@ class Results:
 
     @property
     def listed(self) -> list[Unknown]:
-        """The unknowns that are shown one by one. Knots are shown as a curve."""
+        """The parameters that the report lists one by one. Those that vary over time are drawn as
+        curves.
+        """
         return [unknown for unknown in self.study.unknowns if not unknown.smoothed]
 
     @property

@@ -133,7 +133,9 @@ def spelt(study: Study, day: pd.Timestamp | str) -> str:
 
 
 def in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
-    """Return the leading series and its label. Groups are added up, if their periods agree."""
+    """Return the main series of the report and its label. Its groups, such as ages, are added up if
+    they have the same periods.
+    """
     first, groups = results.leading, results.leading_groups
     name, label = first.observation.name, first.observation.label
     alike = all(group.by_date.index.equals(first.by_date.index) for group in groups)

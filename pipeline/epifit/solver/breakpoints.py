@@ -29,7 +29,8 @@ class _Turn(NamedTuple):
 
 
 class Breakpoints:
-    """The breakpoints of some rates, as a function of the parameters.
+    """The times at which some rates change suddenly, as a function of the parameters. The solver
+    stops at each.
 
     Args:
         rates: The formulas of the rates.
@@ -75,7 +76,8 @@ class Breakpoints:
 
 
 def on_the_clock(rate: sympy.Expr, known: Collection[sympy.Symbol]) -> sympy.Expr:
-    """Return a `rate` with `CLOCK` in place of t in each switch whose time is a breakpoint.
+    """Return a `rate` with the variable `CLOCK` in place of t, wherever the rate switches at a
+    known time.
 
     Args:
         known: The symbols that are known before the solve: t and the parameters.

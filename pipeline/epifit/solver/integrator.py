@@ -107,7 +107,8 @@ class Integrator:
 
 
 class Feedback(NamedTuple):
-    """A schedule that is decided stage by stage, from the state that has been reached.
+    """A rule that sets the time-varying parameters during a solve, one stretch at a time, from the
+    state reached so far.
 
     Attributes:
         cuts: The time at which each stage begins. The first is 0.
@@ -121,7 +122,9 @@ class Feedback(NamedTuple):
 
 
 def in_stages(integrator: Callable[[Run], Integrated], run: Run, feedback: Feedback) -> Integrated:
-    """Return the solution of a `run` by an `integrator`, with its schedule from the `feedback`."""
+    """Return the solution of a `run` by an `integrator`, one stretch at a time, with the parameters
+    of each stretch set by `feedback`.
+    """
     times, states = run.times, run.starts
     paths = np.empty((len(run.wanted), len(states), len(times)))
     statuses, done = np.zeros(len(states), dtype=np.int64), 0

@@ -80,7 +80,8 @@ SOLVED, UNDEFINED, STALLED = Status.SOLVED.value, Status.UNDEFINED.value, Status
 
 
 class Layout(NamedTuple):
-    """The meaning of the results of a model's two compiled functions.
+    """The position of each rate and output in the arrays that a stochastic model's compiled
+    functions fill.
 
     The function of the rates returns each flow's rate, then the weights, then the slopes. The
     function of the events returns the number that each event moves, and then the new values of the

@@ -29,8 +29,9 @@ Term = tuple[int | None, sympy.Expr]
 
 
 def as_jumps(model: Model, rate: sympy.Expr) -> Iterator[Term]:
-    """Yield the terms whose sum is the total of a `rate`. A total such as person-days is a
-    slope.
+    """Yield the terms that add up to the cumulative total of a `rate` in a stochastic model.
+
+    Most terms count events. A total such as person-days grows continuously instead.
     """
     if counted := _counted(model, rate):
         yield from counted

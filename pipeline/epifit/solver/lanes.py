@@ -40,7 +40,9 @@ _lanes = _LanesType()
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """Return one `row` of a contiguous `array[row, lane]`. The bounds are not checked."""
+    """Return one `row` of a contiguous `array[row, lane]`, where a lane is one of the parameter
+    sets that are solved together. The bounds are not checked.
+    """
 
     def build(context: Any, builder: Any, _: Any, given: Any) -> ir.Value:
         return builder.load(_address(context, builder, array, *given), align=8)
@@ -60,31 +62,37 @@ def store(typing: Any, array: Any, row: Any, values: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, one: Any, other: Any) -> Any:
-    """Return `one` in the lanes where the `condition` is not 0, and `other` in the rest."""
+    """Return `one` where the `condition` is not 0, and `other` elsewhere, for all the parameter
+    sets (lanes) at once.
+    """
     return _lanes(condition, one, other), _lowered(lambda b, c, *both: b.select(_true(b, c), *both))
 
 
 @intrinsic
 def lesser(typing: Any, one: Any, other: Any) -> Any:
-    """Return the smaller of `one` and `other` in each lane, or `other` where `one` is NaN."""
+    """Return the smaller of `one` and `other` for each parameter set (lane), or `other` where `one`
+    is NaN.
+    """
     return _lanes(one, other), _lowered(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 
 
 @intrinsic
 def greater(typing: Any, one: Any, other: Any) -> Any:
-    """Return the larger of `one` and `other` in each lane, or `other` where `one` is NaN."""
+    """Return the larger of `one` and `other` for each parameter set (lane), or `other` where `one`
+    is NaN.
+    """
     return _lanes(one, other), _lowered(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def sqrt(typing: Any, values: Any) -> Any:
-    """Return the square root of the `values` in each lane."""
+    """Return the square root of the `values` of all the parameter sets (lanes) at once."""
     return _lanes(values), _lowered(_llvm("sqrt"))
 
 
 @intrinsic
 def in_any(typing: Any, condition: Any) -> Any:
-    """Return whether the `condition` is not 0 in at least one lane."""
+    """Return whether the `condition` is not 0 for at least one of the parameter sets (lanes)."""
 
     def build(builder: Any, values: ir.Value) -> ir.Value:
         bits = builder.bitcast(_true(builder, values), ir.IntType(LANES))

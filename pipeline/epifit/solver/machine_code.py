@@ -48,7 +48,7 @@ def compile_formulas(
     parameters: Sequence[sympy.Symbol],
     lanes: int,
 ) -> Kernel:
-    """Return a kernel that evaluates the `formulas`.
+    """Return a function in machine code (a kernel) that evaluates the `formulas`.
 
     Each of the kernel's three arrays is by `[row, lane]`. The result must not overlap the other
     two.
@@ -211,7 +211,8 @@ _compiling = threading.Lock()
 
 
 class Kernels:
-    """The kernels of some formulas and of their Jacobian. Each is built when it is first used.
+    """Machine code for some formulas and for their Jacobian. Each function is compiled when it is
+    first used.
 
     Args:
         formulas: The formulas, such as the derivatives of a system.
@@ -230,17 +231,17 @@ class Kernels:
 
     @cached_property
     def wide(self) -> Kernel:
-        """The kernel of the formulas for all the lanes of the explicit solver."""
+        """The compiled formulas for many parameter sets at once, as the explicit solver needs them."""
         return self._build(self._formulas, LANES)
 
     @cached_property
     def single(self) -> Kernel:
-        """The kernel of the formulas for one parameter set."""
+        """The compiled formulas for one parameter set."""
         return self._build(self._formulas, 1)
 
     @cached_property
     def jacobian(self) -> Kernel:
-        """The kernel of the derivatives by `[formula, variable]`, for one parameter set."""
+        """The compiled derivatives, as `[formula, variable]`, for one parameter set."""
         entries = [derivative(rate, state) for rate in self._formulas for state in self._states]
         return self._build(entries, 1)
 

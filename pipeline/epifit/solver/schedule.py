@@ -9,7 +9,8 @@ from epifit.core.arrays import Floats
 
 
 class Schedule(NamedTuple):
-    """Parameters that grow or decline exponentially within each piece of time.
+    """The course of the time-varying parameters: each grows or declines exponentially between two
+    given times (cuts).
 
     Within a piece, a parameter is level · exp(growth · time since the cut). The integrators stop at
     every cut. At a cut, a parameter still has the value of the piece that ends there. The last
@@ -27,7 +28,9 @@ class Schedule(NamedTuple):
 
     @classmethod
     def steady(cls, levels: Floats) -> "Schedule":
-        """Return the schedule that keeps the `levels[set, parameter]` for ever."""
+        """Return the schedule in which the parameters keep the values `levels[set, parameter]` for
+        ever.
+        """
         return cls(np.zeros(1), levels[:, None], np.zeros_like(levels)[:, None])
 
     def cut_at(self, times: Sequence[float]) -> "Schedule":

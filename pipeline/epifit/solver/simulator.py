@@ -28,7 +28,7 @@ MISSED = 0.01  # of a curve's height
 
 @dataclass(frozen=True)
 class Solution:
-    """The curves of a batch.
+    """The solution of a model over time, for many parameter sets.
 
     Attributes:
         curves: The values by `[formula, set, time]`. A set that failed has NaN throughout.
@@ -145,7 +145,9 @@ class Simulator:
         return np.ascontiguousarray(self._starts((len(sets),), *sets.T).T)
 
     def levels(self, states: Floats) -> Floats:
-        """Return the scheduled parameters by `[set, parameter]`, from `states[set, variable]`."""
+        """Return the present values of the time-varying parameters, as `[set, parameter]`, from
+        `states[set, variable]`.
+        """
         return states[:, self._first_scheduled :].copy()
 
     def stepper(self, sets: Floats, rtol: float) -> Stepper:

@@ -19,7 +19,8 @@ from epifit.solver.breakpoints import on_the_clock
 
 @dataclass(frozen=True)
 class System:
-    """A system whose variables begin with the compartments, and end with the scheduled parameters.
+    """A system of differential equations. Its variables are the compartments first, and the
+    time-varying parameters last.
 
     Attributes:
         derivatives: The time derivative of each variable.
@@ -43,8 +44,8 @@ class System:
 
     @classmethod
     def of(cls, model: Model, formulas: Sequence[sympy.Expr], scheduled: Sequence[str]) -> "System":
-        """Return the system that gives the `formulas` of a `model`, with some parameters
-        `scheduled`.
+        """Return the equations that are needed to compute the `formulas` of a `model`, in which the
+        `scheduled` parameters vary over time.
         """
         rates, initial = model.equations(), model.initial_state()
         added = net_flows(model.compartments, moves(model))
@@ -78,7 +79,7 @@ class System:
 
     @property
     def timed(self) -> list[sympy.Expr]:
-        """The formulas at whose breakpoints the solver must stop."""
+        """The formulas that may change suddenly at known times, at which the solver must stop."""
         switches = (switch for jump in self.jumps.values() for switch in jump.atoms(Step, Floor))
         formulas = [
             *self.derivatives.values(),

@@ -264,7 +264,9 @@ _OFFSET = "t offset"
 
 
 def anchored(study: Study) -> Study:
-    """Return the `study` with t counting from the start that its file declares, in any window."""
+    """Return the `study` with its time t counted from the start date in its file, even if other
+    dates are fitted later.
+    """
     if not any(formula.has(TIME) for formula in study.formulas):
         return study
     if study.span.start is None:
@@ -281,8 +283,8 @@ def anchored(study: Study) -> Study:
 
 
 def clock_values(study: Study, window: Window) -> dict[str, float]:
-    """Return the parameter values that keep a `study`'s t unchanged when it is run in a
-    `window`.
+    """Return the parameter values that keep t = 0 on a `study`'s own start date, when it is fitted
+    to the dates of another `window`.
     """
     if study.origin is None:
         return {}

@@ -85,8 +85,8 @@ class Steps:
     days: tuple[pd.Timestamp, ...]
 
     def dates(self, window: Window) -> pd.DatetimeIndex:
-        """Return the days that fall inside a `window`, whose time begins when its first date
-        ends.
+        """Return the days of change that fall inside the fitted dates (`window`), after its first
+        full day.
         """
         second = window.start + pd.Timedelta(days=1)
         return pd.DatetimeIndex([day for day in self.days if second < day <= window.end])
@@ -234,7 +234,9 @@ class Study(Displayed):
         return f"<Study {self.name}: {self.title}>"
 
     def on_dates(self, window: Window, driven: Mapping[str, pd.Series]) -> "DatedStudy":
-        """Return the study in the `window` that its data have settled, with its `driven` inputs."""
+        """Return the study with its fitted dates (`window`) filled in, and with the input series
+        that drive its parameters (`driven`).
+        """
         own = {entry.name: getattr(self, entry.name) for entry in fields(Study)}
         return DatedStudy(**own, window=window, driven=driven)
 
@@ -280,7 +282,7 @@ class Study(Displayed):
 
     @cached_property
     def transmission(self) -> Knots | None:
-        """The knots of the parameter that multiplies every infection, if it has any."""
+        """The random walk of the transmission rate, or None if that rate does not vary in this way."""
         return next((k for k in self.knots if scales_transmission(self.model, k.name)), None)
 
     @property

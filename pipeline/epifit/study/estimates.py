@@ -28,8 +28,8 @@ from epifit.study.window import Window
 
 
 def add_overall_values(study: Expansion) -> None:
-    """Add to a `study` the overall parameter of each pooled estimate, with its prior and its
-    knots.
+    """Add to a `study` the overall median of each parameter that is partially pooled over groups,
+    with its prior.
     """
     estimates, varied = study.section("estimate"), study.section("vary")
     for name, entry in list(estimates.items()):
@@ -73,7 +73,9 @@ def load_pools(document: Document, file: StudyFile) -> tuple[Pool, ...]:
 
 
 def spread_term(text: str, file: StudyFile) -> float | str:
-    """Return the spread in `text`: a positive number, or the name of a noise parameter."""
+    """Return a standard deviation as the study writes it in `text`: a positive number, or the name
+    of a noise parameter.
+    """
     spread = noise_term(text, file)
     if isinstance(spread, float) and spread <= 0:
         raise ValidationError(f"the spread is {spread:g}. Give a number above 0.")
@@ -296,7 +298,9 @@ def as_parameters(priors: dict[str, Prior], declared: set[str]) -> dict[str, Par
 
 
 def as_unknowns(priors: dict[str, Prior], model: Model) -> list[Unknown]:
-    """Return an unknown for each of the `priors` under `uncertain`."""
+    """Return a parameter to be sampled (`Unknown`) for each of the `priors` in the study's
+    `uncertain` block.
+    """
     return [
         Unknown(name, parameter.meaning, parameter.unit, prior.median, prior, assumed=True)
         for name, prior in priors.items()

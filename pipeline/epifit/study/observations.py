@@ -152,7 +152,9 @@ def _check_reading(entry: ObservationEntry, accumulates: bool) -> None:
         for key in ("zeros", "falls", "leave_out"):
             if getattr(entry, key) not in ("real", "refused", []):
                 raise ValidationError(
-                    "only a 'flow' can have periods left out. Give one instead.", key
+                    f"'{key}' works only for a series that has a 'flow'. Replace this series' "
+                    f"'output' with a 'flow', or remove '{key}'.",
+                    key,
                 )
 
 

@@ -139,8 +139,10 @@ class Prior:
 
     @classmethod
     def unbounded(cls, text: str) -> "Prior":
-        """Return the prior of a `text`, truncated only far out in its tails, and at 0 if it is
-        positive.
+        """Return the prior that `text` describes, for a parameter that has no bounds.
+
+        The prior is truncated only far out in its tails. If its median is positive, values below 0
+        are cut off too.
         """
         family = text.partition("(")[0].strip()
         if family in ("uniform", "log_uniform"):

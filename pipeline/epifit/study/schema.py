@@ -121,7 +121,7 @@ class WindowEntry(Section):
 
 
 class ObservationEntry(Section):
-    """An entry under `observe`, without the keys of its steps."""
+    """An entry under `observe`, without the keys for the steps of reporting, such as `delay`."""
 
     label: str = ""
     column: str

@@ -24,7 +24,9 @@ from epifit.study.window import Span
 
 
 def without(study: Study, names: Collection[str]) -> Study:
-    """Return the `study` without the observations with these `names`, and what only they used."""
+    """Return the `study` without the observed series that have these `names`, and without the
+    parameters that only those series used.
+    """
     if not names:
         return study
     kept = tuple(item for item in study.observations if item.name not in names)

@@ -87,7 +87,7 @@ class Window:
 
     @property
     def eve(self) -> pd.Timestamp:
-        """The date one step before the start. The counts of the first date accrue from here."""
+        """The date one step before the first date. The first count covers the time since then."""
         return self.dates[0] - STEPS[self.every]
 
     @cached_property
@@ -102,8 +102,8 @@ class Window:
 
     @property
     def duration(self) -> float:
-        """The time from the eve to the end, in the model's unit. This is all that the data
-        cover.
+        """The length of time that the data cover, in the model's unit: from one step before the
+        first date to the last date.
         """
         eve, end = self.times_of(pd.DatetimeIndex([self.eve, self.dates[-1]]))
         return float(end - eve)
@@ -121,7 +121,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Span:
-    """A window as a study asks for it, which may depend on how far the data reach.
+    """The dates that a study asks to fit. An end may be left open, to depend on the data.
 
     Attributes:
         start: The first date, or None if `length` is given.
@@ -168,7 +168,9 @@ class Span:
         return self.start or end - STEPS[self.every] * self.length
 
     def describe(self, steps: Period) -> str:
-        """Return the name of a period of so many `steps`, worded to follow "per"."""
+        """Return the name of a period of so many `steps`, such as "week" or "3 days", to follow the
+        word "per".
+        """
         if isinstance(steps, str):
             return steps
         if (steps, self.every) == (7, "day"):

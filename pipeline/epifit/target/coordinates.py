@@ -40,19 +40,25 @@ class Box:
 
     @property
     def spans(self) -> Floats:
-        """The distance between each pair of bounds, in units in which a move of 1 is large."""
+        """The width of each parameter's range, on the scale that the optimiser uses.
+
+        That scale is logarithmic for wide ranges, and is chosen so that a step of 1 changes the
+        parameter a lot.
+        """
         return np.where(self._logarithmic, self._width, LINEAR_SPAN)
 
     def sizes(self, values: Floats) -> Floats:
-        """Return the magnitude of each of the `values`, or its resolution if it is near 0."""
+        """Return the absolute size of each of the `values`, which sets the step of a finite
+        difference. Near 0, a small positive size is used.
+        """
         return np.maximum(np.abs(values), [unknown.resolution for unknown in self.unknowns])
 
     def positions(self, values: Floats) -> Floats:
-        """Return the positions of the `values`."""
+        """Return the position of each of the parameter `values` between its bounds, from 0 to 1."""
         return (self._scaled(values) - self._origin) / self._width
 
     def values(self, positions: Floats) -> Floats:
-        """Return the values at the `positions`."""
+        """Return the parameter values at the given `positions` between their bounds, from 0 to 1."""
         values = self._origin + positions * self._width
         values[..., self._logarithmic] = np.exp(values[..., self._logarithmic])
         return np.clip(values, self.lower, self.upper)
@@ -75,7 +81,8 @@ class Box:
 
 
 class Unbounded:
-    """Coordinates that stretch the box of some `unknowns` over the whole real line.
+    """A transformation of bounded parameters (`unknowns`) to coordinates that can take any real
+    value.
 
     A coordinate is the normal score of a position, z = Φ⁻¹(position). A flat prior thus becomes a
     standard normal.
@@ -89,8 +96,8 @@ class Unbounded:
         return ndtri(np.clip(self.box.positions(values), _EDGE, 1 - _EDGE))
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """Return the values at the `coordinates`, and each row's log prior, with the Jacobian of
-        the map.
+        """Return the parameter values at the `coordinates`, and the log prior of each parameter
+        set, with the Jacobian term.
         """
         values, log_priors = self._values_and_log_priors(coordinates)
         return values, self._total(log_priors)
@@ -145,8 +152,8 @@ class GrowthRateCoordinates(Unbounded):
         return coordinates
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """Return the values at the `coordinates`, and each row's log prior, with the factor
-        dβ/dr.
+        """Return the parameter values at the `coordinates`, and the log prior of each parameter
+        set, with the factor dβ/dr.
         """
         unknown = self.box.unknowns[self._column]
         values, log_priors = self._values_and_log_priors(coordinates)

@@ -24,7 +24,7 @@ class Differences:
             must affect different outputs (Curtis, Powell and Reid 1974).
 
     Attributes:
-        points: `[row, coordinate]`, where to evaluate the function.
+        points: `[parameter set, coordinate]`, where to evaluate the function.
     """
 
     def __init__(
@@ -53,7 +53,7 @@ class Differences:
         A slope is 0 where it cannot be told. The coordinates of one colour get the same changes.
 
         Args:
-            found: `[row, output]`, the function's values at the `points`.
+            found: `[parameter set, output]`, the function's values at the `points`.
         """
         found = found.reshape(self._count, len(self.points) // self._count, -1)
         here, ahead, behind = np.split(found, [1, self._colours.max() + 2], axis=1)

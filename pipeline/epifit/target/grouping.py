@@ -17,7 +17,8 @@ SHARED = -1
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Groups whose series each depend only on their own unknowns and on the shared ones.
+    """A division of a study into groups, such as districts, whose data depend only on their own
+    parameters and on shared ones.
 
     If a study has no such groups, there is one group, which has every unknown that differs by
     group.
@@ -62,12 +63,12 @@ class Grouping:
 
     @property
     def shared(self) -> Integers:
-        """The columns of the unknowns that belong to no single group."""
+        """The positions of the parameters that all groups share."""
         return np.flatnonzero(self.of_unknowns == SHARED)
 
     def colours(self, columns: Integers) -> Integers:
-        """Return a colour for each of the `columns`. Unknowns of one colour affect different
-        residuals.
+        """Return a number (a "colour") for each parameter in `columns`. Parameters with the same
+        number affect different residuals.
 
         A finite difference can therefore move them all at once (Curtis, Powell and Reid 1974).
         """

@@ -42,8 +42,9 @@ class JointPrior:
         log x[k] ~ Normal(log x[k − 1], volatility² · weeks between the two)
 
     Knots may take Student-t steps of that scale instead, which allow a few sudden changes among
-    many small ones. Both `values` and `coordinates` are by `[row, unknown]`. The attribute `linked`
-    has the columns of the pooled values and the knots, in the order of `linked_residuals`.
+    many small ones. Both `values` and `coordinates` are by `[parameter set, unknown]`. The
+    attribute `linked` has the columns of the pooled values and the knots, in the order of
+    `linked_residuals`.
 
     Args:
         predictor: The study's predictor.
@@ -75,14 +76,14 @@ class JointPrior:
         self.linked = np.array([at for link in self._links for at in link.columns], dtype=int)
 
     def values(self, coordinates: Floats) -> Floats:
-        """Return the values at the `coordinates`."""
+        """Return the parameter values, in the model's units, at the sampler's `coordinates`."""
         values = np.exp(np.clip(coordinates, self.lower, self.upper))
         for column in self.scalars:
             values[:, column] = self._unknowns[column].prior.quantile(ndtr(coordinates[:, column]))
         return values
 
     def coordinates(self, values: Floats) -> Floats:
-        """Return the coordinates of the `values`."""
+        """Return the sampler's coordinates for parameter `values` in the model's units."""
         with np.errstate(all="ignore"):
             coordinates = np.log(values)
             for column in self.scalars:
@@ -91,12 +92,16 @@ class JointPrior:
         return np.clip(coordinates, self.lower, self.upper)
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """Return the values at the `coordinates`, and the log prior of each row."""
+        """Return the parameter values at the sampler's `coordinates`, and the log prior of each
+        parameter set.
+        """
         values = self.values(coordinates)
         return values, self.log_density(coordinates, values)
 
     def linked_residuals(self, values: Floats) -> Floats:
-        """Return a residual r for each pooled value and each step, whose log density is −r²/2."""
+        """Return a residual r for each pooled parameter and each step of a random walk, such that
+        its log prior is −r²/2.
+        """
         residuals = [values[:, :0]]
         with np.errstate(all="ignore"):
             logs = np.log(values) if self._links else values
@@ -108,7 +113,9 @@ class JointPrior:
         return np.hstack(residuals)
 
     def residuals(self, coordinates: Floats, values: Floats) -> Floats:
-        """Return such a residual for every unknown, each in its own column."""
+        """Return a residual r for every parameter, such that its log prior is −r²/2 plus a
+        constant.
+        """
         residuals = coordinates.copy()
         residuals[:, self.linked] = self.linked_residuals(values)
         return residuals
@@ -123,7 +130,7 @@ class JointPrior:
         return np.where(inside & np.isfinite(terms), terms, -np.inf)
 
     def log_density(self, coordinates: Floats, values: Floats) -> Floats:
-        """Return the log prior of each row, up to a constant."""
+        """Return the log prior of each parameter set, up to a constant."""
         return self.log_terms(coordinates, values).sum(axis=1)
 
     def quantiles(self, shares: Floats) -> Floats:

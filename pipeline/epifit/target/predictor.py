@@ -44,8 +44,9 @@ class ParameterSchedule:
         self._sides = before.astype(int), after.astype(int)
 
     def times(self, variation: Variation) -> Floats:
-        """Return the time of each value of a `variation`. A step comes as its day begins, a knot
-        as it ends.
+        """Return the model's time for each value of a time-varying parameter (`variation`).
+
+        A step applies from the start of its day, and a knot at the end of its day.
         """
         window = self._study.window
         early = pd.Timedelta(days=0 if isinstance(variation, Knots) else 1)
@@ -114,8 +115,8 @@ OFFSET = 0.01
 
 
 class EffectiveRates:
-    """The knots of a `study` that are of an effective rate: the rate β times the susceptible share
-    s.
+    """The time-varying parameters of a `study` that stand for an effective rate: the rate β times
+    the susceptible share s.
 
     A random walk in β is smoothest if each wave ends for lack of people to infect, so the smoothing
     alone would set the level of immunity. A walk in β·s is equally smooth at any level. The model
@@ -144,18 +145,20 @@ class EffectiveRates:
             self._shares = Formulas(self.shares.values(), [*model.compartments, *model.parameters])
 
     def susceptible_penalty(self, integrals: Floats, time: float) -> Floats:
-        """Return residuals r from the `integrals[row, integral]` at a `time`. The penalty is Σ
-        r²/2.
+        """Return residuals r that penalise having too few susceptible people, from the
+        `integrals[parameter set, integral]` at a `time`. The penalty is Σ r²/2.
         """
         return np.sqrt(np.maximum(integrals - self._offset * time - 1e-9, 0))
 
     def rewritten(self, formula: sympy.Expr) -> sympy.Expr:
-        """Return a `formula` of the study's model in the terms of the rewritten model."""
+        """Return a `formula` of the study's model, with each rate β replaced by its effective rate
+        divided by the susceptible share.
+        """
         return formula.xreplace(self._actual)
 
     def actual_sets(self, sets: Floats) -> Floats:
-        """Return the rewritten model's parameter `sets` as those of the study's model, at the
-        start.
+        """Return parameter `sets` with each effective rate turned back into the model's own rate β,
+        at the start.
         """
         if self.shares:
             states, sets = self.model.initial_values(sets), sets.copy()

@@ -42,9 +42,9 @@ def no_chance(_: Floats) -> None:
 class Predictor:
     """The predictions of a study's model.
 
-    The methods take `values` by `[row, unknown]`, in the order of the study's unknowns and in the
-    model's units. The noise parameters come last, and may be left off where no error family is
-    involved. Their `rtol` is the solver's relative tolerance.
+    The methods take `values` by `[parameter set, unknown]`, in the order of the study's unknowns
+    and in the model's units. The noise parameters come last, and may be left off where no error
+    family is involved. Their `rtol` is the solver's relative tolerance.
 
     Args:
         study: The study.
@@ -73,18 +73,22 @@ class Predictor:
         return []
 
     def parameter_sets(self, values: Floats) -> Floats:
-        """Return the simulator's parameters at the start, by `[row, parameter]`, with effective
-        rates.
+        """Return all the solver's parameters at the start, as `[parameter set, parameter]`.
+        Effective rates are not converted.
         """
         names = [unknown.name for unknown in self.study.declared]
         return self.study.model.parameter_sets(names, values[:, : len(names)])
 
     def actual_sets(self, values: Floats) -> Floats:
-        """Return the parameters of the study's own model at the start, by `[row, parameter]`."""
+        """Return the parameters of the study's own model at the start, as `[parameter set,
+        parameter]`.
+        """
         return self._effective.actual_sets(self.parameter_sets(values))
 
     def actual_schedule(self, values: Floats) -> Schedule:
-        """Return the schedule with which the study's own model gives the same epidemic."""
+        """Return the course over time of the model's own rates that gives the same epidemic as the
+        fitted effective rates.
+        """
         schedule, times = self.schedule(values), self.study.window.daily.times
         shares = self._effective.shares
         if not shares:
@@ -111,8 +115,8 @@ class Predictor:
         days: Integers | None = None,
         final: bool = False,
     ) -> Floats:
-        """Return the observations as totals or levels by `[observation, row, date]`, or NaN if
-        unsolved.
+        """Return each series as cumulative totals or prevalences, with the shape `[series,
+        parameter set, date]`. NaN where the solver failed.
 
         Args:
             days: The dates that are wanted, as days since the start. By default, `dates`.
@@ -145,13 +149,17 @@ class Predictor:
         return (self.dates - self.dates[0]).days.to_numpy()
 
     def reproduction_numbers(self, values: Floats) -> dict[str, Floats]:
-        """Return each reproduction number that the model declares, with a value for each row."""
+        """Return each reproduction number that the model declares, with a value for each parameter
+        set.
+        """
         if not self.study.model.reproduction_numbers:
             return {}
         return self._reproduction_numbers(self.actual_sets(values))
 
     def unsettled_numbers(self, values: Floats) -> list[str]:
-        """Return the reproduction numbers for which some row has no infection-free steady state."""
+        """Return the reproduction numbers that lack a disease-free equilibrium for some of the
+        parameter sets in `values`.
+        """
         if not self.study.model.reproduction_numbers:
             return []
         return self._reproduction_numbers.unsettled(self.actual_sets(values))
@@ -168,7 +176,9 @@ class Predictor:
         }
 
     def misses_a_pulse(self, values: Floats) -> bool:
-        """Return whether the solver's usual steps skip a short pulse, for any row."""
+        """Return whether the solver's usual steps skip a short pulse in a rate, for any of the
+        parameter sets in `values`.
+        """
         sets, end = self.parameter_sets(values), self.study.window.times[-1]
         return self.simulator.misses_a_pulse(sets, end, self.schedule(values))
 
@@ -181,13 +191,17 @@ class Predictor:
         return DeclaredNumbers(self.study.model)
 
     def term(self, term: float | str, values: Floats) -> Floats:
-        """Return a number, or the unknown that `term` names, by `[row, 1]`."""
+        """Return the value of `term`, which is a number or the name of an estimated parameter, as
+        `[parameter set, 1]`.
+        """
         if isinstance(term, str):
             return values[:, [self._columns[term]]]
         return np.full((len(values), 1), term)
 
     def noise_terms(self, observation: Observation, values: Floats) -> tuple[Floats, Floats]:
-        """Return the dispersion and the autocorrelation of an `observation`, each by `[row, 1]`."""
+        """Return the dispersion and the autocorrelation of an `observation`, each as `[parameter
+        set, 1]`.
+        """
         dispersion = self.term(observation.dispersion, values)
         return dispersion, self.term(observation.autocorrelation, values)
 
@@ -196,8 +210,10 @@ class Expected(NamedTuple):
     """All that the likelihood needs from one solve.
 
     Attributes:
-        amounts: The model's amounts for each series, by `[row, period]`, in the data's unit.
-        susceptible_penalty: The residuals of `least_susceptible`, by `[row, effective rate]`.
+        amounts: The model's amounts for each series, by `[parameter set, period]`, in the data's
+            unit.
+        susceptible_penalty: The residuals of `least_susceptible`, by `[parameter set, effective
+            rate]`.
     """
 
     amounts: list[Floats]
@@ -205,7 +221,9 @@ class Expected(NamedTuple):
 
 
 class Problem(Predictor, Target):
-    """The residuals and the likelihood of a `dataset`, for any batch of `values`."""
+    """The residuals and the likelihood of a study's data (`dataset`), for many parameter sets at
+    once.
+    """
 
     def __init__(self, dataset: Dataset) -> None:
         super().__init__(dataset.study)
@@ -255,14 +273,18 @@ class Problem(Predictor, Target):
         return Unbounded(self.unknowns)
 
     def residuals(self, values: Floats, rtol: float = PRECISE) -> Floats:
-        """Return model minus data by `[row, residual]`, in the data's units, or NaN if unsolved."""
+        """Return model minus data, as `[parameter set, residual]`, in the data's units. NaN where
+        the solver failed.
+        """
         parts = zip(
             self.observed, self.expected_reports(values, rtol), self.fitted_data, strict=True
         )
         return np.hstack([series.as_fitted(curves) - data for series, curves, data in parts])
 
     def sum_of_squares(self, values: Floats) -> Floats:
-        """Return the unweighted sum of squared residuals of each row, or infinity if unsolved."""
+        """Return the unweighted sum of squared residuals of each parameter set, or infinity where
+        the solver failed.
+        """
         with np.errstate(over="ignore"):
             return np.nan_to_num(
                 (self.residuals(values) ** 2).sum(axis=1), nan=np.inf, posinf=np.inf
@@ -283,8 +305,8 @@ class Problem(Predictor, Target):
     def expected_amounts(
         self, values: Floats, rtol: float = SAMPLING, final: bool = False
     ) -> list[Floats]:
-        """Return the model's amounts for each series by `[row, period]`. See `expected_reports`
-        for `final`.
+        """Return the model's expected report for each series, as `[parameter set, period]`. See
+        `expected_reports` for `final`.
         """
         return self.expected(values, rtol, final).amounts
 
@@ -312,14 +334,18 @@ class Problem(Predictor, Target):
         )
 
     def log_likelihoods(self, values: Floats, expected: list[Floats]) -> list[Floats]:
-        """Return each series' log likelihoods by `[row, period]`, given its `expected` amounts."""
+        """Return the log likelihoods of each series, as `[parameter set, period]`, given the
+        model's `expected` reports.
+        """
         with np.errstate(all="ignore"):
             return [
                 series.log_likelihoods(*terms) for series, terms in self._errors(values, expected)
             ]
 
     def log_likelihood(self, values: Floats, expected: Expected | None = None) -> Floats:
-        """Return Σ log p(report | earlier reports, values) for each row, or −∞ if unsolved.
+        """Σ log p(report
+
+        earlier reports, values) for each parameter set, or −∞ where the solver failed.
 
         This includes the penalty for too few susceptible people. That is a prior, but it needs the
         solve.
@@ -335,11 +361,13 @@ class Problem(Predictor, Target):
         return np.where(np.isfinite(total), total, -np.inf)
 
     def log_likelihood_within(self, values: Floats, rtol: float) -> Floats:
-        """Return the log likelihood of each row, solved to the relative tolerance `rtol`."""
+        """Return the log likelihood of each parameter set, with the model solved to the relative
+        tolerance `rtol`.
+        """
         return self.log_likelihood(values, self.expected(values, rtol))
 
     def deviance_residuals(self, values: Floats, expected: list[Floats]) -> Floats:
-        """Return the deviance residuals by `[row, period]`, one series after another.
+        """Return the deviance residuals by `[parameter set, period]`, one series after another.
 
         Their squares add up to −2·log likelihood, except for a term in the noise parameters
         (McCullagh and Nelder 1989, section 2.4).

@@ -15,7 +15,7 @@ from epifit.target.coordinates import Unbounded
 
 
 class Feature(Enum):
-    """A property of a target that decides which sampler suits it."""
+    """A property of a posterior, such as having knots, that decides which sampler suits it."""
 
     RANDOM_PATHS = auto()  # the model is stochastic, so a filter must estimate the likelihood
     GROUPS = auto()  # given the shared unknowns, each group's own can be moved by themselves
@@ -25,7 +25,7 @@ class Feature(Enum):
 class Target(ABC):
     """A log density over named parameters: the priors of its `unknowns`, and a likelihood.
 
-    `values` are by `[row, unknown]`, in the order of `unknowns` and in the model's units.
+    `values` are by `[parameter set, unknown]`, in the order of `unknowns` and in the model's units.
     """
 
     name: str
@@ -38,17 +38,22 @@ class Target(ABC):
 
     @abstractmethod
     def log_likelihood_within(self, values: Floats, rtol: float) -> Floats:
-        """Return each row's log likelihood, solved to the relative tolerance `rtol`.
+        """Return the log likelihood of each parameter set, with the model solved to the relative
+        tolerance `rtol`.
 
         It is −∞ where the model cannot be solved.
         """
 
     @abstractmethod
     def error(self, message: str) -> EpifitError:
-        """Return an error that points at where the unknowns are declared."""
+        """Return an error that gives the file and the line where the estimated parameters are
+        declared.
+        """
 
     def by_name(self, values: Floats) -> dict[str, Floats]:
-        """Return the column of each unknown, and then any numbers that follow from them."""
+        """Return the values of each estimated parameter by its name, and then any numbers computed
+        from them, such as R0.
+        """
         return {unknown.name: values[:, column] for column, unknown in enumerate(self.unknowns)}
 
     def unbounded_space(self) -> Unbounded:

@@ -178,9 +178,7 @@ class DghsDengue(Publisher):
 
     @property
     def earlier(self) -> list[Publisher]:
-        """No earlier versions, because an earlier page would be read with all that came after
-        it.
-        """
+        """An empty list: this source keeps no earlier versions of its series."""
         return []
 
     def versions(self) -> Iterator[Publisher]:

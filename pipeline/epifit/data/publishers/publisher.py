@@ -70,8 +70,8 @@ class Publisher(ABC):
         """
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
-        """Return the `columns` of all locations, as `Reports.others`, or None if there is only
-        one.
+        """Return the `columns` of all the locations, by date and by (location, column). None if the
+        source has one location.
         """
         return None
 
@@ -81,7 +81,9 @@ class Publisher(ABC):
 
     @classmethod
     def folder_of(cls, entry: DataEntry) -> str:
-        """Return the name of the folder for an `entry`. Entries with one folder share downloads."""
+        """Return the name of the folder for the downloads of a study's `data` block, which is
+        `entry`.
+        """
         return entry.source
 
     @cached_property
@@ -155,7 +157,9 @@ class Publisher(ABC):
 
 
 def has_shrunk(before: int, now: int) -> bool:
-    """Return whether a series has lost too many values, given how many it had and has."""
+    """Return whether a series has lost too many values between two downloads. It had `before`
+    values, and has `now`.
+    """
     return now < (1 - MOST_LOSS) * before - 1
 
 

@@ -25,7 +25,8 @@ _JHU = ["province state", "country region"]
 
 
 def melted(grid: Grid, hints: Hints) -> Sheet | None:
-    """Return a sheet with one row for each value of the `grid`: its labels, its period and itself.
+    """Return a wide table, whose columns are periods, turned into a long table with one row for
+    each value.
 
     The result is None if the dates of the grid run downwards.
     """

@@ -104,7 +104,8 @@ def counts_or_totals(
 
 
 def may_be_either(values: pd.Series) -> bool:
-    """Return whether `values` that rise throughout could be growing counts as well as a total.
+    """Return whether `values` that keep rising could be either new counts that grow, or a
+    cumulative total.
 
     In counts, about half of the small steps are falls. In a running total, none are.
     """
@@ -116,7 +117,11 @@ def may_be_either(values: pd.Series) -> bool:
 
 
 def check_counts(name: str, heading: str, values: pd.Series, notes: list[str]) -> None:
-    """Add to the `notes` if the column `heading`, read as the counts `name`, looks like a total."""
+    """Add a warning to the `notes` if a column that is read as new counts looks like a cumulative
+    total.
+
+    `heading` is the column's heading in the file, and `name` is the series that it is read as.
+    """
     if headings.looks_cumulative(values) and not may_be_either(values):
         total = f"'{name.replace('new', 'total', 1)}={heading}'"
         remedy = setting("columns", total, lead="If it is one, give")
@@ -125,7 +130,8 @@ def check_counts(name: str, heading: str, values: pd.Series, notes: list[str]) -
 
 
 def check_total(sheet: Sheet, name: str, column: int, values: pd.Series, notes: list[str]) -> None:
-    """Add to the `notes`, or raise an error, if a `column` that is read as a running total falls.
+    """Add a warning to the `notes`, or raise an error, if a `column` that is read as a cumulative
+    total decreases.
 
     A heading with "total" often means the total of men and women, or of districts, on one day.
     """

@@ -72,7 +72,9 @@ def meaning_of_rows(ways: list[str]) -> str | None:
 
 
 def is_bare(name: str) -> bool:
-    """Return whether a series' `name`, such as "cases", leaves open whether it is a total."""
+    """Return whether a series' `name` does not say if the counts are new or cumulative. "cases" is
+    such a name.
+    """
     return name in _SUBJECTS
 
 
@@ -108,13 +110,15 @@ def known_words(words: Iterable[str]) -> list[str]:
 
 
 def names_counts(heading: str) -> bool:
-    """Return whether a `heading` could stand over counts."""
+    """Return whether a column with this `heading` could hold counts."""
     counts = words_of("value values count counts number n numeric")
     return bool(subject(heading) or words_of(heading) & (counts | _OF_CASES | TOTAL | _NEW))
 
 
 def tag_in_words(tag: str) -> str:
-    """Return a heading that means the same as a `tag` of the Humanitarian Exchange Language."""
+    """Return an ordinary heading for a `tag` of the Humanitarian Exchange Language (HXL), such as
+    #affected+killed.
+    """
     name, *attributes = tag.casefold().replace(" ", "").lstrip("#").split("+")
     if name != "affected":
         return " ".join([name, *attributes])
@@ -157,12 +161,14 @@ _ENDS = words_of("end ending ended enddate weekend weekending fin fim ende")
 
 
 def names_dates(heading: str) -> bool:
-    """Return whether a `heading` stands over dates or periods."""
+    """Return whether a column with this `heading` holds dates or periods."""
     return bool(_of_time(heading) & _DATE) and meaning(heading) is None
 
 
 def names_a_date(heading: str) -> bool:
-    """Return whether a `heading` stands over single dates, and not periods of unknown length."""
+    """Return whether a column with this `heading` holds single dates, and not periods of unknown
+    length.
+    """
     return bool(_of_time(heading) & _A_DATE)
 
 
@@ -257,8 +263,8 @@ def kind_of_label(heading: str) -> str | None:
 
 
 def names_identifiers(heading: str) -> bool:
-    """Return whether a `heading` stands over identifiers. "Case no" does, and "No of cases" does
-    not.
+    """Return whether a column with this `heading` holds identifiers. "Case no" does, and "No of
+    cases" does not.
     """
     words = simplified(heading).replace(".", "").split()
     if words_of(heading) & words_of("id uid sn serial sl patient name epid"):
@@ -267,7 +273,7 @@ def names_identifiers(heading: str) -> bool:
 
 
 def names_remarks(heading: str) -> bool:
-    """Return whether a `heading` stands over comments or links."""
+    """Return whether a column with this `heading` holds comments or links."""
     return bool(words_of(heading) & words_of("comment comments note notes remark remarks url link"))
 
 

@@ -64,7 +64,8 @@ def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Repor
 
 
 def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
-    """Return the `wanted` series of every place in a `grid`, in the layout of `Reports.others`.
+    """Return the `wanted` series of every place in a table (`grid`), by date and by (place,
+    series).
 
     Places that cannot be read are left out. The result is None if only `hints.location` remains.
     """
@@ -130,7 +131,10 @@ def _of_one_place(
 
 
 def count_values(grid: Grid, hints: Hints) -> Counter[str]:
-    """Return the number of values under each heading, in the rows that the `hints` choose."""
+    """Return the number of filled cells in each column of a table, by heading.
+
+    Only the rows that the user's reading instructions (`hints`) select are counted.
+    """
     sheet = at_place(matching(_dated_sheet(grid, hints), hints), hints)[0]
     cells = (zip(sheet.names, row, strict=True) for row in sheet.dated_rows.values())
     return Counter(name for row in cells for name, cell in row if name and not is_missing(cell))

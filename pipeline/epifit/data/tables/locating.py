@@ -20,7 +20,7 @@ from epifit.data.tables.sheet import Sheet, carried_down
 
 
 def matching(sheet: Sheet, hints: Hints) -> Sheet:
-    """Return the `sheet` with only the rows that have the values that `hints.where` asks for."""
+    """Return the table (`sheet`) with only the rows that the option `--where` selects."""
     for heading, values in hints.where.items() if sheet.dated_rows else ():
         column = sheet.column(heading)
         sheet = unmerged(sheet, column)
@@ -109,7 +109,7 @@ def by_group(sheet: Sheet, groups: Mapping[str, Collection[str]]) -> dict[tuple[
 
 
 def only_place(hints: Hints, present: Collection[str], advice: str = "") -> list[str]:
-    """Return the spellings of `hints.location` among the names `present`.
+    """Return the names in `present` that mean the location which the user asked for.
 
     With no location, all the names must be of one place. If not, the error ends with the `advice`.
     """

@@ -45,7 +45,8 @@ _OTHER: dict[System, System] = {"iso": "mmwr", "mmwr": "iso"}
 
 
 def parts_of(sheet: Sheet) -> dict[str, int]:
-    """Return the column of the `sheet` that holds only the year, the month, the week or the day.
+    """Return the columns of a table (`sheet`) that hold a part of a date, under the keys "year",
+    "month", "week" and "day".
 
     A second column of the same kind has a key such as "week 3".
     """

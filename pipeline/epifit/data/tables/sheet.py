@@ -82,12 +82,12 @@ class Sheet:
         return next(filter(None, map(kind_of_label, self.said_of(column))), None)
 
     def holds_places(self, column: int) -> bool:
-        """Return whether a `column` is headed as one of places."""
+        """Return whether the heading of a `column` says that it holds names of places."""
         return column != self.dates and self.kind_of_label(column) == "place"
 
     def only(self, column: int, values: Collection[str]) -> "Sheet":
-        """Return the sheet with the rows that have one of the `values` in a `column`, and
-        remarks.
+        """Return the table with only the rows whose `column` has one of the `values`. Rows of
+        comments are kept too.
         """
         others = {shown(row[column]) for row in self.dated_rows.values()} - set(values)
         rows = {n: row for n, row in self.rows.items() if shown(row[column]) not in others}

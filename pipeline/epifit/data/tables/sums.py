@@ -35,7 +35,9 @@ def holds_rates(sheet: Sheet) -> bool:
 def without_totals(
     sheet: Sheet, dates: pd.Series, texts: pd.DataFrame, numbers: pd.DataFrame
 ) -> Sheet:
-    """Return the `sheet` without its rows of totals and its columns of rates, for `added_up`."""
+    """Return the table (`sheet`) without its rows of totals and its columns of rates, so that the
+    rest can be added up.
+    """
     named = [c for c in numbers if any(map(headings.meaning, sheet.said_of(c)))]
     rates = [c for c in numbers if names_rates(sheet.names[c]) and c not in named]
     if holds_rates(sheet) or len(rates) == numbers.shape[1]:

@@ -36,7 +36,7 @@ class Fit(Estimate, Displayed):
 
     @property
     def study(self) -> DatedStudy:
-        """The study, with the dates that its data have settled."""
+        """The study, with the first and the last date that were fitted."""
         return self.problem.study
 
     @property
@@ -66,8 +66,8 @@ class Fit(Estimate, Displayed):
 
     @property
     def full_point(self) -> Floats:
-        """The estimates followed by the noise parameters, which a sum of squares leaves at their
-        starts.
+        """The estimates, followed by the noise parameters. Least squares does not estimate those,
+        so they keep their initial values.
         """
         unfitted = self.study.unknowns[len(self.best.final) :]
         return np.array([*self.best.final, *(unknown.start for unknown in unfitted)])
@@ -90,8 +90,8 @@ class Fit(Estimate, Displayed):
 
     @cached_property
     def modes(self) -> list[Start]:
-        """The best start of the search, and any other that ended in a different mode of similar
-        mass.
+        """The best result of the optimiser, and any other result that is a separate mode of similar
+        probability.
         """
         optimiser = ModeOptimiser(self.problem, priors=self.study.objective != "likelihood")
         points = optimiser.prior.coordinates(np.array([start.final for start in self.starts]))
@@ -150,7 +150,9 @@ class Fit(Estimate, Displayed):
         return np.where(met, np.where(positions < 0.5, "lower", "upper"), "").tolist()
 
     def starts_table(self) -> pd.DataFrame:
-        """Return a row for each start of the search, with where it ended. The best comes first."""
+        """Return a table with a row for each run of the optimiser and its final values. The best
+        comes first.
+        """
         finals = np.array([start.final[: len(self.names)] for start in self.starts])
         outcome = pd.DataFrame(
             [(number, start.loss, start.message) for number, start in enumerate(self.starts)],
@@ -162,8 +164,8 @@ class Fit(Estimate, Displayed):
 
 
 def distinct_modes(optimiser: ModeOptimiser, ends: Floats, losses: Sequence[float]) -> list[int]:
-    """Return the index of the best of the `ends`, and of each rival that a valley separates from
-    it.
+    """Return the indices of the optimiser's results (`ends`) that are separate modes, the best
+    first.
 
     Args:
         ends: The points, by `[end, unknown]` in the coordinates of the `optimiser`.

@@ -22,7 +22,7 @@ POLISHING = Tolerances(rtol=1e-8, central=True, steps=300, gain=1e-4)
 
 
 class JointLikelihood(Loss, Objective):
-    """The objective of a PEtab `problem`.
+    """The function that the optimiser minimises for a PEtab `problem`.
 
     Its points leave out the problem's `plain_spreads`, whose best values have a closed form. Its
     predictors are the means, the logs of the other spreads, the log prior, and the point itself.
@@ -42,7 +42,7 @@ class JointLikelihood(Loss, Objective):
         self._ends = np.cumsum([len(problem.times), len(self._others), 1])
 
     def points(self, values: Floats) -> Floats:
-        """Return the points of `values[point, unknown]`."""
+        """Return the optimiser's coordinates for the parameter `values[point, unknown]`."""
         return np.clip(self._box.positions(values[:, self.free]), 0, 1) * self.upper
 
     def declared(self) -> Floats:
@@ -74,7 +74,8 @@ class JointLikelihood(Loss, Objective):
         descent.converged = polished.converged
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
-        """Return the point that has the best end of each block of unknowns, if that is better.
+        """Return a new starting point that combines the best result for each independent block of
+        parameters, if that fits better.
 
         Where conditions share no unknown, no one start need be right for all of them.
         """

@@ -46,8 +46,8 @@ class Laplace:
         return self.mode + rng.standard_normal((count, len(self.mode))) @ self.axes
 
     def cut(self, scores: Floats, rng: np.random.Generator) -> Floats:
-        """Return standard normal `scores[draw, axis]`, moved so that `uncertain` values keep their
-        prior.
+        """Return standard normal draws (`scores[draw, axis]`), changed so that each `uncertain`
+        parameter keeps its prior distribution.
 
         In its coordinates, the prior of such a value is standard normal. The other unknowns move
         with it, by their distribution given that value, as in the cut posterior.
@@ -57,7 +57,8 @@ class Laplace:
         return scores + (wanted - scores @ axes) @ np.linalg.pinv(axes)
 
     def along_ridges(self, count: int, shrinkage: float, rng: np.random.Generator) -> Floats:
-        """Return `count` draws about the mode and about points on its ridges, by `[draw, unknown]`.
+        """Return `count` draws around the mode and along the ridges of the posterior, with the
+        shape `[draw, unknown]`.
 
         Args:
             shrinkage: A factor on the spread of the model's parameters about each point.
@@ -69,14 +70,18 @@ class Laplace:
         return np.clip(mixed, self.prior.lower, self.prior.upper)
 
     def joined_by(self, others: Iterable["Laplace"]) -> "Laplace":
-        """Add the ridges of the `others`, which are about other modes, and return this
-        approximation.
+        """Return this approximation, extended by the `others`, which are approximations around
+        other modes.
         """
         self._anchors += [anchor for other in others for anchor in other._anchors]
         return self
 
     def with_ridges(self) -> "Laplace":
-        """Follow the ridge of each unknown that is not a knot, and return this approximation."""
+        """Return this approximation, extended along the ridge of the posterior for each constant
+        parameter.
+
+        A ridge is a line of values that fit almost equally well.
+        """
         scalars = np.intersect1d(self._optimiser.model, self.prior.scalars)
         ridges = [partial(self._anchors_along, index, way) for index in scalars for way in (-1, 1)]
         self._anchors[1:] = [anchor for ridge in run_parallel(ridges) for anchor in ridge]

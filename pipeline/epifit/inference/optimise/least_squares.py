@@ -27,7 +27,7 @@ TINY = np.finfo(float).tiny
 
 
 class SumOfSquares(Loss, Objective):
-    """The objective of a `problem` that is fitted by least squares.
+    """The function that the optimiser minimises for a `problem` that is fitted by least squares.
 
     Its loss is the logarithm of the sum, so that a tolerance is a share of the sum. The methods
     implement `Loss` and `Objective`, which define their arguments.

@@ -21,7 +21,8 @@ MOST_MIRRORED, IMAGES = 8, 3  # modes; starts from each
 
 
 class ModeSearch(Objective):
-    """The objective whose loss is −2·log of the posterior mass around the end of a descent.
+    """The function that the optimiser minimises to find a posterior's mode: −2·log of the
+    probability around a local maximum.
 
     Mass is compared, and not density, because each end has its own noise parameters. The methods
     implement `Objective`, which defines their arguments.
@@ -72,7 +73,9 @@ class ModeSearch(Objective):
         return tuple(self._prior.values(point[None])[0].tolist())
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
-        """Return the likeliest mirror images of a mode whose images have not yet been tried."""
+        """Return new starting points near other possible modes, made by reversing a sign or
+        exchanging two rates of a known mode.
+        """
         ends, losses = np.array([d.point for d in descents]), [d.loss for d in descents]
         for index in distinct_modes(self.optimiser, ends, losses) if self._most_mirrored else ():
             if index not in self._mirrored and len(self._mirrored) < self._most_mirrored:

@@ -61,9 +61,9 @@ class Gaussian:
 class ModeOptimiser:
     """The local optimiser of a study's posterior or likelihood.
 
-    A `point` is by `[unknown]`, and `points` are by `[row, unknown]`, in the coordinates of
-    `JointPrior`. An `expected` argument is the solve of those points, if it is at hand. An `rtol`
-    is the solver's relative tolerance.
+    A `point` is by `[unknown]`, and `points` are by `[parameter set, unknown]`, in the coordinates
+    of `JointPrior`. An `expected` argument is the solve of those points, if it is at hand. An
+    `rtol` is the solver's relative tolerance.
 
     Args:
         problem: The study with its data.
@@ -82,7 +82,9 @@ class ModeOptimiser:
         self.noise = len(self.model) + np.arange(len(tuned))
 
     def log_density(self, points: Floats, expected: Expected | None = None) -> Floats:
-        """Return each row's log posterior up to a constant, or its penalised log likelihood."""
+        """Return the log posterior of each parameter set up to a constant, or for a maximum
+        likelihood its penalised log likelihood.
+        """
         values = self.prior.values(points)
         likelihood = self.problem.log_likelihood(
             values, expected or self.problem.expected(values, RTOL)
@@ -132,8 +134,8 @@ class ModeOptimiser:
         return bool(densities.min() < densities[[0, -1]].min() - VALLEY)
 
     def noise_sds(self, point: Floats) -> Floats:
-        """Return the SD of each noise parameter alone, from the curvature. None exceeds its
-        prior's.
+        """Return the posterior standard deviation of each noise parameter, from the curvature at
+        the mode. It is at most the prior's.
         """
         score, step = self._noise_score(point, self.noise), 0.05
         here = point[self.noise]
@@ -146,7 +148,9 @@ class ModeOptimiser:
     def residuals(
         self, points: Floats, expected: Expected | None = None, rtol: float = RTOL
     ) -> Floats:
-        """Return the residuals of the module's sum of squares, by `[row, residual]`."""
+        """Return residuals whose sum of squares is −2·log posterior plus a constant, with the shape
+        `[parameter set, residual]`.
+        """
         values = self.prior.values(points)
         amounts, susceptible_penalty = expected or self.problem.expected(values, rtol)
         scores = points[:, self.model][:, ~self.prior.smoothed[self.model]]

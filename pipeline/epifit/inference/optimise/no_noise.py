@@ -16,8 +16,8 @@ NO_FLOOR = 1e-4  # a lower bound, over the start
 
 
 def without_noise(fit: Fit) -> Iterator[str]:
-    """Yield a sentence for each noise parameter of a `fit` that a constant series leaves
-    undefined.
+    """Yield a sentence for each noise parameter of a `fit` that cannot be estimated, because its
+    series is constant.
     """
     problem = fit.problem
     for noise in fit.study.noise:

@@ -23,7 +23,8 @@ LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
 
 
 class Loss(ABC):
-    """A function of some predictors, such as residuals. By default, half their sum of squares.
+    """The function that is minimised, written in terms of an array of "predictors", such as
+    residuals. By default it is half their sum of squares.
 
     `points` are by `[point, coordinate]`, and `predictors` by `[point, predictor]`.
 
@@ -57,7 +58,7 @@ class Loss(ABC):
 
 
 class Tolerances(NamedTuple):
-    """How exactly, and for how long, a descent works.
+    """The precision of one run of the optimiser, and its limit on steps.
 
     Attributes:
         rtol: The solver's relative tolerance.
@@ -76,7 +77,8 @@ class Tolerances(NamedTuple):
 
 @dataclass
 class Descent:
-    """The path of the optimiser from one start.
+    """One run of the optimiser: the points that it passed through, from its start to a local
+    minimum.
 
     Attributes:
         path: The loss and the point at the start, and after each step that lowered the loss.
@@ -100,8 +102,8 @@ class Descent:
 
 
 def descend(loss: Loss, starts: Floats, tolerances: Tolerances) -> list[Descent]:
-    """Return the descent of a `loss` from each of the `starts[start, coordinate]` to a local
-    minimum.
+    """Return one run of the optimiser from each of the `starts[start, coordinate]`, down to a local
+    minimum of the `loss`.
     """
     points, losses = starts.copy(), loss.losses(loss.predictors(starts, tolerances.rtol))
     descents = [Descent([(float(first), at)]) for first, at in zip(losses, starts, strict=True)]
@@ -133,7 +135,8 @@ def descend(loss: Loss, starts: Floats, tolerances: Tolerances) -> list[Descent]
 
 
 class Linearised:
-    """A loss near each of the `points`, as if its predictors were linear in the coordinates.
+    """A quadratic approximation of the loss near each of the `points`, as the Gauss-Newton method
+    uses it.
 
     Attributes:
         gradients: `[point, coordinate]`.
@@ -162,8 +165,8 @@ class Linearised:
             self.gains_in_reach = (pulls**2 / (self._curvatures + LEAST_DAMPING)).sum((1, 2)) / 2
 
     def steps(self, dampings: Floats) -> tuple[Floats, Floats]:
-        """Return where each of the `dampings` leads, by `[point, damping, coordinate]`, and its
-        loss.
+        """Return the point after one Levenberg-Marquardt step for each of the `dampings`, as
+        `[point, damping, coordinate]`, and its loss.
         """
         loss, axes, stiffness = self._loss, self._axes, self._curvatures + dampings[:, :, None]
 

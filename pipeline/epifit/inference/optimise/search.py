@@ -25,7 +25,7 @@ QUIET_ROUNDS = 6
 
 @dataclass(frozen=True)
 class Start:
-    """The beginning and the end of one descent, in the model's units.
+    """The first and the last parameter values of one run of the optimiser, in the model's units.
 
     For a posterior, the points include the noise parameters.
 
@@ -90,7 +90,7 @@ class Objective(ABC):
 
     @abstractmethod
     def declared(self) -> Floats:
-        """Return the point of the unknowns' declared starts."""
+        """Return the starting point that the study declares, in the optimiser's coordinates."""
 
     @abstractmethod
     def drawn(self, shares: Floats) -> Floats:
@@ -98,28 +98,33 @@ class Objective(ABC):
 
     @abstractmethod
     def at(self, points: Floats) -> Floats:
-        """Return the loss at each point, roughly."""
+        """Return the loss at each of the points, computed quickly and with low precision."""
 
     @abstractmethod
     def descend(self, points: Floats) -> list[Descent]:
-        """Return the descent from each point."""
+        """Return one run of the optimiser from each of the points."""
 
     @abstractmethod
     def values(self, point: Floats) -> tuple[float, ...]:
         """Return the unknowns at one point, in the model's units."""
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
-        """Return the points that the `descents` so far suggest. It is called until it returns
-        none.
+        """Return more starting points, chosen from the optimiser's runs so far (`descents`).
+
+        The search calls this again until it returns no points.
         """
         return np.empty((0, len(self.upper)))
 
     def polish(self, descent: Descent) -> None:
-        """Continue a `descent` that may be the best, to full precision. By default, do nothing."""
+        """Continue one run of the optimiser (`descent`) to full precision, since it may be the
+        best. By default, do nothing.
+        """
         return
 
     def as_starts(self, descents: Sequence[Descent]) -> list[Start]:
-        """Return the `descents` as they are stored, in the model's units."""
+        """Return the optimiser's runs (`descents`) in the form that is stored, with values in the
+        model's units.
+        """
         starts = []
         for descent in descents:
             message = "converged" if descent.converged else "stopped before converging"
@@ -133,7 +138,8 @@ class Objective(ABC):
 
 
 def search(objective: Objective, starts: int, seed: int) -> list[Start]:
-    """Return all the descents of a search for the minimum of an `objective`.
+    """Return the results of all the optimiser's runs, from many starting points, towards the
+    minimum of an `objective`.
 
     Args:
         starts: The number of starts in each round.
@@ -172,7 +178,8 @@ def search(objective: Objective, starts: int, seed: int) -> list[Start]:
 def descents_from(
     objective: Objective, draws: Floats, independent: Sequence[bool]
 ) -> list[Descent]:
-    """Return a descent from the best of each start's `draws[start, draw, coordinate]`.
+    """Return one run of the optimiser for each start. It begins at the best of that start's
+    `draws[start, draw, coordinate]`.
 
     Args:
         independent: Whether each start was drawn afresh.

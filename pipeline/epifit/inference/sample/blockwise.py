@@ -55,7 +55,7 @@ class _Walkers:
 
 
 class BlockwiseEnsemble(Ensemble):
-    """An ensemble that moves each group's unknowns by themselves.
+    """A set of MCMC walkers that updates the parameters of each population group separately.
 
     Args:
         problem: The study with its data.

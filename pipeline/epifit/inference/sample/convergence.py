@@ -29,7 +29,7 @@ STRETCHES = 8  # of time, whose means must agree
 
 @dataclass(frozen=True)
 class Convergence:
-    """The result of the checks.
+    """The result of the checks on whether the sampler has converged.
 
     Attributes:
         rhat: The nested R-hat of each quantity.

@@ -29,7 +29,8 @@ DAMPING, MOST_CHANGE = 0.8, 3.0
 
 @dataclass(frozen=True, eq=False)
 class CutCorrection:
-    """An estimate of −log m(u), up to a constant. Its methods take `values` by `[row, unknown]`.
+    """A term in the log density that keeps each `uncertain` parameter u at its prior: an estimate
+    of −log m(u), where m is the marginal likelihood.
 
     Attributes:
         assumed: The uncertain unknowns, by their columns.
@@ -63,7 +64,8 @@ class CutCorrection:
                 yield f"the data still tie {one.name} to {other.name}"
 
     def has_settled(self, before: Floats, values: Floats) -> bool:
-        """Return whether the draws have stopped moving since the round `before`.
+        """Return whether the distribution of the draws is the same as in the sampler's previous
+        round, `before`.
 
         Walkers lag behind a new correction. To change it again before they arrive would overshoot.
         """
@@ -74,8 +76,8 @@ class CutCorrection:
         return bool((np.abs(moves) <= SETTLED * later.std(axis=0)).all())
 
     def improved(self, values: Floats) -> "CutCorrection":
-        """Return the correction raised where the draws are fewer than the prior's, and less
-        correlated.
+        """Return a better correction, with which the draws of the `uncertain` parameters will be
+        nearer to their independent priors.
         """
         scores, of_prior = self._scores(values), ndtri((np.arange(10_000) + 0.5) / 10_000)
         lacking = (_hats(of_prior).mean(axis=0) + RARE) / (_hats(scores).mean(axis=0) + RARE)

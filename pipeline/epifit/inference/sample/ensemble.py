@@ -30,10 +30,12 @@ LEARNT_FROM = 40  # draws for each walker, at most
 
 
 class Space(Protocol):
-    """The coordinates in which an ensemble moves."""
+    """The transformed coordinates in which the sampler's walkers move."""
 
     def values_and_log_prior(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """Return the values by `[row, unknown]` at the `coordinates`, and each row's log prior."""
+        """Return the parameter values at the `coordinates`, as `[parameter set, unknown]`, and the
+        log prior of each set.
+        """
 
 
 class Draws(NamedTuple):
@@ -43,16 +45,18 @@ class Draws(NamedTuple):
     log_likelihoods: Floats
 
     def some(self, most: int, rng: np.random.Generator) -> "Draws":
-        """Return at `most` so many of the draws, picked at random."""
+        """Return a random subset of the draws, of size `most` or less."""
         chosen = rng.choice(len(self.values), min(len(self.values), most), replace=False)
         return Draws(*(part[chosen] for part in self))
 
 
 class Ensemble(ABC):
-    """A set of walkers that samples one target. A `tick` argument reports progress, in steps.
+    """A set of MCMC walkers that samples one posterior. An argument `tick` is a function that
+    reports progress, in steps.
 
     Args:
-        log_likelihood: A function of values by `[row, unknown]` and of the solver's tolerance.
+        log_likelihood: A function of values by `[parameter set, unknown]` and of the solver's
+            tolerance.
         walkers: The number of walkers.
         seed: The ensemble's random seed.
     """
@@ -77,7 +81,8 @@ class Ensemble(ABC):
         """Bring the walkers to about where the posterior is."""
 
     def adaptation(self, earlier: Draws | None, thin: int, correction: CutCorrection) -> Any:
-        """Return what all the ensembles learn from the `earlier` draws. Only one ensemble is asked.
+        """Return the proposal distribution that is learnt from the `earlier` draws. One ensemble
+        computes it, and all use it.
 
         Args:
             thin: The number of steps between two draws of the next round.
@@ -93,7 +98,8 @@ class Ensemble(ABC):
         tick: Tick,
         correction: CutCorrection = NO_CORRECTION,
     ) -> Draws:
-        """Run one round with proposals from the `adaptation`, and return it by `[walker, draw]`.
+        """Run the walkers for one round with the proposals in `adaptation`, and return their draws
+        as `[walker, draw]`.
 
         Args:
             draws: The number of draws of each walker.
@@ -106,7 +112,7 @@ class Ensemble(ABC):
         return self.go_on(draws, thin, tick)
 
     def go_on(self, draws: int, thin: int, tick: Tick) -> Draws:
-        """Return more `draws` of the same round, with `thin` steps between them."""
+        """Return so many more `draws` with the same proposals, keeping one in every `thin` steps."""
         return self._run(self._moves, 1.0, draws, thin, tick)
 
     @property

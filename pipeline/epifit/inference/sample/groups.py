@@ -129,7 +129,9 @@ def labelled(
 
 
 def by_group(arrays: Mapping[str, xr.DataArray], strata: Strata) -> xr.Dataset:
-    """Return a variable for each series, with a dimension for each of its strata."""
+    """Return the draws of each observed series as one array, with a dimension for each of its
+    strata, such as age.
+    """
     members = defaultdict[str, list[str]](list)
     for name in arrays:
         members[strata.without(name, strata.groups)].append(name)

@@ -28,7 +28,7 @@ WIDER = 1.1  # linked dimensions need not have normal tails
 
 
 class MixtureMove(emcee.moves.MHMove):
-    """A Metropolis-Hastings move from a mixture.
+    """A Metropolis-Hastings step whose proposals come from a mixture distribution.
 
     Args:
         weights: The weight of each component.
@@ -54,8 +54,8 @@ class MixtureMove(emcee.moves.MHMove):
 
     @classmethod
     def learn(cls, draws: Floats, seed: int, most: int = MAX_COMPONENTS) -> "MixtureMove":
-        """Return the move of a mixture of at `most` so many components, fitted to `draws[draw,
-        dimension]`.
+        """Return a step whose proposal is a mixture fitted to `draws[draw, dimension]`, with no
+        more than `most` components.
         """
         count, dimensions = draws.shape
         centre, scale = draws.mean(axis=0), draws.std(axis=0) + np.finfo(float).eps
@@ -100,16 +100,17 @@ class MixtureMove(emcee.moves.MHMove):
 
     @classmethod
     def about(cls, draws: Floats, jump_share: float) -> "MixtureMove":
-        """Return the move of one component, for `draws` that are too few or too much alike for
-        more.
+        """Return a step whose proposal has one component, for when the `draws` are too few or too
+        similar to fit a mixture.
         """
         covariance = np.atleast_2d(np.cov(draws.T)) + 1e-12 * np.eye(draws.shape[1])
         root, mean = np.linalg.cholesky(covariance).astype(float), draws.mean(axis=0)
         return cls(np.ones(1), mean[None], root[None], DEGREES_OF_FREEDOM, jump_share)
 
     def reweighted(self, draws: Floats, log_posteriors: Floats) -> "MixtureMove":
-        """Set the weights to minimise the `draws`' mean of posterior / mixture, and return this
-        move.
+        """Return this step, with mixture weights that bring the proposal nearer to the posterior.
+
+        The weights minimise the mean over the `draws` of posterior density / mixture density.
 
         Where that ratio is high, walkers are slow both to arrive and to leave. Draws alone would
         then take many rounds to show how much mass lies there (after Douc et al. 2007).

@@ -22,8 +22,8 @@ MUST_BE_SAMPLED = 0.05  # by Laplace's rough estimate of a mode's share
 
 
 def mode_numbers(draws: Floats) -> Integers:
-    """Return the index of the histogram's peak under which each of one quantity's `draws[draw]`
-    lies.
+    """Return for each of one quantity's `draws[draw]`, the number of the peak of their histogram to
+    which it belongs.
 
     Give the draws on a scale on which the prior has one peak.
     """
@@ -46,8 +46,8 @@ def _valleys(shares: Floats) -> list[int]:
 
 
 def searched_again(fit: Fit, draws: Floats) -> Fit:
-    """Return the `fit` with any better or further mode that a descent from the best `draws`
-    reaches.
+    """Return the `fit` with any better mode that the optimiser finds when it starts from the best
+    posterior `draws`.
 
     Where a parameter has several peaks, a descent starts from the best draw under each.
     """

@@ -30,7 +30,7 @@ SPACED_DRAWS = 2000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
-    """Draws from any target's posterior.
+    """Draws from a posterior, of a study or of a PEtab problem.
 
     Attributes:
         by_name: An array of `[ensemble, walker, draw]` for each unknown and derived number.
@@ -86,7 +86,9 @@ class Samples:
         return export.inference_data(self.groups())
 
     def groups(self) -> dict[str, "xr.Dataset"]:
-        """Return the groups of `posterior.nc`. A chain is an ensemble's walkers, end to end."""
+        """Return the groups of the ArviZ file `posterior.nc`. The walkers of one ensemble are
+        joined into one chain.
+        """
         from epifit.inference.sample.groups import by_chain  # most stages only read draws
 
         return {"posterior": by_chain(self.by_name).assign_attrs(self._attributes())}

@@ -24,7 +24,8 @@ BATCH = 100
 
 
 class SmoothedProblem(Problem):
-    """A problem whose curves are paths that fit the data. The same values always get the same path.
+    """A stochastic model whose curves are random paths, drawn given the data. The same parameter
+    values always get the same path.
 
     Args:
         dataset: The study with its data.
@@ -60,8 +61,9 @@ class SmoothedProblem(Problem):
 
 
 def at_the_median(fit: Fit, draws: Mapping[str, Floats], particles: int, seed: int) -> Fit:
-    """Return a fit at the median of the `draws`, in place of the deterministic mode that started
-    them.
+    """Return a fit whose estimates are the medians of the posterior `draws`.
+
+    For a stochastic model it replaces the deterministic mode, at which sampling began.
 
     Args:
         particles, seed: As in `SmoothedProblem`.

@@ -39,8 +39,8 @@ MODERATED_FROM = 56_000  # steps of all walkers in a round. With fewer, it would
 
 
 class Adaptation(NamedTuple):
-    """What the ensembles learn between two rounds: the transport map, and a move in its
-    coordinates.
+    """What the sampler learns between two rounds: a change of coordinates (the transport map), and
+    a proposal in those coordinates.
     """
 
     learnt: Learnt

@@ -32,7 +32,8 @@ RIDGE = 1.0  # the compartments of one epidemic move almost as one
 
 
 class Known(NamedTuple):
-    """What is known before any knot. Each array is by `[draw, term]`.
+    """The quantities that do not depend on any knot, from which the knots are predicted. Each array
+    is by `[draw, term]`.
 
     Attributes:
         scalars: The unknowns that are not knots.
@@ -62,8 +63,10 @@ class Regressions(NamedTuple):
     of_scale: Floats
 
     def given(self, known: Known) -> tuple[Floats, Floats, Floats]:
-        """Return the levels, the slopes on the state and the scales by `[knot, draw, ...]`,
-        given `known`.
+        """Return the intercepts, the slopes on the model's state, and the residual scales of the
+        knots, as `[knot, draw, ...]`.
+
+        `known` has the quantities that do not depend on any knot.
         """
         u = np.hstack([known.scores[:, :1], known.moderators])
         terms = np.hstack([known.scalars, _products(u, u)])
@@ -72,7 +75,8 @@ class Regressions(NamedTuple):
 
 
 def regress(knots: Floats, state: Floats, known: Known) -> tuple[Floats, Floats, Floats]:
-    """Return one knot's part of the `Regressions`, by iteratively reweighted ridge regression.
+    """Return the coefficients that predict one knot, fitted by iteratively reweighted ridge
+    regression.
 
     Args:
         knots: The logarithm of that knot in each draw.
@@ -145,8 +149,8 @@ class KnotFeedback:
         self._pieces, self._knots = [*pieces.tolist(), None], [*knots.tolist(), len(due)]
 
     def feedback(self, points: Floats, values: Floats, levels: Floats, slopes: Floats) -> Feedback:
-        """Return the solver's feedback, which writes log knot = level + slopes·state into the
-        `points`.
+        """Return the function by which the solver sets each knot as it reaches it: log knot =
+        intercept + slopes·state. The knots are written into `points`.
 
         Args:
             levels: By `[knot, draw]`.
@@ -163,7 +167,9 @@ class KnotFeedback:
         return Feedback(self._cuts, schedule)
 
     def states(self, points: Floats, values: Floats, rtol: float) -> Floats:
-        """Return the state before each knot by `[knot, draw, term]`, for knots that are given."""
+        """Return the model's state just before each knot, as `[knot, draw, term]`, when the knots'
+        values are already known.
+        """
         state, found, count = self._first_state(values), [], len(self.firsts)
 
         def schedule(stage: int, variables: Floats) -> Schedule:
@@ -223,7 +229,7 @@ REACH = 5.0  # standard deviations of a score, beyond which the slopes level off
 
 
 class Learnt(NamedTuple):
-    """A learnt map: the `middle` and the `reach` of the moderating scores, and the
+    """A fitted transport map: the centre (`middle`) and the range (`reach`) of its inputs, and its
     `regressions`.
     """
 
@@ -233,7 +239,8 @@ class Learnt(NamedTuple):
 
 
 class TransportMap:
-    """The transport map of a `problem`.
+    """A change of coordinates that makes the posterior of a `problem` nearly normal, and so easy to
+    sample.
 
     Its methods take `points` by `[draw, unknown]`, in the coordinates of `JointPrior`. Its own
     `coordinates` have z in place of each knot. An `rtol` is the solver's relative tolerance.
@@ -297,8 +304,8 @@ class TransportMap:
         return self.solved(coordinates, RTOL)[:2]
 
     def with_scalars_mapped(self, points: Floats) -> Floats:
-        """Return the `points` with each walk's first value as its share of its prior, if that is
-        flat.
+        """Return the `points` with the first value of each random walk replaced by its quantile in
+        its prior, if that prior is flat.
         """
         mapped = points.copy()
         mapped[:, self._flat] = ndtr(points[:, self._flat])

@@ -324,7 +324,7 @@ class Symbols:
         return self.stated(identifier, self.written_out("0"))
 
     def stated(self, identifier: str, names: Callable[[str], str]) -> str:
-        """Return the value that an `identifier`'s own element gives it. `names` is as in
+        """Return the value that the SBML file writes beside an `identifier`. `names` is as in
         `formula`.
         """
         element = self.elements[identifier]
@@ -346,8 +346,8 @@ class Symbols:
         return not isinstance(element, libsbml.Reaction)
 
     def written_out(self, time: str) -> Callable[[str], str]:
-        """Return a `names` function for `formula` that writes out definitions, and puts `time`
-        for t.
+        """Return a function that gives the text for each SBML identifier, with definitions
+        substituted and `time` in place of t.
         """
 
         def names(identifier: str) -> str:

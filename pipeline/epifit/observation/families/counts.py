@@ -21,11 +21,11 @@ class Poisson(ErrorFamily):
     of_counts = True
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return y·log m − m − log y!."""
+        """Return the Poisson log probability of the count y with the mean m: y·log m − m − log y!."""
         return observed * np.log(centre) - centre - special.gammaln(observed + 1)
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return 2·(y·log(y/m) − (y − m))."""
+        """Return the Poisson deviance of the count y with the mean m: 2·(y·log(y/m) − (y − m))."""
         excess = observed - centre
         return 2 * (special.xlog1py(observed, excess / centre) - excess)
 
@@ -52,7 +52,10 @@ class NegativeBinomial(Poisson):
         return dispersion / np.maximum(1 - rho**2, TINY)
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return log Γ(y + k) − log Γ(k) − log y! − k·log(1 + m/k) − y·log(1 + k/m)."""
+        """Return the log probability of the count y, with the mean m and k = 1/dispersion.
+
+        That is log Γ(y + k) − log Γ(k) − log y! − k·log(1 + m/k) − y·log(1 + k/m).
+        """
         size = _size(spread)
         return (
             special.gammaln(observed + size)

@@ -32,7 +32,10 @@ Period = Annotated[int | Literal["week", "month"], BeforeValidator(_as_period)]
 
 
 class ErrorFamily(Section, ABC):
-    """The `error` block of an observation. The fields of a subclass are further keys of that block.
+    """The distribution of a report around the model's value, as the `error` block of a series gives
+    it.
+
+    The fields of a subclass are further keys of that block.
 
     A family defines four abstract methods, which work element by element. Their `centre` is the
     model's value after the autoregression, in the data's unit. Their `spread` is the dispersion.
@@ -123,22 +126,29 @@ class ErrorFamily(Section, ABC):
         return centres, spreads
 
     def of_period(self, period: int) -> Self:
-        """Return the family to use for arrays that all belong to the `period` with this index."""
+        """Return the error distribution for the one reporting period with the index `period`.
+
+        It differs between periods only for surveys, whose sizes differ.
+        """
         return self
 
     def admissible(self, expected: Floats) -> Floats:
-        """Return the `expected` values, clipped to the range in which a centre may lie."""
+        """Return the model's `expected` values, clipped to the range that the distribution's mean
+        can take.
+        """
         return np.maximum(expected, TINY)
 
     def stationary(self, dispersion: Floats, rho: Floats) -> Floats:
-        """Return the spread of the first period, whose error no earlier period helps to explain.
+        """Return the dispersion for the first period, which has no earlier error to be correlated
+        with.
 
         This is the stationary spread of the autoregression, dispersion / √(1 − ρ²).
         """
         return dispersion / np.sqrt(np.maximum(1 - rho**2, TINY))
 
     def centre(self, expected: Floats, before: Floats, seen: Floats, rho: Floats) -> Floats:
-        """Return a period's centre: expected · (1 + ρ·(seen/before − 1)).
+        """Return the mean of a period's report, given the error in the period before: expected · (1
+        + ρ·(seen/before − 1)).
 
         The centre is linear in the last relative error, so the model stays the mean of every
         period.
@@ -150,7 +160,9 @@ class ErrorFamily(Section, ABC):
         return np.maximum(expected * (1 - rho + rho * seen / before), TINY)
 
     def impossible(self, observed: Floats) -> Flags:
-        """Return which `observed` values the family cannot give. A study with any is refused."""
+        """Return which `observed` values this distribution cannot give, such as negative counts. A
+        study with any is refused.
+        """
         return observed < 0
 
     @abstractmethod
@@ -159,8 +171,8 @@ class ErrorFamily(Section, ABC):
 
     @abstractmethod
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return twice the log density that `observed` loses at `centre`, against the best
-        centre.
+        """Return the deviance: 2·(the highest possible log density of `observed` − its log density
+        at the mean `centre`).
         """
 
     @abstractmethod

@@ -16,27 +16,29 @@ class Normal(ErrorFamily):
     """Normal errors. The dispersion is the standard deviation."""
 
     def admissible(self, expected: Floats) -> Floats:
-        """Return the `expected` values unchanged, since a centre may be negative."""
+        """Return the model's `expected` values unchanged, since a normal mean may be negative."""
         return expected
 
     def impossible(self, observed: Floats) -> Flags:
-        """Return False for every value."""
+        """False for every value, since a normal distribution can give any number."""
         return np.zeros_like(observed, dtype=bool)
 
     def centre(self, expected: Floats, before: Floats, seen: Floats, rho: Floats) -> Floats:
-        """Return expected + ρ·(seen − before)."""
+        """Return the mean given the previous period's error: expected + ρ·(seen − before)."""
         return expected + rho * (seen - before)
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return −z²/2 − log(spread·√(2π))."""
+        """Return the normal log density, −z²/2 − log(spread·√(2π)), where z = (observed −
+        centre)/spread.
+        """
         return -0.5 * ((observed - centre) / spread) ** 2 - np.log(spread * np.sqrt(2 * np.pi))
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return z²."""
+        """Return the deviance z², where z = (observed − centre)/spread."""
         return ((observed - centre) / spread) ** 2
 
     def mid_cdf(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return Φ(z)."""
+        """Return the normal distribution function Φ(z), where z = (observed − centre)/spread."""
         return special.ndtr((observed - centre) / spread)
 
     def draw(self, centre: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
@@ -56,7 +58,7 @@ class LogNormal(Normal):
         return observed <= 0
 
     def centre(self, expected: Floats, before: Floats, seen: Floats, rho: Floats) -> Floats:
-        """Return expected · (seen/before)^ρ."""
+        """Return the median given the previous period's error: expected · (seen/before)^ρ."""
         return expected * (seen / before) ** rho
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
@@ -84,12 +86,12 @@ class StudentT(Normal):
     df: Number = Field(4.0, gt=0)
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return −log(spread·√df·B(1/2, df/2)) − deviance/2."""
+        """Return the log density of Student's t: −log(spread·√df·B(1/2, df/2)) − deviance/2."""
         height = -np.log(spread * np.sqrt(self.df)) - special.betaln(0.5, self.df / 2)
         return height - self.deviance(observed, centre, spread) / 2
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return (df + 1)·log(1 + z²/df)."""
+        """Return the deviance (df + 1)·log(1 + z²/df), where z = (observed − centre)/spread."""
         return (self.df + 1) * np.log1p(((observed - centre) / spread) ** 2 / self.df)
 
     def mid_cdf(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:

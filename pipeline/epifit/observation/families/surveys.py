@@ -97,12 +97,18 @@ class Binomial(ErrorFamily):
         return self.draw(self.admissible(expected), dispersion, rng)
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return log C(n, n·y) + n·(y·log p + (1 − y)·log(1 − p))."""
+        """Return the log probability that the share y of n people test positive, if each does with
+        the chance p.
+
+        That is log C(n, n·y) + n·(y·log p + (1 − y)·log(1 − p)).
+        """
         per_trial = observed * np.log(centre) + (1 - observed) * np.log1p(-centre)
         return _log_ways(observed * self._sizes, self._sizes) + self._sizes * per_trial
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return 2n·(y·log(y/p) + (1 − y)·log((1 − y)/(1 − p)))."""
+        """Return the deviance of a positive share y among n people, at the chance p: 2n·(y·log(y/p)
+        + (1 − y)·log((1 − y)/(1 − p))).
+        """
         terms = special.rel_entr(observed, centre) + special.rel_entr(1 - observed, 1 - centre)
         return 2 * self._sizes * terms
 
@@ -134,7 +140,9 @@ class BetaBinomial(Binomial):
         return _log_ways(positive, self._sizes) + mixed
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return twice the log density lost against the likeliest centre."""
+        """Return the deviance: twice the difference in log density between the best possible mean
+        and the model's mean.
+        """
         highest = self.log_density(observed, self._likeliest(observed, spread), spread)
         return 2 * (highest - self.log_density(observed, centre, spread))
 

@@ -38,7 +38,8 @@ class StepData:
 
 
 class Step:
-    """One step from the epidemic to its reports. It applies to the observations that have its key.
+    """One step from the epidemic to its reports, such as a delay. It applies to each series that
+    has its key in the study file.
 
     A step raises a `ValidationError` for a value that it cannot use. The file and the line are
     added to the message.
@@ -79,7 +80,7 @@ class SeriesStep(Step, ABC):
     lag: float = 0.0
 
     def given_data(self, data: StepData) -> "SeriesStep":
-        """Return the step to use once the `data` of its series are known."""
+        """Return this step, completed with what it needs from the `data` of its series."""
         return self
 
     def apply_to_totals(

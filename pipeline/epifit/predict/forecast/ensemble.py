@@ -68,7 +68,9 @@ class Candidates:
 
     @classmethod
     def of(cls, pooled: Pooled, locations: list[str]) -> dict[str, "Candidates"]:
-        """Return the candidates of each of the `locations`, from the forecasts in `pooled`."""
+        """Return the forecasts of the ensemble's members for each of the `locations`, taken from
+        `pooled`, which has all locations.
+        """
         tried = _log_relative_wis(pooled.past, pooled.outcomes)
         handicaps = {name: log * n / (n + PRIOR_POOL) for name, (log, n) in tried.items()}
         # Beside members that have been tried, an untried one would only be a guess.

@@ -109,8 +109,8 @@ class Course:
         }  # fmt: skip
 
     def trusted_growths(self, name: str) -> Features:
-        """Return the last four growths as features under `name`: plain, and shrunk by the
-        roughness.
+        """Return the last four growth rates as features for a regression, under `name`: unchanged,
+        and shrunk towards 0 for a noisy series.
         """
         found = {}
         for back, growth in enumerate(self.growths[:4]):
@@ -120,7 +120,9 @@ class Course:
 
     @property
     def circumstances(self) -> Features:
-        """The features that affect the coming change, but not in a straight line."""
+        """The features whose effect on the coming change is not linear, such as the level of the
+        counts.
+        """
         return {"height": self._height, "roughness": self.roughness}
 
     @property
@@ -181,8 +183,8 @@ def of_all(own: Course) -> Features:
 
 
 def of_the_alike(own: Course) -> Features:
-    """Return, as features, the growth of the locations whose past growth is most like each
-    one's.
+    """Return the recent growth of the locations whose past is most like each location's own, as
+    features for a regression.
     """
     trust, signals = _signals(own)
     alike, products = np.zeros((2, *trust.shape)), np.zeros((trust.shape[1],) * 2)
@@ -228,7 +230,8 @@ STEEPEST = np.log(3)  # the most growth per period above the last half year's hi
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """The training examples of one series. Counts are on the scale log(1 + count).
+    """The past cases from which a forecaster learns: features, and the changes that followed.
+    Counts are on the scale log(1 + count).
 
     Each array has the shape `[period, location]`, and then a last axis where one is named.
 
@@ -334,7 +337,9 @@ class Examples:
 
     @cached_property
     def recurring(self) -> Floats:
-        """The `seasonal` change where two or more earlier years show it, and otherwise 0."""
+        """The change that followed this time of year in earlier years, where two or more years show
+        it. Otherwise 0.
+        """
         return np.where(self.years > 1, self.seasonal, 0).clip(-1.5, 1.5)
 
 

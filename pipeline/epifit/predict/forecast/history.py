@@ -77,7 +77,7 @@ class History:
 
     @property
     def settled(self) -> Floats:
-        """The `levels` as they look one period later, when an outlier or a gap can be
+        """The corrected counts as they are known one period later, when an outlier or a gap can be
         interpolated.
         """
         levels = pd.DataFrame(self.levels)

@@ -104,7 +104,8 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
 def pool(
     study: Study, panel: Panel, series: Observation, origin: pd.Timestamp, locations: list[str]
 ) -> dict[str, Candidates]:
-    """Return the statistical members' forecasts of a `series` from an `origin`, by location.
+    """Return the forecasts of a `series` by each statistical forecaster, by location. `origin` is
+    the last date that they use.
 
     The members are trained on the whole `panel`. Locations that lack the series are left out.
     """
@@ -238,7 +239,7 @@ class PooledOrigin:
     origin: pd.Timestamp
 
     def run(self) -> dict[str, dict[str, Candidates]] | str:
-        """Return the candidates by series and location, or the reason why there are none."""
+        """Return each member's forecasts by series and location, or the reason why there are none."""
         try:
             panel = panel_of(self.study, self.reports, self.origin, self.origin)
         except EpifitError as error:

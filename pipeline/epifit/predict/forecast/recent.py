@@ -62,8 +62,8 @@ def location_of(study: Study, reports: Reports) -> str:
 
 
 def earlier_origins(study: Study, origin: pd.Timestamp) -> list[pd.Timestamp]:
-    """Return the origins from which the model forecasts again, to find its weight in an
-    ensemble.
+    """Return the past dates from which the model also forecasts, so that its errors can set its
+    weight in the ensemble.
     """
     assert study.forecast is not None
     if study.forecast.method != ENSEMBLE or not study.transmission:

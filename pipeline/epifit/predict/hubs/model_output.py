@@ -178,7 +178,8 @@ _log = logging.getLogger(__name__)
 def comparison(
     ours: pd.DataFrame, scores: pd.DataFrame, others: Iterable[tuple[str, pd.DataFrame]]
 ) -> pd.DataFrame:
-    """Return other models' scores over ours, by model, target and horizon. Above 1, ours is better.
+    """Return the ratio of each other model's score to epifit's, by model, target and horizon. Above
+    1, epifit is better.
 
     Each model is compared on the forecasts that both made, in all locations together.
 

@@ -134,7 +134,8 @@ def round_of(
     choices: Mapping[str, str],
     first_horizon: int | None,
 ) -> tuple[str, int]:
-    """Return the round to which a forecast belongs, and the hub's number for its first period.
+    """Return the forecast hub's submission round to which a forecast belongs, and the hub's horizon
+    number for its first period.
 
     `tasks.json` lists dates and horizons, but not how they go together. So this follows the hubs'
     customs, and the user can overrule both results.

@@ -30,7 +30,7 @@ PLANE_DRAWS = 12
 def tabulate(
     results: Mapping[str, Trajectories], outputs: Sequence[str], clock: Floats, unit: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the tables `summary` and `curves` of `Outcomes`.
+    """Return two tables of the scenarios: a summary of peaks and totals, and the curves over time.
 
     Args:
         results: The trajectories, by each scenario's label.
@@ -173,7 +173,8 @@ def final_sizes(results: Mapping[str, Trajectories], outputs: list[str]) -> pd.D
 
 
 def extinction_table(sizes: pd.DataFrame) -> pd.DataFrame:
-    """Return, by scenario, the shares of the runs that are minor and extinct.
+    """Return for each scenario, the share of the random runs in which the outbreak stays small, and
+    the share in which it dies out.
 
     The further columns are quantiles of the final `sizes` of the runs that are not minor.
     """

@@ -19,7 +19,7 @@ MAX_SCENARIOS = 60
 
 @dataclass(frozen=True)
 class Scenario:
-    """Parameters that are changed, for good or between two times.
+    """A change to some parameters, which is permanent or lasts from one time to another.
 
     A list in place of a number is a sweep, over every combination.
 
@@ -42,8 +42,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Plan:
-    """One run of a scenario, with single values in place of sweeps. Times are in the model's
-    unit.
+    """One version of a scenario, with a single value wherever the scenario lists several. Times are
+    in the model's unit.
     """
 
     label: str
@@ -66,7 +66,7 @@ class Plan:
 def plans_of(
     scenario: Scenario, start: float | None, end: float | None, compartments: Sequence[str]
 ) -> list[Plan]:
-    """Return a plan for each combination of the values that a `scenario` sweeps.
+    """Return one version (`Plan`) of a `scenario` for each combination of the values that it lists.
 
     Args:
         start, end: The scenario's times, in the model's unit.

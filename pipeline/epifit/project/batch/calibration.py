@@ -57,13 +57,15 @@ class State(StrEnum):
 
 
 def row_of(location: str, state: State, reason: str = "") -> dict[str, Any]:
-    """Return the overview's row for a `location` that has no results."""
+    """Return a row of the table of all locations, for a `location` that has no results."""
     blank = dict.fromkeys([*COLUMNS, "weight", "last_rt"])
     return blank | {"forecasts": [], "location": location, "state": state.value, "reason": reason}
 
 
 def fitted_row(location: str, layout: Layout) -> dict[str, Any]:
-    """Return the overview's row for a `location`, from its results in `layout`."""
+    """Return a row of the table of all locations, for a `location` whose results are in the files
+    of `layout`.
+    """
     summary, card, forecast = (
         read_record(path, _REMEDY) for path in (layout.summary, layout.card, layout.forecast)
     )

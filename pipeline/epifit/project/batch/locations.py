@@ -42,7 +42,8 @@ class Location:
         return self.reports.table.reindex(columns=[name]).dropna().index
 
     def fingerprint(self, settings: Settings, code: str, *choices: object) -> str:
-        """Return a digest of all that a result depends on, by which finished work is recognised.
+        """Return a hash of everything that a result depends on. An unchanged hash shows that the
+        work is already done.
 
         Args:
             code: The digest of the code.

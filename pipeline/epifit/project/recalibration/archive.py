@@ -85,7 +85,7 @@ class Archive:
         return release if release.is_whole() else None
 
     def new_draft(self) -> Release:
-        """Return an empty draft."""
+        """Return an empty temporary folder for a fit that is not yet published."""
         return Release(new_draft(WORK / "draft"))
 
     def reject(self, draft: Release) -> Release:

@@ -90,7 +90,9 @@ def current_reports(study: Study, refresh: bool) -> Reports | None:
 
 
 def acquire(study: Study, reports: Reports | None, settings: Settings) -> Dataset:
-    """Return the dataset of a `study`: from its `reports`, or in a demonstration simulated."""
+    """Return the `study` with its data, taken from `reports`. Without reports, a demonstration run
+    simulates the data.
+    """
     if reports:
         return select(study, reports)
     from epifit.target.synthetic import simulate_dataset  # loads the solver, which is slow

@@ -82,7 +82,7 @@ def priors(results: Results) -> Iterator[Finding]:
             Severity.SERIOUS,
             f"The posterior of {listed(held)} is pressed against a bound.",
             "The data favour values beyond the limit that the study sets.",
-            "The study's limit, and not the data, decides this estimate.",
+            "The bound in the study file, and not the data, decides this estimate.",
             "Widen the bounds. If that gives an impossible value, look for what the model lacks.",
         )
     if conflicts := results.summary["prior_conflicts"]:
@@ -216,7 +216,9 @@ def dates(results: Results) -> Iterator[Finding]:
 
 
 def steady_state(results: Results) -> Iterator[Finding]:
-    """Yield findings on reproduction numbers that lack their usual meaning in this model."""
+    """Yield findings on reproduction numbers that cannot be read in the usual way, as when
+    infection is imported.
+    """
     model = results.study.model
     if model.reproduction_numbers and (spontaneous := spontaneous_flows(model)):
         yield Finding(
@@ -293,9 +295,10 @@ def _other_readings(name: str, median: float, readings: Mapping[str, Any]) -> It
         if other is not None and not math.isclose(other, median, rel_tol=SAME_READING):
             yield Finding(
                 Severity.CAUTION,
-                f"{name} depends on when it is taken.",
+                f"{name} has different values at the start and in the long run.",
                 f"It is given as {figure(median)}. {reasons[key]} it is {figure(other)}.",
-                "The population changes over time, and so does the room for spread.",
+                "The share of people who are susceptible changes over time, even without "
+                "infection.",
                 "Say which of the two values you quote.",
             )
 
@@ -313,7 +316,7 @@ def error_model(results: Results) -> Iterator[Finding]:
             yield Finding(
                 Severity.SERIOUS,
                 f"{observation.label}: too many counts fall outside the predicted range.",
-                f"The 95% band holds only {percent(coverage)} of the {periods} periods.",
+                f"The 95% band contains only {percent(coverage)} of the {periods} periods.",
                 "The model is more certain than the data allow, so its intervals are too narrow.",
                 "Use a negative_binomial error, and estimate its dispersion.",
                 subject=name,
@@ -379,7 +382,8 @@ def small_outbreak(results: Results) -> Iterator[Finding]:
             "The intervals allow for chance in who infects whom.",
             f"The model is stochastic, and a filter of {count(particles)} particles estimates its "
             "likelihood.",
-            "Each random path is steered by the counts, so a close fit does not prove the model.",
+            "The simulated outbreaks are chosen to match the counts, so a close fit does not "
+            "show that the model is right.",
         )
     elif few := results.few_infections:
         yield Finding(

@@ -37,15 +37,15 @@ def modes(results: Results) -> Iterator[Finding]:
         yield Finding(
             Severity.CAUTION,
             "The maximum likelihood lies on a bound.",
-            f"The bounds hold {listed(fit['on_bound'])}.",
-            "The study's limit, and not the data, decides those estimates.",
+            f"These are at their lowest or highest allowed value: {listed(fit['on_bound'])}.",
+            "The bounds in the study file, and not the data, decide those estimates.",
             "Widen the bounds, if other values are possible.",
         )
     elif fit["on_bound"]:
         yield Finding(
             Severity.SERIOUS,
             "A parameter that varies has run into a bound.",
-            f"The bounds hold {listed(fit['on_bound'])}.",
+            f"These are at their lowest or highest allowed value: {listed(fit['on_bound'])}.",
             "The model cannot follow the data on those dates.",
             "Widen the bounds.",
         )
@@ -95,8 +95,8 @@ def least_squares(results: Results) -> Iterator[Finding]:
         yield Finding(
             Severity.CAUTION,
             "Some refitted values sit on a bound.",
-            f"The bounds hold {held}.",
-            "The study's limits, and not the data, decide those values.",
+            f"These are at their lowest or highest allowed value: {held}.",
+            "The bounds in the study file, and not the data, decide those values.",
             "Do not quote them as estimates.",
         )
 
@@ -142,7 +142,7 @@ def separate_modes(results: Results) -> Iterator[Finding]:
         yield Finding(
             Severity.CAUTION,
             f"The posterior has {max(map(len, modes.values()))} modes, in {listed(names)}.",
-            f"As 95% intervals with their shares of the draws, {'; '.join(places)}.",
+            f"Each mode's 95% interval is followed by its probability: {'; '.join(places)}.",
             "The data allow separate explanations. One median or one interval would include "
             "values that the data rule out.",
             "Quote each mode. To choose between them, fix a parameter or give it an informative "
@@ -168,7 +168,10 @@ def contradiction(results: Results) -> Iterator[Finding]:
     ]
     if len(names) > SHOWN:
         apart.append(f"and {len(names) - SHOWN} more")
-    meaning, action = "A high, narrow peak can hold little of the probability.", _USE_THE_POSTERIOR
+    meaning, action = (
+        "The single best fit can lie on a narrow peak that has little of the total probability.",
+        _USE_THE_POSTERIOR,
+    )
     if study.by_least_squares:
         meaning = (
             "Least squares ignores the error model, and so gives too much weight to large counts."

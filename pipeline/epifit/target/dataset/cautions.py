@@ -17,7 +17,9 @@ MUCH, FEWEST = 0.1, 10  # of the window's counts, and in all
 
 
 def silence(study: Study, reports: Reports) -> Caution | None:
-    """Return a caution if the `study`'s window reaches the zeros that pad a place's `reports`."""
+    """Return a warning if a place has stopped reporting within the `study`'s dates, so that its
+    `reports` end in zeros.
+    """
     last = reports.table[
         [
             observation.column

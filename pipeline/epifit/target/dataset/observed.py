@@ -25,7 +25,8 @@ NEARBY = pd.Timedelta(days=14)
 
 
 def on_their_steps(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Return the `table` with counts that are dated a little off the window's steps moved to them.
+    """Return the `table` with each count that is dated a few days early or late moved to the end of
+    its week or month.
 
     A weekly count moves to the usual weekday, and a monthly count to the nearest end of a month,
     as those of the Ethiopian calendar must. The second result is the notes that say so.
@@ -58,7 +59,8 @@ def on_their_steps(study: Study, table: pd.DataFrame) -> tuple[pd.DataFrame, lis
 
 
 def between_reports(counts: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
-    """Return whether each of the `dates` is a blank that a later one of the `counts` covers.
+    """Return whether each of the `dates` has no report, and so is included in the next one of the
+    `counts`.
 
     The first count is taken to cover the usual gap between reports.
     """
@@ -70,8 +72,8 @@ def between_reports(counts: pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
 
 
 def made_up_for(counts: pd.Series) -> pd.Series:
-    """Return whether each day of the `counts` is a regular blank, such as a weekend, that the next
-    covers.
+    """Return whether each day is a regular day without a report, such as a Sunday, whose cases are
+    included in the next of the `counts`.
 
     That next count must be large enough to be of several days, compared with the single days near
     it.
@@ -89,8 +91,8 @@ def made_up_for(counts: pd.Series) -> pd.Series:
 
 
 def nearest_to_steps(totals: pd.Series, window: Window) -> pd.Series:
-    """Return the `totals` on each step of the `window`, or else on the nearest date with a
-    report.
+    """Return the cumulative `totals` on each fitted date of the `window`, or else on the nearest
+    date that has a report.
     """
     reported = totals.loc[window.start :].dropna()
     places = window.dates.get_indexer(reported.index, method="nearest")
@@ -109,7 +111,8 @@ def read_observed(
     window: Window,
     breaks: pd.DatetimeIndex | None,
 ) -> tuple[Columns, list[str]]:
-    """Return the columns that an `observation` has in a `Series`, and notes on how they were made.
+    """Return the columns of data that are stored for one fitted series (`observation`), and notes
+    on how they were made.
 
     Args:
         table: The source's reports, by date.
@@ -350,8 +353,8 @@ def _check_spacing(
 
 
 def check_amounts(observation: Observation, table: pd.DataFrame, window: Window) -> Iterator[str]:
-    """Raise an error for amounts that the error family cannot give, and yield a note on
-    fractions.
+    """Raise an error for data that the error distribution cannot give, such as negative counts, and
+    yield a note on counts that are not whole numbers.
     """
     series = ObservedSeries.of(observation, table, window.dates)
     counts, known = series.by_date, series.by_date - series.margins
@@ -381,7 +384,10 @@ def check_amounts(observation: Observation, table: pd.DataFrame, window: Window)
 
 
 def omissions(observation: Observation, table: pd.DataFrame, window: Window) -> list[str]:
-    """Return notes on the periods that an `observation`'s `zeros` and `falls` declare missing."""
+    """Return notes on the periods that are left out because their count is zero or negative.
+
+    The study asks for that with `zeros: missing` or `falls: missing`.
+    """
     literal = replace(observation, zeros_are_missing=False, falls_are_missing=False)
     amounts = ObservedSeries.of(literal, table, window.dates).by_date
     kept = ObservedSeries.of(observation, table, window.dates).by_date.index

@@ -27,7 +27,7 @@ def own_reports(study: Study, file: DataFile | None = None) -> Reports:
 def read_columns(
     file: DataFile, hints: Hints, columns: Collection[str], by_group: Mapping[str, GroupColumn]
 ) -> Reports:
-    """Return the reports of some `columns` of a `file`, read with the `hints`.
+    """Return some `columns` of a data `file`, read by the user's instructions in `hints`.
 
     Args:
         by_group: The columns that come from the rows of one group.

@@ -38,8 +38,8 @@ class Panel:
 
     @classmethod
     def of(cls, study: Study, reports: Mapping[str, Reports], last: pd.Timestamp) -> "Panel":
-        """Return the panel of the `reports`, by location, and of their `others`, up to the day
-        `last`.
+        """Return the daily counts, up to the day `last`, of the locations in `reports` and of all
+        other locations in their source.
         """
         reports = _with_others(reports)
         days = pd.date_range(end=last, periods=LONGEST.days, name="date")

@@ -190,7 +190,9 @@ class Sources:
         self._others: dict[str, pd.DataFrame | None] = {}
 
     def serving(self, studies: Iterable[Study]) -> "Sources":
-        """Return the sources of other `studies`, with the same folders."""
+        """Return the data sources of other `studies`, which keep their downloads in the same
+        folders as these.
+        """
         return Sources(studies, self._folder_of)
 
     def refreshed(self, always: bool = True, accept_less: bool = False) -> "Sources":

@@ -177,8 +177,8 @@ class PetabProblem(Target):
 
     @cached_property
     def plain_spreads(self) -> dict[int, Integers]:
-        """The measurements of each unknown that is only the spread of some normal errors, by
-        column.
+        """The measurements that belong to each parameter which is only the standard deviation of
+        normal errors, by that parameter's position.
         """
         own = defaultdict[str, list[int]](list)
         formulas = list[sympy.Expr]()

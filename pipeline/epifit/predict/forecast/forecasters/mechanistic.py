@@ -58,13 +58,16 @@ class ForecastOrigin:
     def sampled(
         cls, posterior: Posterior, model: Predictor, rng: np.random.Generator
     ) -> "ForecastOrigin":
-        """Return the origin for draws from a `posterior`, each solved with the `model`."""
+        """Return the epidemic's state at the start of a forecast, for draws from a `posterior`,
+        each solved with the `model`.
+        """
         values = posterior.subsample(4 * DRAWS, rng)
         return cls(values, *_ends(posterior.fit, model, values))
 
     @classmethod
     def approximated(cls, fit: Fit, model: Predictor, rng: np.random.Generator) -> "ForecastOrigin":
-        """Return the origin for draws from the Laplace approximation at a `fit`.
+        """Return the epidemic's state at the start of a forecast, for draws from the Laplace
+        approximation at a `fit`.
 
         The logarithm of the final state is linearised too. Solving the approximate draws themselves
         would fail, because their small errors in growth compound over the window.

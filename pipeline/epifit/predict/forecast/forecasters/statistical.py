@@ -24,7 +24,8 @@ STEEP = 0.4  # in a week: the most growth that is carried on, since steep waves 
 
 @Statistical
 def damped_growth(examples: Examples) -> Floats:
-    """Return the changes if the recent growth fades away (Gardner and McKenzie 1985).
+    """Return the forecast change of the log count, assuming that the recent growth fades away
+    (Gardner and McKenzie 1985).
 
         change after h periods = growth · (φ + φ² + … + φʰ),    φ = DAMPING
 
@@ -51,7 +52,8 @@ SMOOTHED = 0.15  # of an example's scale: below it, an error counts by its squar
 
 @Statistical
 def median_regression(examples: Examples) -> Floats:
-    """Return the changes by a linear median regression for each horizon, over all locations.
+    """Return the forecast change of the log count, by a linear median regression for each horizon,
+    trained on all locations.
 
     It minimises the absolute errors, by iteratively reweighted ridge regression. It has no
     intercept, because an intercept would learn the drift of the last wave and carry it into the
@@ -146,7 +148,8 @@ LARGEST_ERROR = 1.5  # in scales. Cut there, the mean of the errors is near thei
 
 @Statistical
 def boosted_regression(examples: Examples) -> Floats:
-    """Return the changes by `median_regression`, corrected by gradient boosting of its errors.
+    """Return the forecast change of the log count by `median_regression`, corrected by gradient
+    boosting of its errors.
 
     One model serves all horizons. It also sees the level of the counts. It does not see the
     `common` predictors, because they would identify the date. For the periods that it was trained
