@@ -17,8 +17,7 @@ import numpy as np
 from scipy.stats import gmean
 
 from epifit.core.arrays import Floats
-from epifit.inference.optimise.fitting import fit_petab
-from epifit.inference.optimise.joint_likelihood import POLISHING, SAME, JointLikelihood
+from epifit.inference.optimise.joint_likelihood import POLISHING, SAME, JointLikelihood, fit_petab
 from epifit.inference.optimise.search import search
 from epifit.target.petab.problem import PetabProblem
 from side_by_side import each_on_one_core, run_peer

@@ -44,4 +44,4 @@ def test_a_point_fit_that_contradicts_the_posterior_is_called_out(objective):
     entries = f"{KNOWN_SHARE}{NOISE}fit: {{objective: {objective}}}"
     outbreaks.write_study(noisy(counts), entries, error=OVERDISPERSED)
     doubts = " ".join(outbreaks.run()[0].doubts)
-    assert ("outside the posterior's intervals" in doubts) == (objective == "sum_of_squares")
+    assert ("outside the posterior's 95% intervals" in doubts) == (objective == "sum_of_squares")

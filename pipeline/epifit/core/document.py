@@ -167,7 +167,9 @@ class Document:
         return replace(self, content=self.content[key], lines=lines, base=base, edited=True)
 
     def as_text(self) -> str:
-        """Return the whole content as YAML text, including all that it inherits from other files."""
+        """Return the whole content as YAML text, including all that it inherits from other
+        files.
+        """
         return as_yaml(self.content) if self.edited else self.text
 
     def parse(self, schema: type[SectionT]) -> SectionT:

@@ -11,8 +11,7 @@ import pandas as pd
 from epifit.core.arrays import Flags, Floats
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings
-from epifit.inference.optimise.fitting import fit_petab
-from epifit.inference.optimise.joint_likelihood import SAME
+from epifit.inference.optimise.joint_likelihood import SAME, fit_petab
 from epifit.inference.optimise.search import Estimate
 from epifit.inference.sample.posterior import Samples
 from epifit.inference.sample.sampler import sample_target, warn_unless_converged

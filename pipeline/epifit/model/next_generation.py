@@ -108,7 +108,9 @@ def threshold_flows(model: Model) -> list[Flow]:
 
 
 def switches(model: Model) -> list[str]:
-    """Return the parameters that the `model`'s file sets to 0 to turn off infection from outside."""
+    """Return the parameters that the `model`'s file sets to 0 to turn off infection from
+    outside.
+    """
     zeroed = {
         name
         for number in model.reproduction_numbers.values()
@@ -124,7 +126,9 @@ def switches(model: Model) -> list[str]:
 
 
 def threshold_model(model: Model) -> Model:
-    """Return the `model` without infection from outside, so that it has a disease-free equilibrium."""
+    """Return the `model` without infection from outside, so that it has a disease-free
+    equilibrium.
+    """
     off = {symbol(name): sympy.S.Zero for name in switches(model)} if importing_flows(model) else {}
     flows = (replace(flow, rate=flow.rate.xreplace(off)) for flow in model.flows)
     return replace(model, flows=tuple(threshold_flows(replace(model, flows=tuple(flows)))))

@@ -99,7 +99,9 @@ class Strata:
         )
 
     def members(self, reference: str) -> list[str]:
-        """Return the full names that a shorter `reference` stands for: S[child] and S[adult] for S."""
+        """Return the full names that a shorter `reference` stands for: S[child] and
+        S[adult] for S.
+        """
         return [self.name_in(reference, cell) for cell in self.cells(self.free(reference))]
 
     def for_members(self, values: Mapping[str, Value]) -> dict[str, Value]:

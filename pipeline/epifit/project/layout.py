@@ -98,7 +98,9 @@ class Layout:
 
 
 def index_cards() -> list[dict[str, Any]]:
-    """Return the short description, for the index page, of each study that has a report in `fits/`."""
+    """Return the short description, for the index page, of each study that has a report in
+    `fits/`.
+    """
     return [
         read_record(path, "Run 'epifit report' for this study.")
         for path in sorted(CARDS.glob("*.json"))

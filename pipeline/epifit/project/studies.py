@@ -95,7 +95,9 @@ def shipped_study(name: str) -> Path:
 
 
 def stored_study(inputs: Mapping[str, Any], name: str) -> Study:
-    """Return the study whose file is stored within a fit. Its only data are the series of that fit."""
+    """Return the study whose file is stored within a fit. Its only data are the series of
+    that fit.
+    """
     document = Document.of_text(inputs["study"], Path(name))
     model = Document.of_text(inputs["model"], Path("model"))
     return build_study(_upgraded(document), model, name)

@@ -231,7 +231,9 @@ class Kernels:
 
     @cached_property
     def wide(self) -> Kernel:
-        """The compiled formulas for many parameter sets at once, as the explicit solver needs them."""
+        """The compiled formulas for many parameter sets at once, as the explicit solver
+        needs them.
+        """
         return self._build(self._formulas, LANES)
 
     @cached_property

@@ -270,7 +270,10 @@ def anchored(study: Study) -> Study:
     if not any(formula.has(TIME) for formula in study.formulas):
         return study
     if study.span.start is None:
-        raise ValidationError("a formula uses t, and t counts from the window's 'start'. Give one.")
+        raise ValidationError(
+            "a formula uses t, and t counts from the window's 'start'. Add that date under "
+            "'window'."
+        )
     model, shift = study.model, {TIME: TIME + symbol(_OFFSET)}
     parameters = {**model.parameters, _OFFSET: Parameter(value=0.0)}
     model = replace(model.rewritten(shift), parameters=parameters)

@@ -282,7 +282,9 @@ class Study(Displayed):
 
     @cached_property
     def transmission(self) -> Knots | None:
-        """The random walk of the transmission rate, or None if that rate does not vary in this way."""
+        """The random walk of the transmission rate, or None if that rate does not vary in
+        this way.
+        """
         return next((k for k in self.knots if scales_transmission(self.model, k.name)), None)
 
     @property

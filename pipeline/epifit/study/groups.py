@@ -82,7 +82,9 @@ def with_dates_as_times(study: Expansion, time_unit: TimeUnit) -> set[str]:
             span = Span.of(file.window)
             window = span.shortest(file.time_unit or time_unit)
         if window is None or span.start is None:
-            raise ValidationError(f"{found[0]} counts from the window's 'start'. Give one.")
+            raise ValidationError(
+                f"{found[0]} counts from the window's 'start'. Add that date under 'window'."
+            )
         day = pd.Timestamp(as_date(found[0]))
         day -= pd.Timedelta(days=int(day != span.start))
         return f"({float(window.times_of(pd.DatetimeIndex([day]))[0])!r})"

@@ -100,7 +100,9 @@ def load_cross_checks(
 def _require_one_quantity(entry: ObservationEntry | CrossCheckEntry) -> None:
     if (entry.output is None) == (entry.flow is None):
         raise ValidationError(
-            "a series is compared with a 'flow' or an 'output'. Give one of them."
+            f"this series has {'neither a' if entry.flow is None else 'both a'} 'flow' "
+            f"{'nor' if entry.flow is None else 'and'} an 'output'. Give one of them, as the "
+            "quantity of the model that the data measure."
         )
 
 
@@ -202,7 +204,8 @@ def _error_terms(document: Document, file: StudyFile, name: str) -> tuple[float 
     with document.at("observe", name, "error", "period"):
         if file.observe[name].reading == "level" and error.period != 1:
             raise ValidationError(
-                "only totals are split into periods, and this is a level. Remove the period."
+                "a 'period' is only for counts of events, and this series has 'reading: level'. "
+                "Remove the period."
             )
         if isinstance(error.period, str) and every not in ("day", error.period):
             raise ValidationError(

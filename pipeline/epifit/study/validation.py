@@ -95,7 +95,9 @@ def _check_forecast(study: Study) -> None:
         )
     if study.forecast.week_ends and (study.span.every, study.forecast_period) != ("day", "week"):
         raise ValidationError(
-            "'week_ends' needs a window by day and a period of a week. Remove it.", "week_ends"
+            "'week_ends' applies only if the window has 'every: day' and the series' error has "
+            "'period: week'. Set both, or remove 'week_ends'.",
+            "week_ends",
         )
     if study.forecast.method == MECHANISTIC and not (study.transmission or study.model.stochastic):
         raise ValidationError(

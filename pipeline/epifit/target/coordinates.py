@@ -58,7 +58,9 @@ class Box:
         return (self._scaled(values) - self._origin) / self._width
 
     def values(self, positions: Floats) -> Floats:
-        """Return the parameter values at the given `positions` between their bounds, from 0 to 1."""
+        """Return the parameter values at the given `positions` between their bounds, from 0
+        to 1.
+        """
         values = self._origin + positions * self._width
         values[..., self._logarithmic] = np.exp(values[..., self._logarithmic])
         return np.clip(values, self.lower, self.upper)

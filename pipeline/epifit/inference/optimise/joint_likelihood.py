@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from epifit.core.arrays import Floats
 from epifit.inference.optimise.scoring import Descent, Linearised, Loss, Tolerances, descend
-from epifit.inference.optimise.search import Objective
+from epifit.inference.optimise.search import Estimate, Objective, search
 from epifit.target.coordinates import Box
 from epifit.target.petab.problem import PetabProblem
 
@@ -147,3 +147,21 @@ class JointLikelihood(Loss, Objective):
         ends = self._box.prior_quantiles(np.array([[0.16], [0.84]]).repeat(len(informed), axis=1))
         sds = np.diff(self._box.positions(ends), axis=0)[0] * self.upper / 2
         return np.where(informed, sds**-2, 0)
+
+
+def fit_petab(problem: PetabProblem, seed: int) -> Estimate:
+    """Return the maximum of a PEtab `problem`'s likelihood times its priors, with the random
+    `seed`.
+    """
+    objective = JointLikelihood(problem)
+    if not len(objective.upper):  # all that is estimated has a closed form
+        loss = float(objective.at(np.empty((1, 0)))[0])
+        only = Descent([(loss, np.empty(0))], converged=True, independent=False)
+        return Estimate(problem, objective.as_starts([only]))
+    found = Estimate(problem, search(objective, objective.starts_per_round, seed))
+    if not np.isfinite(found.best.loss):
+        raise problem.error(
+            "the model cannot be solved from any start. Narrow the bounds to values that make "
+            "sense together."
+        )
+    return found

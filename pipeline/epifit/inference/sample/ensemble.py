@@ -112,7 +112,9 @@ class Ensemble(ABC):
         return self.go_on(draws, thin, tick)
 
     def go_on(self, draws: int, thin: int, tick: Tick) -> Draws:
-        """Return so many more `draws` with the same proposals, keeping one in every `thin` steps."""
+        """Return so many more `draws` with the same proposals, keeping one in every `thin`
+        steps.
+        """
         return self._run(self._moves, 1.0, draws, thin, tick)
 
     @property

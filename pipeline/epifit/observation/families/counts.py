@@ -21,7 +21,9 @@ class Poisson(ErrorFamily):
     of_counts = True
 
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
-        """Return the Poisson log probability of the count y with the mean m: y·log m − m − log y!."""
+        """Return the Poisson log probability of the count y with the mean m: y·log m − m −
+        log y!.
+        """
         return observed * np.log(centre) - centre - special.gammaln(observed + 1)
 
     def deviance(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:

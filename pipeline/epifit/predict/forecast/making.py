@@ -239,7 +239,9 @@ class PooledOrigin:
     origin: pd.Timestamp
 
     def run(self) -> dict[str, dict[str, Candidates]] | str:
-        """Return each member's forecasts by series and location, or the reason why there are none."""
+        """Return each member's forecasts by series and location, or the reason why there
+        are none.
+        """
         try:
             panel = panel_of(self.study, self.reports, self.origin, self.origin)
         except EpifitError as error:

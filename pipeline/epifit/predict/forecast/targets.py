@@ -62,7 +62,9 @@ def periods_of(study: Study, table: pd.DataFrame) -> pd.DateOffset:
 
 
 def origins_among(study: Study, table: pd.DataFrame, days: pd.DatetimeIndex) -> list[pd.Timestamp]:
-    """Return the `days` on which a forecast can start, which are the last days of weeks or months."""
+    """Return the `days` on which a forecast can start, which are the last days of weeks or
+    months.
+    """
     usual = list(filter(periods_of(study, table[: days[-1]]).is_on_offset, days))
     if usual or (study.span.every, study.forecast_period) != ("day", "week"):
         return usual

@@ -180,9 +180,8 @@ def contradiction(results: Results) -> Iterator[Finding]:
         action += f" To fit by the error model, {removed}write 'fit: {{objective: posterior}}'."
     yield Finding(
         Severity.CAUTION,
-        f"The {study.point_estimate} lies outside the posterior's intervals, and is not the "
-        "estimate.",
-        f"Beside the 95% intervals, {'; '.join(apart)}.",
+        f"The {study.point_estimate} lies outside the posterior's 95% intervals.",
+        f"Comparing its values with those intervals: {'; '.join(apart)}.",
         meaning,
         action,
     )
