@@ -14,18 +14,21 @@ from epifit.core.display import Displayed
 from epifit.core.errors import EpifitError
 
 __all__ = [
-    "EpifitError", "Scenario", "analyse", "backtest", "fit", "forecast", "list_results",
-    "load_model", "load_results", "load_study", "new", "plot", "reproduce", "run", "sample",
-    "score", "simulate",
+    "EpifitError", "Scenario", "analyse", "backtest", "delay", "fatality", "fit", "forecast",
+    "list_results", "load_model", "load_results", "load_study", "new", "nowcast", "plot",
+    "reproduce", "run", "sample", "score", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
     from epifit.api import (
         analyse,
         backtest,
+        delay,
+        fatality,
         fit,
         forecast,
         new,
+        nowcast,
         reproduce,
         run,
         sample,

@@ -6,7 +6,7 @@ arguments. Their defaults come from `params.yaml`, if the working folder has one
 
 import logging
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,13 @@ from epifit.analysis.analysis import Analysis, with_overrides
 from epifit.audit.review import findings_table
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings, load_settings
-from epifit.data.hints import hints_from
+from epifit.data.hints import Hints, hints_from
 from epifit.data.plain_table import PlainTable
 from epifit.data.reading import Data, open_data
+from epifit.delays.estimation import Delay
+from epifit.delays.fatality import Fatality
+from epifit.delays.nowcast import Nowcast
+from epifit.delays.reading import delay_in, fatality_in, nowcast_in
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.posterior import Posterior
@@ -61,22 +65,90 @@ def new(
     location: str | None = None,
     hints: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
+    generation_time: float | None = None,
+    **more_hints: Any,
 ) -> Study:
     """Return a study of a disease for your own data, as `epifit new` writes it.
 
     Args:
-        disease: covid, influenza, dengue, cholera, measles, ebola or mpox.
+        disease: covid, influenza, dengue, cholera, measles, ebola or mpox. For any other, outbreak.
         data: The cases by date: a DataFrame, a Series or the path of a file.
         population: The number of people that the data cover.
         location: The place, if the data have several.
         hints: How to read `data`, by the keys of a study's `data` block: `{"year": 2020}`.
         out: A path at which to write the study's file. By default nothing is written.
+        generation_time: The mean number of days from one infection to the next. An outbreak needs
+            it, and for a disease it replaces the default.
+        more_hints: Keys of `hints` may also be given one by one, as in `as_of="2024-05-10"`.
     """
     if not isinstance(population, Real):
         raise EpifitError(f"the population is {population!r}. Give a number, as in 171_000_000.")
-    given = hints_from({"location": location, **(hints or {})})
+    given = _hints({"location": location, **(hints or {}), **more_hints})
     path = None if out is None else Path(out)
-    return new_study(str(disease).casefold(), open_data(data), float(population), given, path)
+    return new_study(
+        str(disease).casefold(), open_data(data), float(population), given, path, generation_time
+    )
+
+
+def nowcast(data: Data, *, seed: int | None = None, **hints: Any) -> Nowcast:
+    """Return what the newest counts will be, once all their reports are in.
+
+    Args:
+        data: A line list with the dates of onset and of report, a table of counts by both dates,
+            or a folder with old versions of a file.
+        seed: A whole number, 0 or more.
+        hints: How to read `data`, by the keys of a study's `data` block, such as `as_of`,
+            `date_column` and `report_column`.
+    """
+    return nowcast_in(open_data(data), _hints(hints), _settings({"seed": seed}).seed)
+
+
+def delay(
+    data: Data,
+    start: str | Sequence[str],
+    end: str | Sequence[str],
+    *,
+    family: str | None = None,
+    seed: int | None = None,
+    **hints: Any,
+) -> Delay:
+    """Return the distribution of the delay between two events, such as an incubation period.
+
+    Args:
+        data: A line list.
+        start: The heading of the first event's date, or the two headings of its window.
+        end: The same for the second event.
+        family: "log_normal", "gamma" or "weibull". By default, all three are compared.
+        seed: A whole number, 0 or more.
+        hints: How to read `data`, as for `nowcast`.
+    """
+    first, second = (own if isinstance(own, str) else ",".join(own) for own in (start, end))
+    seed = _settings({"seed": seed}).seed
+    made = delay_in(open_data(data), first, second, _hints(hints), seed, family)
+    if made.warning:
+        _log.warning(made.warning)
+    return made
+
+
+def fatality(
+    data: Data,
+    delay: str | None = None,
+    *,
+    by: str | None = None,
+    seed: int | None = None,
+    **hints: Any,
+) -> Fatality:
+    """Return the case fatality ratio, allowing for outcomes that are not yet known.
+
+    Args:
+        data: A line list with outcomes, or counts of cases and deaths by date.
+        delay: The time from a case to its death, as in "gamma(mean=8, sd=5)". By default it is
+            estimated.
+        by: The heading of a column of groups, each of which gets its own estimate too.
+        seed: A whole number, 0 or more.
+        hints: How to read `data`, as for `nowcast`.
+    """
+    return fatality_in(open_data(data), delay, by, _hints(hints), _settings({"seed": seed}).seed)
 
 
 def run(
@@ -260,6 +332,14 @@ def reproduce(model: str | None = None, *, seed: int | None = None) -> pd.DataFr
     """
     seed = _settings({"seed": seed}).seed
     return findings_table(review_papers([str(model)] if model else None, seed, experiments=False))
+
+
+def _hints(given: Mapping[str, Any]) -> Hints:
+    """Return the hints in keyword arguments. They may also be given together, as `hints`."""
+    hints = {**given.get("hints", {}), **{key: given[key] for key in given.keys() - {"hints"}}}
+    if isinstance(hints.get("as_of"), datetime):
+        hints["as_of"] = hints["as_of"].date()
+    return hints_from(hints)
 
 
 def _study(study: Study | GivenStudy) -> Study:

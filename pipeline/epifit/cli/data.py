@@ -37,9 +37,9 @@ def read(
     """
     from epifit.core.files import as_csv
     from epifit.data.hints import Hints
-    from epifit.data.reading import DataFile
+    from epifit.data.reading import open_data
 
-    reports = DataFile(file).read((hints or Hints()).model_copy(update={"location": location}))
+    reports = open_data(file).read((hints or Hints()).model_copy(update={"location": location}))
     for note in reports.notes:
         _log.warning("%s: %s", file, note)
     tidy = reports.table.set_axis(reports.table.index.strftime("%Y-%m-%d"))
@@ -53,13 +53,24 @@ def new(
     disease: Annotated[
         str,
         typer.Argument(
-            metavar="DISEASE", help="covid, influenza, dengue, cholera, measles, ebola or mpox."
+            metavar="DISEASE",
+            help="covid, influenza, dengue, cholera, measles, ebola or mpox. For any other, "
+            "outbreak.",
         ),
     ],
     data: Annotated[Path, typer.Option(metavar="FILE", help="The file of cases by date.")],
     population: Annotated[
         str, typer.Option(metavar="N", help="The number of people that the file covers.")
     ],
+    generation_time: Annotated[
+        float | None,
+        typer.Option(
+            "--generation-time",
+            "--generation",
+            metavar="DAYS",
+            help="The mean time from one infection to the next. An outbreak needs it.",
+        ),
+    ] = None,
     location: Location = None,
     out: Annotated[
         Path | None, typer.Option(metavar="STUDY.yaml", help="[default: DISEASE.yaml]")
@@ -69,7 +80,7 @@ def new(
     """Write a study of a disease for your file, ready to run."""
     from epifit.data.cells import readings
     from epifit.data.hints import Hints
-    from epifit.data.reading import DataFile
+    from epifit.data.reading import open_data
     from epifit.project.drafts import new_study
 
     people = readings(population.replace("_", "")).get("point", 0)
@@ -79,5 +90,5 @@ def new(
         )
     out = out or Path(f"{disease.casefold()}.yaml")
     given = (hints or Hints()).model_copy(update={"location": location})
-    new_study(disease.casefold(), DataFile(data), people, given, out)
+    new_study(disease.casefold(), open_data(data), people, given, out, generation_time)
     _log.info("Read it, and then: epifit run %s", shlex.quote(str(out)))

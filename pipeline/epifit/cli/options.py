@@ -74,12 +74,12 @@ def variant_of(
     `hints` are the options that say how to read the data file.
     """
     from epifit.data.hints import Hints
-    from epifit.data.reading import DataFile
+    from epifit.data.reading import open_data
     from epifit.project.studies import Variant
 
     if hints and data is None:
         raise EpifitError("these options describe a file. Name one with --data FILE.")
-    return Variant(latest, DataFile(data) if data else None, hints or Hints(), surveys)
+    return Variant(latest, open_data(data) if data else None, hints or Hints(), surveys)
 
 
 def chosen_locations(named: list[str] | None, everywhere: bool) -> list[str] | None:
@@ -134,6 +134,8 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "duplicates": (str, "first|last|sum", "What to take where a date has two rows."),
     "column": (list[str], "SERIES=HEADING", "Which column holds a series. Repeatable."),
     "date_column": (str, "HEADING", "The column of dates to use, if there are several."),
+    "report_column": (str, "HEADING", "The column with the date on which each case was reported."),
+    "as_of": (str, "DATE", "Use only what was known on this day."),
     "series": (str, "NAME", "The series in a file whose columns are places or dates."),
     "sheet": (str, "NAME", "The sheet to read, in a workbook with several tables."),
     "encoding": (str, "NAME", "The encoding of a file that is not UTF-8, such as cp1251."),

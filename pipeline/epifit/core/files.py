@@ -3,10 +3,13 @@
 Every write is atomic. A file is either replaced whole or left as it was.
 """
 
+import gzip
 import hashlib
+import io
 import json
 import math
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +42,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
             f"{path} is over the limit of {limit // limits.MEGABYTE} MB for such a file. Check "
             "that it is the right one, and keep only what is needed."
         )
+    return raw
+
+
+def unpacked(path: Path, raw: bytes, limit: int) -> bytes:
+    """Return the bytes `raw` of the file at `path`, unpacked up to `limit` if they are gzip."""
+    if not raw.startswith(b"\x1f\x8b"):
+        return raw
+    try:
+        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limit + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise EpifitError(f"{path} cannot be unpacked ({error}). Save it again, as CSV.") from None
+    if len(raw) > limit:
+        raise EpifitError(f"{path} is too large once it is unpacked. Keep only what is needed.")
     return raw
 
 

@@ -75,6 +75,7 @@ class Hints(Section):
     decimal: Literal["point", "comma"] | None = None
     date_column: str | None = None
     report_column: str | None = None
+    as_of: Annotated[date | None, BeforeValidator(_as_date)] = None  # the last day that is known
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     year: int | None = Field(default=None, ge=1700, le=2200)
     duplicates: Literal["first", "last", "sum"] | None = None

@@ -3,10 +3,7 @@
 Forecast hubs' files are of this kind. The tables that people type are read in `data.tables`.
 """
 
-import gzip
-import io
 import sys
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +12,7 @@ import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError
-from epifit.core.files import decode, read_bytes, without_guards
+from epifit.core.files import decode, read_bytes, unpacked, without_guards
 from epifit.data.tables.grid import delimited_rows
 
 MISSING = ["", "NA", "NaN", "nan"]
@@ -103,9 +100,7 @@ def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], di
     Args:
         delimiter: The character between the cells. By default it is found from the file.
     """
-    raw = read_bytes(path, limits.DOWNLOAD_BYTES)
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _unpacked(path, raw)
+    raw = unpacked(path, read_bytes(path, limits.DOWNLOAD_BYTES), limits.DOWNLOAD_BYTES)
     lines = delimited_rows(path, decode(raw)[0], delimiter)[1]
     filled = ((line, row) for line, row in lines if "".join(row).strip())
     headings, rows = [cell.strip() for cell in next(filled, (1, []))[1]], {}
@@ -120,13 +115,3 @@ def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], di
         if len(rows) * len(headings) > limits.PLAIN_CELLS:
             raise EpifitError(f"{path} has over {limits.PLAIN_CELLS:,} cells. Keep what is needed.")
     return headings, rows
-
-
-def _unpacked(path: Path, raw: bytes) -> bytes:
-    try:
-        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.DOWNLOAD_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise EpifitError(f"{path} is not a CSV table ({error}). Save it as one.") from None
-    if len(raw) > limits.DOWNLOAD_BYTES:
-        raise EpifitError(f"{path} is too large once it is unpacked. Keep what is needed.")
-    return raw

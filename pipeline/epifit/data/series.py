@@ -13,8 +13,9 @@ from typing import NamedTuple, Self
 
 import pandas as pd
 
-from epifit.core.errors import EpifitError
+from epifit.core.errors import EpifitError, ValidationError
 from epifit.core.files import read_record, sha256_of, write_record, write_text
+from epifit.data.triangle import Triangle
 
 Origin = str  # a publisher's name, "file" or "simulated"
 
@@ -62,6 +63,14 @@ def completeness_series(observation: str) -> str:
     For each day back from the window's last date, the series has the share reported so far.
     """
     return f"completeness:{observation}"
+
+
+def uncertainty_series(observation: str) -> str:
+    """Return the name of the stored series with the uncertainty of an `observation`'s completeness.
+
+    It has the variance of the log of the share reported, by the last day of each period.
+    """
+    return f"uncertainty:{observation}"
 
 
 @dataclass(frozen=True)
@@ -145,6 +154,7 @@ class Reports:
         others: The same series for all of the source's locations, if a forecast learns from them.
             Its columns are (location, series).
         ends_with_a_report: Whether the last row is known to be a report, even if it has no cases.
+        triangles: By column, when each of its counts was reported, if the source says.
     """
 
     table: pd.DataFrame
@@ -160,12 +170,15 @@ class Reports:
     cautions: Sequence[Caution] = ()
     others: pd.DataFrame | None = None
     ends_with_a_report: bool = False
+    triangles: Mapping[str, Triangle] = field(default_factory=dict)
 
     def only(self, column: str, name: str) -> "Reports":
         """Return the reports of one `column` alone, under the new `name`."""
         names = {column: name, below_series(column): below_series(name)}
         breaks = {name: self.breaks[column]} if column in self.breaks else {}
-        return replace(self, table=self.table.filter(names).rename(columns=names), breaks=breaks)
+        triangles = {name: self.triangles[column]} if column in self.triangles else {}
+        table = self.table.filter(names).rename(columns=names)
+        return replace(self, table=table, breaks=breaks, triangles=triangles)
 
 
 def joined(parts: Sequence[Reports]) -> Reports:
@@ -178,6 +191,7 @@ def joined(parts: Sequence[Reports]) -> Reports:
         table=pd.concat([part.table for part in parts], axis=1, sort=True).copy(),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         breaks={name: dates for part in parts for name, dates in part.breaks.items()},
+        triangles={name: own for part in parts for name, own in part.triangles.items()},
     )
 
 
@@ -301,6 +315,9 @@ def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
                 sort=True,
             )
             reports = replace(reports, table=table, notes=(*reports.notes, note), breaks=breaks)
+            if other in reports.triangles:
+                triangles = {**reports.triangles, name: reports.triangles[other]}
+                reports = replace(reports, triangles=triangles)
     return reports
 
 
@@ -338,3 +355,27 @@ def expected_dates(reported: pd.DatetimeIndex) -> pd.DatetimeIndex:
     regular = pd.date_range(reported[0] - step, reported[-1], freq=step, unit="us")
     # Reports that come a day early or late are not missing.
     return regular if reported.isin(regular).all() else regular[:1].union(reported)
+
+
+def triangle_of(reports: Reports, column: str, summed: bool) -> Triangle:
+    """Return the reporting triangle of one `column` of the `reports`.
+
+    Args:
+        summed: Whether the column holds new counts, and not a running total.
+    """
+    if column in reports.triangles:
+        return reports.triangles[column]
+    versions = {}
+    for version in (*reports.earlier, reports):
+        values = version.table.reindex(columns=[column]).iloc[:, 0].dropna()
+        counts = values if summed else values.diff().dropna()
+        if len(counts):
+            versions[version.as_of or counts.index[-1]] = counts
+    versions = {day: counts for day, counts in versions.items() if day <= list(versions)[-1]}
+    if len(versions) < 2:
+        raise ValidationError(
+            f"no earlier version has '{column}' as it stood on an earlier date. Until one has, "
+            "give the shares yourself, as in [0.4, 0.9].",
+            "completeness",
+        )
+    return Triangle.of_versions(versions)

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 
 DRAWS = 2000
 MOST_PERIODS = 270  # that are modelled. Older ones are taken to be complete
-FEWEST_CASES, FEWEST_PERIODS = 10, 3
+FEWEST_CASES, FEWEST_PERIODS = 5, 3
+WITNESSES = 10  # cases that could have had a longer delay than any that was seen
 SINGLE_DAYS = 14  # of delay. Later reports are added up by week
 BY_MONTH_FROM = 70  # days of delay
 BANDS = np.array([0, 3, 10, 30, 90])  # days of delay, each with its own drift
@@ -127,8 +128,7 @@ def nowcast_of(triangle: Triangle, seed: int) -> Nowcast:
 
 
 class _Observed(NamedTuple):
-    """The counts of a triangle, cut into cells. Times are in periods, from the first that is
-    modelled.
+    """The counts of a triangle, cut into cells. Delays are in periods.
 
     Attributes:
         delays: The mean delay of each cell.
@@ -158,7 +158,7 @@ def _observed(triangle: Triangle, size: int) -> _Observed:
 
     longest = max((reports - events)[reports > looks[0]].max(initial=0), 1)
     # If enough cases have had the time for a longer delay and none had one, there is none.
-    has_ended = rows["count"][events < size - 1 - longest].sum() >= FEWEST_CASES
+    has_ended = rows["count"][events < size - 1 - longest].sum() >= WITNESSES
     singles = longest + 1 if longest < 2 * SINGLE_DAYS else SINGLE_DAYS
 
     def block_of(event: Integers, report: Integers) -> Integers:
@@ -196,13 +196,17 @@ def _independent(design: sparse.csr_array, sd: float) -> Term:
 
 
 def _weeks(size: int, days: float) -> Integers:
-    """Return knots about a week apart, which end with the last of `size` periods of so many `days`."""
+    """Return knots about a week apart, which end with the last of `size` periods of so many
+    `days`.
+    """
     week = max(round(7 / days), 1)
     return np.arange(size - 1, -week, -week)[::-1]
 
 
 def _incidence_terms(size: int, days: float) -> list[Term]:
-    """Return the terms of log incidence, for `size` periods of so many `days`. The trend is first."""
+    """Return the terms of log incidence, for `size` periods of so many `days`. The trend is
+    first.
+    """
     periods, weeks = np.arange(size), _weeks(size, days)
     growths = np.diff(np.eye(len(weeks)), axis=0)
     trend = Term(hats(periods, weeks), np.diff(growths, axis=0), 0.15, limits=growths)
@@ -278,8 +282,8 @@ def _draws(triangle: Triangle, count: int, rng: np.random.Generator) -> tuple[Fl
         """Return the rates of past and of future reports, each by `[draw, period]`."""
         fitted = Regression(observed.cells, counts, classes, levels, terms, hazard)
         means, shares = fitted.draws(count, rng)
-        # Reports that are overdispersed come in batches, so all periods share that error. Each
-        # period also has an error of its own.
+        # Overdispersed reports come in batches, so all periods share that error. Each period also
+        # has an error of its own.
         spread = fitted.dispersions[next_classes] / 2
         own = rng.gamma(1 / spread, spread, (2, count, size))
         variances = np.log1p(2 * spread) + np.array([0 * unforeseen, unforeseen])[:, None] ** 2

@@ -6,10 +6,10 @@ the sum H of h over the earlier cells of that period,
     mean of a cell = incidence · exp(−H) · (1 − exp(−h))
     count ~ NegativeBinomial(the sum of the means of its cells, dispersion)
 
-Log incidence and log h are each linear in the coefficients θ. Each term of θ has the prior
-D·θ ~ sd · Student-t, for a penalty matrix D, which allows a few sudden changes. The mode is found
-by Fisher scoring, and each sd by the update of Wood and Fasiolo (2017). The posterior is the
-Laplace approximation at that mode. `delays.nowcast` chooses the cells and the terms.
+Log incidence and log h are each linear in the coefficients θ. In each term, some combinations D·θ
+have a Student-t prior, which allows a few sudden changes. The mode is found by Fisher scoring, and
+each prior's scale by the update of Wood and Fasiolo (2017). The posterior is then sampled, or for a
+large triangle approximated by Laplace's method. `delays.nowcast` chooses the cells and the terms.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from epifit.core.arrays import Floats, Integers
 
 ROUNDS, SETTLED = 20, 0.1  # the most rounds; the change in a log sd at which they end
 LARGEST_STEP = 2.0  # in a coefficient
-START = 0.5
+START = 0.5  # the least sd with which a term starts
 MOST_SAMPLED = 3000  # cells. A larger triangle is left to the Laplace approximation
 CHAINS, WARM_UP, KEPT, LEAPS = 50, 12, 16, 6
 TINY = 1e-12

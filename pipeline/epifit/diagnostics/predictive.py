@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import expit, logit, ndtri
 
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Flags, Floats
 from epifit.diagnostics.record import SeriesCheck, Verdict
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.posterior import Posterior
@@ -179,13 +179,14 @@ def _quantile_residuals(
 # What the newest periods will come to, once all their cases are in the file.
 
 COMPLETE = 0.99
+TRIED, LARGEST_SD = 64, 2.0  # shares for each draw; the SD of their log odds
 
 
 def nowcast_table(posterior: Posterior, seed: int) -> pd.DataFrame | None:
     """Return the count so far and the quantiles of the final count, for each incomplete period.
 
-    A draw of the final count is the count so far, plus a draw of the rest from the error family.
-    The result is None if the `posterior`'s study declares no completeness.
+    A draw of the final count is the count so far, plus a draw of the rest. The result is None if no
+    series of the `posterior`'s study has a completeness.
     """
     problem, draws, tables = posterior.fit.problem, posterior.evenly_spaced(), []
     if not any(observation.provisional for observation in problem.study.observations):
@@ -194,11 +195,44 @@ def nowcast_table(posterior: Posterior, seed: int) -> pd.DataFrame | None:
     for series, so_far, final in zip(
         problem.observed, amounts(draws), amounts(draws, final=True), strict=True
     ):
-        dispersion, rho = problem.noise_terms(series.observation, draws)
-        rest = series.error.simulate(final - so_far, dispersion, rho, rng)
         shares = so_far.sum(axis=0) / np.maximum(final.sum(axis=0), 1e-300)
-        known = {"series": series.observation.name, "date": series.by_date.index}
-        known |= {"observed": series.amounts, "complete": shares}
-        table = pd.DataFrame(known | bands(series.amounts + np.maximum(rest, 0)))
-        tables.append(table[(shares > 0) & (shares < COMPLETE)])
-    return pd.concat(tables, ignore_index=True)
+        late = (shares > 0) & (shares < COMPLETE)
+        if not late.any():
+            continue
+        dispersion = problem.noise_terms(series.observation, draws)[0]
+        rest = _still_to_come(series, late, so_far[:, late], final[:, late], dispersion, rng)
+        known = {"series": series.observation.name, "date": series.by_date.index[late]}
+        known |= {"observed": series.amounts[late], "complete": shares[late]}
+        tables.append(pd.DataFrame(known | bands(series.amounts[late] + rest)))
+    return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _still_to_come(
+    series: ObservedSeries,
+    late: Flags,
+    so_far: Floats,
+    final: Floats,
+    dispersion: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return draws of the reports that the `late` periods of a `series` still lack: `[draw,
+    period]`.
+
+    Each period's share is drawn given its count so far, by resampling from the share's prior. With
+    overdispersion, a high count so far also means more to come.
+
+    Args:
+        so_far, final: The model's counts in those periods, as they stand and once complete.
+    """
+    error, counts, shares = series.observation.error, series.amounts[late], so_far / final
+    variances = 0 * counts if series.error.variances is None else series.error.variances[late]
+    sds = np.minimum(np.sqrt(variances) / (1 - shares.mean(axis=0)), LARGEST_SD)
+    tried = expit(logit(shares) + sds * rng.standard_normal((TRIED, *shares.shape)))
+    fits = error.log_density(counts, np.maximum(tried * final, 1e-9), dispersion)
+    shares = np.take_along_axis(
+        tried, (fits + rng.gumbel(size=fits.shape)).argmax(axis=0)[None], 0
+    )[0]
+    if not error.of_counts:
+        return np.maximum(error.draw((1 - shares) * final, dispersion, rng), 0)
+    size = 1 / np.maximum(dispersion, 1e-9)
+    return rng.poisson((1 - shares) * final * rng.gamma(size + counts, 1 / (size + shares * final)))

@@ -84,6 +84,23 @@ class Cases:
         return self.values.diff().dropna() if self.cumulative else self.values
 
     @property
+    def deaths(self) -> str | None:
+        """The name of the file's series of deaths, if it has one that is counted as the
+        cases are.
+        """
+        name = self.column.replace("cases", "deaths")
+        values = self.reports.table.get(name, self.values[:0]).dropna()
+        is_full = len(values[self.start() :]) >= len(self.values[self.start() :]) / 2
+        return name if is_full and _are_whole(values) and values.max() > 0 else None
+
+    @property
+    def naive_fatality(self) -> float:
+        """Deaths over cases in the window, kept away from 0 and 1, as a start for the fit."""
+        deaths = self.reports.table.get(self.deaths, 0 * self.values).dropna()
+        deaths = (deaths.diff() if self.cumulative else deaths)[self.start() :].sum()
+        return float(min(max(deaths, 0.5) / max(self.counts[self.start() :].sum(), 1), 0.9))
+
+    @property
     def every(self) -> str:
         """The step of the window: "day", "week" or "month".
 
@@ -159,7 +176,8 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
     if not _are_whole(values):
         raise EpifitError(f"{file.path}: {_NO_COUNTS}")
     counts = values.diff().dropna() if chosen[0] == "total_cases" else values
-    values = values.drop(incomplete_end(counts))  # so that the window's last step is whole
+    if not (reports.triangles or reports.earlier):  # with those, the nowcast completes the counts
+        values = values.drop(incomplete_end(counts))  # so that the window's last step is whole
     if len(values) < FEWEST_PERIODS or not values.gt(0).any():
         raise EpifitError(
             f"{file.path} has {len(values)} reports of {values.max():,.0f} cases at most. A fit "
@@ -201,6 +219,7 @@ def _are_whole(values: pd.Series) -> bool:
     return bool((values.dropna() % 1 == 0).mean() > 0.9)
 
 
+ANY_DISEASE = "outbreak"
 HERE = Path(__file__).parent
 KNOTS_EVERY = {"day": 7, "week": 14, "month": 30}  # days
 SHORT = 84  # days, up to which a window has a knot each week
@@ -237,6 +256,7 @@ class Disease(Section):
         note: What a reader of the report should know about the defaults.
         reported: The prior of the share of infections that is reported.
         forecast: Keys of the study's `forecast` block, which suit the length of a generation.
+        to_death: The usual number of days from a case's date to a death. It starts the estimate.
         uncertain: The values that the data cannot determine, each with its prior and source.
         circumstances: Other values for some dates or places. The first that holds is used.
     """
@@ -245,28 +265,66 @@ class Disease(Section):
     note: str
     reported: str
     forecast: str
+    to_death: float
     uncertain: dict[str, UncertainEntry]
     circumstances: list[Circumstance] = Field(default_factory=list)
 
 
-def load_disease(name: str) -> Disease:
-    """Return the defaults of the disease that is called `name`."""
+def load_disease(name: str, generation: float | None = None) -> Disease:
+    """Return the defaults of the disease that is called `name`.
+
+    Args:
+        generation: The mean generation time in days, in place of the disease's own.
+    """
     known = {path.stem: path for path in sorted(HERE.glob("defaults/*.yaml"))}
     if name not in known:
-        raise EpifitError(f"there is no disease '{name}'. {suggest(name, known)}")
-    return Document.read(known[name]).parse(Disease)
+        raise EpifitError(
+            f"there is no disease '{name}'. {suggest(name, known)} For a disease that has no "
+            "defaults, write 'outbreak' and give --generation-time DAYS."
+        )
+    disease = Document.read(known[name]).parse(Disease)
+    if generation is None and name != ANY_DISEASE:
+        return disease
+    if generation is None or not 0.5 <= generation <= 365:
+        raise EpifitError(
+            "give the mean time from one infection to the next, from 0.5 to 365 days, as in "
+            "--generation-time 7 (in Python, generation_time=7)."
+        )
+    if "generation" not in disease.uncertain and name != ANY_DISEASE:
+        raise EpifitError(
+            f"the model of {name} has no single generation time. Leave --generation-time out."
+        )
+    given = {
+        "generation": UncertainEntry(
+            prior=f"log_normal(median={generation:g}, sigma=0.15)", source="Given by the analyst"
+        )
+    }
+    if name == ANY_DISEASE:
+        prior = f"log_normal(median={0.7 * generation:.3g}, sigma=0.3)"
+        given["delay"] = UncertainEntry(prior=prior, source="Assumed: most of a generation")
+        disease = disease.model_copy(
+            update={"forecast": f"half_life: {2.3 * generation:.3g}, {disease.forecast}"}
+        )
+    special = [
+        c.model_copy(update={"uncertain": c.uncertain | given}) for c in disease.circumstances
+    ]
+    return disease.model_copy(
+        update={"uncertain": given | disease.uncertain | given, "circumstances": special}
+    )
 
 
-def draft_study(name: str, cases: Cases, population: int, path: str | None) -> str:
+def draft_study(
+    name: str, disease: Disease, cases: Cases, population: int, path: str | None
+) -> str:
     """Return the text of a study.
 
     Args:
-        name: The disease.
+        name: The name of the disease, and of its model.
+        disease: Its defaults.
         cases: The series to fit.
         population: The number of people among whom the cases occurred.
         path: The path of the data file, from the study's folder. None for a table in memory.
     """
-    disease = load_disease(name)
     start, end = cases.start(), cases.values.index[-1]
     days, counts = (end - start).days, cases.counts[start:].iloc[1:]
     early = counts[: counts.index[min(2, len(counts) - 1)]]
@@ -287,5 +345,8 @@ def draft_study(name: str, cases: Cases, population: int, path: str | None) -> s
         first_cases=f"{max(early.sum(), 0.5) / max((early.index[-1] - start).days, 1):.2g}",
         most_cases=max(population // 100, 10),
         delay=f"{Prior.unbounded(disease.uncertain['delay'].prior).median:.3g}",
+        deaths=cases.deaths,
+        cfr=f"{cases.naive_fatality:.2g}",
+        is_long=days > SHORT,
         knots_every=7 if days <= SHORT and cases.every != "month" else KNOTS_EVERY[cases.every],
     )

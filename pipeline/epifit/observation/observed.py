@@ -237,6 +237,8 @@ class ObservedSeries:
             spreads = error.stationary(dispersion, rho)
         elif rho.any():
             centres = error.centre(centres, error.admissible(before), self.amounts[period - 1], rho)
+        if error.variances is not None:
+            spreads = error.widened(spreads, centres, error.variances[period])
         counts = self.amounts[period] - margin + np.arange(2 * margin + 1)
         return reduce(
             np.logaddexp, (error.log_density(count, centres, spreads) for count in counts)

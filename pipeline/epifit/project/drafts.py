@@ -9,7 +9,8 @@ from epifit.core.document import Document
 from epifit.core.errors import EpifitError
 from epifit.core.files import write_text
 from epifit.data.hints import Hints
-from epifit.data.reading import DataFile, DataTable
+from epifit.data.reading import DataFile, DataTable, Versions
+from epifit.delays.reading import two_dates_found
 from epifit.diseases.drafting import draft_study, find_cases, load_disease
 from epifit.project.studies import Variant, load_study
 from epifit.study import Study
@@ -20,7 +21,12 @@ _log = logging.getLogger(__name__)
 
 
 def new_study(
-    disease: str, file: DataFile, population: float, hints: Hints, out: Path | None
+    disease: str,
+    file: DataFile,
+    population: float,
+    hints: Hints,
+    out: Path | None,
+    generation: float | None = None,
 ) -> Study:
     """Return a new study, after checking that it can be fitted to the data.
 
@@ -30,8 +36,9 @@ def new_study(
         population: The number of people among whom the cases occurred.
         hints: How to read the data.
         out: Where to write the study's file, if anywhere.
+        generation: The mean generation time in days, in place of the disease's own.
     """
-    load_disease(disease)
+    defaults = load_disease(disease, generation)
     if not (100 <= population <= 1e11 and population % 1 == 0):
         raise EpifitError(
             f"the population is {population:g}. Give a whole number from 100, as in 171000000."
@@ -42,8 +49,9 @@ def new_study(
         )
     if out and out.exists():
         raise EpifitError(f"{out} exists, and would be lost. Give another name with --out.")
-    cases = find_cases(file, hints, disease)
-    for note in cases.reports.notes:
+    found = hints if isinstance(file, Versions) else file.with_two_dates(hints)
+    cases = find_cases(file, found, disease)
+    for note in (*two_dates_found(hints, found), *cases.reports.notes):
         _log.warning("%s: %s", file.path, note)
     total = cases.counts[cases.start() :].sum()
     if total > population / 2:
@@ -52,7 +60,7 @@ def new_study(
             "--population, and that the file does not hold running totals."
         )
     try:
-        text = draft_study(disease, cases, int(population), None)
+        text = draft_study(disease, defaults, cases, int(population), None)
         study = Variant(data=file).load(Document.of_text(text, Path("study")))
         window = select(study, own_reports(study)).study.window
     except EpifitError as error:
@@ -65,5 +73,5 @@ def new_study(
     if out is None:
         return replace(study, name=disease)
     path = Path(os.path.relpath(file.path.resolve(), out.resolve().parent)).as_posix()
-    write_text(out, draft_study(disease, cases, int(population), path))
+    write_text(out, draft_study(disease, defaults, cases, int(population), path))
     return load_study(out)

@@ -219,11 +219,11 @@ def _named_file(document: Document) -> DataFile | None:
     if not source.get("path"):
         raise document.error(("data", "source"), "source 'file' needs a 'path'. Add it.")
     path = document.path.parent / str(source["path"])
-    if not path.is_file():
+    if not path.exists():
         raise document.error(
             ("data", "path"), f"there is no file {path}. Give its path from the study's folder."
         )
-    return DataFile(path)
+    return open_data(path)
 
 
 def _first_column(document: Document) -> str:

@@ -75,6 +75,7 @@ _templates.filters.update(
     whole=formatting.count,
     rounded=formatting.rounded,
     percent=formatting.percent,
+    share=formatting.share,
     quantile=formatting.quantile,
     interval=formatting.interval,
     chance=formatting.chance,

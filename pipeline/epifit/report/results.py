@@ -77,6 +77,24 @@ class Results:
         return growth if growth and None not in growth.values() else None
 
     @property
+    def nowcast(self) -> pd.DataFrame:
+        """The rows of `nowcast.csv` for the leading series. It is empty if the counts are
+        complete.
+        """
+        rows = [
+            row for row in self.summary["nowcast"] if row["series"] == self.leading.observation.name
+        ]
+        table = pd.DataFrame(rows if len(self.leading_groups) == 1 else [])
+        return table.assign(date=pd.to_datetime(table["date"])) if len(table) else table
+
+    @property
+    def case_fatality(self) -> Mapping[str, float] | None:
+        """The latest value of the parameter `cfr`, if the study fits it to a series `deaths`."""
+        estimates = self.summary["posterior"]["parameters"]
+        names = [name for name in estimates if bare(name) == "cfr"]
+        return estimates[max(names)] if names and "deaths" in self.by_series else None
+
+    @property
     def title(self) -> str:
         """The study's title, with the name of the place if the title lacks it."""
         title, names = self.study.title, filter(None, [self.study.data.location, self.location])

@@ -19,6 +19,7 @@ from epifit.core.formatting import (
     listed,
     quantile,
     rounded,
+    share,
 )
 from epifit.diagnostics.record import LastValue
 from epifit.model.next_generation import spontaneous_flows
@@ -64,6 +65,8 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     study, rt = results.study, results.last_rt
     failed = [doubt for doubt in findings.doubts if doubt.severity < Severity.CAUTION]
     lines, trend = {"Latest count": _latest(results)}, None
+    if not failed and len(results.nowcast):
+        lines["Late reports"] = _expected(results)
     if rt and findings.severity == Severity.SERIOUS:
         trend = "The trend cannot be told: see the cautions."
     elif rt and not failed:
@@ -73,6 +76,8 @@ def situation_of(results: Results, findings: Findings) -> Situation:
         lines["Spread"] = _spread(results, rt, growing)
         if growth:
             lines["Speed"] = _speed(growth, is_clear=not _UNCLEAR[0] <= growing < _UNCLEAR[1])
+    if not failed and results.case_fatality:
+        lines["Deaths"] = _fatality(results, results.case_fatality)
     # An ensemble is fitted apart, so a fault of the model's fit need not put it in doubt.
     forecast = results.forecast_result.forecast
     on_the_model = study.forecast is not None and study.forecast.method == MECHANISTIC
@@ -162,7 +167,7 @@ def _latest(results: Results) -> str:
     if lengths is None:
         return f"{label}: {last} on {spelt(study, values.index[-1])}."
     text = f"{label}: {last} {_period(study, lengths[-1], values.index[-1])}"
-    if len(values) > 1 and not series.margins[-2]:
+    if len(values) > 1 and not (series.margins[-2] or series.observation.provisional):
         before = _period(study, lengths[-2], values.index[-2])
         text += f", after {number(values.iloc[-2])} {before}"
     return f"{text}."
@@ -170,6 +175,27 @@ def _latest(results: Results) -> str:
 
 def _amount(value: float) -> str:
     return count(value) if value % 1 == 0 else figure(value)
+
+
+def _expected(results: Results) -> str:
+    """Return a paragraph on what the newest counts will be, once all their reports are in."""
+    rows, days = results.nowcast.tail(2)[::-1], results.leading.days
+    assert days is not None
+    parts = [
+        f"{rounded(row.q50)} {_period(results.study, days[-1], row.date)} (95% interval "
+        f"{count(row.q025)} to {count(row.q975)}; {count(row.observed)} so far)"
+        for row in rows.itertuples()
+    ]
+    return f"Once all reports are in, we expect about {', and '.join(parts)}."
+
+
+def _fatality(results: Results, ratio: Mapping[str, float]) -> str:
+    deaths = count(results.by_series["deaths"].amounts.sum())
+    return (
+        f"{deaths} deaths were reported in this period. About {share(ratio['median'])} of reported "
+        f"cases die (case fatality ratio; 95% interval {share(ratio['q025'])} to "
+        f"{share(ratio['q975'])}). This allows for cases whose outcome is not yet known."
+    )
 
 
 def _period(study: Study, days: int, end: pd.Timestamp) -> str:

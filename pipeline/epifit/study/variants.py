@@ -17,6 +17,7 @@ from epifit.data.publishers import PUBLISHERS
 from epifit.model.expressions import symbol
 from epifit.model.populations import hosts
 from epifit.observation.observed import SATURDAY
+from epifit.observation.steps.completeness import SNAPSHOTS, Completeness
 from epifit.study.definition import SURVEYS, Study
 from epifit.study.observations import with_surveys
 from epifit.study.schema import SurveysEntry
@@ -47,6 +48,21 @@ def without(study: Study, names: Collection[str]) -> Study:
         pools=tuple(pool for pool in study.pools if idle.isdisjoint(pool.members)),
         noise=tuple(unknown for unknown in study.noise if unknown.name not in idle),
     )
+
+
+def with_completeness(study: Study, names: Collection[str]) -> Study:
+    """Return the `study` with a completeness that is learnt, for the series with these `names`.
+
+    A series that states its own completeness keeps that, and one without a flow has none.
+    """
+    step = {"completeness": Completeness(SNAPSHOTS, study.model)}
+    observations = (
+        replace(own, steps={**own.steps, **step})
+        if own.name in names and own.is_flow and not own.provisional
+        else own
+        for own in study.observations
+    )
+    return replace(study, observations=tuple(observations))
 
 
 def slug_of(name: str) -> str:

@@ -3,8 +3,9 @@
 The downloaded table is read by the same rules as a user's own file.
 """
 
+import csv
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from pydantic import AfterValidator
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError
 from epifit.core.files import digest_of
+from epifit.data.cells import shown
 from epifit.data.hints import Hints
 from epifit.data.publishers.access import Unavailable, is_url
 from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, less
@@ -24,6 +26,8 @@ from epifit.data.publishers.snapshots import Fetch, without_credentials
 from epifit.data.series import Reports, with_derived
 from epifit.data.tables.grid import Grid, grid_or_page
 from epifit.data.tables.layouts import count_values, of_all_places, read_grid
+from epifit.data.tables.long_list import FEW_LABELS, list_sheet, used_columns
+from epifit.data.tables.sheet import Sheet
 
 
 def _check_url(url: str) -> str:
@@ -66,7 +70,7 @@ class Url(Publisher):
     def download(self, accept_less: bool) -> None:
         """Fetch the table, and refuse it if it is cut short or has lost data."""
         url, check = _url(self.entries[0]), partial(self._check, accept_less=accept_less)
-        suffix = ".xlsx" if urlsplit(url).path.endswith(".xlsx") else ".csv"
+        suffix = ".xlsx" if urlsplit(url).path.endswith(".xlsx") and not self._fetch() else ".csv"
         try:
             self.store.add(url, "", check, suffix, limits.TABLE_BYTES, self._fetch())
         except Unavailable as reason:
@@ -92,7 +96,32 @@ class Url(Publisher):
         return of_all_places(table_at(self.store.verified_path(snapshot), entry), entry, columns)
 
     def _fetch(self) -> Fetch | None:
-        return None
+        """Return a download that keeps only the columns in use, if the table is a line list."""
+        if not any(entry.count_rows for entry in self.entries):
+            return None
+
+        def fetch(url: str, path: Path, _: Mapping[str, str], limit: int) -> dict[str, str]:
+            from epifit.data.publishers.transfer import transfer  # few stages need `requests`
+
+            transfer(url, path, {}, limit)
+            try:
+                grid = table_at(path, self.entries[0])
+                sheet = list_sheet(grid, self.entries[0])
+                used = {
+                    c for entry in self.entries for c in used_columns(sheet, entry, _strata(sheet))
+                }
+            except EpifitError as error:
+                raise Unavailable(
+                    str(error).partition(": ")[2].rstrip(".") or "it is not a table"
+                ) from None
+            if _is_cut_short(path, grid):
+                raise Unavailable("it stops in the middle of a row")
+            rows = [sheet.names, *sheet.rows.values()]
+            with path.open("w", encoding=self.entries[0].encoding or "utf-8", newline="") as file:
+                csv.writer(file).writerows([shown(row[c]) for c in sorted(used)] for row in rows)
+            return {}
+
+        return fetch
 
     def _check(self, path: Path, last: Path | None, accept_less: bool) -> None:
         for entry in self.entries:
@@ -111,6 +140,16 @@ class Url(Publisher):
             for name, count in before.items():
                 if has_shrunk(count, now[name]):
                     raise less(f"'{name}' has shrunk from {count:,} values to {now[name]:,}")
+
+
+def _strata(sheet: Sheet) -> list[str]:
+    """Return the headings of the columns by which a study may group the cases, such as ages."""
+    return [
+        name
+        for column, name in enumerate(sheet.names)
+        if sheet.kind_of_label(column) in ("place", "group")
+        and len(set(sheet.cells(column))) <= FEW_LABELS
+    ]
 
 
 def _url(entry: DataEntry) -> str:

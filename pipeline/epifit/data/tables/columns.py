@@ -160,11 +160,20 @@ def numbers_by_date(
     ordered = dates in (sorted(dates), sorted(dates, reverse=True)) or len(set(dates)) < len(dates)
     if not ordered and not any(letter.isalpha() for letter in str(sheet.cells(sheet.dates)[0])):
         notes.append("The rows are in no order of dates. Check that no day and month are swapped.")
-    shown = marks_shown(cell for column in columns for cell in sheet.cells(column))
-    values = {c: _numbers(sheet, c, hints.decimal, shown, c in counts) for c in columns}
-    table = pd.DataFrame(values, pd.DatetimeIndex(dates).as_unit("us"), dtype=float)
+    table = numbers_by_line(sheet, columns, counts, hints).set_axis(
+        pd.DatetimeIndex(dates).as_unit("us")
+    )
     _refuse_stray_end(sheet, table.index)
     return _once_each(sheet, table, hints, notes).sort_index(), notes
+
+
+def numbers_by_line(
+    sheet: Sheet, columns: Collection[int], counts: Collection[int], hints: Hints
+) -> pd.DataFrame:
+    """Return the numbers in some `columns` by line. The arguments are as in `numbers_by_date`."""
+    shown = marks_shown(cell for column in columns for cell in sheet.cells(column))
+    values = {c: _numbers(sheet, c, hints.decimal, shown, c in counts) for c in columns}
+    return pd.DataFrame(values, list(sheet.rows), dtype=float)
 
 
 def is_numeric(cells: list[Cell]) -> bool:

@@ -11,6 +11,8 @@ from datetime import date, timedelta
 from itertools import islice, pairwise
 from statistics import median
 
+import pandas as pd
+
 from epifit.core.errors import ValidationError
 from epifit.data.calendars import CALENDARS, ETHIOPIAN, ETHIOPIAN_LAG, GREGORIAN, Calendar, numbered
 from epifit.data.cells import Cell, is_missing, shown
@@ -32,13 +34,21 @@ from epifit.data.tables.sheet import SEARCHED_ROWS, Sheet
 MONDAY, SUNDAY = 0, 6
 
 
+def with_columns_of_time(sheet: Sheet) -> Sheet:
+    """Return the `sheet` with all its columns of dates, years, months and weeks marked."""
+    return replace(sheet, of_time=frozenset([*_holding_dates(sheet), *parts_of(sheet).values()]))
+
+
 def with_dates(sheet: Sheet, hints: Hints) -> Sheet:
     """Return the `sheet` with its column of dates chosen.
 
     Numbered weeks, and dates that are split over several columns, are rewritten as whole dates.
     """
     whole, parts = _holding_dates(sheet), parts_of(sheet)
-    sheet = replace(sheet, of_time=frozenset([*whole, *parts.values()]))
+    sheet = with_columns_of_time(sheet)
+    if hints.report_column:
+        sheet = replace(sheet, reports=sheet.column(hints.report_column))
+        whole = [column for column in whole if column != sheet.reports]
     if hints.date_column:
         sheet = replace(sheet, dates=sheet.column(hints.date_column))
     elif whole and not ("week" in parts and not any(_by_day(sheet, c) for c in whole)):
@@ -65,8 +75,43 @@ def dates_of(sheet: Sheet, hints: Hints, notes: list[str]) -> list[date]:
         raise sheet.grid.error(list(sheet.rows)[place], message, sheet.names[sheet.dates]) from None
     if sheet.by_last_days:
         return dates
-    _refuse_overlaps(sheet, dates, hints, calendar, notes)
+    if not sheet.of_people and sheet.reports is None:
+        _refuse_overlaps(sheet, dates, hints, calendar, notes)
     return _period_ends(sheet, dates, hints, notes)
+
+
+def dates_in(sheet: Sheet, column: int, hints: Hints, notes: list[str]) -> pd.Series:
+    """Return the date in one `column` of each row of a `sheet`, by line. NaT where there is none.
+
+    The sheet's own column of dates helps to settle the order of day and month.
+    """
+
+    def first_lines(of: int) -> dict[Cell, int]:
+        lines = {row[of]: line for line, row in reversed(sheet.rows.items())}
+        return {cell: lines[cell] for cell in sorted(lines, key=lines.get) if not is_undated(cell)}  # type: ignore[arg-type]
+
+    own, dates = first_lines(column), list[date]()
+    if own and column == sheet.dates:
+        dates = dates_of(
+            replace(sheet, rows={n: sheet.rows[n] for n in own.values()}), hints, notes
+        )
+    elif own:
+        cells = [*own, *(() if sheet.by_last_days else first_lines(sheet.dates))]
+        calendar = _calendar(replace(sheet, dates=column, by_last_days=False), hints, notes)
+        try:
+            dates = read_dates(cells, hints.date_order, hints.year, calendar=calendar)[: len(own)]
+        except ValidationError as invalid:
+            line = own.get(cells[int(invalid.place[0])])
+            raise sheet.grid.error(line, str(invalid), sheet.names[column]) from None
+        if names_starts(sheet.names[column]) and names_period(sheet.names[column], "week"):
+            dates = [day + timedelta(6) for day in dates]
+    by_cell = pd.Series(pd.DatetimeIndex(dates).as_unit("us"), pd.Index(list(own), dtype=object))
+    return by_cell.reindex(sheet.cells(column)).set_axis(list(sheet.rows))
+
+
+def is_undated(cell: Cell) -> bool:
+    """Return whether a `cell` has no date. A cell with digits counts as a date that is mistyped."""
+    return is_missing(cell) or not any(letter.isdigit() for letter in shown(cell))
 
 
 def _mostly(sheet: Sheet, column: int, test: Callable[[Cell], object]) -> bool:
@@ -110,8 +155,11 @@ def _without_whole_dates(sheet: Sheet, parts: dict[str, int]) -> int:
 
 def _choose(sheet: Sheet, whole: list[int], hints: Hints) -> Sheet:
     names, found = sheet.names, whole
+    events = {column: (headings.event_of(names[column]) or [None])[0] for column in whole}
     preferences: list[Callable[[int], bool]] = [
         lambda c: _is_ethiopian(sheet, c) == (hints.calendar == "ethiopian"),
+        lambda c: hints.count_rows and events[c] == "onset",
+        lambda c: sheet.reports is not None and events[c] in ("onset", "care"),
         lambda c: _is_announced(sheet, c),
         lambda c: "date" in map(headings.simplified, sheet.said_of(c)),
         lambda c: _by_day(sheet, c),

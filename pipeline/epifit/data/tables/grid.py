@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from numbers import Real
@@ -21,7 +21,7 @@ import pandas as pd
 
 from epifit.core import limits
 from epifit.core.errors import EpifitError, suggest
-from epifit.core.files import decode, read_bytes
+from epifit.core.files import decode, read_bytes, unpacked
 from epifit.data.cells import Cell
 from epifit.data.hints import Hints, setting
 
@@ -41,6 +41,7 @@ class Grid:
         notes: Sentences on how the file was read.
         origins: For a table that was turned from wide to long, the line and the column in the file
             from which each new row came.
+        repeats: For a long line list, the number of equal rows that each line stands for.
     """
 
     path: Path
@@ -48,6 +49,7 @@ class Grid:
     delimiter: str = ""
     notes: tuple[str, ...] = ()
     origins: Mapping[int, tuple[int, str]] | None = None
+    repeats: Mapping[int, int] = field(default_factory=dict)
 
     def line(self, line: int) -> str:
         """Return the words that locate a `line` in the file, such as "line 12" or "row 12"."""
@@ -148,9 +150,9 @@ def workbook_grid(path: Path, raw: bytes, hints: Hints) -> Grid:
     import openpyxl  # slow to import
 
     try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
         most = min(limits.WORKBOOK_BYTES, 2 * limits.MEGABYTE + limits.WORKBOOK_RATIO * len(raw))
-        if unpacked > most:
+        if size > most:
             raise EpifitError(
                 f"{path} unpacks to over {most // limits.MEGABYTE} MB, the limit for its size. "
                 "Save the sheet that is needed as CSV."
@@ -184,7 +186,7 @@ def workbook_grid(path: Path, raw: bytes, hints: Hints) -> Grid:
 
 def read_raw(path: Path) -> bytes:
     """Return the bytes of the table at `path`. An old xls workbook is refused."""
-    raw = read_bytes(path, limits.TABLE_BYTES)
+    raw = unpacked(path, read_bytes(path, limits.TABLE_BYTES), limits.TABLE_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise EpifitError(f"{path} is an old or a locked workbook. Save it as xlsx or CSV.")
     return raw

@@ -306,3 +306,41 @@ def place_columns(headings: list[str]) -> list[int]:
     simple = [simplified(heading) for heading in headings]
     places = [simple.index(name) for name in _PLACES if name in simple][:1]
     return places + [simple.index(name) for name in _CODES if name in simple]
+
+
+# The events that a line list dates, and the words for each. The likeliest words come first.
+_EVENTS = {
+    "death": ["death deaths died dead deces muerte defuncion fallecimiento obito tod মৃত্যুর"],
+    "outcome": [
+        "outcome issue desenlace evolucao evolucion discharge discharged recovery recovered"
+    ],
+    "other": ["birth born dob naissance nacimiento nascimento vaccination vaccine exposure travel"],
+    "report": [
+        "report reported reporting notification notified notificacion notificacao notific "
+        "declaration meldedatum meldung rapport reporte received entry entered published "
+        "publication announced version as",
+        "confirmation confirmed confirmacion result results diagnosis diagnosed",
+    ],
+    "onset": [
+        "onset symptom symptoms symptomes sintomas sin debut inicio erkrankungsbeginn rash "
+        "reference ref event"
+    ],
+    "care": [
+        "hospitalisation hospitalization hospitalised hospitalized admission admitted visit "
+        "consultation seen",
+        "sample specimen swab test tested collection prelevement muestra",
+    ],
+}
+
+
+def event_of(heading: str) -> tuple[str, int] | None:
+    """Return the event that a column of dates is of, and the rank of the word that says so.
+
+    The event is "death", "outcome", "report", "onset", "care" or "other". None if no word is known.
+    """
+    words = words_of(heading)
+    for event, ranks in _EVENTS.items():
+        for rank, own in enumerate(ranks):
+            if words & words_of(own) or words & {f"{word}date" for word in own.split()}:
+                return event, rank
+    return None

@@ -30,9 +30,10 @@ from epifit.data.tables.columns import (
     numbers_by_date,
 )
 from epifit.data.tables.dating import with_dates
+from epifit.data.tables.events import deaths_by_date, triangles_in
 from epifit.data.tables.grid import Grid
 from epifit.data.tables.headings import names_identifiers, names_remarks
-from epifit.data.tables.line_lists import counted
+from epifit.data.tables.line_lists import cases_in, counted
 from epifit.data.tables.locating import at_place, by_group, by_place, matching, only_place
 from epifit.data.tables.periods import with_numbered_time
 from epifit.data.tables.repeats import (
@@ -57,10 +58,21 @@ def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Repor
     """
     if is_jhu(grid):
         sheet, name = jhu_sheet(grid, hints)
-        return _one_series(sheet, list(range(1, len(sheet.names))), hints, name, always_total=True)
+        columns = list(range(1, len(sheet.names)))
+        return _up_to(_one_series(sheet, columns, hints, name, always_total=True), hints)
     whole = _dated_sheet(grid, hints)
     refuse_line_list(whole, hints)
-    return _of_one_place(whole, matching(whole, hints), hints, wanted)
+    return _up_to(_of_one_place(whole, matching(whole, hints), hints, wanted), hints)
+
+
+def _up_to(reports: Reports, hints: Hints) -> Reports:
+    """Return the `reports` without the dates after `hints.as_of`."""
+    if not hints.as_of or reports.triangles:
+        return reports
+    table = reports.table.loc[: pd.Timestamp(hints.as_of)]
+    if table.empty:
+        raise ValidationError(f"there are no data up to {hints.as_of}. Give a later --as-of.")
+    return replace(reports, table=table)
 
 
 def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataFrame | None:
@@ -69,7 +81,7 @@ def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataF
 
     Places that cannot be read are left out. The result is None if only `hints.location` remains.
     """
-    if not hints.location or hints.count_rows:
+    if not hints.location or hints.count_rows or hints.report_column:
         return None
     sheets: dict[str, Sheet | None]
     if is_jhu(grid):
@@ -87,7 +99,8 @@ def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataF
             )
             table = with_derived(found, wanted).table.reindex(columns=sorted(wanted))
             tables[found.location or name] = table
-    return pd.concat(tables, axis=1, sort=True) if len(tables) > 1 else None
+    until = hints.as_of and pd.Timestamp(hints.as_of)
+    return pd.concat(tables, axis=1, sort=True).loc[:until] if len(tables) > 1 else None
 
 
 def read_groups(
@@ -104,7 +117,10 @@ def read_groups(
     headings = {hints.groups.get(stratum, stratum): labels for stratum, labels in groups.items()}
     sheets = by_group(matching(whole, hints), headings)
     picked = hints.model_copy(update={"where": hints.where | {name: [] for name in headings}})
-    return {labels: _of_one_place(whole, own, picked, wanted) for labels, own in sheets.items()}
+    return {
+        labels: _up_to(_of_one_place(whole, own, picked, wanted), hints)
+        for labels, own in sheets.items()
+    }
 
 
 def _dated_sheet(grid: Grid, hints: Hints) -> Sheet:
@@ -124,10 +140,38 @@ def _of_one_place(
     if hints.location and not place:
         _require_one_place(sheet, hints, wanted)
         sheet = sheet.noted(f"The file does not name {hints.location}, and is taken to be of it.")
-    if hints.count_rows:
-        counts, notes = counted(whole, sheet, hints)
-        return _reports(sheet.grid, counts.to_frame(hints.series or "new_cases"), place, notes)
+    if hints.count_rows or hints.report_column:
+        return _of_events(whole, sheet, hints, wanted, place)
     return _series_across(without_double_counts(sheet, hints), hints, wanted, place)
+
+
+def _of_events(
+    whole: Sheet, sheet: Sheet, hints: Hints, wanted: Collection[str] | None, place: str | None
+) -> Reports:
+    """Return the reports of a line list, or of a table of counts by two dates."""
+    notes, name = list[str](), hints.series or "new_cases"
+    sheet = (
+        cases_in(sheet, hints, notes) if hints.count_rows else without_double_counts(sheet, hints)
+    )
+    triangles = triangles_in(whole, sheet, hints, notes) if hints.report_column else {}
+    table = pd.DataFrame({key: triangle.reported for key, triangle in triangles.items()})
+    if not triangles:
+        table = counted(whole, sheet, hints, notes).to_frame(name)
+    of_deaths = wanted is None or any(key.endswith("_deaths") for key in wanted)
+    if hints.count_rows and of_deaths and name == "new_cases":
+        deaths = deaths_by_date(sheet, table.index, hints, notes)
+        table = table if deaths is None else table.assign(new_deaths=deaths)
+    as_of = next((triangle.as_of for triangle in triangles.values()), None)
+    return replace(_reports(sheet.grid, table, place, notes), triangles=triangles, as_of=as_of)
+
+
+def rows_of_cases(grid: Grid, hints: Hints, notes: list[str]) -> Sheet:
+    """Return the rows of a line list (`grid`) that are cases, and that the `hints` choose."""
+    whole = with_dates(find_sheet(grid, hints), hints)
+    sheet, place = at_place(matching(whole, hints), hints)
+    if hints.location and not place:
+        _require_one_place(sheet, hints, None)
+    return cases_in(sheet, hints, notes)
 
 
 def count_values(grid: Grid, hints: Hints) -> Counter[str]:

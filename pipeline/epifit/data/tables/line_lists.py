@@ -1,14 +1,16 @@
 """Line lists, which have a row for each case: which rows are cases, and their counts by date."""
 
+from collections.abc import Collection
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from epifit.data.cells import folded, is_missing, shown, words_of
+from epifit.data.cells import folded, shown, words_of
 from epifit.data.hints import Hints, setting
 from epifit.data.series import Doubt, expected_dates
-from epifit.data.tables.dating import dates_of
+from epifit.data.tables.dating import dates_in
 from epifit.data.tables.sheet import Sheet
 
 _DISCARDED = (
@@ -23,47 +25,54 @@ MISSING_CASES = 20  # a gap is suspect if so many cases were to be expected in i
 SHORTEST_GAP, SUSPECT_GAP = 14, 240  # days: no shorter gap is suspect, and any longer one is
 
 
-def counted(whole: Sheet, chosen: Sheet, hints: Hints) -> tuple[pd.Series, list[str]]:
-    """Return the number of cases on each date, and notes on the rows that were left out.
+def counted(whole: Sheet, chosen: Sheet, hints: Hints, notes: list[str]) -> pd.Series:
+    """Return the number of cases on each date. Rows that are left out are added to the `notes`.
 
     Args:
         whole: The whole list. The counts cover all its dates, with 0 where there is no case.
         chosen: The rows to count, such as those of one place.
     """
-    notes: list[str] = []
-    everyone = row_dates(whole, hints, notes)
-    everyone = everyone.drop(_strays(whole, everyone, notes))
-    cases = cases_in(chosen, hints, notes)
-    undated = [line for line, row in cases.rows.items() if is_undated(shown(row[whole.dates]))]
-    if undated:
+    everyone = dates_in(whole, whole.dates, hints, notes)
+    sizes = sizes_of(chosen)
+    undated = sizes[everyone[sizes.index].isna()]
+    if len(undated):
         notes.append(
             Doubt(
-                f"{len(undated)} of {len(cases.rows)} rows have no date and are not counted, the "
-                f"first on {whole.grid.line(undated[0])}.",
+                f"{undated.sum():,} of {sizes.sum():,} rows have no date and are not counted, the "
+                f"first on {whole.grid.line(undated.index[0])}.",
                 "The counts are too low. If those cases are recent, so is the trend.",
                 "Give those rows a date, or name the column of report dates with --report-column.",
             )
         )
-    days = pd.DatetimeIndex(everyone.unique()).sort_values()
-    by_period = whole.by_last_days or (len(days) > 2 and days.is_month_end.all())
-    by_period |= len(days) > 4 and days.day_of_week.nunique() == 1
-    every = expected_dates(days)[1:] if by_period else pd.date_range(days[0], days[-1], unit="us")
-    counts = everyone.reindex(list(cases.rows)).value_counts()
-    return counts.reindex(every, fill_value=0).astype(float), notes
+    everyone = everyone.drop(strays(whole, everyone, notes, "that row is left out"))
+    every = periods_of(whole, everyone, hints.as_of)
+    return sizes.groupby(everyone).sum().reindex(every, fill_value=0).astype(float)
 
 
-def row_dates(sheet: Sheet, hints: Hints, notes: list[str]) -> pd.Series:
-    """Return the date of each row of a `sheet` that has one, by line. Doubts go to `notes`."""
-    rows = {n: row for n, row in sheet.rows.items() if not is_undated(shown(row[sheet.dates]))}
-    if not rows:
+def sizes_of(sheet: Sheet) -> pd.Series:
+    """Return the number of the file's rows that each row of a `sheet` stands for, by line."""
+    return pd.Series(sheet.grid.repeats, dtype=int).reindex(list(sheet.rows), fill_value=1)
+
+
+def periods_of(sheet: Sheet, dates: pd.Series, until: date | None) -> pd.DatetimeIndex:
+    """Return the last day of every period that the `dates` of a `sheet` span.
+
+    Single days run on to the day `until`, if that is given. Weeks and months end with the data.
+    """
+    days = pd.DatetimeIndex(dates.dropna().unique()).sort_values()
+    if days.empty:
         raise sheet.grid.error(None, "no row has a date. Write dates as 2021-05-31.")
-    days = pd.DatetimeIndex(dates_of(replace(sheet, rows=rows), hints, notes)).as_unit("us")
-    return pd.Series(days, list(rows))
+    by_period = sheet.by_last_days or (len(days) > 2 and days.is_month_end.all())
+    if by_period or (len(days) > 4 and days.day_of_week.nunique() == 1):
+        return expected_dates(days)[1:]
+    return pd.date_range(days[0], until or days[-1], unit="us")
 
 
-def is_undated(cell: str) -> bool:
-    """Return whether a `cell` has no date. A cell with digits counts as a date that is mistyped."""
-    return is_missing(cell) or not any(letter.isdigit() for letter in cell)
+def marks_cases(heading: str, cells: Collection[str]) -> bool:
+    """Return whether a column with this `heading` and these `cells` says which rows are cases."""
+    marks = (*_DISCARDED, "confirmed")
+    tested = not words_of(heading) & _OTHER_CONDITIONS
+    return any(folded(c).startswith(marks) or (tested and folded(c) in _NEGATIVE) for c in cells)
 
 
 def cases_in(sheet: Sheet, hints: Hints, notes: list[str]) -> Sheet:
@@ -81,7 +90,7 @@ def cases_in(sheet: Sheet, hints: Hints, notes: list[str]) -> Sheet:
         if discarded and column not in settled:
             rows = {n: row for n, row in sheet.rows.items() if shown(row[column]) not in discarded}
             notes.append(
-                f"{len(sheet.rows) - len(rows)} rows are '{min(discarded)}' under "
+                f"{sizes_of(sheet).drop(list(rows)).sum():,} rows are '{min(discarded)}' under "
                 f"'{sheet.names[column]}', and are not counted as cases."
             )
             sheet = replace(sheet, rows=rows)
@@ -99,31 +108,32 @@ def cases_in(sheet: Sheet, hints: Hints, notes: list[str]) -> Sheet:
     return sheet
 
 
-def _strays(sheet: Sheet, dates: pd.Series, notes: list[str]) -> pd.Index:
+def strays(sheet: Sheet, dates: pd.Series, notes: list[str], outcome: str) -> pd.Index:
     """Return the lines of a few dates that lie far before or after all the others, and note them.
 
     Such a date is a wrong year, or a day and month that were swapped. A late case after an
-    outbreak has faded is kept.
+    outbreak has faded is kept. `outcome` says in the note what is done with such a row.
     """
-    ordered = dates.sort_values()
-    days = ((ordered - ordered.iloc[0]).dt.days).to_numpy()
-    strays, most = ordered.index[:0], min(STRAY_ROWS, len(days) // 10)
+    ordered = dates.dropna().sort_values()
+    ordered = ordered.repeat(sizes_of(sheet)[ordered.index].clip(upper=STRAY_ROWS + 1))
+    days = (ordered - ordered.min()).dt.days.to_numpy()
+    found, most = ordered.index[:0], min(STRAY_ROWS, len(days) // 10)
     for rows in range(1, most + 1):
         end = days[-rows - 1]
         gap, usual = days[-rows] - end, np.diff(days[:-rows])[-20:].max(initial=0)
         daily = np.sum(days[:-rows] > end - SHORTEST_GAP) / SHORTEST_GAP
         unlikely = gap > SUSPECT_GAP or daily * gap > MISSING_CASES
         if unlikely and gap > max(SHORTEST_GAP, 3 * usual):
-            strays = strays.union(ordered.index[-rows:])
+            found = found.union(ordered.index[-rows:])
         if days[rows] - days[rows - 1] > max(SUSPECT_GAP, 3 * np.diff(days[rows:])[:20].max()):
-            strays = strays.union(ordered.index[:rows])
-    for line in strays:
+            found = found.union(ordered.index[:rows])
+    for line in found:
         notes.append(
             Doubt(
                 f"The date {dates[line].date()} on {sheet.grid.line(line)} lies far from all the "
-                "others, so that row is left out.",
+                f"others, so {outcome}.",
                 "It is probably mistyped. If it is right, there were no cases in between.",
                 "Correct the date. If it is right, give the counts as a table by date.",
             )
         )
-    return strays
+    return found

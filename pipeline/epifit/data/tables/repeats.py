@@ -40,7 +40,7 @@ def without_double_counts(sheet: Sheet, hints: Hints) -> Sheet:
     labels, values = labels_and_values(sheet)
     numbers = _numbers(sheet, values)
     texts = _table(sheet, labels).map(shown)
-    dates = _table(sheet, [sheet.dates])[sheet.dates].map(shown)
+    dates = _dates(sheet)
     clashing = (numbers.groupby(dates).transform("count") > 1).any(axis=1)
     differing = [c for c in labels if (texts[c][clashing].groupby(dates).nunique() > 1).any()]
     if not differing:
@@ -76,8 +76,18 @@ def _is_numeric(cell: Cell) -> bool:
     return bool(is_number(cell) or upper_limit(cell) or is_number(str(cell).rstrip("% ")))
 
 
+def _dates(sheet: Sheet) -> pd.Series:
+    """Return the date of each row as text, followed by the date of its report if it has one."""
+    dates = {line: shown(row[sheet.dates]) for line, row in sheet.dated_rows.items()}
+    if sheet.reports is not None:
+        dates = {
+            n: f"{day}, as of {shown(sheet.rows[n][sheet.reports])}" for n, day in dates.items()
+        }
+    return pd.Series(dates, dtype=object)
+
+
 def _repeated(sheet: Sheet) -> bool:
-    return len({row[sheet.dates] for row in sheet.dated_rows.values()}) < len(sheet.dated_rows)
+    return not _dates(sheet).is_unique
 
 
 def _table(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
@@ -100,7 +110,7 @@ def refuse_line_list(sheet: Sheet, hints: Hints) -> None:
 
     Its dates then repeat, and it has no numbers, or numbered rows and no heading of counts.
     """
-    if hints.count_rows or not _repeated(sheet):
+    if hints.count_rows or sheet.reports is not None or not _repeated(sheet):
         return
     labels, values = labels_and_values(sheet)
     named = [c for c in (*labels, *values) if names_identifiers(sheet.names[c])]

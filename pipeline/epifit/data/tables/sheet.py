@@ -39,6 +39,7 @@ class Sheet:
         by_last_days: Whether numbered weeks have been rewritten as the dates on which they end.
         of_people: Whether the table is a line list.
         groups: If the rows of one date are groups that are to be added up, each line's group.
+        reports: The index of the column with the date of each row's report, if there is one.
     """
 
     grid: Grid
@@ -50,6 +51,7 @@ class Sheet:
     by_last_days: bool = False
     of_people: bool = False
     groups: Mapping[int, str] | None = None
+    reports: int | None = None
 
     @cached_property
     def names(self) -> list[str]:

@@ -3,6 +3,7 @@ note: >-
   Suspected cases include other diarrhoea, and the share that is cholera can change.
 reported: log_normal(median=0.15, sigma=0.7)
 forecast: "half_life: 21, max_log_rt: 0.69, volatility: 0.20"
+to_death: 1
 uncertain:
   infectious:
     prior: log_normal(median=4, sigma=0.3)

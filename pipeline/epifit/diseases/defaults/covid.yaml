@@ -3,6 +3,7 @@ note: >-
   The generation time is that of the variants which circulated at the end of the data.
 reported: log_normal(median=0.05, sigma=1.2)
 forecast: "half_life: 8, max_log_rt: 0.27, volatility: 0.12"
+to_death: 14
 uncertain:
   generation:
     prior: log_normal(median=3.5, sigma=0.2)

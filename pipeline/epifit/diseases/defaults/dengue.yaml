@@ -3,6 +3,7 @@ note: >-
   There is one serotype, and no weather: the season shows only as a change in transmission.
 reported: log_normal(median=0.03, sigma=1.0)
 forecast: "half_life: 44, max_log_rt: 1.5, volatility: 0.29"
+to_death: 4
 uncertain:
   extrinsic:
     prior: log_normal(median=9, sigma=0.25)

@@ -3,6 +3,7 @@ note: >-
   While there are few cases, chance and single events rule, and the intervals are too narrow.
 reported: log_normal(median=0.5, sigma=0.4)
 forecast: "half_life: 35, max_log_rt: 1.2, volatility: 0.26"
+to_death: 7.5
 uncertain:
   generation:
     prior: log_normal(median=15.3, sigma=0.1)

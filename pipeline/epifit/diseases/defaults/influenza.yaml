@@ -3,6 +3,7 @@ note: >-
   All the counts are taken for influenza. Influenza-like illness has other causes too.
 reported: log_normal(median=0.02, sigma=1.2)
 forecast: "half_life: 6, max_log_rt: 0.2, volatility: 0.11"
+to_death: 8
 uncertain:
   generation:
     prior: log_normal(median=2.6, sigma=0.12)

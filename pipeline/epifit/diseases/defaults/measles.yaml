@@ -3,6 +3,7 @@ note: >-
   Everybody mixes with everybody, although measles keeps to pockets of the unvaccinated.
 reported: log_normal(median=0.3, sigma=0.7)
 forecast: "half_life: 27, max_log_rt: 0.9, volatility: 0.22"
+to_death: 10
 uncertain:
   generation:
     prior: log_normal(median=11.7, sigma=0.08)

@@ -3,6 +3,7 @@ note: >-
   Mpox spreads in close networks and from animals, so Rt is that of the affected groups.
 reported: log_normal(median=0.3, sigma=0.7)
 forecast: "half_life: 25, max_log_rt: 0.85, volatility: 0.22"
+to_death: 14
 uncertain:
   generation:
     prior: log_normal(median=12.5, sigma=0.24)

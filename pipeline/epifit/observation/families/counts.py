@@ -43,6 +43,16 @@ class Poisson(ErrorFamily):
         """Return a random count for each mean."""
         return rng.poisson(np.minimum(centre, MAX_COUNT)).astype(float)
 
+    def with_variances(self, variances: Floats) -> ErrorFamily:
+        """Return negative binomial errors, as a Poisson count with an uncertain mean has them."""
+        widened = NegativeBinomial.model_construct(**dict(self))
+        widened._variances = variances
+        return widened
+
+    def widened(self, spread: Floats, centre: Floats, variances: Floats) -> Floats:
+        """Return the dispersion of a count whose mean has an uncertain factor."""
+        return spread + variances * (1 + spread)
+
 
 class NegativeBinomial(Poisson):
     """Negative binomial errors. A mean m has the variance m + dispersion·m²."""

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PrivateAttr
 
 from epifit.core.arrays import Flags, Floats
 from epifit.core.document import Section
@@ -52,6 +52,26 @@ class ErrorFamily(Section, ABC):
 
     has_dispersion: ClassVar[bool] = True
     of_counts: ClassVar[bool] = False
+    _variances: Floats | None = PrivateAttr(None)
+
+    def with_variances(self, variances: Floats) -> "ErrorFamily":
+        """Return a copy in which the model's value for each period is uncertain by a factor.
+
+        Args:
+            variances: The variance of that factor, whose mean is 1, by `[period]`.
+        """
+        widened = self.model_copy()
+        widened._variances = variances
+        return widened
+
+    @property
+    def variances(self) -> Floats | None:
+        """The variances that `with_variances` was given, if any."""
+        return self._variances
+
+    def widened(self, spread: Floats, centre: Floats, variances: Floats) -> Floats:
+        """Return the `spread` that also holds an uncertain factor on the `centre`."""
+        return np.sqrt(spread**2 + variances * centre**2)
 
     def log_likelihood(
         self, observed: Floats, expected: Floats, dispersion: Floats, rho: Floats
@@ -112,6 +132,8 @@ class ErrorFamily(Section, ABC):
             else:
                 before, seen = self.admissible(after[0]), after[1]
                 centre, spread = self.centre(expected[:, now], before, seen, rho), dispersion
+            if self._variances is not None:
+                spread = self.widened(spread, centre, self._variances[now])
             drawn[:, now] = self.draw(centre, spread, rng)
             after = expected[:, now], drawn[:, now]
         return drawn
@@ -123,7 +145,8 @@ class ErrorFamily(Section, ABC):
         centres[:, 1:] = self.centre(centres[:, 1:], centres[:, :-1], observed[..., :-1], rho)
         spreads = np.repeat(dispersion, expected.shape[1], axis=1)
         spreads[:, :1] = self.stationary(dispersion, rho)
-        return centres, spreads
+        variances = self._variances
+        return centres, spreads if variances is None else self.widened(spreads, centres, variances)
 
     def of_period(self, period: int) -> Self:
         """Return the error distribution for the one reporting period with the index `period`.

@@ -61,6 +61,10 @@ class LogNormal(Normal):
         """Return the median given the previous period's error: expected · (seen/before)^ρ."""
         return expected * (seen / before) ** rho
 
+    def widened(self, spread: Floats, centre: Floats, variances: Floats) -> Floats:
+        """Return the SD of the logarithm of a report whose median has an uncertain factor."""
+        return np.sqrt(spread**2 + np.log1p(variances))
+
     def log_density(self, observed: Floats, centre: Floats, spread: Floats) -> Floats:
         """Return the normal log density of the logarithms, minus log(observed)."""
         return super().log_density(np.log(observed), np.log(centre), spread) - np.log(observed)

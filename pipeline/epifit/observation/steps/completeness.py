@@ -15,6 +15,7 @@ from epifit.observation.steps.delay import Wait
 from epifit.observation.steps.step import SeriesStep, StepData
 
 SNAPSHOTS = "snapshots"
+STATED_SD = 0.3
 Given = str | list[float] | dict[str, str]
 
 
@@ -65,6 +66,25 @@ class Completeness(SeriesStep):
         known._data = data
         return known
 
+    def variances(self, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, model: Model) -> Floats:
+        """Return the variance of the share that is reported in each period, relative to that share.
+
+        It is learnt with the shares. Shares that a study states are taken to be wrong together, by
+        `STATED_SD` in their log odds.
+        """
+        if self._data and self._data.variances is not None:
+            return self._data.variances.reindex(ends, fill_value=0).to_numpy()
+        days = pd.date_range(starts[0], ends[-1])
+        values = {
+            name: np.array([[parameter.value]]) for name, parameter in model.parameters.items()
+        }
+        totals = pd.Series(self.apply(np.ones((1, len(days))), days, values)[0].cumsum(), days)
+        shares = (totals[ends].to_numpy() - totals[starts].to_numpy()) / (
+            ends - starts
+        ).days.to_numpy()
+        sds = STATED_SD * np.maximum(1 - shares, 0)
+        return as_if_independent(np.outer(sds, sds))
+
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
     ) -> Floats:
@@ -78,3 +98,12 @@ class Completeness(SeriesStep):
             shares = np.array([[*(self._data.shares or self.given), 1.0]])
             ages = ((ages + 0.5) / self._data.days_per_step).astype(int)
         return amounts * shares[:, np.minimum(ages, shares.shape[1] - 1)]
+
+
+def as_if_independent(covariance: Floats) -> Floats:
+    """Return variances of independent errors that are at least as large as correlated ones.
+
+    Each is the sum of the absolute values in its row of the `covariance`. Then no weighted sum of
+    the errors, such as a trend, gets too small a variance (Gershgorin's theorem).
+    """
+    return np.abs(covariance).sum(axis=1)

@@ -5,43 +5,21 @@ convolution of the flow with that distribution. Both are taken by day, allowing 
 within the day (Park et al. 2024).
 """
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numba
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from epifit.core.arrays import Floats, Integers
-from epifit.core.errors import ValidationError, suggest
+from epifit.core.errors import ValidationError
+from epifit.delays.families import FAMILIES, MAX_MEAN, parts_of
 from epifit.model import Model
 from epifit.model.expressions import parse, symbol
 from epifit.model.numeric import Formulas
 from epifit.observation.steps.step import SeriesStep
 
-MAX_MEAN = 730  # days
 REACH = 12  # standard deviations beyond the mean, past which a wait is taken to be over
-
-
-def _gamma(days: Floats, mean: Floats, sd: Floats) -> Floats:
-    shape, scaled = (mean / sd) ** 2, days * mean / sd**2
-    return days * special.gammainc(shape, scaled) - mean * special.gammainc(shape + 1, scaled)
-
-
-def _log_normal(days: Floats, mean: Floats, sd: Floats) -> Floats:
-    sigma = np.sqrt(np.log1p((sd / mean) ** 2))
-    score = np.log(days / mean) / sigma + sigma / 2
-    return days * special.ndtr(score) - mean * special.ndtr(score - sigma)
-
-
-# Each with its arguments, and the integral of its distribution function from 0.
-_FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., Floats]]] = {
-    "gamma": (("mean", "sd"), _gamma),
-    "log_normal": (("mean", "sd"), _log_normal),
-    "exponential": (("mean",), lambda days, mean: _gamma(days, mean, mean)),
-    "fixed": (("days",), lambda days, wait: np.maximum(days - wait, 0)),
-}
 
 
 class Wait:
@@ -53,21 +31,10 @@ class Wait:
     """
 
     def __init__(self, text: str, model: Model) -> None:
-        family, _, rest = (part.strip() for part in text.partition("("))
-        if family not in _FAMILIES:
-            raise ValidationError(
-                f"'{text}' is not a distribution. {suggest(family, _FAMILIES)} "
-                'Write it in days, as in "gamma(mean=9, sd=4)".'
-            )
-        names, self._integral = _FAMILIES[family]
-        _, *parts = re.split(r"(?:^|,)\s*(\w+)\s*=", rest.removesuffix(")"))
-        if sorted(parts[::2]) != sorted(names):
-            form = ", ".join(f"{name}=..." for name in names)
-            raise ValidationError(
-                f"epifit cannot read '{text}'. Write \"{family}({form})\", in days."
-            )
+        family, texts = parts_of(text)
+        names, self._integral = FAMILIES[family]
         known = {name: symbol(name) for name in model.parameters}
-        formulas = [parse(parts[2 * parts[::2].index(name) + 1], known) for name in names]
+        formulas = [parse(texts[name], known) for name in names]
         self.parameters = sorted({symbol.name for f in formulas for symbol in f.free_symbols})
         self._arguments = Formulas(formulas, self.parameters)
         declared = {

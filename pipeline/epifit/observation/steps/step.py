@@ -28,13 +28,16 @@ class StepData:
         counts: The counts of the usable periods, by their last dates.
         days_per_step: The length of one step of the window, in days.
         as_of: The date of the newest report, if the study declares a completeness.
-        shares: The completeness of the newest steps, if earlier snapshots gave it.
+        shares: The completeness of the newest steps, if the data gave it.
+        variances: The uncertainty of each period's completeness, by its last date, if the data
+            gave it.
     """
 
     counts: pd.Series
     days_per_step: float
     as_of: pd.Timestamp | None
     shares: Sequence[float] = ()
+    variances: pd.Series | None = None
 
 
 class Step:
@@ -82,6 +85,16 @@ class SeriesStep(Step, ABC):
     def given_data(self, data: StepData) -> "SeriesStep":
         """Return this step, completed with what it needs from the `data` of its series."""
         return self
+
+    def variances(self, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, model: Model) -> Floats:
+        """Return how uncertain the step's effect on each period is, as the variance of a factor.
+
+        Args:
+            starts: The day before each period.
+            ends: The last day of each period.
+            model: The study's model, with its declared values.
+        """
+        return np.zeros(len(ends))
 
     def apply_to_totals(
         self,

@@ -16,8 +16,8 @@ class WeekdayPattern(SeriesStep):
     """A step that multiplies each day's count by a factor for its weekday.
 
     A weekday's factor is the ratio of its counts to the mean of the weeks around them. The seven
-    factors have a mean of 1. They are estimated from the data before the fit, and then taken as
-    known.
+    factors have a mean of 1. They are estimated from the data before the fit, and their standard
+    errors widen the error of each day.
     """
 
     accepts = bool
@@ -25,7 +25,7 @@ class WeekdayPattern(SeriesStep):
 
     def __init__(self, given: bool, model: Model) -> None:
         super().__init__(given, model)
-        self.factors = np.ones(7)
+        self.factors, self._variances = np.ones(7), np.zeros(7)
 
     def given_data(self, data: StepData) -> SeriesStep:
         """Return a copy of the step with the factors that the `data` show."""
@@ -38,7 +38,7 @@ class WeekdayPattern(SeriesStep):
         # With weights of √level, neither the peak's weeks nor the quietest ones rule alone.
         weights = np.sqrt(weekly.where(weekly > 0))
         sums = pd.DataFrame({"ratio": counts / weights, "weight": weights}).dropna()
-        sums = sums.groupby(sums.index.day_of_week).sum()
+        days, sums = sums, sums.groupby(sums.index.day_of_week).sum()
         if len(sums) < 7:
             raise ValidationError(
                 "a weekday pattern needs three weeks of daily counts, fitted day by day. Remove "
@@ -47,7 +47,15 @@ class WeekdayPattern(SeriesStep):
             )
         fitted, ratios = copy(self), (sums["ratio"] / sums["weight"]).to_numpy()
         fitted.factors = ratios / ratios.mean()
+        weekdays = days.index.day_of_week
+        squares = ((days["ratio"] - ratios[weekdays] * days["weight"]) ** 2).groupby(weekdays)
+        errors = squares.sum() * squares.size() / np.maximum(squares.size() - 1, 1)
+        fitted._variances = (errors / np.maximum(sums["ratio"], 1e-9) ** 2).to_numpy()
         return fitted
+
+    def variances(self, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, model: Model) -> Floats:
+        """Return the squared relative standard error of the factor of each period of one day."""
+        return self._variances[ends.day_of_week] * ((ends - starts).days == 1)
 
     def apply(
         self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]

@@ -9,10 +9,11 @@ itself as that series' errors add up. The ensemble's past errors then widen its 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from epifit.core.arrays import Floats
 from epifit.predict.forecast.forecasts import LEVELS
@@ -35,6 +36,8 @@ NARROWEST = 0.02  # a half-width, or a score, on the log scale
 # mean, because the model is slow to see that a wave has turned.
 BELOW, ABOVE = np.log(2), np.log(1.4)
 FORECASTER_HANDICAP = 0.07  # in log relative WIS, until its own errors say otherwise
+# An error in the last count moves the level and the growth. By horizon, the factor on it.
+CARRIED = 1.3, 1.5, 1.7, 1.8
 # The position of the median among the quantile levels.
 MEDIAN = len(LEVELS) // 2
 
@@ -109,6 +112,20 @@ class Candidates:
             elsewhere, (here, count) = self.handicaps.get(name, untried), own.get(name, (0, 0))
             handicaps[name] = elsewhere + (here - elsewhere) * count / (count + PRIOR_OWN)
         return _weights(handicaps)
+
+    def from_uncertain_count(self, variance: float) -> "Candidates":
+        """Return the candidates widened, because the last count is a nowcast.
+
+        Args:
+            variance: The variance of that count's logarithm.
+        """
+        added = variance * (np.array(CARRIED)[:, None] * ndtri(LEVELS)) ** 2
+
+        def widened(quantiles: Floats) -> Floats:
+            median = quantiles[:, MEDIAN, None]
+            return median + np.sign(LEVELS - 0.5) * np.sqrt((quantiles - median) ** 2 + added)
+
+        return replace(self, now={name: widened(own) for name, own in self.now.items()})
 
     def combined(self, quantiles: Mapping[str, Floats]) -> Floats:
         """Return the ensemble's quantiles, from the members' `quantiles`: `now` or `past`."""

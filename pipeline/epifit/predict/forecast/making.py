@@ -61,6 +61,11 @@ def make_forecast(
         observation.name: found.get(location)
         for observation, found in zip(series, done, strict=False)
     }
+    for observed in recent.dataset.observed:
+        name, variances = observed.observation.name, observed.error.variances
+        own = candidates.get(name)
+        if own and variances is not None and observed.observation.provisional:
+            candidates[name] = own.from_uncertain_count(np.log1p(variances[-1]))
     return assemble(study, location, origin, candidates, fitted, judged=True)
 
 

@@ -16,6 +16,7 @@ from epifit.study.window import STEPS
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.panel import Panel
 from epifit.target.dataset.selection import select
+from epifit.target.dataset.vintages import awaiting_reports
 
 EARLIER = (2, 4, 6, 8, 10, 12)  # periods before the origin, from which past forecasts are made
 BACKLOG, OWED = np.log(1.5), 0.25  # beyond which the model is not fitted to a period
@@ -44,6 +45,7 @@ class Recent:
 
         The statistical members also use the days after the origin, up to `end`.
         """
+        study, reports = awaiting_reports(study, reports)
         dataset, earlier = recent_dataset(study, reports, origin), {}
         for day in earlier_origins(study, origin):
             try:
@@ -81,8 +83,11 @@ def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Data
 
     A period is left out if a backlog has swollen it, or if its last days are not yet reported.
     """
+    study, reports = awaiting_reports(study, reports)
     reported = reports.table[study.forecast_observation.column].last_valid_index()
-    known = replace(reports, table=reports.table[:origin], as_of=reported, others=None)
+    known = replace(
+        reports, table=reports.table[:origin], as_of=reports.as_of or reported, others=None
+    )
     panel, notes, left_out = Panel.of(study, {"": known}, origin), [], {}
     for series in study.forecast_observations:
         if series.is_flow and not series.provisional and len(panel[series.name].columns):
@@ -112,6 +117,7 @@ def panel_of(
     Counts that are known to be incomplete are scaled up. The panel runs to `end`, or for monthly or
     incomplete counts to `origin`.
     """
+    study = awaiting_reports(study, next(iter(reports.values())))[0]
     provisional = [
         observation for observation in study.forecast_observations if observation.provisional
     ]

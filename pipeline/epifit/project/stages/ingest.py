@@ -24,6 +24,7 @@ from epifit.target.dataset.dataset import warn_simulated
 from epifit.target.dataset.faults import with_faults_mended
 from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import CONNECT, Sources
+from epifit.target.dataset.vintages import awaiting_reports
 
 _log = logging.getLogger(__name__)
 
@@ -135,6 +136,7 @@ def recent_of(study: Study, reports: Reports | None, dataset: Dataset) -> Recent
             "it, and if it is real, give the series 'faults: kept'."
         )
     try:
+        study, reports = awaiting_reports(study, reports)
         reports = with_faults_mended(study, reports)
         return Recent.of(study, reports, latest_origin(study, reports.table, end), end)
     except EpifitError as error:  # the calibration can go on without

@@ -7,6 +7,9 @@ from epifit.analysis.report import AnalysisReport
 from epifit.core.files import write_folder, write_record, write_text
 from epifit.core.formatting import rounded
 from epifit.data.series import Series
+from epifit.delays.estimation import Delay
+from epifit.delays.fatality import Fatality
+from epifit.delays.nowcast import Nowcast
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.predict.scenarios.tables import scenario_tables
 from epifit.project.forecasts import load_forecast
@@ -43,6 +46,14 @@ def save_analysis(report: AnalysisReport, folder: Path) -> None:
     write_record(folder / "analysis.json", report.as_record())
     write_text(folder / "analysis.html", render("pages/analysis.html", images, report=report))
     _log.info("The page, with its figures, is %s", folder / "analysis.html")
+
+
+def save_estimate(estimate: Nowcast | Delay | Fatality, folder: Path) -> None:
+    """Write the figure, the table and the record of what a line list tells to a `folder`."""
+    name, table = type(estimate).__name__.lower(), estimate.summary()
+    write_folder(folder, {name: as_images({name: (estimate, estimate.title)})[name]}, ".png")
+    write_folder(folder, {name: table.reset_index(drop=table.index.name is None)}, ".csv")
+    write_record(folder / f"{name}.json", estimate.as_record())
 
 
 def save_outcomes(outcomes: Outcomes, folder: Path) -> None:

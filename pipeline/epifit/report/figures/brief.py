@@ -15,6 +15,7 @@ from epifit.core.formatting import rounded
 from epifit.observation.observed import ObservedSeries
 from epifit.predict.forecast.forecasts import SeriesForecast
 from epifit.report.figures import style
+from epifit.report.figures.delays import draw_expected
 from epifit.report.figures.style import families_for
 from epifit.report.findings.finding import Findings, Severity
 from epifit.report.results import Results
@@ -142,6 +143,8 @@ def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
     made = results.forecast_result.made if situation.shows_forecast else {}
     if len(groups) == 1:
         _draw_series(axes, series, made, "Reported")
+        if "Late reports" in situation.lines:
+            draw_expected(axes, results.nowcast.rename(columns={"q50": "median"}))
     else:
         largest = sorted(groups, key=lambda group: -group.amounts[-PERIODS:].sum())
         for group, colour in zip(largest, style.ENSEMBLES, strict=False):
@@ -149,7 +152,7 @@ def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
             _draw_series(axes, group, made, style.literal(", ".join(cell.values())), colour)
         if len(groups) > len(style.ENSEMBLES):
             title += f" (the {len(style.ENSEMBLES)} largest of {len(groups)})"
-    if made or len(groups) > 1:
+    if made or len(groups) > 1 or "Late reports" in situation.lines:
         labels = axes.get_legend_handles_labels()[1]
         axes.legend(prop={"family": families_for(labels), "size": 0.8 * page.size})
     axes.set_ylim(bottom=min(0, shown.min()))

@@ -12,13 +12,16 @@ from epifit.analysis.analysis import Threshold
 from epifit.analysis.bifurcation import Bifurcation
 from epifit.analysis.sensitivity import Sensitivity, StabilityDraws
 from epifit.core.errors import EpifitError
+from epifit.delays.estimation import Delay
+from epifit.delays.fatality import Fatality
+from epifit.delays.nowcast import Nowcast
 from epifit.diagnostics.predictive import Predictions, fitted_curves, predict
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.posterior import Posterior
 from epifit.model import Model
 from epifit.predict.forecast.forecasts import ForecastTable
 from epifit.predict.scenarios.outcomes import Outcomes
-from epifit.report.figures import analysis
+from epifit.report.figures import analysis, delays
 from epifit.report.figures.fit import curves
 from epifit.report.figures.flows import flow_diagram
 from epifit.report.figures.forecasts import fan_chart
@@ -55,6 +58,9 @@ _DRAWINGS: dict[type, Callable[[Any], Figure]] = {
     Sensitivity: analysis.sensitivity_tornado,
     StabilityDraws: analysis.stability_scatter,
     Outcomes: scenario_figure,
+    Nowcast: delays.nowcast_figure,
+    Delay: delays.delay_figure,
+    Fatality: delays.fatality_figure,
 }
 
 
@@ -62,9 +68,10 @@ def plot(result: object, title: str | None = None) -> Figure:
     """Draw a result as a matplotlib figure.
 
     Args:
-        result: A model, a fit, a posterior, a forecast, the outcomes of `simulate`, or an
-            analysis's `elasticities`, `threshold()`, `bifurcation()`, `sensitivity()` or
-            `stability()`. A posterior is drawn as its predictive bands over the data.
+        result: A model, a fit, a posterior, a forecast, a nowcast, a delay, a fatality, the
+            outcomes of `simulate`, or an analysis's `elasticities`, `threshold()`, `bifurcation()`,
+            `sensitivity()` or `stability()`. A posterior is drawn as its predictive bands over the
+            data.
         title: By default, the result's own, if it has one.
     """
     if type(result) not in _DRAWINGS:

@@ -11,8 +11,15 @@ import pandas as pd
 import sympy
 
 from epifit.core.files import digest_of
-from epifit.data.series import Series, age_series, completeness_series, input_series
+from epifit.data.series import (
+    Series,
+    age_series,
+    completeness_series,
+    input_series,
+    uncertainty_series,
+)
 from epifit.data.surveys import read_surveys
+from epifit.model import Model
 from epifit.model.expressions import symbol
 from epifit.model.populations import hosts
 from epifit.model.schema import DAYS_IN
@@ -23,7 +30,7 @@ from epifit.observation.steps.step import SeriesStep, StepData
 from epifit.solver.simulator import Simulator
 from epifit.study import DatedStudy, Study
 from epifit.study.adaptation import clock_values
-from epifit.study.variants import without
+from epifit.study.variants import with_completeness, without
 from epifit.study.window import Window
 
 FEW_INFECTIONS = 2000  # below this, chance shapes the curve of an outbreak
@@ -54,7 +61,8 @@ class Dataset:
         start, end = map(pd.Timestamp, series.source.window)
         window = Window.between(start, end, study.span, study.model.time_unit)
         lacking = [o.name for o in study.observations if o.optional and o.name not in series.table]
-        study = without(study, lacking)
+        late = [o.name for o in study.observations if completeness_series(o.name) in series.table]
+        study = with_completeness(without(study, lacking), late)
         read = {
             name: series.table[input_series(name)].dropna()
             for name in study.inputs
@@ -68,7 +76,7 @@ class Dataset:
         for observation in study.observations:
             with study.document.at("observe", observation.name):
                 found = ObservedSeries.of(observation, series.table, window.dates, dates)
-                observed.append(_with_steps_given_data(found, series, window))
+                observed.append(_with_steps_given_data(found, series, window, model))
         observations = tuple(series.observation for series in observed)
         dated = replace(study, model=model, observations=observations).on_dates(window, driven)
         return cls(dated, series, tuple(observed))
@@ -124,18 +132,34 @@ def is_small(dataset: Dataset) -> bool:
     return bool(people[0] > 1.5 and min(max(sizes, default=np.inf), people[0]) < FEW_INFECTIONS)
 
 
-def _with_steps_given_data(found: ObservedSeries, series: Series, window: Window) -> ObservedSeries:
-    observation, as_of = found.observation, None
+def _with_steps_given_data(
+    found: ObservedSeries, series: Series, window: Window, model: Model
+) -> ObservedSeries:
+    observation, as_of, table = found.observation, None, series.table
     age = age_series(observation.name)
-    if age in series.table:
-        as_of = window.end + pd.Timedelta(days=series.table[age].max())
-    shares = series.table.get(completeness_series(observation.name), pd.Series()).dropna()
-    data = StepData(found.by_date, DAYS_IN[window.every], as_of, shares.tolist()[::-1])
+    if age in table:
+        as_of = window.end + pd.Timedelta(days=table[age].max())
+    shares = table.get(completeness_series(observation.name), pd.Series()).dropna()
+    learnt = table.get(uncertainty_series(observation.name))
+    data = StepData(
+        found.by_date,
+        DAYS_IN[window.every],
+        as_of,
+        shares.tolist()[::-1],
+        None if learnt is None else learnt.dropna(),
+    )
     steps = {
         key: step.given_data(data) if isinstance(step, SeriesStep) else step
         for key, step in observation.steps.items()
     }
-    return replace(found, observation=replace(observation, steps=steps))
+    found = replace(found, observation=replace(observation, steps=steps))
+    if not (found.observation.series_steps and len(found.amounts)):
+        return found
+    starts, ends = found.dates[found.periods.starts], found.dates[found.periods.ends]
+    variances = np.sum(
+        [step.variances(starts, ends, model) for step in found.observation.series_steps], axis=0
+    )
+    return replace(found, error=found.error.with_variances(variances)) if variances.any() else found
 
 
 def warn_simulated(study: Study) -> None:

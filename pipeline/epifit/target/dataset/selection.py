@@ -17,10 +17,10 @@ from epifit.data.series import (
     Source,
     age_series,
     below_series,
-    completeness_series,
     input_series,
     sure_series,
     trials_series,
+    triangle_of,
 )
 from epifit.data.surveys import read_surveys
 from epifit.observation import Observation, ObservedSeries
@@ -31,7 +31,10 @@ from epifit.target.dataset.dataset import Dataset, is_small, selection_of
 from epifit.target.dataset.faults import with_faults_mended
 from epifit.target.dataset.inputs import read_input
 from epifit.target.dataset.observed import Columns, on_their_steps, read_observed
-from epifit.target.dataset.vintages import estimated_completeness
+from epifit.target.dataset.vintages import (
+    awaiting_reports,
+    learnt_completeness,
+)
 
 MIN_PERIODS = 3  # of the longest series. Beside that, one survey is enough
 
@@ -147,6 +150,7 @@ def select(study: Study, reports: Reports) -> Dataset:
 def _select(study: Study, reports: Reports) -> Dataset:
     fitted = [observation.column for observation in study.required]
     reach = reports.padded_to or reports.table.reindex(columns=fitted).last_valid_index()
+    study, reports = awaiting_reports(study, reports)
     reports = with_faults_mended(study, reports)
     document, table = study.document, reports.table
     optional = [observation.column for observation in study.from_source if observation.optional]
@@ -178,7 +182,7 @@ def _select(study: Study, reports: Reports) -> Dataset:
             observed, remarks = _observed(study, observation, reports, table, window)
             if observed and observation.provisional:
                 as_of = reports.as_of or newest[observation.name]
-                observed |= _completeness(observation, reports, window, as_of, remarks)
+                observed |= _completeness(observation, observed, reports, window, as_of, remarks)
         if observed and reports.ends_with_a_report and newest[observation.name] == window.end:
             observed[sure_series(observation.name)] = pd.Series(1.0, window.dates[-1:])
         columns |= observed
@@ -233,19 +237,22 @@ def _observed(
 
 def _completeness(
     observation: Observation,
+    observed: Columns,
     reports: Reports,
     window: Window,
     as_of: pd.Timestamp,
     notes: list[str],
 ) -> Columns:
-    age = pd.Series(float(max(0, (as_of - window.end).days)), window.dates[-1:])
-    columns = {age_series(observation.name): age}
+    """Return the columns that say how complete the `observed` columns of an `observation` are."""
+    columns, age = {}, max(0, (as_of - window.end).days)
     if observation.snapshots is not None:
-        shares, note = estimated_completeness(observation, reports, window)
-        dates = pd.date_range(end=window.end, periods=len(shares), unit=window.dates.unit)
-        columns[completeness_series(observation.name)] = pd.Series(shares[::-1], dates)
+        series = ObservedSeries.of(
+            observation, pd.concat(observed, axis=1, sort=True), window.dates
+        )
+        triangle = triangle_of(reports, observation.column, observation.summed)
+        (columns, note), age = learnt_completeness(series, triangle, window), 0
         notes.append(note)
-    return columns
+    return columns | {age_series(observation.name): pd.Series(float(age), window.dates[-1:])}
 
 
 def _check_columns(study: Study, table: pd.DataFrame) -> None:

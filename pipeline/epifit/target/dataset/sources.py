@@ -228,7 +228,7 @@ class Sources:
         fitted = names[-1] if reports.origin in names[1:] else "".join(names[:1])
         publisher = None if own else self.publishers[fitted]
         if any(observation.snapshots is not None for observation in study.observations):
-            reports = replace(reports, earlier=_earlier(study, publisher))
+            reports = replace(reports, earlier=[*reports.earlier, *_earlier(study, publisher)])
         return _with_cautions(study, reports, publisher) if publisher else reports
 
     def with_others(self, study: Study, reports: Reports) -> Reports:

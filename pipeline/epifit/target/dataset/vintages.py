@@ -1,92 +1,75 @@
-"""The completeness of the newest counts, estimated from how the counts of earlier snapshots grew.
+"""The completeness of the newest counts, learnt from when earlier counts were reported.
 
-The method is the chain ladder (Mack 1993). The share that is reported at each age follows from the
-shares at greater ages, and from the counts that were seen at both ages.
+The reporting triangle comes with the data, or is made from their earlier versions. Its nowcast
+gives each period's share that is reported so far, and how uncertain that share is.
 """
+
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
-from epifit.data.series import Reports
-from epifit.observation import Observation
+from epifit.data.series import Reports, completeness_series, triangle_of, uncertainty_series
+from epifit.data.triangle import Triangle
+from epifit.delays.nowcast import FEWEST_CASES, nowcast_of
+from epifit.observation.observed import ObservedSeries
+from epifit.observation.steps.completeness import as_if_independent
+from epifit.study import Study
+from epifit.study.variants import with_completeness
 from epifit.study.window import Window
 
-STEPS = {"day": 56, "week": 12}  # after which a count is taken to be complete
-OTHER_STEPS = 4
-FEWEST = 20  # events, from which a share can be told
-LEAST_SHARE = 1e-3
-COMPLETE = 0.995
+LEAST_SHARE, COMPLETE = 1e-3, 0.999
+SEED = 0  # the stored series do not depend on a run's seed
 
 
-def estimated_completeness(
-    observation: Observation, reports: Reports, window: Window
-) -> tuple[Floats, str]:
-    """Return the share reported at each step of the `window`, the newest first, and a note on them.
+def awaiting_reports(study: Study, reports: Reports) -> tuple[Study, Reports]:
+    """Return the `study` and its `reports`, ready to learn the completeness of the newest counts.
 
-    Args:
-        reports: The present reports, with their `earlier` versions.
+    The reports get a triangle for each series that has earlier versions. Each series with a
+    triangle then has a completeness, unless it has too few cases to learn from.
     """
-    steps = STEPS.get(window.every, OTHER_STEPS)
-    step = (window.dates[-1] - window.dates[-2]).days
-    final = _counts(observation, reports)
-    versions = (_counts(observation, version) for version in reports.earlier)
-    dated = {counts.index[-1]: counts for counts in versions if len(counts)}
-    earlier = [counts for last, counts in dated.items() if last < final.index[-1]]
-    if not earlier:
-        raise ValidationError(
-            f"no stored snapshot has '{observation.column}' as it stood on an earlier date. Until "
-            "one has, give the shares yourself, as in [0.4, 0.9].",
-            "completeness",
-        )
-    pairs = pd.concat(_pairs(counts, final, step) for counts in earlier)
-    shares, spread = _chain_ladder(pairs, steps)
-    shares = shares[: max(1, np.sum(shares < COMPLETE))]
-    return shares, (
-        f"By {len(earlier)} earlier snapshots, the newest {window.every}s of {observation.column} "
-        "are "
+    triangles = dict(reports.triangles)
+    for series in study.from_source if reports.earlier else ():
+        with suppress(ValidationError):  # which a series that needs the triangle will meet again
+            triangles[series.column] = triangle_of(reports, series.column, series.summed)
+    large = [name for name, own in triangles.items() if own.rows["count"].sum() >= FEWEST_CASES]
+    names = [series.name for series in study.from_source if series.column in large]
+    return with_completeness(study, names), replace(reports, triangles=triangles)
+
+
+def learnt_completeness(
+    series: ObservedSeries, triangle: Triangle, window: Window
+) -> tuple[dict[str, pd.Series], str]:
+    """Return the columns in which the completeness of a `series` is stored, and a note on them.
+
+    The shares are of the `window`'s steps, and their uncertainty is of the series' periods.
+    """
+    made, name = nowcast_of(triangle, SEED), series.observation.name
+
+    def shares_between(starts: pd.DatetimeIndex, ends: pd.DatetimeIndex) -> Floats:
+        """Return draws of the share reported in some periods, as `[draw, period]`."""
+        dates = made.reported.index.to_numpy()[:, None]
+        within = ((dates > starts.to_numpy()) & (dates <= ends.to_numpy())).astype(float)
+        so_far, final = (made.shares * made.expected) @ within, made.expected @ within
+        return np.divide(so_far, final, out=np.ones_like(final), where=final > 0).clip(LEAST_SHARE)
+
+    shares = shares_between(window.dates[:-1], window.dates[1:]).mean(axis=0)[::-1]
+    shares = shares[: max(np.flatnonzero(np.abs(1 - shares) > 1 - COMPLETE), default=0) + 1]
+    ends = series.by_date.index
+    draws = shares_between(series.dates[series.periods.starts], ends)
+    variances = as_if_independent(np.atleast_2d(np.cov((draws / draws.mean(axis=0)).T)))
+    dates = pd.date_range(end=window.end, periods=len(shares), unit=window.dates.unit)
+    columns = {
+        completeness_series(name): pd.Series(shares[::-1].round(5), dates),
+        uncertainty_series(name): pd.Series(variances.round(6), ends),
+    }
+    low, high = np.quantile(draws[:, -1], [0.025, 0.975])
+    return columns, (
+        f"As of {triangle.as_of.date()}, the newest {window.every}s of "
+        f"{series.observation.column} are "
         f"{', '.join(f'{share:.0%}' for share in shares[:7])}{', ...' if len(shares) > 7 else ''} "
-        "complete. " + _spread_in_words(spread)
+        f"complete. The share of the last period is between {low:.0%} and {high:.0%}."
     )
-
-
-def _counts(observation: Observation, reports: Reports) -> pd.Series:
-    column = reports.table.reindex(columns=[observation.column]).iloc[:, 0].dropna()
-    return column if observation.summed else column.diff().dropna()
-
-
-def _pairs(counts: pd.Series, final: pd.Series, step: int) -> pd.DataFrame:
-    """Return each count as it was and as it is now, with its age in steps at both times."""
-    dates = counts.index.intersection(final.index)
-    ages = (
-        np.rint((version.index[-1] - dates).days / step).astype(int) for version in (counts, final)
-    )
-    columns = zip(
-        ("then", "now", "age", "age_now"), (counts[dates], final[dates], *ages), strict=True
-    )
-    return pd.DataFrame(dict(columns), dates)
-
-
-def _chain_ladder(pairs: pd.DataFrame, steps: int) -> tuple[Floats, Floats]:
-    """Return the share at each age, and the share of the youngest count in each snapshot."""
-    shares = np.ones(steps + 1)
-    for age in reversed(range(steps)):
-        seen, shares[age] = pairs[pairs["age"] == age], shares[age + 1]
-        ultimate = seen["now"] / shares[np.minimum(seen["age_now"], steps)]
-        if ultimate.sum() >= FEWEST:
-            shares[age] = max(seen["then"].sum() / ultimate.sum(), LEAST_SHARE)
-    if ultimate.sum() < FEWEST:
-        raise ValidationError(
-            "the earlier snapshots' newest counts are too small to tell their share. Give the "
-            "shares yourself, as in [0.4, 0.9].",
-            "completeness",
-        )
-    # Sorted only now: a cap at every age would let noise bias the younger ones downwards.
-    return np.sort(np.minimum(shares[:-1], 1)), (seen["then"] / ultimate)[ultimate > 0].to_numpy()
-
-
-def _spread_in_words(shares: Floats) -> str:
-    if len(shares) < 2:
-        return "One snapshot cannot show how much that varies."
-    return f"The first has varied from {min(shares):.0%} to {max(shares):.0%}."

@@ -174,7 +174,7 @@ def random_counts(
         if series.autocorrelation and target.periods.ends[-1] == len(target.values) - 1:
             last = last_amounts[solved, index, None], target.amounts[-1:]
         terms = problem.noise_terms(series, values)
-        drawn = target.error.simulate(np.diff(reported), *terms, rng, after=last)
+        drawn = series.error.simulate(np.diff(reported), *terms, rng, after=last)
         counts[series.name] = np.maximum(drawn, 0)
     return counts
 
