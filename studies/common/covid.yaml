@@ -7,6 +7,9 @@ parameters:
   confirmed: {value: 0.1, meaning: Share of infections that are confirmed}
   fatality: {value: 0.005, meaning: Share of infections that are fatal}
   recorded: {value: 0.3, meaning: Deaths that are reported for each that is expected}
+  fatality_by_age: {value: 0.005, meaning: "Fatality of an infection at this country's ages"}
+  usually_recorded: {value: 0.3, meaning: Deaths that this country is thought to report for each that is expected}
+  recording_scale: {value: 2, meaning: Usual error in the logarithm of that figure}
   immunity: {value: 560, unit: days, meaning: Mean duration of immunity}
   earlier_cases: {value: 0, unit: people, meaning: Cases confirmed before the start}
   earlier_share: {value: 1, meaning: "Share confirmed before the start, over that at the start"}
@@ -28,6 +31,9 @@ reproduction_numbers:
   R0: {meaning: "Reproduction number at the start, had nobody been immune", set: {doses: 0}}
 
 inputs:
+  fatality_by_age: {column: covid_infection_fatality, reading: start}
+  usually_recorded: {column: covid_deaths_recorded, reading: start}
+  recording_scale: {column: covid_recording_scale, reading: start}
   earlier_cases: {column: total_cases, reading: start, blanks: zero}
   earlier_doses: {column: total_vaccinations, reading: start, blanks: zero}
   doses: {column: total_vaccinations, reading: total, period: 14, blanks: zero}
@@ -59,14 +65,14 @@ observe:
 
 estimate:
   confirmed: {bounds: [0.0001, 1], prior: log_uniform}
-  recorded: {bounds: [0.0001, 5], prior: log_uniform}
+  recorded: {bounds: [0.0001, 5], prior: "log_laplace(median=usually_recorded, scale=recording_scale)"}
   earlier_share: {bounds: [0.01, 100], prior: "log_normal(median=1, sigma=1)"}
   immunity: {bounds: [30, 10000], prior: "log_normal(median=560, sigma=0.7)"}
   first_cases: {bounds: [0.001, 1e7], prior: "log_normal(median=300, sigma=3)"}
 
 uncertain:
   generation: "log_normal(median=5.2, sigma=0.15)"
-  fatality: "log_normal(median=0.005, sigma=0.5)"
+  fatality: "log_normal(median=fatality_by_age, sigma=0.2)"
 
 vary:
   confirmed: {knots_every: 56, volatility: 0.07}

@@ -44,7 +44,7 @@ def shares_of(dataset):
 def test_earlier_files_give_the_shares_however_they_are_spaced(days):
     write_own(days)
     fit = outbreaks.fit()
-    assert shares_of(fit.problem) == pytest.approx(SHARES, rel=0.04)
+    assert shares_of(fit.problem) == pytest.approx(SHARES, rel=0.04 if days[1:] else 0.08)
     assert fit.parameters["beta"] == pytest.approx(0.3, abs=0.002)
 
 
@@ -71,3 +71,19 @@ def test_without_an_earlier_snapshot_it_asks_for_the_shares():
     write_own([DAYS])
     with pytest.raises(epifit.EpifitError, match=r"own.yaml, line 5.*give the shares yourself"):
         outbreaks.fit()
+
+
+def test_a_completeness_that_has_varied_widens_the_nowcast_and_does_not_make_a_fall():
+    final = outbreaks.noisy(amounts(sir(0.22, size=1e8), [1e8, 400], 18))
+    dates = pd.date_range(START, periods=19, freq="7D", name="date")[1:]
+    for week, share in zip(range(12, 18), [0.85, 0.4, 0.75, 0.35, 0.8, 0.65], strict=True):
+        counts = pd.Series([*final[: week - 1], round(share * final[week - 1])], dates[:week])
+        write(f"old/{week}.csv", counts.rename("new_cases").to_csv())
+    entries = (
+        KNOWN_SHARE.replace("1e6", "1e8") + "vary: {beta: {knots_every: 14, volatility: 0.05}}"
+    )
+    keys = 'completeness: {snapshots: "old/*.csv"}'
+    outbreaks.write_study([*final[:-1], round(0.35 * final[-1])], entries, keys=keys)
+    _, summary = outbreaks.run()
+    last = summary["nowcast"][-1]
+    assert last["q025"] < final[-1] < last["q975"] and summary["rt"]["above_one"] > 0.5

@@ -18,6 +18,7 @@ WAITS = {
     "gamma(sd=2, mean=1)": stats.gamma(0.25, scale=4),
     "exponential(mean=2.5)": stats.expon(scale=2.5),
     "log_normal(mean=5, sd=5)": stats.lognorm(np.log(2) ** 0.5, scale=5 / 2**0.5),
+    "weibull(mean=4, sd=4)": stats.expon(scale=4),
     "fixed(days=2.25)": stats.uniform(2.25, 1e-9),
 }
 
@@ -127,3 +128,17 @@ def test_a_mistake_names_its_line(keys, message):
     outbreaks.write_study([5, 9, 20, 41], KNOWN_SHARE, keys=keys)
     with pytest.raises(epifit.EpifitError, match=f"own.yaml, line 5.*{message}"):
         outbreaks.fit()
+
+
+def test_a_stated_completeness_and_the_weekdays_are_not_taken_as_exact():
+    counts = outbreaks.noisy(amounts(sir(0.3), [1e6 - 200, 200], 28, days=1))
+    for keys, uncertain in (("completeness: [0.5]", 1), ("weekday: true", 28)):
+        outbreaks.write_study(counts, KNOWN_SHARE, days=1, keys=keys)
+        (series,) = outbreaks.fit().problem.observed
+        variances = series.error.variances
+        assert np.count_nonzero(variances) == uncertain
+        found = series.log_likelihoods(counts[None] * 1.1, np.zeros((1, 1)), np.zeros((1, 1)))
+        expected = stats.nbinom.logpmf(
+            counts[-1], 1 / variances[-1], 1 / (1 + variances[-1] * 1.1 * counts[-1])
+        )
+        assert found[0, -1] == pytest.approx(expected)

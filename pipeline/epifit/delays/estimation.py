@@ -25,7 +25,9 @@ from epifit.delays.importance import DRAWS, interval, sampled
 COMPARED = ("log_normal", "gamma", "weibull")
 # The priors are log-normal and wide: their medians, and the SDs of their logarithms.
 MEAN, VARIATION = (7.0, 1.5), (0.6, 0.7)  # in days; of the ratio sd / mean
-UNTOLD = 1.92  # a likelihood whose logarithm is within this of the best is inside its 95% interval
+# By how much the log likelihood of a very long delay lies below the best. Under the first, the data
+# have no best delay. Under the second, they give it no upper limit (the profile's 95% interval).
+NO_MAXIMUM, NO_LIMIT = 0.25, 1.92
 FAR = 5  # times the longest delay seen: a mean that the data must be able to rule out
 TINY = 1e-13
 
@@ -89,7 +91,7 @@ class Delay(Displayed):
         draws: The posterior's draws, from all families by their probabilities. The columns are
             family, mean, sd, median and p95, which is the 95th percentile.
         families: By family, its probability and its own median estimates.
-        determined: Whether the data rule out very long delays. If not, only a lower limit is given.
+        determined: Whether the data favour some delay over a very long one. If not, none is given.
         notes: Sentences on how the data were read.
     """
 
@@ -111,22 +113,22 @@ class Delay(Displayed):
     def summary(self) -> pd.DataFrame:
         """Return median, q025 and q975 for the delay's mean, sd, median and 95th percentile.
 
-        Where the data cannot tell, all but q025 are NaN.
+        Where the data cannot tell, all are NaN.
         """
         rows = {name: interval(self.draws[name]) for name in ("mean", "sd", "median", "p95")}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("days")
-        return table if self.determined else table.assign(median=np.nan, q975=np.nan)
+        return table if self.determined else table * np.nan
 
     @property
     def warning(self) -> str | None:
         """Why the data cannot tell the delay, if they cannot."""
         if self.determined:
             return None
+        seen = np.average(self.windows.middles, weights=self.windows.counts)
         return (
-            "The data cannot tell how long this delay is. Its mean is at least "
-            f"{self.summary().at['mean', 'q025']:.0f} days, but much longer delays fit as well, "
-            "because too few cases have been followed for long enough. Estimate it again with "
-            "later data."
+            "The data cannot tell how long this delay is. The delays seen so far have a mean of "
+            f"{seen:.0f} days, but the true mean may be far longer, because too few cases have "
+            "been followed for long enough. Estimate it again with later data."
         )
 
     @property
@@ -193,7 +195,14 @@ def estimate_delay(
         windows.log_likelihood(family, far, far * np.geomspace(0.1, 5, 60)[:, None])
         for family in families
     ]
-    determined = bool(np.nanmax(rivals) < best - UNTOLD)
+    gap = best - np.nanmax(rivals)
+    determined = bool(gap > NO_MAXIMUM)
+    if determined and gap < NO_LIMIT:
+        doubt = (
+            "The data cannot tell how long the delay may be, so the upper limits rest on the "
+            "prior. Do not quote them."
+        )
+        notes = [doubt, *notes]
     return Delay(
         title,
         windows,

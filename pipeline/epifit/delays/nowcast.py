@@ -35,7 +35,10 @@ WITNESSES = 10  # cases that could have had a longer delay than any that was see
 SINGLE_DAYS = 14  # of delay. Later reports are added up by week
 BY_MONTH_FROM = 70  # days of delay
 BANDS = np.array([0, 3, 10, 30, 90])  # days of delay, each with its own drift
-IMPUTATIONS, FEW_UNDATED = 5, 0.02
+IMPUTATIONS, FEW_UNDATED = 4, 0.02
+# The days between two knots. A short outbreak can be read in very different ways, so its nowcast is
+# a mixture of a smooth and a flexible fit.
+SPACINGS, SHORT = (7, 4), 90
 FEW_TAKEN_BACK = 0.01  # of the reports: fewer are only netted against the others
 # Beyond the delays that the data show, the share still waiting falls as a power of the delay. The
 # power is lower if the data show long delays, in days: such reports have a heavy tail.
@@ -43,6 +46,7 @@ TAIL_POWERS, TAIL_SD = {30: 4.0, 150: 1.5}, 0.5
 # Reports that come months from now depend on the practice then. This is the SD of their logarithm.
 UNFORESEEN_A_DAY, MOST_UNFORESEEN = 0.012, 0.4
 CLASSES = 1, 3, SINGLE_DAYS, 3 * SINGLE_DAYS  # the delays at which the dispersion may change
+MOST_SPREAD = 0.1  # of the rest of a period, which comes in many reports
 MOST_CASES = 1e12
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 
@@ -116,13 +120,13 @@ def nowcast_of(triangle: Triangle, seed: int) -> Nowcast:
             f"a nowcast needs {FEWEST_CASES} cases over {FEWEST_PERIODS} periods, and there are "
             f"{triangle.rows['count'].sum():.0f} over {len(triangle.dates)}. Wait for more reports."
         )
-    rounds = IMPUTATIONS if triangle.undated > FEW_UNDATED else 1
-    rng = np.random.default_rng(seed)
+    spacings = SPACINGS if triangle.step == 1 and len(triangle.dates) <= SHORT else SPACINGS[:1]
+    rounds = IMPUTATIONS if triangle.undated > FEW_UNDATED else len(spacings)
+    rng, parts = np.random.default_rng(seed), []
     with threadpool_limits(1), np.errstate(all="ignore"):
-        parts = [
-            _draws(replace(triangle, rows=triangle.completed(turn)), DRAWS // rounds, rng)
-            for turn in range(rounds)
-        ]
+        for turn in range(rounds):
+            complete = replace(triangle, rows=triangle.completed(turn))
+            parts.append(_draws(complete, spacings[turn % len(spacings)], DRAWS // rounds, rng))
     final, expected, shares = map(np.vstack, zip(*parts, strict=True))
     return Nowcast(triangle.reported, final, expected, shares, triangle.as_of)
 
@@ -195,32 +199,27 @@ def _independent(design: sparse.csr_array, sd: float) -> Term:
     return Term(design, np.eye(design.shape[1]), sd)
 
 
-def _weeks(size: int, days: float) -> Integers:
-    """Return knots about a week apart, which end with the last of `size` periods of so many
-    `days`.
-    """
-    week = max(round(7 / days), 1)
-    return np.arange(size - 1, -week, -week)[::-1]
+def _knots(size: int, apart: float) -> Integers:
+    """Return knots about so many periods `apart`, which end with the last of `size` periods."""
+    step = max(round(apart), 1)
+    return np.arange(size - 1, -step, -step)[::-1]
 
 
-def _incidence_terms(size: int, days: float) -> list[Term]:
-    """Return the terms of log incidence, for `size` periods of so many `days`. The trend is
-    first.
-    """
-    periods, weeks = np.arange(size), _weeks(size, days)
-    growths = np.diff(np.eye(len(weeks)), axis=0)
-    trend = Term(hats(periods, weeks), np.diff(growths, axis=0), 0.15, limits=growths)
+def _incidence_terms(knots: Integers, days: float) -> list[Term]:
+    """Return the terms of log incidence, for periods of so many `days`. The trend is first."""
+    periods, growths = np.arange(knots[-1] + 1), np.diff(np.eye(len(knots)), axis=0)
+    trend = Term(hats(periods, knots), np.diff(growths, axis=0), 0.15, limits=growths)
     weekdays = [_independent(indicators(periods % 7), 0.05)] if days == 1 else []
     return [trend, _independent(indicators(periods), 0.05), *weekdays]
 
 
-def _hazard_terms(observed: _Observed, days: float) -> list[Term]:
+def _hazard_terms(observed: _Observed, knots: Integers, days: float) -> list[Term]:
     """Return the terms of the log hazard of being reported, for periods of so many `days`."""
     periods, logs = observed.cells.periods, np.log1p(observed.delays)
-    reports, weeks = periods + observed.delays, _weeks(periods[-1] + 1, days)
-    recent = np.arange(weeks[-1], max(weeks[-1] - 60 / days, 0), -3 if days == 1 else -1)
+    reports = periods + observed.delays
+    recent = np.arange(knots[-1], max(knots[-1] - 60 / days, 0), -3 if days == 1 else -1)
     bands = np.log1p(np.unique(np.minimum(np.round(BANDS / days), observed.longest)))
-    common, by_band = _walk(reports, np.union1d(weeks, recent)), _walk(reports, weeks)
+    common, by_band = _walk(reports, np.union1d(knots, recent)), _walk(reports, knots)
     repeated = partial(np.kron, np.eye(len(bands)))
     terms = [
         _shape(logs, np.log1p(observed.longest)),
@@ -241,6 +240,13 @@ def _hazard_terms(observed: _Observed, days: float) -> list[Term]:
         early = hats(logs, np.log1p([0, 1, 3, 7, SINGLE_DAYS]))
         terms += [
             _independent(indicators(reports.astype(int) % 7, observed.single), 0.1),
+            # A favourite delay, as when a missing onset is entered as five days before the report.
+            _independent(
+                indicators(
+                    np.minimum(observed.delays, 2 * SINGLE_DAYS).astype(int), observed.single
+                ),
+                0.02,
+            ),
             _independent(crossed(early, indicators(periods % 7)), 0.02),
         ]
     return terms
@@ -267,11 +273,18 @@ def _walk(times: Floats, knots: Floats) -> Term:
     return Term(hats(times, knots), np.diff(values, axis=0), 0.015, limits=100 * values[-1:])
 
 
-def _draws(triangle: Triangle, count: int, rng: np.random.Generator) -> tuple[Floats, ...]:
-    """Return `count` draws of the final counts, their means and the shares that are reported."""
+def _draws(
+    triangle: Triangle, spacing: int, count: int, rng: np.random.Generator
+) -> tuple[Floats, ...]:
+    """Return `count` draws of the final counts, their means and the shares that are reported.
+
+    Args:
+        spacing: The days between two knots of the trend and of the drift.
+    """
     size, reported = min(len(triangle.dates), MOST_PERIODS), triangle.reported.to_numpy()
     observed, days = _observed(triangle, size), _days(triangle)
-    incidence, hazard = _incidence_terms(size, days), _hazard_terms(observed, days)
+    knots = _knots(size, spacing / days)
+    incidence, hazard = _incidence_terms(knots, days), _hazard_terms(observed, knots, days)
     classes = np.zeros(len(observed.counts), int)
     classes[observed.cells.owners] = np.digitize(observed.delays, CLASSES)
     next_classes = np.minimum(np.digitize(np.arange(size, 0, -1), CLASSES), classes.max())
@@ -284,9 +297,9 @@ def _draws(triangle: Triangle, count: int, rng: np.random.Generator) -> tuple[Fl
         means, shares = fitted.draws(count, rng)
         # Overdispersed reports come in batches, so all periods share that error. Each period also
         # has an error of its own.
-        spread = fitted.dispersions[next_classes] / 2
+        spread = np.minimum(fitted.dispersions[next_classes] / 2, MOST_SPREAD)
         own = rng.gamma(1 / spread, spread, (2, count, size))
-        variances = np.log1p(2 * spread) + np.array([0 * unforeseen, unforeseen])[:, None] ** 2
+        variances = np.log1p(spread) + np.array([0 * unforeseen, unforeseen])[:, None] ** 2
         shared = np.exp(np.sqrt(variances) * rng.standard_normal((2, count, 1)) - variances / 2)
         return means * np.array([shares, 1 - shares]) * own * shared
 

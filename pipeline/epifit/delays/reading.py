@@ -29,6 +29,7 @@ from epifit.delays.nowcast import Nowcast, nowcast_of
 FEWEST_DELAYS, MOST_GROUPS = 5, 50
 MANY_NEGATIVE = 0.1  # of the delays
 SHORTEST = 1 / 24  # the least width of a window, in days
+_STATE_IT = 'If you know the delay, give it, as in --delay "gamma(mean=8, sd=5)".'
 DAY = pd.Timedelta(days=1)
 
 
@@ -59,11 +60,12 @@ def nowcast_in(file: DataFile, hints: Hints, seed: int) -> Nowcast:
         triangle = triangle_of(reports, name, summed=not name.startswith("total_"))
         made = nowcast_of(triangle, seed)
     notes = [*two_dates_found(given, hints), *reports.notes]
-    longest = (triangle.rows["report"] - triangle.rows["date"]).max()
-    if triangle.seen_on is None and longest > 0.75 * (triangle.as_of - triangle.dates[0]):
+    delays = triangle.rows["count"].groupby(triangle.rows["report"] - triangle.rows["date"]).sum()
+    longest = (delays.cumsum() >= 0.95 * delays.sum()).idxmax()
+    if triangle.seen_on is None and longest > 0.5 * (triangle.as_of - triangle.dates[0]):
         notes.append(
-            f"Some reports took {longest.days} days, which is most of the time that the data "
-            "cover. If many take longer still, the nowcast is too low."
+            f"One report in twenty took {longest.days} days or more, which is half of the time "
+            "that the data cover. If many take longer still, the nowcast is too low."
         )
     return replace(made, title=file.path.name, notes=tuple(notes))
 
@@ -146,7 +148,7 @@ def delay_in(
         f"The estimate allows for delays that were not yet over on {as_of.date()}."
         + ("" if hints.as_of else " If the file was made later, give that day with --as-of.")
     )
-    title = f"from {', '.join(start)} to {', '.join(end)}"
+    title = f"From {', '.join(start)} to {', '.join(end)}"
     return estimate_delay(
         Windows.of(times.assign(counts=sizes[used])),
         title,
@@ -194,10 +196,7 @@ def fatality_in(
     with _about("--delay"):
         stated = as_numbers(delay) if delay else None
     layout = file.layout(hints)
-    of_people = (
-        layout and not count_columns(layout, hints) and outcomes_in(layout, hints, []) is not None
-    )
-    if layout and (hints.count_rows or of_people):
+    if layout and (hints.count_rows or not count_columns(layout, hints)):
         return _fatality_of_people(file, layout, stated, by, hints, seed)
     notes: list[str] = []
     tables = {}
@@ -211,8 +210,7 @@ def fatality_in(
     tables[""] = _cases_and_deaths(file, hints, notes)
     if not stated:
         notes.append(
-            "The delay to death is estimated from how the deaths follow the cases. If you know it, "
-            'give it for a narrower interval, as in --delay "gamma(mean=8, sd=5)".'
+            f"The delay to death is estimated from how the deaths follow the cases. {_STATE_IT}"
         )
     return of_counts(tables, stated, file.path.name, notes, seed)
 
@@ -292,11 +290,15 @@ def _fatality_of_people(
     rows = rows[~(rows["onset"] > as_of) & ~(known_on > as_of)]
     if rows["onset"].isna().all():
         raise EpifitError(f"{file.path} has no case up to {as_of.date()}. Give a later --as-of.")
-    undated = (rows["outcome"] != "") & rows["ended"].isna()
-    rows.loc[rows["ended"] > as_of, ["outcome", "ended"]] = "", pd.NaT
-    if as_of < last and undated[rows["outcome"] == "recovered"].mean() > 0.5:
-        rows.loc[rows["outcome"] == "recovered", ["outcome", "ended"]] = "", pd.NaT
-        notes.append("The recoveries have no dates, so only the deaths are used.")
+    unknown = rows["ended"] > as_of
+    if as_of < last:  # an outcome with no date may not have been known on that day
+        undated, recovered = rows["ended"].isna(), rows["outcome"] == "recovered"
+        if undated[recovered].mean() > 0.5:
+            unknown |= recovered
+            notes.append("The recoveries have no dates, so only the deaths are used.")
+        elif recovered.any():
+            unknown |= undated
+    rows.loc[unknown, ["outcome", "ended"]] = "", pd.NaT
     days = (rows["ended"] - rows["onset"]).dt.days
     rows = rows.assign(
         days=days.where(days >= 0),
@@ -304,18 +306,16 @@ def _fatality_of_people(
     )
     died = rows["outcome"] == "died"
     if not stated and died.any() and rows["days"][died].isna().all():
-        notes.append(
-            'No death has a date. If you know the delay to death, give it for a narrower interval, as in --delay "gamma(mean=8, sd=5)".'
-        )
+        notes.append(f"No death has a date. {_STATE_IT}")
     if lacking := rows["count"][rows["onset"].isna()].sum():
         notes.append(
             f"{lacking:,} cases have no '{sheet.names[sheet.dates]}'. They are counted, but not "
             "over time."
         )
-    unknown = rows["count"][rows["outcome"] == ""].sum()
-    if (rows["outcome"] == "recovered").any() and unknown:
+    waiting = rows["count"][rows["outcome"] == ""].sum()
+    if (rows["outcome"] == "recovered").any() and waiting:
         notes.append(
-            f"{unknown:,} cases have no outcome by {as_of.date()}. Deaths and recoveries are "
+            f"{waiting:,} cases have no outcome by {as_of.date()}. Deaths and recoveries are "
             "taken to be recorded equally well. If only recoveries go unrecorded, the true ratio "
             "is lower."
         )

@@ -110,6 +110,12 @@ class Results:
         sizes = model.initial_values(model.default_parameters())[0]
         infected = [names for names in populations(model, True) if set(names) & set(model.infected)]
         people = hosts(model) or next(iter(infected), [])
+        # Those who are immune from the start may have a compartment that no flow touches.
+        linked = {name for flow in model.flows for name in (flow.source, flow.target)}
+        people = [
+            *people,
+            *(n for n in model.compartments if n not in (*linked, *people, *model.signed)),
+        ]
         total = sum(sizes[model.compartments.index(name)] for name in people)
         return float(total) if total >= FEWEST_PEOPLE else None
 

@@ -4,6 +4,7 @@ These are `estimate`, `vary`, `noise`, `uncertain` and `published`. In the funct
 `document` is the study's file, for messages, and `file` is its parsed entries.
 """
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -20,7 +21,7 @@ from epifit.model.schema import Parameter
 from epifit.model.strata import bare
 from epifit.study.definition import Knots, Pool, Steps, Study, Unknown, Variation, overall
 from epifit.study.observations import noise_term
-from epifit.study.priors import Prior
+from epifit.study.priors import Prior, Values
 from epifit.study.schema import PriorEntry, StudyFile
 from epifit.study.window import Window
 
@@ -215,7 +216,7 @@ def load_estimated(
     default = published[name] if published else parameter.value
     start = default if entry.start is None else entry.start
     with document.at("estimate", name):
-        prior = _prior(document, ("estimate", name), entry, start)
+        prior = _prior(document, ("estimate", name), entry, start, declared_inputs(file))
     meaning = parameter.meaning
     if name in file.vary and file.vary[name].susceptible:
         meaning = f"{meaning or name}, times the share who are susceptible"
@@ -240,7 +241,7 @@ def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> 
         ]
         if name not in (*uses, *(estimate.pooled for estimate in file.estimate.values())):
             raise ValidationError(f"no error or volatility uses '{name}'. Use it or remove it.")
-        prior = _prior(document, ("noise", name), entry, entry.start)
+        prior = _prior(document, ("noise", name), entry, entry.start, {})
         if prior.lower < 0:
             raise ValidationError(
                 "a noise parameter cannot be negative. Start its bounds at 0.", "bounds"
@@ -252,7 +253,9 @@ def load_noise(document: Document, file: StudyFile, name: str, model: Model) -> 
     return Unknown(name, entry.meaning, "", entry.start, prior)
 
 
-def _prior(document: Document, place: tuple[str, str], entry: PriorEntry, start: float) -> Prior:
+def _prior(
+    document: Document, place: tuple[str, str], entry: PriorEntry, start: float, values: Values
+) -> Prior:
     if len(entry.bounds) != 2 or entry.bounds[0] >= entry.bounds[1]:
         raise ValidationError(
             "write the bounds as [lower, upper], with lower below upper.", "bounds"
@@ -266,7 +269,7 @@ def _prior(document: Document, place: tuple[str, str], entry: PriorEntry, start:
             "start",
         )
     with document.at(*place, "prior"):
-        return Prior.parse(entry.prior, lower, upper)
+        return Prior.parse(entry.prior, lower, upper, values)
 
 
 # The `uncertain` entries: values that are carried into every interval, and not learnt.
@@ -282,11 +285,13 @@ def uncertain_priors(document: Document, file: StudyFile) -> dict[str, Prior]:
             ):
                 raise ValidationError(f"{name} is also under '{clash}'. Remove one of the two.")
             if entry.bounds is None:
-                priors[name] = Prior.unbounded(entry.prior)
+                priors[name] = Prior.unbounded(entry.prior, declared_inputs(file))
             elif len(entry.bounds) != 2 or entry.bounds[0] >= entry.bounds[1]:
                 raise ValidationError("write the bounds as [lower, upper], with lower below upper.")
             else:
-                priors[name] = Prior.parse(entry.prior, *entry.bounds)
+                priors[name] = Prior.parse(
+                    entry.prior, entry.bounds[0], entry.bounds[1], declared_inputs(file)
+                )
     return priors
 
 
@@ -316,3 +321,36 @@ def check_all_matter(study: Study) -> None:
                 ("uncertain", name),
                 f"nothing uses {name}. Check its spelling, or use it under 'set'.",
             )
+
+
+# Priors whose arguments are read from the data, such as a country's fatality by its ages.
+
+
+def declared_inputs(file: StudyFile) -> dict[str, float]:
+    """Return the declared value of each of a study's own parameters that is read at the start."""
+    read = [name for name, entry in file.inputs.items() if entry.reading == "start"]
+    return {name: file.parameters[name].value for name in read if name in file.parameters}
+
+
+def with_priors_given(study: Study, values: Values) -> Study:
+    """Return the `study` with the `values` that its data gave in the priors that use them."""
+    file, changed = study.entries, {}
+    values = {name: values.get(name, value) for name, value in declared_inputs(file).items()}
+    for unknown in study.declared:
+        section = "uncertain" if unknown.assumed else "estimate"
+        entry = getattr(file, section).get(unknown.name)
+        if not entry or values.keys().isdisjoint(
+            re.findall(r"(?<!\w)(\w+)\b(?!\s*[=(])", entry.prior)
+        ):
+            continue
+        with study.document.at(section, unknown.name):
+            if entry.bounds is None:
+                prior = Prior.unbounded(entry.prior, values)
+            else:
+                prior = Prior.parse(entry.prior, unknown.lower, unknown.upper, values)
+        changed[unknown.name] = replace(unknown, prior=prior, start=prior.median)
+    return replace(
+        study,
+        declared=tuple(changed.get(unknown.name, unknown) for unknown in study.declared),
+        model=study.model.with_values({name: unknown.start for name, unknown in changed.items()}),
+    )

@@ -3,18 +3,22 @@
 The page docs/reference/study-file.md lists the families.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 from scipy import special
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError, suggest
 from epifit.model.expressions import parse
 
+Values = Mapping[str, float]
+NO_VALUES: Values = MappingProxyType({})
 MIN_MASS = 1e-6
 TAIL = 1e-5
 _OF_EITHER_SIGN = ("uniform", "normal", "cauchy", "student_t", "laplace")
@@ -112,8 +116,12 @@ class Prior:
     upper: float
 
     @classmethod
-    def parse(cls, text: str, lower: float, upper: float) -> "Prior":
-        """Return the prior that a `text` describes, truncated to the bounds `lower` and `upper`."""
+    def parse(cls, text: str, lower: float, upper: float, values: Values = NO_VALUES) -> "Prior":
+        """Return the prior that a `text` describes, truncated to the bounds `lower` and `upper`.
+
+        Args:
+            values: The names that the prior's arguments may use, with their numbers.
+        """
         family, _, rest = (part.strip() for part in text.partition("("))
         if family not in _FAMILIES:
             raise ValidationError(f"there is no prior '{family}'. {suggest(family, _FAMILIES)}")
@@ -124,7 +132,8 @@ class Prior:
             raise ValidationError(
                 f"epifit cannot read '{text}'. Write \"{form}\"; the bounds give its range."
             )
-        given = {name.strip(): float(parse(value, {})) for name, _, value in pairs}
+        known = {name: sympy.Float(value) for name, value in values.items()}
+        given = {name.strip(): float(parse(value, known)) for name, _, value in pairs}
         return cls.of(family, tuple(given[name] for name in names), lower, upper)
 
     @classmethod
@@ -138,7 +147,7 @@ class Prior:
         return prior
 
     @classmethod
-    def unbounded(cls, text: str) -> "Prior":
+    def unbounded(cls, text: str, values: Values = NO_VALUES) -> "Prior":
         """Return the prior that `text` describes, for a parameter that has no bounds.
 
         The prior is truncated only far out in its tails. If its median is positive, values below 0
@@ -150,10 +159,9 @@ class Prior:
                 f"this prior needs a range. Write {{prior: {family}, bounds: [1, 2]}}."
             )
         widest = -np.inf if family in _OF_EITHER_SIGN else 0, 1 if family == "beta" else np.inf
-        lower, median, upper = cls.parse(text, *widest).quantile(np.array([TAIL, 0.5, 1 - TAIL]))
-        return cls.parse(
-            text, float(max(lower, TAIL * median) if median > 0 else lower), float(upper)
-        )
+        whole = cls.parse(text, *widest, values)
+        lower, median, upper = whole.quantile(np.array([TAIL, 0.5, 1 - TAIL])).tolist()
+        return cls.parse(text, max(lower, TAIL * median) if median > 0 else lower, upper, values)
 
     def __str__(self) -> str:
         names = _FAMILIES[self.family].arguments

@@ -254,11 +254,11 @@ def _as_changes(rows: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame
     last = rows[changes.notna()].drop_duplicates("date", keep="last")
     settled = (changes[last.index].abs() <= 0.25 * last["count"]) & (last["count"] > 2)
     if not (rises > 5 * falls + 2 or (len(last) and settled.mean() > 0.6)):
-        return rows
+        return rows[rows["count"] != 0]
     notes.append(
         f"Each row of {name} is read as the count of its date as it stood on the day of the report."
     )
-    return rows.assign(count=changes.fillna(rows["count"]))
+    return rows.assign(count=changes.fillna(rows["count"])).query("count != 0")
 
 
 def outcomes_in(sheet: Sheet, hints: Hints, notes: list[str]) -> pd.DataFrame | None:

@@ -58,7 +58,8 @@ def used_columns(sheet: Sheet, hints: Hints, named: Collection[str] = ()) -> lis
 
 def list_sheet(grid: Grid, hints: Hints) -> Sheet:
     """Return the table in a `grid`, read as a line list, with its columns of dates marked."""
-    return with_columns_of_time(find_sheet(grid, hints.model_copy(update={"count_rows": True})))
+    sheet = with_columns_of_time(find_sheet(grid, hints.model_copy(update={"count_rows": True})))
+    return replace(sheet, dates=min(sheet.of_time, default=0))
 
 
 def head_of(path: Path, hints: Hints) -> tuple[Grid, str] | None:

@@ -100,7 +100,9 @@ def delay_figure(delay: Delay) -> Figure:
     )
     true.set(title=title, xlabel="Days", ylabel="Share that is over", ylim=(0, 1))
     for axes in (seen, true):
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(
+            PercentFormatter(1, decimals=None if axes.get_ylim()[1] < 0.1 else 0)
+        )
     return figure
 
 

@@ -76,9 +76,9 @@ def plot(result: object, title: str | None = None) -> Figure:
     """
     if type(result) not in _DRAWINGS:
         raise EpifitError(
-            f"plot() cannot draw a {type(result).__name__}. Pass it a model, the result of fit(), "
-            "sample(), forecast() or simulate(), or an analysis's elasticities, threshold(), "
-            "bifurcation(), sensitivity() or stability()."
+            f"plot() cannot draw a {type(result).__name__}. Pass it a model, the result of "
+            "nowcast(), delay(), fatality(), fit(), sample(), forecast() or simulate(), or an "
+            "analysis's elasticities, threshold(), bifurcation(), sensitivity() or stability()."
         )
     warnings = getattr(result, "simulated", False), getattr(result, "converged", True)
     with matplotlib.rc_context(SETTINGS):

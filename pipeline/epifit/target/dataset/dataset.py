@@ -30,6 +30,7 @@ from epifit.observation.steps.step import SeriesStep, StepData
 from epifit.solver.simulator import Simulator
 from epifit.study import DatedStudy, Study
 from epifit.study.adaptation import clock_values
+from epifit.study.estimates import with_priors_given
 from epifit.study.variants import with_completeness, without
 from epifit.study.window import Window
 
@@ -69,6 +70,7 @@ class Dataset:
             if input_series(name) in series.table
         }
         firsts = {name: float(values.iloc[0]) for name, values in read.items()}
+        study = with_priors_given(study, firsts)
         model = study.model.with_values(firsts | clock_values(study, window))
         model = replace(model, stochastic=model.stochastic or series.source.by_chance)
         driven = {name: read[name] for name in read if study.inputs[name].reading != "start"}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.data import places
+from epifit.data.covid_fatality import with_covid_fatality
 from epifit.data.series import (
     Reports,
     Series,
@@ -156,6 +157,7 @@ def _select(study: Study, reports: Reports) -> Dataset:
     optional = [observation.column for observation in study.from_source if observation.optional]
     optional += [entry.column for entry in study.inputs.values() if entry.optional]
     table = table.assign(**{name: np.nan for name in optional if name not in table})
+    table = with_covid_fatality(table, reports.location or study.data.location, study.columns)
     _check_columns(study, table)
     table, moves = on_their_steps(study, table)
     with document.at("window"):

@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from epifit.core.errors import EpifitError, ValidationError
+from epifit.data import covid_fatality
 from epifit.data.publishers import PUBLISHERS, WORLDWIDE, publisher_in
 from epifit.data.publishers.publisher import DataEntry, Publisher
 from epifit.data.reading import DataFile
@@ -30,7 +31,11 @@ LONGEST_SILENCE = pd.Timedelta(days=14)
 
 def lacking(study: Study, reports: Reports) -> list[str]:
     """Return the columns that a `study` needs but does not fit, and that the `reports` lack."""
-    return sorted(name for name in study.side_columns if not has_values(reports, name))
+    return sorted(
+        name
+        for name in study.side_columns - set(covid_fatality.COLUMNS)
+        if not has_values(reports, name)
+    )
 
 
 def is_worth_a_download(study: Study, reports: Reports) -> bool:
