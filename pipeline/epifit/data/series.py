@@ -315,7 +315,7 @@ def with_derived(reports: Reports, wanted: Iterable[str]) -> Reports:
                 sort=True,
             )
             reports = replace(reports, table=table, notes=(*reports.notes, note), breaks=breaks)
-            if other in reports.triangles:
+            if other and other in reports.triangles:
                 triangles = {**reports.triangles, name: reports.triangles[other]}
                 reports = replace(reports, triangles=triangles)
     return reports

@@ -325,7 +325,7 @@ def of_counts(
     """
     rng, dates = np.random.default_rng(seed), tables[""].index
     whole, ends = _Counts(tables[""]), _period_ends(dates.to_series())
-    marks = np.flatnonzero(~ends.duplicated(keep="last"))
+    marks = np.flatnonzero(~ends.duplicated(keep="last")).tolist()
     delays: list[tuple[str, Sequence[Floats]]]
     if stated:
         delays = [(stated[0], [np.full((DELAYS, 1), value) for value in stated[1]])]

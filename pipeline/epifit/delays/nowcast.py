@@ -10,6 +10,7 @@ The data decide how large each term is. The cases that still wait are added to t
 Counts that are taken back are modelled in the same way, and subtracted.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -182,13 +183,15 @@ def _observed(triangle: Triangle, size: int) -> _Observed:
     _, first, cell = np.unique(periods * size + block_of(periods, days), True, True)
     keys, owners = np.unique(count_of(periods, days)[first], return_inverse=True)
     counts = np.bincount(keys.searchsorted(count_of(events, reports)), rows["count"], len(keys))
-    power = np.interp(longest * _days(triangle), *zip(*TAIL_POWERS.items(), strict=True))
+    power = np.interp(longest * _days(triangle), [*TAIL_POWERS], [*TAIL_POWERS.values()])
     exposures = power * np.bincount(cell, np.log((delays + 2) / (delays + 1)))
     if has_ended:
         exposures[cell[delays >= longest]] = 1e3
     widths = np.bincount(cell)
     cells = Cells(periods[first], exposures, owners)
-    return _Observed(cells, counts, np.bincount(cell, delays) / widths, widths == 1, longest)
+    return _Observed(
+        cells, counts.astype(float), np.bincount(cell, delays) / widths, widths == 1, longest
+    )
 
 
 def _days(triangle: Triangle) -> float:
@@ -220,7 +223,7 @@ def _hazard_terms(observed: _Observed, knots: Integers, days: float) -> list[Ter
     recent = np.arange(knots[-1], max(knots[-1] - 60 / days, 0), -3 if days == 1 else -1)
     bands = np.log1p(np.unique(np.minimum(np.round(BANDS / days), observed.longest)))
     common, by_band = _walk(reports, np.union1d(knots, recent)), _walk(reports, knots)
-    repeated = partial(np.kron, np.eye(len(bands)))
+    repeated: Callable[[Any], Any] = partial(np.kron, np.eye(len(bands)))
     terms = [
         _shape(logs, np.log1p(observed.longest)),
         # Mostly small, but a new reporting system can change the hazard many times over at once.
@@ -265,7 +268,7 @@ def _shape(logs: Floats, end: float) -> Term:
     return Term(hats(logs, knots), bends, 1.0, limits)
 
 
-def _walk(times: Floats, knots: Floats) -> Term:
+def _walk(times: Floats, knots: Integers) -> Term:
     """Return the term for a random walk over `times`. It ends at 0, so the shape is the present
     one.
     """

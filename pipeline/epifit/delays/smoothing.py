@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from epifit.core.arrays import Floats, Integers
+from epifit.core.arrays import Flags, Floats, Integers
 
 ROUNDS, SETTLED = 20, 0.1  # the most rounds; the change in a log sd at which they end
 LARGEST_STEP = 2.0  # in a coefficient
@@ -55,7 +55,7 @@ class Term:
         return self.penalty.T * weights @ self.penalty + fixed
 
 
-def indicators(labels: Integers, weights: Floats | float = 1.0) -> sparse.csr_array:
+def indicators(labels: Integers, weights: Flags | float = 1.0) -> sparse.csr_array:
     """Return a design with a column for each of the `labels` from 0, and `weights` as entries."""
     entries = np.broadcast_to(weights, labels.shape).astype(float)
     design = sparse.csr_array((entries, (np.arange(len(labels)), labels)))
@@ -63,7 +63,7 @@ def indicators(labels: Integers, weights: Floats | float = 1.0) -> sparse.csr_ar
     return design
 
 
-def hats(values: Floats, knots: Floats) -> sparse.csr_array:
+def hats(values: Floats | Integers, knots: Floats | Integers) -> sparse.csr_array:
     """Return the design of a curve that is straight between its `knots`, and level beyond them."""
     places = np.interp(values, knots, np.arange(len(knots)))
     left = np.minimum(places.astype(int), max(len(knots) - 2, 0))

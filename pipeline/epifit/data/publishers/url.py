@@ -5,7 +5,7 @@ The downloaded table is read by the same rules as a user's own file.
 
 import csv
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,7 +18,7 @@ from pydantic import AfterValidator
 from epifit.core import limits
 from epifit.core.errors import EpifitError, ValidationError
 from epifit.core.files import digest_of
-from epifit.data.cells import shown
+from epifit.data.cells import Cell, shown
 from epifit.data.hints import Hints
 from epifit.data.publishers.access import Unavailable, is_url
 from epifit.data.publishers.publisher import DataEntry, Publisher, has_shrunk, less
@@ -116,7 +116,7 @@ class Url(Publisher):
                 ) from None
             if _is_cut_short(path, grid):
                 raise Unavailable("it stops in the middle of a row")
-            rows = [sheet.names, *sheet.rows.values()]
+            rows: list[Sequence[Cell]] = [sheet.names, *sheet.rows.values()]
             with path.open("w", encoding=self.entries[0].encoding or "utf-8", newline="") as file:
                 csv.writer(file).writerows([shown(row[c]) for c in sorted(used)] for row in rows)
             return {}

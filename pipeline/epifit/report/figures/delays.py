@@ -57,7 +57,7 @@ def delay_figure(delay: Delay) -> Figure:
     weights = windows.counts / windows.counts.sum()
     seen.hist(
         windows.middles,
-        days - 0.5,
+        (days - 0.5).tolist(),
         weights=weights,
         color=style.PRIOR,
         alpha=0.6,

@@ -246,7 +246,7 @@ def _completeness(
     notes: list[str],
 ) -> Columns:
     """Return the columns that say how complete the `observed` columns of an `observation` are."""
-    columns, age = {}, max(0, (as_of - window.end).days)
+    columns, age = Columns(), max(0, (as_of - window.end).days)
     if observation.snapshots is not None:
         series = ObservedSeries.of(
             observation, pd.concat(observed, axis=1, sort=True), window.dates
