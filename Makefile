@@ -67,6 +67,7 @@ bench-accuracy: $(INSTALLED)
 	.venv/bin/python benchmarks/limits.py
 	.venv/bin/python benchmarks/forecasts.py
 	.venv/bin/python benchmarks/rt.py
+	.venv/bin/python benchmarks/line_lists.py simulated
 	.venv/bin/python benchmarks/strata.py pooling
 	.venv/bin/python benchmarks/outbreaks.py
 	.venv/bin/python benchmarks/outbreaks.py 100 20

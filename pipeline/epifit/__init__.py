@@ -69,7 +69,8 @@ def _notebook_view(result: Displayed) -> str:
     from epifit.predict.scenarios.tables import scenario_tables
     from epifit.report.pages import render
 
-    template = f"notebook/{type(result).__name__.lower()}.html"
+    kind = next(kind for kind in type(result).__mro__ if Displayed in kind.__bases__)
+    template = f"notebook/{kind.__name__.lower()}.html"
     return render(template, it=result, scenario_tables=scenario_tables)
 
 

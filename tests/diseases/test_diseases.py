@@ -38,7 +38,7 @@ TRANSFORMS = {
         for name, latent in LATENT.items()
     },
     "measles": lambda r: stays(r, *[8.5 / 4] * 4, 3.2),
-    "dengue": lambda r: stays(r, 2.95, 2.95, 4.5, 4.5, 9),
+    "dengue": lambda r: stays(r, 2.95, 2.95, 4.5, 9, 9),
     "cholera": lambda r: stays(r, 1.4, 4) * (0.6 + 0.4 * stays(r, 10)),
     "ebola": lambda r: stays(r, 5.7, 5.7, 3.7) * (0.9 + 0.1 * stays(r, 2)),
 }
@@ -84,9 +84,8 @@ def test_two_commands_give_a_brief_that_says_what_the_report_opens_with():
     assert len(said) >= 7
     for each in said:
         assert html.unescape(re.sub("<.*?>", "", each)).strip() in brief
-    assert (
-        f"{reports.iloc[9]:,} in the week to 10 March 2024" in brief and "likely growing" in brief
-    )
+    latest = f"{reports.iloc[9]:,} ({reports.iloc[9] / 500:.2f} per 100,000 people)"
+    assert f"{latest} in the week to 10 March 2024" in brief and "likely growing" in brief
     doubling = int(re.search(r"would double every (\d+) days", brief)[1])
     assert doubling == pytest.approx(math.log(2) / 0.04, rel=0.3)
     ends = pd.read_csv("fits/north/forecasts.csv")["target_end_date"].unique().tolist()

@@ -104,8 +104,8 @@ def test_a_whole_run_has_the_exact_posterior_and_paths_that_fit():
     assert (sizes.iloc[:, 1] <= sizes["Baseline"]).all() and sizes["Baseline"].min() > 12
     assert "allow for chance" in (results.folder / "report.html").read_text(encoding="utf-8")
 
-    plain = epifit.run(ward(("process: stochastic", "fit: {objective: posterior}")))
-    assert any("Add 'process: stochastic'" in doubt for doubt in plain.doubts)
+    plain = epifit.run(ward(("process: stochastic", "process: deterministic")))
+    assert any("Write 'process: stochastic'" in doubt for doubt in plain.doubts)
 
 
 def test_a_filter_that_collapses_names_the_date_and_a_remedy(monkeypatch):

@@ -84,7 +84,8 @@ def test_what_a_notebook_shows_keeps_a_users_text_as_text(results):
         assert "SIMULATED" not in html and "NOT converged" not in html
 
 
-def test_what_a_notebook_shows_warns_of_simulated_data_and_of_no_convergence():
+def test_what_a_notebook_shows_warns_of_simulated_data_and_of_no_convergence(monkeypatch):
+    monkeypatch.setenv("EPIFIT_DEMONSTRATION", "1")
     write("params.yaml", QUICK_PARAMS.replace("walkers: 64", "walkers: 64, max_steps: 8"))
     posterior = epifit.sample(epifit.fit(builders.study()))
     assert "SIMULATED" in posterior.fit._repr_html_()

@@ -74,7 +74,7 @@ def test_bangladeshs_published_fit_is_reproduced_and_bettered(bangladesh):
     assert summary["fit"]["parameters"]["beta"] == pytest.approx(1.8e-7, abs=5e-9)
     assert "inferred" in opening
     assert "one time unit is one month" in opening
-    assert "no infection-free state" in opening
+    assert "even when nobody is infectious" in opening
 
 
 @pytest.mark.parametrize("study", ["ethiopia", "bangladesh"])

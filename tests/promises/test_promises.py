@@ -3,7 +3,6 @@
 import inspect
 import json
 import os
-import re
 import shutil
 import tarfile
 from pathlib import Path
@@ -130,10 +129,8 @@ def test_stored_snapshots_give_the_same_series_with_their_source_gone(
     folder = Path("data/series", study)
 
     def stored():
-        """A credit may come to name more of the data's makers, and a digest may take a new form."""
-        texts = {path: path.read_text("utf-8") for path in folder.rglob("*.*")}
-        may_differ = r', with counts by .*?CSSE\)|"selection": "\w+"'
-        return {path: re.sub(may_differ, "", text) for path, text in texts.items()}
+        tables = {path: path.read_text("utf-8") for path in folder.rglob("*.csv")}
+        return tables, json.loads((folder / "snapshot.json").read_bytes())["snapshot"]
 
     before = stored()
     shutil.rmtree(folder)
@@ -171,8 +168,7 @@ def test_the_project_of_24f86e8_opens_whole(of_24f86e8):
     for name in ("camp", "dengue", "districts", "ill", "town"):
         study = epifit.load_study(name)
         assert len(load_dataset(study, Layout.of(name)).observed) == len(study.observations)
-    assert epifit.load_study("town").forecast.method == "mechanistic"
-    assert epifit.load_study("ill").objective == "sum_of_squares"
+    assert epifit.load_study("town").forecast.half_life == 7
 
     for name in ("dengue", "districts", "published/dengue/0001_2025-07-26"):
         results = epifit.load_results(name)

@@ -83,7 +83,7 @@ class TransportEnsemble(Ensemble):
         draws = self._space.with_scalars_mapped(laplace.along_ridges(count, 1.0, self._rng))
         normals = self._rng.standard_normal((count, knots.sum()))
         draws[:, knots] = normals * np.nanstd(misses, axis=0) / SHRINKAGE
-        offered = draws[: 2 * self._walkers]
+        offered = draws[: 2 * max(self._walkers, len(knots))]
         densities = self._log_posterior(offered, 1.0)
         if np.isfinite(densities).sum() < len(knots):
             raise ValidationError(

@@ -106,7 +106,7 @@ def is_small(dataset: Dataset) -> bool:
 
     That is decided only for a study that names no `process`, and that a particle filter can fit.
     Knots of transmission leave room for chance in their own way. The reports are turned into
-    infections by the ratio that the model has between the two, at its declared values.
+    infections by the ratio that the model has between the two, at the medians of the priors.
     """
     study, model = dataset.study, dataset.study.model
     counted = [series for series in dataset.observed if series.error.of_counts]
@@ -122,7 +122,13 @@ def is_small(dataset: Dataset) -> bool:
         *(series.observation.output for series in counted),
     ]
     times = np.linspace(0, study.window.times[-1], 400)
-    solution = Simulator(model, formulas).solve(model.default_parameters(), times, rtol=1e-4)
+    likely = {
+        unknown.name: unknown.prior.median
+        for unknown in study.unknowns
+        if unknown.name in model.parameters and "uniform" not in unknown.prior.family
+    }
+    values = model.with_values(likely).default_parameters()
+    solution = Simulator(model, formulas).solve(values, times, rtol=1e-4)
     people, infected, incidence, *outputs = solution.curves[:, 0]
     infections = infected[0] + np.trapezoid(incidence, times)
     reported, modelled = Counter[str](), Counter[str]()
