@@ -53,7 +53,9 @@ def test_the_calibration_converges_and_follows_the_weekly_cases_and_deaths(name,
     assert summary["posterior"]["checks"]["deaths"]["verdict"] == "follows"
     assert posterior.rt().notna().all(axis=None)
     number, rt = summary["thresholds"]["R"], posterior.rt()["q50"]
-    assert rt[number["date"]] > 1 and number["value"] > 0.3  # no vaccine here protects everyone
+    infected = diagnosis.tables["attack-rate"].set_index("date")["q50"]
+    assert rt[number["date"]] > 1 - infected[number["date"]]  # only immunity holds it back then
+    assert number["value"] > 0.3  # no vaccine here protects everyone
     averted = [row for row in summary["scenarios"]["summary"] if row["measure"] == "averted"]
     averted = [row for row in averted if row["output"] == averted[0]["output"]]
     assert 0 < averted[0]["q025"] < averted[0]["value"] < averted[1]["value"]

@@ -48,7 +48,7 @@ def test_the_report_counts_weeks():
     assert run.returncode == 0, run.stderr
     page = Path("fits/weeks/report.html").read_text(encoding="utf-8")
     assert "week 0 to week 14" in page
-    assert f"{cases[-1]:,} in week 14" in page
+    assert re.search(rf"{cases[-1]:,} \(.* people\) in week 14", page)
     assert "Changes on week 8" in page
     prose = re.sub(r"<[^>]*>|\[[\d-]+\]|counts weeks from 1999-12-31", "", page)
     index = Path("fits/index.html").read_text(encoding="utf-8")

@@ -31,6 +31,8 @@ def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("PYTHONPATH", str(code))
     north = {"fetch", "reproduce", "index", *(f"{step}@north" for step in STEPS)}
 
+    assert "no real data" in run("dvc", "repro", "fit@north", succeeds=False)
+    monkeypatch.setenv("EPIFIT_DEMONSTRATION", "1")
     assert "SIMULATED" in run("dvc", "repro", "fit@north")
     assert origin() == "simulated"
 

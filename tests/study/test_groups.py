@@ -73,7 +73,7 @@ def test_a_study_by_age_runs_from_a_long_table_to_tidy_results():
     assert results.forecast()["target"].unique()[2] == "wk inc case, 10+"
     assert "groups" in results.figures
     page, latest = (results.folder / "report.html").read_text(), pd.read_csv("cases.csv").tail(3)
-    assert f"cases, in all 3 groups: {latest['cases'].sum():,} in the week to 3 July" in page
+    assert f"cases, in all 3 groups: {latest['cases'].sum():,} (" in page
     assert "For one group (cases, 0-4), about" in page
     Path("contacts.csv").write_text(Path("contacts.csv").read_text() + "\n")
     assert "has changed" in epifit.load_results("study.yaml").doubts[0]

@@ -5,7 +5,7 @@ Until the last step of a run, nothing that was published is touched.
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ from epifit.project.stages.sequence import AFTER_INGEST, ALL_STAGES, run_stages
 from epifit.study import Study
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.cautions import silence
+from epifit.target.dataset.selection import select
 from epifit.target.dataset.sources import Sources, publishers_of
 
 RECENT_PERIODS = 4  # the newest count is compared with so many counts before it
@@ -202,7 +203,10 @@ class _Attempt:
 
         earlier = self._earlier_series(series)
         revised = revisions(study, earlier, series) if earlier else []
-        if failures := list(implausible(dataset, earlier, revised, limits)):
+        # A fit leaves a backlog out, but somebody must look at a leap before it is published.
+        unmended = tuple(replace(own, mends_faults=False) for own in study.observations)
+        as_reported = select(replace(study, observations=unmended), reports)
+        if failures := list(implausible(as_reported, earlier, revised, limits)):
             return self._failed(failures)
         run_stages(study, draft.layout, AFTER_INGEST, self._settings)
         moved = changes(dataset.study, reports, revised, draft, self._archive.releases())
