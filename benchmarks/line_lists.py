@@ -2,8 +2,8 @@
 
 Usage:
     line_lists.py simulated [OUTBREAKS]   how often the 95% intervals hold the truth
-    line_lists.py germany FOLDER [weekly] the nowcast hub's score, from triangle.csv.gz and
-    truth.csv line_lists.py size                    the time and memory to read a million rows
+    line_lists.py germany FOLDER [weekly] the nowcast hub's score, from its triangle and truth
+    line_lists.py size                    the time and memory to read a million rows
 """
 
 import subprocess
@@ -20,7 +20,7 @@ import pandas as pd
 import epifit
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
-START, FIRST_NOWCAST, NOWCASTS, DESIGNED_ON = pd.Timestamp("2024-01-01"), "2021-11-22", 159, 80
+START, FIRST_NOWCAST, NOWCASTS, FIRST_PART = pd.Timestamp("2024-01-01"), "2021-11-22", 159, 80
 
 
 def waits(rng: np.random.Generator, mean: float, variation: float, size: int) -> np.ndarray:
@@ -105,14 +105,14 @@ def scored(
 
 
 def germany(folder: str, weekly: str = "") -> None:
-    """Print the national series' scores, on the days of the design and on the others."""
+    """Print the national series' scores, on the first days and on the later ones."""
     rows = pd.read_csv(Path(folder, "triangle.csv.gz"), parse_dates=[1, 2]).query("series == '00+'")
     truth = pd.read_csv(Path(folder, "truth.csv"), parse_dates=["target_end_date"])
     truth = truth.query("series == '00+'").set_index("target_end_date")["final"]
     score = partial(scored, rows.drop(columns="series"), truth, bool(weekly))
     with Pool() as pool:
         table = pd.DataFrame(pool.map(score, pd.date_range(FIRST_NOWCAST, periods=NOWCASTS)))
-    parts = {"design": table[:DESIGNED_ON], "blind": table[DESIGNED_ON:], "all": table}
+    parts = {"first": table[:FIRST_PART], "later": table[FIRST_PART:], "all": table}
     print(pd.DataFrame({name: part.mean() for name, part in parts.items()}).T.round(2))
 
 

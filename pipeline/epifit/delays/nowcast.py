@@ -40,12 +40,15 @@ IMPUTATIONS, FEW_UNDATED = 4, 0.02
 # The days between two knots. A short outbreak can be read in very different ways, so its nowcast is
 # a mixture of a smooth and a flexible fit.
 SPACINGS, SHORT = (7, 4), 90
+# In a longer series, the largest usual change of the log hazard from knot to knot.
+# With more, a wave that turns is taken for reports that slow down.
+MOST_DRIFT = 0.03
 FEW_TAKEN_BACK = 0.01  # of the reports: fewer are only netted against the others
 # Beyond the delays that the data show, the share still waiting falls as a power of the delay. The
 # power is lower if the data show long delays, in days: such reports have a heavy tail.
-TAIL_POWERS, TAIL_SD = {30: 4.0, 150: 1.5}, 0.5
+TAIL_POWERS, TAIL_SD = {30: 4.0, 150: 1.0}, 0.5
 # Reports that come months from now depend on the practice then. This is the SD of their logarithm.
-UNFORESEEN_A_DAY, MOST_UNFORESEEN = 0.012, 0.4
+UNFORESEEN_A_DAY, MOST_UNFORESEEN = 0.02, 0.5
 CLASSES = 1, 3, SINGLE_DAYS, 3 * SINGLE_DAYS  # the delays at which the dispersion may change
 MOST_SPREAD = 0.1  # of the rest of a period, which comes in many reports
 MOST_CASES = 1e12
@@ -220,20 +223,20 @@ def _hazard_terms(observed: _Observed, knots: Integers, days: float) -> list[Ter
     """Return the terms of the log hazard of being reported, for periods of so many `days`."""
     periods, logs = observed.cells.periods, np.log1p(observed.delays)
     reports = periods + observed.delays
-    recent = np.arange(knots[-1], max(knots[-1] - 60 / days, 0), -3 if days == 1 else -1)
     bands = np.log1p(np.unique(np.minimum(np.round(BANDS / days), observed.longest)))
-    common, by_band = _walk(reports, np.union1d(knots, recent)), _walk(reports, knots)
+    walk = _walk(reports, knots)
     repeated: Callable[[Any], Any] = partial(np.kron, np.eye(len(bands)))
+    design = crossed(hats(logs, bands), walk.design)
+    drift = Term(design, repeated(walk.penalty), 0.02, repeated(walk.limits))
+    if (knots[-1] + 1) * days <= SHORT:
+        # In a young outbreak, a new reporting system can change the hazard many times over at once.
+        recent = np.arange(knots[-1], max(knots[-1] - 60 / days, 0), -3 if days == 1 else -1)
+        drifts = [replace(_walk(reports, np.union1d(knots, recent)), freedom=1, most_sd=0.1), drift]
+    else:
+        drifts = [replace(drift, most_sd=MOST_DRIFT)]
     terms = [
         _shape(logs, np.log1p(observed.longest)),
-        # Mostly small, but a new reporting system can change the hazard many times over at once.
-        replace(common, freedom=1, most_sd=0.1),
-        Term(
-            crossed(hats(logs, bands), by_band.design),
-            repeated(by_band.penalty),
-            0.02,
-            repeated(by_band.limits),
-        ),
+        *drifts,
         replace(
             _independent(indicators(reports.astype(int), observed.single), 0.03),
             most_sd=0.1 if days == 1 else 1,
