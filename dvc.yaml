@@ -75,6 +75,7 @@ stages:
       outs:
         - fits/${item}/forecast.json
         - fits/${item}/forecasts.csv
+        - fits/${item}/draws.nc
 
   report:
     foreach: ${studies}

@@ -32,6 +32,7 @@ from epifit.model import Model, load_model
 from epifit.predict.forecast import scores
 from epifit.predict.forecast.forecasters import require_forecast
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast, model_output
+from epifit.predict.forecast.labelled import labelled
 from epifit.predict.forecast.making import make_forecast
 from epifit.predict.forecast.recent import Recent
 from epifit.predict.hubs.model_output import forecasts_in, on_common_levels, truth_in
@@ -66,6 +67,7 @@ def new(
     hints: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     generation_time: float | None = None,
+    capacity: int | None = None,
     **more_hints: Any,
 ) -> Study:
     """Return a study of a disease for your own data, as `epifit new` writes it.
@@ -79,6 +81,7 @@ def new(
         out: A path at which to write the study's file. By default nothing is written.
         generation_time: The mean number of days from one infection to the next. An outbreak needs
             it, and for a disease it replaces the default.
+        capacity: The number of beds. The brief then gives the chance of passing it.
         more_hints: Keys of `hints` may also be given one by one, as in `as_of="2024-05-10"`.
     """
     if not isinstance(population, Real):
@@ -86,7 +89,13 @@ def new(
     given = _hints({"location": location, **(hints or {}), **more_hints})
     path = None if out is None else Path(out)
     return new_study(
-        str(disease).casefold(), open_data(data), float(population), given, path, generation_time
+        str(disease).casefold(),
+        open_data(data),
+        float(population),
+        given,
+        path,
+        generation_time,
+        capacity,
     )
 
 
@@ -264,7 +273,7 @@ def forecast(
         else:
             _log.warning("%s has no forecast of %s: %s", loaded.name, series, outcome)
     rows = model_output(series_forecast.forecast for series_forecast in made.values())
-    return ForecastTable.of(rows, loaded.title, made)
+    return ForecastTable.of(rows, loaded.title, made, labelled(made.items(), loaded.series_strata))
 
 
 def backtest(

@@ -11,7 +11,7 @@ import epifit
 import waves
 from builders import QUICK_PARAMS, epifit_command, write
 from epifit.predict.forecast.ensemble import Candidates
-from epifit.predict.forecast.examples import Course, incidence
+from epifit.predict.forecast.features import Course, incidence
 from epifit.predict.forecast.forecasters import FORECASTERS
 from epifit.predict.forecast.forecasters.statistical import STUDENT
 from epifit.predict.forecast.forecasts import LEVELS

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from epifit.cli import analyses, data, exchange, forecasts, line_lists, scenarios, stages
+from epifit.cli import analyses, chap, data, exchange, forecasts, line_lists, scenarios, stages
 from epifit.core import __version__
 
 app = typer.Typer(
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (stages, data, line_lists, forecasts, analyses, scenarios, exchange):
+for module in (stages, data, line_lists, forecasts, chap, analyses, scenarios, exchange):
     app.add_typer(module.commands)
 
 

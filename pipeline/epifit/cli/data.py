@@ -71,6 +71,10 @@ def new(
             help="The mean time from one infection to the next. An outbreak needs it.",
         ),
     ] = None,
+    capacity: Annotated[
+        int | None,
+        typer.Option(metavar="BEDS", help="The brief gives the chance of needing more beds."),
+    ] = None,
     location: Location = None,
     out: Annotated[
         Path | None, typer.Option(metavar="STUDY.yaml", help="[default: DISEASE.yaml]")
@@ -90,5 +94,5 @@ def new(
         )
     out = out or Path(f"{disease.casefold()}.yaml")
     given = (hints or Hints()).model_copy(update={"location": location})
-    new_study(disease.casefold(), open_data(data), people, given, out, generation_time)
+    new_study(disease.casefold(), open_data(data), people, given, out, generation_time, capacity)
     _log.info("Read it, and then: epifit run %s", shlex.quote(str(out)))

@@ -27,7 +27,7 @@ def forecast(
         bool, typer.Option("--as-stage", help="Use the series already ingested, as DVC does.")
     ] = False,
 ) -> None:
-    """Forecast each series of counts, 1 to 4 weeks or months on from the window's end."""
+    """Forecast each series, 1 to 4 weeks or months on from the window's end."""
     from epifit.core.settings import load_settings
     from epifit.project.studies import load_study
 
@@ -140,14 +140,22 @@ def submission(
 ) -> None:
     """Write the newest forecasts as the file that a forecast hub accepts. Nothing is sent."""
     from epifit.core.files import write_table
+    from epifit.predict.forecast.labelled import trajectories_in
     from epifit.predict.hubs.model_output import read_forecasts
     from epifit.predict.hubs.submission import Submission
+    from epifit.project.forecasts import read_forecast_draws
 
     if wrong := [text for text in task or () if "=" not in text]:
         raise EpifitError(f"--task: '{wrong[0]}' has no '='. Write ID=VALUE, as in location=US.")
     choices = {name: value for name, _, value in (text.partition("=") for text in task or ())}
-    asked = Submission(tasks, model_id, choices, locations, first_horizon, values)
-    path, rows = asked.of(read_forecasts(forecasts))
+    quantiles, draws = read_forecasts(forecasts), {}
+    newest = f"{quantiles.index.get_level_values('reference_date').max():%Y-%m-%d}"
+    for file in (path.with_name("draws.nc") for path in forecasts if path.name == "forecasts.csv"):
+        groups = read_forecast_draws(file)
+        if groups and groups["/"].attrs["reference_date"] == newest:
+            draws |= trajectories_in(groups, str(file))
+    asked = Submission(tasks, model_id, choices, locations, first_horizon, values, draws)
+    path, rows = asked.of(quantiles)
     write_table(out / path, rows)
     _log.info("%s has %d rows, which begin:", out / path, len(rows))
     options.show(rows.head(1))

@@ -34,7 +34,7 @@ def count(value: float | None) -> str:
 
 def rounded(value: float) -> str:
     """Return a count to two significant digits, which is as much as a forecast can know."""
-    return count(float(f"{value:.2g}"))
+    return figure(value, 2) if value < 1 and value % 1 else count(float(f"{value:.2g}"))
 
 
 def amount(value: float, digits: int) -> str:

@@ -8,7 +8,7 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -16,6 +16,7 @@ from pydantic import Field
 
 from epifit.core.document import Document, Section
 from epifit.core.errors import EpifitError, suggest
+from epifit.data.cells import words_of
 from epifit.data.hints import Hints, setting
 from epifit.data.places import full_name, is_same
 from epifit.data.quality import incomplete_end
@@ -24,6 +25,7 @@ from epifit.data.series import Reports, usual_gap
 from epifit.data.tables import headings
 from epifit.data.tables.headings import names_rates
 from epifit.data.tables.layouts import ABSENT_ZEROS
+from epifit.diseases.hospital import ADMISSIONS, BEDS, hospital_columns, kind_of
 from epifit.study.priors import Prior
 from epifit.study.schema import Date, UncertainEntry
 
@@ -31,10 +33,21 @@ from epifit.study.schema import Date, UncertainEntry
 
 LONGEST = {"day": 20, "week": 39, "month": 12}
 FEWEST_PERIODS = 4
+USUAL_STAY = 7  # days in hospital. It starts the estimate
 _NO_COUNTS = (
     "the values are not whole numbers, so they are not counts of cases. For a rate, write a "
     "study with a log_normal error, as the manual shows."
 )
+
+
+class HospitalSeries(NamedTuple):
+    """A file's admissions or beds: their `column`, their `reading`, and a first guess at the
+    admissions for each case (`share`).
+    """
+
+    column: str
+    reading: str
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +55,8 @@ class Cases:
     """The series of cases that was found in a file.
 
     Attributes:
-        column: The series' name in epifit: "new_cases" or "total_cases".
+        column: The series' name in epifit: "new_cases" or "total_cases". In a file that has only a
+            census, it is `BEDS`.
         values: The reported values by date, with no blanks.
         hints: The hints with which the file must be read again.
         reports: All that was read from the file.
@@ -80,7 +94,9 @@ class Cases:
 
     @property
     def counts(self) -> pd.Series:
-        """The new cases on each date."""
+        """The new cases on each date. For a census, a rough guess at the admissions."""
+        if self.column == BEDS:
+            return self.values * usual_gap(self.values.index) / USUAL_STAY
         return self.values.diff().dropna() if self.cumulative else self.values
 
     @property
@@ -88,10 +104,37 @@ class Cases:
         """The name of the file's series of deaths, if it has one that is counted as the
         cases are.
         """
-        name = self.column.replace("cases", "deaths")
-        values = self.reports.table.get(name, self.values[:0]).dropna()
-        is_full = len(values[self.start() :]) >= len(self.values[self.start() :]) / 2
-        return name if is_full and _are_whole(values) and values.max() > 0 else None
+        name = "total_deaths" if self.cumulative else "new_deaths"
+        return name if self._is_usable(name) else None
+
+    @property
+    def hospital(self) -> dict[str, "HospitalSeries"]:
+        """The file's admissions and beds, by those names, unless they are the cases themselves."""
+        table, found = self.reports.table, {}
+        for kind, column in hospital_columns(table).items():
+            values = table[column].dropna()
+            if values.equals(self.values) or column == self.column or not self._is_usable(column):
+                continue
+            if kind == BEDS:
+                reading, events = "level", values * usual_gap(values.index) / USUAL_STAY
+            elif words_of(column) & headings.TOTAL and headings.looks_cumulative(values):
+                reading, events = "total", values.diff()
+            else:
+                reading, events = "running_sum" if self.cumulative else self.reading, values
+            share = max(events[self.start() :].sum(), 0.5) / max(
+                self.counts[self.start() :].sum(), 1
+            )
+            found[kind] = HospitalSeries(column, reading, float(f"{min(share, 5):.2g}"))
+        return dict(sorted(found.items()))
+
+    def _is_usable(self, column: str) -> bool:
+        """Return whether another `column` has counts through most of the window. One that is
+        reported weekly beside daily cases does.
+        """
+        values = self.reports.table.get(column, self.values[:0]).dropna()
+        days = len(values[self.start() :]) * min(usual_gap(values.index), 31)
+        is_full = days >= (self.values.index[-1] - self.start()).days / 2
+        return bool(is_full and _are_whole(values) and values.max() > 0)
 
     @property
     def naive_fatality(self) -> float:
@@ -118,6 +161,8 @@ class Cases:
 
         Counts on irregular dates are taken for the cases since the report before.
         """
+        if self.column == BEDS:
+            return "level"
         dates = self.values.index
         usual_weekday = dates.day_of_week.value_counts(normalize=True).max()
         weekly = usual_gap(dates) == 7 and usual_weekday > 0.8
@@ -162,8 +207,20 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
     # A total makes up for the reports that were missed, so it comes first if it is as complete.
     sizes = table.reindex(columns=["total_cases", "new_cases"]).count() * [1, 0.9]
     chosen = sorted(sizes.index[sizes > 0], key=lambda n: (n not in hints.columns, -sizes[n]))
+    if not chosen and BEDS in hints.columns and ADMISSIONS not in hospital_columns(table):
+        chosen = [BEDS]
     if not chosen:
         heading = _heading_of_cases(file, table, disease)
+        kind = kind_of(heading, table[heading])
+        if kind == "unclear":
+            both = f"'new_cases={heading}' for admissions,", f"'{BEDS}={heading}'"
+            raise EpifitError(
+                f"{file.path}: '{heading}' could be new admissions, or the patients who are in "
+                f"hospital. {setting('columns', *both)}"
+            )
+        if kind == BEDS:
+            columns = hints.columns | {BEDS: heading}
+            return find_cases(file, hints.model_copy(update={"columns": columns}), disease)
         if headings.looks_cumulative(table[heading]):
             both = f"'new_cases={heading}' for counts,", f"'total_cases={heading}'"
             raise EpifitError(
@@ -176,7 +233,8 @@ def find_cases(file: DataFile, hints: Hints, disease: str) -> Cases:
     if not _are_whole(values):
         raise EpifitError(f"{file.path}: {_NO_COUNTS}")
     counts = values.diff().dropna() if chosen[0] == "total_cases" else values
-    if not (reports.triangles or reports.earlier):  # with those, the nowcast completes the counts
+    # With report dates or earlier versions, the nowcast completes the counts.
+    if not (reports.triangles or reports.earlier or chosen[0] == BEDS):
         values = values.drop(incomplete_end(counts))  # so that the window's last step is whole
     if len(values) < FEWEST_PERIODS or not values.gt(0).any():
         raise EpifitError(
@@ -199,6 +257,11 @@ def _heading_of_cases(file: DataFile, table: pd.DataFrame, disease: str) -> str:
         and headings.subject(name) in (None, "cases")
         and not (names_rates(name) or name == "population" or name.startswith("below:"))
     ]
+    kinds = {name: kind_of(name, table[name]) for name in names}
+    for kind in (BEDS, "unclear"):  # these are taken only if there is nothing else
+        names = [name for name in names if kinds[name] != kind] or names
+    if names and all(kinds[name] == BEDS for name in names):
+        return hospital_columns(table[names])[BEDS]
     own = re.compile({"influenza": r"flu|^ili"}.get(disease, disease), re.IGNORECASE)
     for prefers in (own.search, headings.subject, headings.names_counts):
         names = [name for name in names if prefers(name)] or names
@@ -314,7 +377,12 @@ def load_disease(name: str, generation: float | None = None) -> Disease:
 
 
 def draft_study(
-    name: str, disease: Disease, cases: Cases, population: int, path: str | None
+    name: str,
+    disease: Disease,
+    cases: Cases,
+    population: int,
+    path: str | None,
+    capacity: int | None,
 ) -> str:
     """Return the text of a study.
 
@@ -324,6 +392,7 @@ def draft_study(
         cases: The series to fit.
         population: The number of people among whom the cases occurred.
         path: The path of the data file, from the study's folder. None for a table in memory.
+        capacity: The number of beds, if the brief is to give the chance of passing it.
     """
     start, end = cases.start(), cases.values.index[-1]
     days, counts = (end - start).days, cases.counts[start:].iloc[1:]
@@ -346,6 +415,9 @@ def draft_study(
         most_cases=max(population // 100, 10),
         delay=f"{Prior.unbounded(disease.uncertain['delay'].prior).median:.3g}",
         deaths=cases.deaths,
+        hospital=cases.hospital,
+        stay=USUAL_STAY,
+        capacity=capacity,
         cfr=f"{cases.naive_fatality:.2g}",
         is_long=days > SHORT,
         knots_every=7 if days <= SHORT and cases.every != "month" else KNOTS_EVERY[cases.every],

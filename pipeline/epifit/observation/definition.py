@@ -74,6 +74,20 @@ class Observation:
         return self.reading != "level"
 
     @property
+    def integrates(self) -> bool:
+        """Whether `output` is a running total: that of a count, or of the admissions to a
+        `stay`.
+        """
+        return self.cumulative or "stay" in self.steps
+
+    @property
+    def can_be_forecast(self) -> bool:
+        """Whether the series is a count or a level, and neither a survey nor an `independent`
+        total.
+        """
+        return not (self.independent or isinstance(self.error, Binomial))
+
+    @property
     def summed(self) -> bool:
         """Whether the column holds new counts."""
         return self.reading in ("running_sum", "since_last_report")
@@ -142,7 +156,7 @@ class Observation:
         parameters = dict(zip(model.parameters, sets.T[:, :, None], strict=True))
         if self.cumulative and len(steps) == 1:
             return steps[0].apply_to_totals(curves, dates, parameters, days)
-        amounts = np.diff(curves, prepend=0) if self.cumulative else curves
+        amounts = np.diff(curves, prepend=0) if self.integrates else curves
         for step in steps:
             amounts = step.apply(amounts, dates, parameters)
         return (amounts.cumsum(axis=1) if self.cumulative else amounts)[:, days]

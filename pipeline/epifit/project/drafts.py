@@ -8,10 +8,11 @@ from pathlib import Path
 from epifit.core.document import Document
 from epifit.core.errors import EpifitError
 from epifit.core.files import write_text
-from epifit.data.hints import Hints
+from epifit.data.hints import Hints, setting
 from epifit.data.reading import DataFile, DataTable, Versions
 from epifit.delays.reading import two_dates_found
 from epifit.diseases.drafting import draft_study, find_cases, load_disease
+from epifit.diseases.hospital import ADMISSIONS, BEDS, kind_of
 from epifit.project.studies import Variant, load_study
 from epifit.study import Study
 from epifit.target.dataset.own_file import own_reports
@@ -27,6 +28,7 @@ def new_study(
     hints: Hints,
     out: Path | None,
     generation: float | None = None,
+    capacity: int | None = None,
 ) -> Study:
     """Return a new study, after checking that it can be fitted to the data.
 
@@ -37,6 +39,7 @@ def new_study(
         hints: How to read the data.
         out: Where to write the study's file, if anywhere.
         generation: The mean generation time in days, in place of the disease's own.
+        capacity: The number of beds, if the brief is to give the chance of passing it.
     """
     defaults = load_disease(disease, generation)
     if not (100 <= population <= 1e11 and population % 1 == 0):
@@ -53,6 +56,18 @@ def new_study(
     cases = find_cases(file, found, disease)
     for note in (*two_dates_found(hints, found), *cases.reports.notes):
         _log.warning("%s: %s", file.path, note)
+    if capacity is not None and not (capacity >= 1 and BEDS in (cases.column, *cases.hospital)):
+        raise EpifitError(
+            f"a capacity must be 1 or more, and needs the beds occupied in {file.path}. "
+            f"{setting('columns', f'{BEDS}=HEADING')}"
+        )
+    for name, values in cases.reports.table.items():
+        if name not in cases.hints.get("columns", {}) and kind_of(str(name), values) == "unclear":
+            both = f"'{ADMISSIONS}={name}'", f"'{BEDS}={name}'"
+            _log.warning(
+                "%s: '%s' is not fitted, because it could be admissions or beds. %s",
+                *(file.path, name, setting("columns", *both)),
+            )
     total = cases.counts[cases.start() :].sum()
     if total > population / 2:
         raise EpifitError(
@@ -60,7 +75,7 @@ def new_study(
             "--population, and that the file does not hold running totals."
         )
     try:
-        text = draft_study(disease, defaults, cases, int(population), None)
+        text = draft_study(disease, defaults, cases, int(population), None, capacity)
         study = Variant(data=file).load(Document.of_text(text, Path("study")))
         window = select(study, own_reports(study)).study.window
     except EpifitError as error:
@@ -70,8 +85,10 @@ def new_study(
     _log.info(
         "%s fits '%s' by %s, from %s to %s.", out or disease, column, cases.every, *window.limits
     )
+    for kind, series in cases.hospital.items():
+        _log.info("It also fits '%s', as %s.", series.column, kind)
     if out is None:
         return replace(study, name=disease)
     path = Path(os.path.relpath(file.path.resolve(), out.resolve().parent)).as_posix()
-    write_text(out, draft_study(disease, defaults, cases, int(population), path))
+    write_text(out, draft_study(disease, defaults, cases, int(population), path, capacity))
     return load_study(out)

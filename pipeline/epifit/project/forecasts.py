@@ -2,14 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from epifit.core.errors import EpifitError
-from epifit.core.files import read_record, sha256_of, write_record, write_table
+from epifit.core.files import (
+    RECORD_FORMAT,
+    read_record,
+    replacing,
+    require_record_format,
+    sha256_of,
+    write_record,
+    write_table,
+)
 from epifit.data.series import Reports, Series
 from epifit.predict.forecast.forecasts import ForecastResult, SeriesForecast, model_output
+from epifit.predict.forecast.labelled import labelled
 from epifit.predict.forecast.recent import Recent
 from epifit.project.layout import Layout
 from epifit.project.migrations import upgraded_forecast
@@ -18,6 +29,9 @@ from epifit.study import Study
 from epifit.study.variants import for_forecast
 from epifit.target.dataset import Dataset
 from epifit.target.dataset.panel import Panel
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PANEL, _STATE = "panel.csv", "obstacle.json"
 
@@ -55,7 +69,7 @@ def load_recent(study: Study, layout: Layout) -> Recent | str | None:
 def save_forecast(
     study: Study, outcomes: Mapping[str, SeriesForecast | str], layout: Layout
 ) -> None:
-    """Write `forecast.json` and `forecasts.csv`.
+    """Write `forecast.json`, `forecasts.csv` and `draws.nc`.
 
     Args:
         outcomes: By series, its forecast or the reason why it has none. The leading series is
@@ -69,6 +83,9 @@ def save_forecast(
     rows = model_output(series.forecast for series in made.values())
     simulated = Series.load(layout.series).simulated
     write_table(layout.forecasts, rows.assign(simulated=True) if simulated else rows)
+    groups = labelled(made.items(), study.series_strata)
+    groups["/"].attrs.update({"origin": "simulated"} if simulated else {})
+    write_forecast_draws(groups, layout.draws)
     record = {
         "forecast": leading.forecast.as_record() if isinstance(leading, SeriesForecast) else None,
         "obstacle": leading if isinstance(leading, str) else None,
@@ -78,6 +95,36 @@ def save_forecast(
         "withheld": {name: outcome for name, outcome in outcomes.items() if name not in made},
     }
     write_record(layout.forecast, record)
+
+
+def write_forecast_draws(groups: Mapping[str, "xr.Dataset"], path: Path) -> None:
+    """Write the `groups` that `labelled` gives to a `draws.nc` at `path`."""
+    with replacing(path) as scratch:
+        for name, group in groups.items():
+            group.assign_attrs(format=RECORD_FORMAT).to_netcdf(
+                scratch,
+                mode="w" if name == "/" else "a",
+                group=name,
+                engine="h5netcdf",
+                encoding={variable: {"zlib": True} for variable in group.data_vars},
+            )
+
+
+def read_forecast_draws(path: Path) -> dict[str, "xr.Dataset"]:
+    """Return the groups of the `draws.nc` at `path`. There are none if the file is missing."""
+    import xarray as xr  # slow to import
+
+    if not path.is_file():
+        return {}
+    try:
+        groups = {}
+        for name, group in xr.open_groups(path, engine="h5netcdf").items():
+            with group:
+                groups[name] = group.load()
+    except (OSError, ValueError):
+        raise EpifitError(f"{path} is damaged. Make the forecast again.") from None
+    require_record_format(path, np.asarray(groups["/"].attrs.get("format")).item())
+    return groups
 
 
 def load_forecast(study: Study, layout: Layout) -> ForecastResult:
@@ -114,8 +161,8 @@ def _alone(dataset: Dataset) -> Panel:
     """Return the panel of one place, from the running totals in its window."""
     study, series = dataset.study, dataset.series
     totals = tuple(
-        replace(observation, column=observation.name, reading="total")
-        for observation in study.observations
+        replace(own, column=own.name, reading="total" if own.cumulative else "level")
+        for own in study.observations
     )
     reports = {series.source.location or study.name: Reports(series.table, "", "")}
     return Panel.of(replace(study, observations=totals), reports, study.window.end)

@@ -49,6 +49,7 @@ class Layout:
     metrics = _in("folder", "metrics.json")
     forecast = _in("folder", "forecast.json")
     forecasts = _in("folder", "forecasts.csv")
+    draws = _in("folder", "draws.nc")
     forecast_page = _in("folder", "forecast.html")
     tables = _in("folder", "tables")
     figures = _in("folder", "figures")

@@ -14,6 +14,7 @@ from epifit.core.errors import EpifitError, suggest
 from epifit.core.files import read_record, sha256_of
 from epifit.inference.sample import export
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast
+from epifit.project.forecasts import read_forecast_draws
 from epifit.project.layout import FITS, Layout, index_cards
 from epifit.project.publishing import finish_replacing
 from epifit.project.records import read_draws, read_summary, read_table, says_the_same
@@ -96,7 +97,8 @@ class StoredResults(Displayed):
         made = {
             n: SeriesForecast.from_record(stored) for n, stored in record.get("series", {}).items()
         }
-        return ForecastTable.of(read_table(self._layout.forecasts, remedy), self.title, made)
+        rows = read_table(self._layout.forecasts, remedy)
+        return ForecastTable.of(rows, self.title, made, read_forecast_draws(self._layout.draws))
 
     def to_pandas(self) -> pd.DataFrame:
         """Return the draws, with a column for each name and a row for each ensemble, walker and

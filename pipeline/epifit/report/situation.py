@@ -24,8 +24,8 @@ from epifit.core.formatting import (
 from epifit.diagnostics.record import LastValue
 from epifit.model.next_generation import spontaneous_flows
 from epifit.observation import ObservedSeries
-from epifit.predict.forecast.forecasts import Forecast
 from epifit.report.findings.finding import Finding, Findings, Severity
+from epifit.report.prospects import during, forecast_lines, spelt
 from epifit.report.results import Results
 from epifit.study import Study
 from epifit.study.schema import MECHANISTIC
@@ -86,10 +86,11 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     ):
         forecast = None
     if forecast:
-        outlook = _outlook(results, forecast)
+        pace = results.growth["median"] if results.growth and "Speed" in lines else None
+        lines |= forecast_lines(results, pace)
         if failed:
-            outlook += " This forecast is made from the recent counts, apart from the failed fit."
-        lines[f"Next four {forecast.period}s"] = outlook
+            apart = " This forecast is made from the recent counts, apart from the failed fit."
+            lines[f"Next four {forecast.period}s"] += apart
     cautions = [doubt for doubt in findings.doubts if doubt in failed or doubt.in_brief]
     return Situation(trend, lines, forecast is not None, cautions)
 
@@ -110,31 +111,6 @@ def _spread(results: Results, rt: LastValue, growing: float) -> str:
     if not (study.variations or study.model.forced):
         text += " This assumes that the rates have been constant."
     return text
-
-
-def _outlook(results: Results, forecast: Forecast) -> str:
-    study, period, leading = results.study, forecast.period, results.leading.observation
-    first, *_, last = map(rounded, forecast.at(0.5))
-    about = "About"
-    if study.groups_of(leading.name) > 1:
-        about = f"For one group ({leading.label}), about"
-    return (
-        f"{about} {first} {_during(study, period, forecast.dates[0])}, and {last} "
-        f"{_during(study, period, forecast.dates[-1])}. For that last {period}, the 50% interval "
-        f"is {ranges(forecast, 0.5)[-1]}, and the 95% interval is {ranges(forecast, 0.95)[-1]}."
-    )
-
-
-def ranges(forecast: Forecast, coverage: float) -> list[str]:
-    """Return the central interval with that `coverage`, such as 0.95, for each horizon in words."""
-    low, high = (forecast.at(round(0.5 + side * coverage / 2, 3)) for side in (-1, 1))
-    return [" to ".join(dict.fromkeys(map(rounded, ends))) for ends in zip(low, high, strict=True)]
-
-
-def spelt(study: Study, day: pd.Timestamp | str) -> str:
-    """Return a `day` as in "5 March 2021", or as its number if the `study` has no real dates."""
-    day = pd.Timestamp(day)
-    return study.when(day) if study.numbered_in else f"{day.day} {day.month_name()} {day.year}"
 
 
 def in_all_groups(results: Results) -> tuple[str, ObservedSeries]:
@@ -202,14 +178,8 @@ def _period(study: Study, days: int, end: pd.Timestamp) -> str:
     if days == 1:
         return f"on {spelt(study, end)}"
     if end.is_month_end and days == end.day > 27:
-        return _during(study, "month", end)
-    return _during(study, "week" if days == 7 else f"{days} days", end)
-
-
-def _during(study: Study, period: str, end: pd.Timestamp) -> str:
-    if period == study.numbered_in:
-        return f"in {spelt(study, end)}"
-    return f"in the {period} to {spelt(study, end)}"
+        return during(study, "month", end)
+    return during(study, "week" if days == 7 else f"{days} days", end)
 
 
 def _speed(growth: Mapping[str, float], is_clear: bool) -> str:

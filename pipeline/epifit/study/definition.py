@@ -299,9 +299,9 @@ class Study(Displayed):
 
     @property
     def forecast_observations(self) -> list[Observation]:
-        """Every series of counts, beginning with the one that the `forecast` entry names."""
+        """Every series that can be forecast, beginning with the one that `forecast` names."""
         named = self.forecast_observation
-        return [named, *(o for o in self.from_source if o.cumulative and o is not named)]
+        return [named, *(o for o in self.from_source if o.can_be_forecast and o is not named)]
 
     @property
     def forecasts_by_paths(self) -> bool:
@@ -317,6 +317,8 @@ class Study(Displayed):
     @property
     def forecast_period(self) -> str:
         """The period of the forecast: "week" or "month"."""
+        if not self.forecast_observation.cumulative and self.span.every == "day":
+            return "week"
         return self.span.describe(self.forecast_observation.period)
 
     @property
@@ -357,6 +359,7 @@ class Study(Displayed):
     def columns(self) -> set[str]:
         """The names of the columns that the study reads from its data source."""
         inputs = {entry.column for entry in self.inputs.values()}
+        inputs |= set(self.forecast.covariates if self.forecast else ())
         return self._fitted_columns | inputs | {check.column for check in self.cross_checks}
 
     @property

@@ -156,6 +156,8 @@ def written_out(document: Document, model_document: Document) -> WrittenOut:
         number["set"] = strata.for_members(number.get("set", {}))
     if forecast := study.section("forecast"):
         forecast["series"] = series.members(forecast["series"])[0]
+        if isinstance(forecast.get("limits"), dict):
+            forecast["limits"] = series.for_members(forecast["limits"])
     return WrittenOut(study.document, built, series, columns, dated)
 
 

@@ -24,6 +24,8 @@ from epifit.observation.steps.step import FormulaStep, Step
 from epifit.study.definition import SURVEYS, CrossCheck, Study, Surveys
 from epifit.study.schema import CrossCheckEntry, ObservationEntry, StudyFile, SurveysEntry
 
+_OF_COUNTS = {"weekday", "completeness"}
+
 
 def load_observations(
     document: Document, file: StudyFile, model: Model
@@ -42,7 +44,14 @@ def load_observations(
         with document.at("observe", name, "output" if entry.flow is None else "flow"):
             output = _formula(entry, steps.values(), file, model)
         with document.at("observe", name):
-            _check_reading(entry, entry.flow is not None or model.accumulates(output))
+            is_flow = entry.flow is not None and "stay" not in steps
+            if "stay" in steps and (entry.reading != "level" or steps.keys() & _OF_COUNTS):
+                raise ValidationError(
+                    "'stay' gives the number who are present. Write 'reading: level', and leave "
+                    "'weekday' and 'completeness' out.",
+                    "stay",
+                )
+            _check_reading(entry, is_flow or (entry.flow is None and model.accumulates(output)))
         if isinstance(entry.error, Binomial):
             with document.at("observe", name):
                 _check_survey(entry)
@@ -63,12 +72,12 @@ def load_observations(
             quantity=str(entry.flow or entry.output),
             steps=steps,
             output=output,
-            is_flow=entry.flow is not None,
+            is_flow=is_flow,
             period=1 if entry.error.period == file.window.every else entry.error.period,
             error=entry.error,
             dispersion=dispersion,
             autocorrelation=autocorrelation,
-            mends_faults=entry.faults == "mended" and entry.flow is not None,
+            mends_faults=entry.faults == "mended" and is_flow,
             optional=entry.optional,
             independent=entry.independent,
             left_out=tuple(pd.Timestamp(day) for days in entry.leave_out for day in days),
@@ -144,8 +153,9 @@ def _check_reading(entry: ObservationEntry, accumulates: bool) -> None:
         )
     if entry.reading == "level" and accumulates:
         raise ValidationError(
-            f"'{entry.flow or entry.output}' accumulates, so its errors are not independent. Write "
-            "'total' if the column is a running total, or 'running_sum' if it holds new counts.",
+            f"'{entry.flow or entry.output}' accumulates, so its errors are not independent. "
+            "Write 'total' if the column is a running total, or 'running_sum' if it holds new "
+            "counts. For the number who are present, such as beds occupied, add a 'stay'.",
             "reading",
         )
     if entry.reading == "since_last_report" and entry.blanks == "zero":

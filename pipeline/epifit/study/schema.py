@@ -240,6 +240,10 @@ class ForecastEntry(Section):
     half_life: Number = Field(7.0, gt=0)
     volatility: Number = Field(0.15, gt=0)
     max_log_rt: Number = Field(0.4, gt=0)  # the most that outlasts a week: steep waves turn soonest
+    covariates: Annotated[
+        list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    ] = Field(default_factory=list)
+    limits: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)
 
 
 class ScenarioEntry(Section):

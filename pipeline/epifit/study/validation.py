@@ -85,8 +85,13 @@ def _check_forecast(study: Study) -> None:
         raise ValidationError(
             f"no observation is called '{name}'. {suggest(name, series)}", "series"
         )
-    if not series[name].is_flow:
-        raise ValidationError(f"only counts are forecast. Give '{name}' a 'flow'.", "series")
+    if series[name].fitted_as_total:
+        raise ValidationError(f"a running total is not forecast. Give '{name}' a 'flow'.", "series")
+    if not series[name].can_be_forecast:
+        raise ValidationError(f"'{name}' is not forecast. Name a count or a level.", "series")
+    with study.document.at("forecast", "limits"):
+        forecast = [observation.name for observation in study.forecast_observations]
+        require_known(study.forecast.limits, forecast, "series")
     if study.forecast_period not in ("week", "month"):
         raise ValidationError(
             f"forecasts are weekly or monthly. Give the error of '{name}' a 'period: week', or if "

@@ -1,7 +1,7 @@
 """The steps from the epidemic to its reports, by their key under an observation.
 
-A step may take a share of a flow, delay it, or change it by weekday. `step.py` defines what each
-must provide.
+A step may take a share of a flow, delay it, turn it into beds occupied, or change it by weekday.
+`step.py` defines what each must provide.
 """
 
 from epifit.core.registry import Registry
@@ -13,6 +13,7 @@ STEPS = Registry[type[Step]](
     {
         "reporting": "step.ReportedShare",
         "delay": "delay.Delay",
+        "stay": "delay.Stay",
         "weekday": "weekday.WeekdayPattern",
         "completeness": "completeness.Completeness",
     },

@@ -1,4 +1,4 @@
-"""The step that delays a flow, for example from the onset of symptoms to the report.
+"""The steps that make a flow wait: a delay to the report, or a stay in a hospital.
 
 The delay has a distribution, written in days as `gamma(mean=9, sd=3.9)`. The reports are the
 convolution of the flow with that distribution. Both are taken by day, allowing for the unknown time
@@ -113,6 +113,42 @@ class Delay(SeriesStep):
         """Return the running `totals` after the delay, computed only for the given `days`."""
         over = self._wait.over_within(parameters) if self._constant is None else self._constant
         return _convolved(np.ascontiguousarray(totals), over, days, self._most_earlier)
+
+
+class Stay(Delay):
+    """A step that turns daily admissions into the number who are present at the end of each day.
+
+        present(d) = Σₖ admitted(d − k) · P(the stay is not over by the end of its day k)
+
+    Args:
+        given: The distribution of the length of a stay, as `Wait` takes it.
+        model: The study's model.
+    """
+
+    def __init__(self, given: str, model: Model) -> None:
+        super().__init__(given, model)
+        self.lag = 0.0  # a bed is taken at once
+
+    def apply(
+        self, amounts: Floats, dates: pd.DatetimeIndex, parameters: Mapping[str, Floats]
+    ) -> Floats:
+        """Return the number present on each day, for the `amounts` that are admitted."""
+        over = self._wait.over_within(parameters) if self._constant is None else self._constant
+        return _present(np.ascontiguousarray(amounts), over, self._most_earlier)
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def _present(admitted: Floats, over: Floats, most_earlier: float) -> Floats:
+    """Return the number present by `[draw, day]`. `over` is as in `_convolved`."""
+    reach, days = over.shape[1], admitted.shape[1]
+    present, flows = np.empty_like(admitted), np.empty(reach + days - 1)
+    for row in range(len(admitted)):
+        staying = 1 - over[min(row, len(over) - 1), ::-1]
+        flows[reach:] = admitted[row, 1:]
+        _extend_back(flows, reach, most_earlier)
+        for day in range(days):
+            present[row, day] = _dot(staying, flows, 0, day)
+    return present
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})

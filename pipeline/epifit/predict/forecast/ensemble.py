@@ -8,7 +8,7 @@ A member's relative WIS starts as that over all locations. It moves towards the 
 itself as that series' errors add up. The ensemble's past errors then widen its outer intervals.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,7 +25,7 @@ SHARPNESS = 10.0
 NEGLIGIBLE = 0.1
 # Where the second member can be trained, the first adds nothing. Past errors do not show that,
 # because they come from members that were trained on fewer and older periods.
-SUPERSEDED = {"trend": "boosting"}
+SUPERSEDED = {"trend": "boosting", "seasonal": "boosting"}
 # The number of past errors that gets half of the weight: of all locations, and of one location.
 PRIOR_POOL, PRIOR_OWN = 100, 60
 INNER, OUTER = 0.8, 0.95  # the 80% interval is left as it is; the 95% interval is calibrated
@@ -57,6 +57,9 @@ class Candidates:
         forecaster: The name of the member that was fitted to this place alone, if there is one.
         handicaps: By member, its log relative WIS over all locations.
         stretch: By level, the factor by which the quantile's distance from the median is widened.
+        errors: The past errors, each over its expected size: `[origin, horizon]`.
+        effects: By kind of predictor, its part in the regression's change at the last horizon.
+        notes: A sentence on each covariate.
     """
 
     now: Mapping[str, Floats]
@@ -68,6 +71,9 @@ class Candidates:
     forecaster: str | None = None
     handicaps: Mapping[str, float] = field(default_factory=dict)
     stretch: Floats = field(default_factory=lambda: np.ones(len(LEVELS)))
+    errors: Floats | None = None
+    effects: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, pooled: Pooled, locations: list[str]) -> dict[str, "Candidates"]:
@@ -98,6 +104,9 @@ class Candidates:
                 pooled.withheld.get(location),
                 handicaps=handicaps,
                 stretch=stretch,
+                errors=pooled.errors[:, at],
+                effects={kind: float(own[at]) for kind, own in pooled.effects.items()},
+                notes=pooled.notes,
             )
         return found
 
@@ -139,6 +148,17 @@ class Candidates:
         median = mean[..., MEDIAN, None]
         added = np.clip((self.stretch - 1) * (mean - median), -MOST_ADDED, MOST_ADDED)
         return np.sort(mean + added, axis=-1)
+
+
+def never_narrowing(quantiles: Floats) -> Floats:
+    """Return `quantiles[horizon, level]` of counts, with each at least as far from its median as at
+    the horizon before, unless that median falls.
+    """
+    medians = quantiles[:, MEDIAN]
+    distances = np.abs(quantiles - medians[:, None])
+    for horizon in np.flatnonzero(np.diff(medians) >= 0) + 1:
+        distances[horizon] = distances[horizon - 1 : horizon + 1].max(axis=0)
+    return medians[:, None] + np.sign(np.arange(len(LEVELS)) - MEDIAN) * distances
 
 
 def average(quantiles: Mapping[str, Floats], weights: Mapping[str, float]) -> Floats:

@@ -15,6 +15,8 @@ from epifit.study.window import STEPS
 if TYPE_CHECKING:
     import xarray as xr
 
+    from epifit.predict.forecast.outlook import Outlook
+
 HORIZONS = (1, 2, 3, 4)  # weeks or months
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 COLUMNS = [
@@ -27,6 +29,11 @@ KEYS = ["target", "location", "reference_date", "horizon", "target_end_date"]
 def period_ends(origin: pd.Timestamp, period: str) -> pd.DatetimeIndex:
     """Return the last day of each week or month that is forecast from `origin`."""
     return pd.DatetimeIndex([origin + horizon * STEPS[period] for horizon in HORIZONS])
+
+
+def as_reported(logs: Floats, digits: int) -> Floats:
+    """Return the counts for values of log(1 + count), rounded to so many `digits`."""
+    return np.expm1(np.maximum(logs, 0)).round(digits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +109,16 @@ class SeriesForecast:
         unused: By member, the reason why it was left out.
         history: The counts before the forecast, by the last day of each period.
         track_record: The scores of past forecasts, for each member and for the ensemble.
+        is_level: Whether the series is read at the end of each period, as beds occupied are.
+        digits: The decimals that its values keep.
+        effects: By kind of predictor, its part in the regression's change of the log count.
+        notes: A sentence on each covariate.
+        limit: The count that the study asks about, such as a capacity.
+        passes_limit: The chance that one or more of the periods pass that `limit`.
+        season: The `summary` of the `outlook`.
+        errors: The past errors by `[origin, horizon]`, from which `joint` takes its correlations.
+        draws: The joint draws: `[draw, horizon]`. They are stored in `draws.nc`.
+        outlook: The draws of the whole season, where there are earlier years. So are these.
     """
 
     forecast: Forecast
@@ -110,6 +127,16 @@ class SeriesForecast:
     unused: Mapping[str, str]
     history: pd.Series
     track_record: Mapping[str, Mapping[str, float]]
+    is_level: bool = False
+    digits: int = 0
+    effects: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    limit: float | None = None
+    passes_limit: float | None = None
+    season: Mapping[str, Any] | None = None
+    errors: Floats | None = None
+    draws: Floats | None = None
+    outlook: "Outlook | None" = None
 
     def by_member(self) -> Iterator[tuple[str, float, float, Mapping[str, float] | None]]:
         """Yield the name, weight, last median and track record of the ensemble and of each
@@ -124,7 +151,8 @@ class SeriesForecast:
         """Return the forecast as it is stored in JSON, with the last periods of its history."""
         shown = self.history.tail(SHOWN)
         history = dict(zip(shown.index.strftime("%Y-%m-%d"), shown, strict=True))
-        return vars(self) | {"forecast": self.forecast.as_record(), "history": history}
+        kept = {k: v for k, v in vars(self).items() if k not in ("errors", "draws", "outlook")}
+        return kept | {"forecast": self.forecast.as_record(), "history": history}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "SeriesForecast":
@@ -166,21 +194,33 @@ class ForecastTable(Displayed, pd.DataFrame):
     """A forecast as a DataFrame of hubverse model output, which `plot` can draw.
 
     A selection from it is a plain DataFrame.
+
+    Attributes:
+        draws: The joint draws, with a variable for each series and the dimensions `draw`, `date`
+            and any groups. None for a forecast that was stored without them.
+        season: The same for the whole season, for the series that have earlier years.
     """
 
-    _metadata: ClassVar[list[str]] = ["title", "by_series"]
+    _metadata: ClassVar[list[str]] = ["title", "by_series", "draws", "season"]
     title: str
     by_series: Mapping[str, SeriesForecast]
+    draws: "xr.Dataset | None"
+    season: "xr.Dataset | None"
 
     @classmethod
     def of(
-        cls, rows: pd.DataFrame, title: str, by_series: Mapping[str, SeriesForecast]
+        cls,
+        rows: pd.DataFrame,
+        title: str,
+        by_series: Mapping[str, SeriesForecast],
+        draws: Mapping[str, "xr.Dataset"],
     ) -> "ForecastTable":
-        """Return the table with those `rows`, and with the `title` and forecasts that `plot`
-        needs.
+        """Return the table with those `rows`, with the `title` and forecasts that `plot` needs, and
+        with the `draws` as `labelled` gives them.
         """
         table = cls(rows)
         table.title, table.by_series = title, by_series
+        table.draws, table.season = draws.get("/"), draws.get("/season")
         return table
 
     def summary(self) -> pd.DataFrame:

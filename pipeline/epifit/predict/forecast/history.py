@@ -4,7 +4,7 @@ Each period is corrected only from what was known at its end. So the past, on wh
 are trained, looks as the present does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from epifit.study.window import STEPS
 LEAP = {"week": 3.0, "month": 10.0, "daily": 10.0}
 SPIKE = 2.5  # a count that is so many times both its neighbours is an outlier
 SHORTEST = {"week": 7, "month": 28}  # days
+STALE = {"week": 3, "month": 15}  # the most days by which a level may precede its period's end
 MOST_OWED = 0.6  # a week that lacks more than this share of its usual reports is left out
 
 
@@ -46,6 +47,31 @@ class History:
     trimmed: Floats
     days: Floats
 
+    @property
+    def year(self) -> int:
+        """The number of periods in a year."""
+        return 52 if (self.ends[1] - self.ends[0]).days == 7 else 12
+
+    @classmethod
+    def of_levels(cls, values: pd.DataFrame, origin: pd.Timestamp, period: str) -> "History":
+        """Return the history of a level, such as beds occupied, which is read as each period ends.
+
+        The arguments are those of `of`. `values` has NaN on the days without a report.
+        """
+        ends, extra = _ends(values, origin, period), (values.index[-1] - origin).days
+        daily = values.reindex(pd.date_range(ends[0], values.index[-1])).mask(lambda own: own < 0)
+        marks = daily.index.get_indexer(ends[1:])
+        reported = daily.ffill(limit=STALE[period]).to_numpy()[marks]
+        latest = daily.ffill(limit=SHORTEST[period] - 1).to_numpy()
+        days = latest[(marks + extra)[:, None] + np.arange(-6, 1)]
+        nothing = np.zeros_like(reported)
+        return cls(ends[1:], reported, days[:, -1], nothing, nothing, days)
+
+    def scaled(self, factor: float) -> "History":
+        """Return the history with all its counts multiplied by a `factor`."""
+        counts = {name: getattr(self, name) * factor for name in ("reported", "levels", "days")}
+        return replace(self, **counts)
+
     @classmethod
     def of(
         cls, counts: pd.DataFrame, origin: pd.Timestamp, period: str, zeros_are_missing: bool
@@ -58,8 +84,7 @@ class History:
             period: "week" or "month".
             zeros_are_missing: Whether the source writes 0 where it has no report.
         """
-        step, extra = STEPS[period], counts.index[-1] - origin
-        ends = pd.date_range(end=origin, periods=len(counts) // SHORTEST[period] + 2, freq=step)
+        ends, extra = _ends(counts, origin, period), counts.index[-1] - origin
         daily = counts.reindex(pd.date_range(ends[0], counts.index[-1]))
         marks, least = daily.index.get_indexer(ends), SILENT_AFTER[zeros_are_missing]
         reported = _without_silence(_sums(daily.to_numpy(), marks, 1.0), least)
@@ -86,6 +111,11 @@ class History:
         odd = levels.isna() | (levels > SPIKE * np.fmax(before, after) + BACKLOG_SLACK)
         odd |= SPIKE * levels + BACKLOG_SLACK < np.minimum(before, after)
         return levels.mask(odd, between).ffill().to_numpy()
+
+
+def _ends(daily: pd.DataFrame, origin: pd.Timestamp, period: str) -> pd.DatetimeIndex:
+    periods = len(daily) // SHORTEST[period] + 3
+    return pd.date_range(end=origin, periods=periods, freq=STEPS[period])
 
 
 def _sums(daily: Floats, marks: Integers, needed: float) -> Floats:

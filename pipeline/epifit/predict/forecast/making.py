@@ -15,9 +15,10 @@ from epifit.core.parallel import run_parallel
 from epifit.core.settings import Settings
 from epifit.data.series import Reports
 from epifit.observation import Observation
-from epifit.predict.forecast.ensemble import Candidates
+from epifit.predict.forecast.ensemble import Candidates, never_narrowing
 from epifit.predict.forecast.forecasters import FORECASTERS, Statistical, members_of
-from epifit.predict.forecast.forecasts import LEVELS, Forecast, SeriesForecast, wide
+from epifit.predict.forecast.forecasts import LEVELS, Forecast, SeriesForecast, as_reported, wide
+from epifit.predict.forecast.joint import with_draws
 from epifit.predict.forecast.pooled import Pooled
 from epifit.predict.forecast.recent import Recent, origins_before, panel_of, recent_dataset
 from epifit.predict.forecast.scores import score, skill
@@ -46,7 +47,8 @@ def make_forecast(
     origin, alone = recent.dataset.study.window.end, study.forecast.method != ENSEMBLE
     location = recent.dataset.series.source.location or study.name
     # Before the workers are forked, so that they find its code compiled.
-    fitted = {origin: fit_forecaster(recent.dataset, settings, sampled=alone)}
+    counts = draw_forecaster(recent.dataset, settings, sampled=alone)
+    fitted = {origin: _quantiles_of(counts)}
     series = study.forecast_observations
     jobs: list[Callable[[], Any]] = [
         *(
@@ -66,12 +68,31 @@ def make_forecast(
         own = candidates.get(name)
         if own and variances is not None and observed.observation.provisional:
             candidates[name] = own.from_uncertain_count(np.log1p(variances[-1]))
-    return assemble(study, location, origin, candidates, fitted, judged=True)
+    found = assemble(study, location, origin, candidates, fitted, judged=True)
+    made = {name: own for name, own in found.items() if isinstance(own, SeriesForecast)}
+    for name, own in made.items():
+        if alone and isinstance(draws := counts.get(name), np.ndarray):
+            made[name] = replace(own, errors=draws)  # a model alone knows its own correlations
+    return found | dict(zip(made, with_draws(list(made.values()), settings.seed), strict=True))
 
 
 def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitted:
-    """Return the quantiles of the study's `PlaceForecaster` by series, or the reason why it has
-    none.
+    """Return the quantiles of the counts that `draw_forecaster` gives for the same arguments."""
+    return _quantiles_of(draw_forecaster(dataset, settings, sampled))
+
+
+def _quantiles_of(counts: Mapping[str, Floats | str]) -> Fitted:
+    return {
+        name: draws if isinstance(draws, str) else np.quantile(draws, LEVELS, axis=0).T
+        for name, draws in counts.items()
+    }
+
+
+def draw_forecaster(
+    dataset: Dataset, settings: Settings, sampled: bool
+) -> Mapping[str, Floats | str]:
+    """Return by series the counts of the study's `PlaceForecaster`, as `[draw, horizon]`, or the
+    reason why it has none.
 
     The random numbers depend only on the seed and on the date of the origin.
 
@@ -103,7 +124,7 @@ def fit_forecaster(dataset: Dataset, settings: Settings, sampled: bool) -> Fitte
         counts = forecaster(dataset, settings, sampled, rng)
     except EpifitError as error:
         return dict.fromkeys(names, str(error))
-    return {name: np.quantile(count, LEVELS, axis=0).T for name, count in counts.items()} | found
+    return {**counts, **found}
 
 
 def pool(
@@ -153,11 +174,23 @@ def assemble(
             continue
         digits = _digits(observation, own.reported)
         made = Forecast(location, target, origin, own.combined(own.now), study.forecast_period)
-        members = {name: _as_reported(quantiles, digits) for name, quantiles in own.now.items()}
+        members = {name: as_reported(quantiles, digits) for name, quantiles in own.now.items()}
         record = _track_record(made, own, digits) if judged else {}
-        made = replace(made, quantiles=_as_reported(made.quantiles, digits))
-        history = own.reported.dropna()
-        found[series] = SeriesForecast(made, members, own.weights, own.unused, history, record)
+        quantiles = never_narrowing(as_reported(made.quantiles, digits)).round(digits)
+        found[series] = SeriesForecast(
+            replace(made, quantiles=quantiles),
+            members,
+            own.weights,
+            own.unused,
+            own.reported.dropna(),
+            record,
+            is_level=not observation.cumulative,
+            digits=digits,
+            effects=own.effects,
+            notes=own.notes,
+            limit=study.forecast and study.forecast.limits.get(series),
+            errors=own.errors,
+        )
     return found
 
 
@@ -177,7 +210,7 @@ def _joined(
         return replace(own, unused={MECHANISTIC: lacking, **own.unused}) if missed else own
     now = fitted.get(origin)
     if now is None or isinstance(now, str):
-        reason = now or f"the study does not fit this series as a flow by {study.forecast_period}."
+        reason = now or f"the study does not fit this series by {study.forecast_period}."
         return replace(own, unused={name: reason, **own.unused})
     nothing = np.full(now.shape, np.nan)
     earlier = map(fitted.get, origins_before(origin, study.forecast_period))
@@ -191,17 +224,13 @@ def _digits(series: Observation, reported: pd.Series) -> int:
     return 0 if series.error.of_counts or not (reported.dropna() % 1).any() else 4
 
 
-def _as_reported(quantiles: Floats, digits: int) -> Floats:
-    return np.expm1(np.maximum(quantiles, 0)).round(digits)
-
-
 def _track_record(made: Forecast, own: Candidates, digits: int) -> dict[str, dict[str, float]]:
     """Return the scores of the forecasts from earlier origins, for the ensemble and each member."""
     truth, record = {(made.target, made.location): own.reported}, {}
     days = origins_before(made.reference_date, made.period)
     for name, past in {ENSEMBLE: own.combined(own.past), **own.past}.items():
         forecasts = [
-            replace(made, reference_date=day, quantiles=_as_reported(quantiles, digits))
+            replace(made, reference_date=day, quantiles=as_reported(quantiles, digits))
             for day, quantiles in zip(days, past, strict=True)
             if np.isfinite(quantiles).all()
         ]

@@ -9,6 +9,7 @@ from epifit.data.tables import headings
 from epifit.model.strata import bare
 from epifit.observation import Observation
 from epifit.observation.observed import SATURDAY, Periods
+from epifit.predict.forecast.history import STALE
 from epifit.study import Study
 from epifit.study.schema import WEEKDAYS
 
@@ -22,17 +23,17 @@ def targets_of(study: Study) -> dict[str, str]:
     """Return the name of each forecast series in the hubs' words, such as 'wk inc case'."""
     assert study.forecast is not None
     named, *others = study.forecast_observations
-    unit = f"{_UNITS[study.forecast_period]} inc"
+    unit = _UNITS[study.forecast_period]
 
-    def worded(series: Observation, subject: str) -> str:
-        return ", ".join([f"{unit} {subject}", *study.series_strata.cell_of(series.name).values()])
+    def worded(series: Observation, subject: str, given: str | None = None) -> str:
+        what = f"inc {_subject(series) or subject}" if series.cumulative else bare(series.name)
+        groups = study.series_strata.cell_of(series.name).values()
+        return ", ".join([given or f"{unit} {what}", *groups])
 
-    found = {named.name: worded(named, _subject(named) or "case")}
-    if target := study.forecast.target:
-        found[named.name] = found[named.name].replace(f"{unit} {_subject(named) or 'case'}", target)
+    found = {named.name: worded(named, "case", study.forecast.target)}
     for other in others:
-        usual = worded(other, _subject(other) or bare(other.name))
-        found[other.name] = f"{unit} of {other.name}" if usual in found.values() else usual
+        usual = worded(other, bare(other.name))
+        found[other.name] = f"{unit} inc of {other.name}" if usual in found.values() else usual
     return found
 
 
@@ -121,7 +122,9 @@ def reported_counts(
         return pd.Series(np.nan, ends)
     days = pd.date_range(ends[0] - step, ends[-1])
     periods = Periods.between(np.append(0, days.get_indexer(ends)))
-    if series.catches_up:
+    if not series.cumulative:
+        counts = column.reindex(days).ffill(limit=STALE[period]).reindex(ends)
+    elif series.catches_up:
         totals = column.cumsum() if series.summed else column
         counts = pd.Series(periods.amounts(totals.reindex(days).to_numpy(float)), ends)
     else:

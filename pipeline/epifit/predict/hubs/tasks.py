@@ -12,6 +12,8 @@ from epifit.core.errors import EpifitError, ValidationError
 from epifit.core.files import read_text
 from epifit.study.window import STEPS
 
+USUAL_SAMPLES = 200
+
 
 @dataclass(frozen=True)
 class Values:
@@ -36,21 +38,35 @@ class OutputType:
         is_required: Whether every submission must have this kind.
         whole: Whether the values must be whole numbers.
         limits: The least and the greatest value.
+        samples: For samples, the number to give.
+        joint_within: For samples, the task ids whose values each have their own samples. None if
+            the hub does not say.
     """
 
     ids: Values
     is_required: bool
     whole: bool
     limits: tuple[float, float]
+    samples: int
+    joint_within: list[str] | None
 
     @classmethod
     def of(cls, entry: Mapping[str, Any]) -> "OutputType":
         """Return the output type that an `entry` of `tasks.json` describes."""
         ids, value = Values.of(entry.get("output_type_id") or {}), entry.get("value", {})
         # Before version 4, a type is required if any of its ids is.
-        earlier = entry.get("output_type_id_params", {}).get("is_required", bool(ids.required))
+        params = entry.get("output_type_id_params", {})
+        earlier = params.get("is_required", bool(ids.required))
+        samples = min(USUAL_SAMPLES, params.get("max_samples_per_task", USUAL_SAMPLES))
         limits = float(value.get("minimum", "-inf")), float(value.get("maximum", "inf"))
-        return cls(ids, entry.get("is_required", earlier), value.get("type") == "integer", limits)
+        return cls(
+            ids,
+            entry.get("is_required", earlier),
+            value.get("type") == "integer",
+            limits,
+            max(samples, params.get("min_samples_per_task", 1)),
+            params.get("compound_taskid_set"),
+        )
 
 
 @dataclass(frozen=True)

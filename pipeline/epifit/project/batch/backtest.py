@@ -23,6 +23,8 @@ from epifit.core.files import read_record, write_folder, write_record
 from epifit.core.settings import Settings, load_settings
 from epifit.predict.forecast.forecasters import members_of, require_forecast
 from epifit.predict.forecast.forecasts import Forecast, SeriesForecast, model_output, wide
+from epifit.predict.forecast.joint import with_draws
+from epifit.predict.forecast.labelled import labelled
 from epifit.predict.forecast.making import BacktestOrigin, Fitted, PooledOrigin, assemble
 from epifit.predict.forecast.recent import earlier_origins, location_of
 from epifit.predict.forecast.scores import Truth, calibration, score, skill
@@ -32,6 +34,7 @@ from epifit.project.batch.executor import Executor
 from epifit.project.batch.jobs import Crash
 from epifit.project.batch.locations import Location, Locations, gather
 from epifit.project.fingerprints import code_digest
+from epifit.project.forecasts import write_forecast_draws
 from epifit.project.layout import BACKTESTS
 from epifit.project.studies import Variant
 from epifit.report.figures.forecasts import calibration_image
@@ -292,6 +295,7 @@ def _scored(
         "calibration": calibration(ours, scores),
     }
     write_folder(out, tables, ".csv")
+    write_forecast_draws(_newest_draws(backtest), out / "draws.nc")
     stale = dict.fromkeys(path.stem for path in (out / "members").glob("*.csv"))
     write_folder(out / "members", stale, ".csv")
     for name, own in members.items():
@@ -324,6 +328,16 @@ def _scored(
     complete = not (backtest.crashed or locations.unusable)
     listed = pd.DataFrame(skipped, columns=["target", "location", "reference_date", "reason"])
     return BacktestResults(**tables, skipped=listed, complete=complete, folder=out)
+
+
+def _newest_draws(backtest: Backtest) -> dict[str, Any]:
+    """Return the draws of the forecasts from the last origin, which are joint over all places."""
+    study = backtest.locations.study
+    origin = max(made.forecast.reference_date for made in backtest.made)
+    newest = [made for made in backtest.made if made.forecast.reference_date == origin]
+    series = {target: name for name, target in targets_of(study).items()}
+    drawn = with_draws(newest, backtest.settings.seed)
+    return labelled([(series[made.forecast.target], made) for made in drawn], study.series_strata)
 
 
 def _truth(backtest: Backtest) -> Truth:

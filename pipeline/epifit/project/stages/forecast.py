@@ -38,3 +38,5 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
                 *(study.name, series, study.when(outcome.forecast.reference_date)),
                 *(" + ".join(outcome.members), layout.final.forecasts),
             )
+            for note in outcome.notes:
+                _log.info("%s: for %s, the covariate %s", study.name, series, note)

@@ -44,7 +44,8 @@ def fan_chart(
         if small:
             axes.set_title(labels[name], fontsize=9)
         else:
-            axes.set_title(f"{labels[name]} per {period}, forecast from {day}")
+            unit = "" if made.is_level else f" per {period}"
+            axes.set_title(f"{labels[name]}{unit}, forecast from {day}")
         style.date_axis(axes)
         style.count_axis(axes)
     return figure

@@ -20,7 +20,7 @@ from epifit.observation import Observation
 from epifit.study import Study
 
 LONGEST = pd.Timedelta(days=3660)
-POPULATION = "population"
+POPULATION, COVARIATE = "population", "covariate:"
 DAY = pd.Timedelta(days=1)
 
 
@@ -29,7 +29,8 @@ class Panel:
     """New counts by day for many locations. A report of several days is shared out among them.
 
     Attributes:
-        table: The counts by day, with NaN where unknown. The columns are (series, location).
+        table: The counts by day, with NaN where unknown. The columns are (series, location). A
+            level or a covariate has its value on the days of its reports.
         populations: The population of each location, with NaN where the source has none.
     """
 
@@ -48,6 +49,11 @@ class Panel:
             for observation in study.forecast_observations
             for location in sorted(reports)
         }
+        columns |= {
+            (COVARIATE + name, location): _on_days(reports[location], name, days)
+            for name in (study.forecast.covariates if study.forecast else ())
+            for location in sorted(reports)
+        }
         columns = {key: counts for key, counts in columns.items() if np.isfinite(counts).any()}
         names = pd.MultiIndex.from_tuples(list(columns), names=["series", "location"])
         table = pd.DataFrame(np.array([*columns.values()]).reshape(-1, len(days)).T, days, names)
@@ -59,6 +65,12 @@ class Panel:
     def __getitem__(self, series: str) -> pd.DataFrame:
         """Return the counts of one `series`, by day and location."""
         return self.table.loc[:, self.table.columns.get_level_values(0) == series].droplevel(0, 1)
+
+    @property
+    def covariates(self) -> dict[str, pd.DataFrame]:
+        """The values of each covariate, by day and location."""
+        names = [name for name in self.table.columns.unique(0) if name.startswith(COVARIATE)]
+        return {name.removeprefix(COVARIATE): self[name] for name in names}
 
     @property
     def digest(self) -> str:
@@ -98,8 +110,14 @@ def _population(reports: Reports, last: pd.Timestamp) -> float:
     return float(sizes[sizes > 0].iloc[-1]) if (sizes > 0).any() else np.nan
 
 
+def _on_days(reports: Reports, column: str, days: pd.DatetimeIndex) -> Floats:
+    return reports.table.reindex(days, columns=[column]).to_numpy(float)[:, 0]
+
+
 def _by_day(observation: Observation, reports: Reports, days: pd.DatetimeIndex) -> Floats:
     table, name = reports.table, observation.column
+    if not observation.cumulative:
+        return np.where(days.isin(observation.left_out), np.nan, _on_days(reports, name, days))
     column = table[name] if name in table else pd.Series(np.nan, table.index)
     if observation.summed and below_series(name) in table:
         column = column.fillna((table[below_series(name)] - 1) / 2)

@@ -242,9 +242,9 @@ class Sources:
         """
         if not study.needs_panel:
             return reports
-        columns = sorted(
-            {POPULATION, *(observation.column for observation in study.forecast_observations)}
-        )
+        assert study.forecast is not None
+        counted = (observation.column for observation in study.forecast_observations)
+        columns = sorted({POPULATION, *counted, *study.forecast.covariates})
         source = study.data_file or self.publishers[publishers_of(study)[-1]]
         entry = study.data.model_copy(update={"location": None})
         key = repr([entry, columns])

@@ -20,6 +20,7 @@ from epifit.analysis.effective import rt_formulas, rt_from
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings
+from epifit.data.series import usual_gap
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.optimise.laplace import Laplace
@@ -46,7 +47,8 @@ class ForecastOrigin:
         values: The unknowns: `[draw, unknown]`.
         states: The model's state on the day `last_seen`: `[draw, variable]`.
         last_amounts: The count that the model expects in the last period: `[draw, series]`.
-        flows: The daily flows up to `last_seen`: `[draw, forecast series, day]`.
+        flows: The daily flows up to `last_seen`, or for an output its daily values: `[draw,
+            forecast series, day]`.
     """
 
     values: Floats
@@ -85,14 +87,24 @@ class ForecastOrigin:
 
 
 def projected(study: DatedStudy) -> list[Observation]:
-    """Return the series that the model can forecast: flows that are fitted by the forecast's
-    period.
+    """Return the series that the model can forecast: levels, and flows that are fitted by the
+    forecast's period.
     """
     return [
-        observation
-        for observation in study.forecast_observations
-        if observation.is_flow and study.span.describe(observation.period) == study.forecast_period
+        series
+        for series in study.forecast_observations
+        if not series.cumulative
+        or (series.is_flow and study.span.describe(series.period) == study.forecast_period)
     ]
+
+
+def _by_day(study: DatedStudy, curves: Floats) -> Floats:
+    """Return the daily flows, or the levels, from the solved `curves[draw, projected series, day]`.
+
+    The first day is left out.
+    """
+    added_up = np.array([[series.integrates] for series in projected(study)])
+    return np.where(added_up, np.diff(curves), curves[..., 1:])
 
 
 def last_seen(study: DatedStudy) -> pd.Timestamp:
@@ -138,7 +150,7 @@ def _ends(fit: Fit, model: Predictor, values: Floats) -> tuple[Floats, Floats, F
     amounts = fit.problem.expected_amounts(values, RTOL)
     totals = model.solve(values, RTOL, daily).curves[: len(projected(model.study))]
     last = np.column_stack([amount[:, -1] for amount in amounts])
-    return states, last, np.diff(totals).swapaxes(0, 1)
+    return states, last, _by_day(model.study, totals.swapaxes(0, 1))
 
 
 def days_to_horizon(study: DatedStudy) -> pd.DatetimeIndex:
@@ -159,7 +171,8 @@ def random_counts(
     Args:
         problem: The model and data that were fitted.
         values: The unknowns: `[draw, unknown]`.
-        totals: The model's running totals on the `days_to_horizon`: `[draw, series, day]`.
+        totals: The model's running totals, or its levels, on the `days_to_horizon`: `[draw, series,
+            day]`.
         last_amounts: The count that the model expects in the last period: `[draw, series]`.
         rng: The source of the reporting noise.
     """
@@ -168,14 +181,18 @@ def random_counts(
     marks = days.get_indexer([origin, *period_ends(origin, study.forecast_period)])
     sets, counts = problem.parameter_sets(values), {}
     for place, series in enumerate(projected(study)):
-        reported = series.reported(totals[solved, place], days, study.model, sets, days=marks)
         index = study.observations.index(series)
-        target, last = problem.observed[index], None
+        target, last, read = problem.observed[index], None, marks
+        if not series.cumulative and usual_gap(target.by_date.index) == 1:
+            read = np.arange(marks[0], marks[-1] + 1)  # its errors are correlated from day to day
+        reported = series.reported(totals[solved, place], days, study.model, sets, days=read)
         if series.autocorrelation and target.periods.ends[-1] == len(target.values) - 1:
             last = last_amounts[solved, index, None], target.amounts[-1:]
-        terms = problem.noise_terms(series, values)
-        drawn = series.error.simulate(np.diff(reported), *terms, rng, after=last)
-        counts[series.name] = np.maximum(drawn, 0)
+        expected = np.diff(reported) if series.cumulative else reported[:, 1:]
+        drawn = series.error.simulate(
+            expected, *problem.noise_terms(series, values), rng, after=last
+        )
+        counts[series.name] = np.maximum(drawn[:, np.isin(read[1:], marks)], 0)
     return counts
 
 
@@ -199,7 +216,9 @@ class Projector(Predictor):
         """Return random reported counts of each series from an `origin`: `[draw, horizon]`."""
         sets, last = self.parameter_sets(origin.values), days_to_horizon(self.study)[-1]
         flows = np.concatenate([origin.flows, self._flows(origin, sets, last, rng)], axis=2)
-        totals = np.cumulative_sum(flows, axis=2, include_initial=True)
+        added_up = np.array([[series.integrates] for series in self._series])
+        levels = np.concatenate([flows[..., :1], flows], axis=2)
+        totals = np.where(added_up, np.cumulative_sum(flows, axis=2, include_initial=True), levels)
         return random_counts(self._problem, origin.values, totals, origin.last_amounts, rng)
 
     def _flows(
@@ -223,7 +242,7 @@ class Projector(Predictor):
                     levels[:, self._rate] *= np.exp(drawn_back + shocks - log_rt)
             states = advance(states, Schedule.steady(levels), end - start)
             readings.append(self.simulator.read(states, sets, end))
-        return np.diff([reading[:count] for reading in readings], axis=0).T
+        return _by_day(self.study, np.transpose([reading[:count] for reading in readings]))
 
 
 def continued(posterior: Posterior, rng: np.random.Generator) -> dict[str, Floats]:

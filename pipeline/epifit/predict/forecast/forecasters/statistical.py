@@ -5,6 +5,8 @@ then turns those medians into quantiles, by the forecaster's own past errors.
 """
 
 import warnings
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,9 +16,11 @@ from sklearn.linear_model import GammaRegressor, Ridge
 
 from epifit.core.arrays import Flags, Floats
 from epifit.core.errors import EpifitError
+from epifit.predict.forecast.covariates import effect_of_covariates
 from epifit.predict.forecast.examples import Examples
 from epifit.predict.forecast.forecasters import Statistical
 from epifit.predict.forecast.forecasts import HORIZONS, LEVELS
+from epifit.predict.forecast.seasons import recurring_errors
 
 DAMPING = 0.8  # the share of a period's growth that is left in the next
 STEEP = 0.4  # in a week: the most growth that is carried on, since steep waves turn soonest
@@ -31,7 +35,7 @@ def damped_growth(examples: Examples) -> Floats:
 
     It needs no training, so it also serves one short series.
     """
-    most = STEEP * examples.weeks
+    most = STEEP * 52 / examples.year
     limited = np.maximum(most * np.tanh(examples.growth / most), 0)
     growth = np.minimum(examples.growth, limited)
     return growth[..., None] * np.cumsum(DAMPING ** np.array(HORIZONS))
@@ -50,14 +54,28 @@ PENALTY, ROUNDS = 3.0, 6
 SMOOTHED = 0.15  # of an example's scale: below it, an error counts by its square
 
 
-@Statistical
-def median_regression(examples: Examples) -> Floats:
-    """Return the forecast change of the log count, by a linear median regression for each horizon,
-    trained on all locations.
+class Regression(NamedTuple):
+    """The result of `regression_of`.
+
+    Attributes:
+        medians: The median change: `[period, location, horizon]`.
+        effects: By kind of predictor, its part in the last period's change at the last horizon:
+            `[location]`.
+        notes: A sentence on each covariate.
+    """
+
+    medians: Floats
+    effects: dict[str, Floats]
+    notes: list[str]
+
+
+@lru_cache(2)  # the boosting starts from it, both at the origin and twelve periods before
+def regression_of(examples: Examples) -> Regression:
+    """Return a linear median regression of the `examples` for each horizon, over all locations.
 
     It minimises the absolute errors, by iteratively reweighted ridge regression. It has no
     intercept, because an intercept would learn the drift of the last wave and carry it into the
-    next.
+    next. The errors that recur each year, and those that covariates explain, are then added.
     """
     count = examples.count
     if count < FEWEST_FOR_REGRESSION:
@@ -66,7 +84,7 @@ def median_regression(examples: Examples) -> Floats:
         )
     medians = np.empty_like(examples.changes)
     for horizon in range(medians.shape[2]):
-        known, seen = examples.known[..., horizon], examples.predictors_at(horizon)
+        known, seen = examples.known[..., horizon], examples.predictors_at(np.s_[:, :, horizon])
         scales, changes = examples.scales[known, horizon], examples.changes[known, horizon]
         weights = trust = examples.weights[known] / scales
         rows = seen[known]
@@ -74,8 +92,24 @@ def median_regression(examples: Examples) -> Floats:
             line = Ridge(PENALTY, fit_intercept=False).fit(rows, changes, weights / weights.mean())
             weights = trust / np.maximum(np.abs(changes - rows @ line.coef_), SMOOTHED * scales)
         # Beyond the range that it was trained on, a line explodes.
-        medians[..., horizon] = np.clip(seen, rows.min(axis=0), rows.max(axis=0)) @ line.coef_
-    return medians
+        parts = np.clip(seen, rows.min(axis=0), rows.max(axis=0)) * line.coef_
+        medians[..., horizon] = parts.sum(axis=-1)
+    errors = np.where(examples.known, examples.changes - medians, np.nan)
+    recurring = recurring_errors(errors, examples.anchors, examples.year)
+    explained, notes = effect_of_covariates(examples, errors - recurring)
+
+    kinds = np.repeat([*examples.predictors], [v.shape[-1] for v in examples.predictors.values()])
+    effects = {kind: parts[-1][:, kinds == kind].sum(axis=1) for kind in examples.predictors}
+    effects["season"] += recurring[-1, :, -1]
+    effects["places"] += effects.pop("common") * (medians.shape[1] > 1)
+    effects["covariates"] = explained[-1, :, -1]
+    return Regression(medians + recurring + explained, effects, notes)
+
+
+@Statistical
+def median_regression(examples: Examples) -> Floats:
+    """Return the forecast change of the log count, by `regression_of`."""
+    return regression_of(examples).medians
 
 
 # The shape of the errors where there are few to learn from.
@@ -152,22 +186,24 @@ def boosted_regression(examples: Examples) -> Floats:
     boosting of its errors.
 
     One model serves all horizons. It also sees the level of the counts. It does not see the
-    `common` predictors, because they would identify the date. For the periods that it was trained
-    on, it returns the regression's medians: its own errors there would be too small.
+    predictors that all locations or a whole season share, because they would identify the date. For
+    the periods that it was trained on, it returns the regression's medians: its own errors there
+    would be too small.
     """
     count = examples.count
     if count < FEWEST_FOR_BOOSTING:
         raise EpifitError(
             f"it needs {FEWEST_FOR_BOOSTING} past periods over all locations, and has {count}."
         )
-    medians, known = median_regression.medians(examples), examples.known
+    medians, known = regression_of(examples).medians.copy(), examples.known
     errors = examples.changes - medians
     scales = error_scales(examples, errors, known)
 
     def rows(chosen: Flags) -> Floats:
         period, location, horizon = chosen.nonzero()
-        seen = examples.predictors[period, location], examples.circumstances[period, location]
-        return np.column_stack([*seen, examples.recurring[chosen], medians[chosen], horizon])
+        seen = examples.predictors_at((chosen,), without=["common", "size"])
+        circumstances = examples.circumstances[period, location]
+        return np.column_stack([seen, circumstances, medians[chosen], horizon])
 
     # scikit-learn's own binning of weighted rows takes longer than the boosting.
     training = rows(known)
@@ -177,7 +213,7 @@ def boosted_regression(examples: Examples) -> Floats:
         return np.column_stack(list(map(np.searchsorted, edges, values.T))).astype(float)
 
     trees = HistGradientBoostingRegressor(
-        max_iter=50, max_leaf_nodes=8, min_samples_leaf=100, max_features=0.3, max_bins=BINS,
+        max_iter=30, learning_rate=0.06, max_leaf_nodes=8, min_samples_leaf=100, max_features=0.3, max_bins=BINS,
         early_stopping=False, random_state=0,
     )  # fmt: skip
     left = np.clip(errors[known] / scales[known], -LARGEST_ERROR, LARGEST_ERROR)

@@ -1,0 +1,162 @@
+"""What the forecast expects, in the words that the report's opening and the brief share.
+
+`situation` decides whether the forecast can be trusted enough to be shown.
+"""
+
+import math
+
+import pandas as pd
+
+from epifit.core.formatting import chance, count, rounded
+from epifit.predict.forecast.forecasts import Forecast, SeriesForecast
+from epifit.report.results import Results
+from epifit.study import Study
+
+FEWEST_YEARS = 3  # of earlier counts, for an outlook that a reader can plan with
+MOST_OTHERS = 2  # series besides the leading one that get a paragraph
+APART = math.log(1.4)  # between the forecast and the present pace, beyond which a reason is given
+CLEAR_EFFECT = 0.1  # on the log count
+FEW = 10  # a count from which no pace can be seen
+# By kind of predictor: why the forecast is lower than the present pace would give, and why higher.
+_REASONS = {
+    "season": (
+        "counts did not keep up such a pace at this time of earlier years",
+        "counts were stronger than that at this time of earlier years",
+    ),
+    "size": (
+        "the counts are already high, and waves of this size have turned before",
+        "the counts are still low, compared with earlier waves",
+    ),
+    "places": (
+        "the other places have been growing less, and places tend to move together",
+        "the other places have been growing more, and places tend to move together",
+    ),
+    "covariates": (
+        "the covariates, such as the weather, point to fewer cases",
+        "the covariates, such as the weather, point to more cases",
+    ),
+}
+
+
+def forecast_lines(results: Results, growth: float | None) -> dict[str, str]:
+    """Return the paragraphs on the forecast, by their headings.
+
+    Args:
+        growth: The growth rate of infections per day, if the page states one.
+    """
+    study, forecasts = results.study, results.forecast_result
+    made, name = forecasts.made[forecasts.leading], results.leading.observation.name
+    labels = {series.name: series.label for series in study.observations}
+    about = f"For one group ({labels[name]}), about" if study.groups_of(name) > 1 else "About"
+    text = f"{about} {_course(study, made)}"
+    if growth is not None:
+        text += _turn(made, growth)
+    lines = {f"Next four {made.forecast.period}s": text + _limit(made)}
+    if made.season and made.season["years"] >= FEWEST_YEARS:
+        lines["The season"] = _season(study, made)
+    others = [
+        (series, own)
+        for series, own in forecasts.made.items()
+        if own is not made and (own.limit is not None or own.is_level)
+    ]
+    others.sort(key=lambda pair: -(pair[1].passes_limit or 0))
+    for series, own in others[:MOST_OTHERS]:
+        lines[labels[series]] = f"About {_course(study, own)}{_limit(own)}"
+    return lines
+
+
+def _course(study: Study, made: SeriesForecast) -> str:
+    forecast = made.forecast
+    first, *_, last = map(rounded, forecast.at(0.5))
+    unit = "date" if made.is_level else forecast.period
+    start, end = (_when(study, made, forecast.dates[at]) for at in (0, -1))
+    return (
+        f"{first} {start}, and {last} {end}. For that last {unit}, the 50% interval is "
+        f"{ranges(forecast, 0.5)[-1]}, and the 95% interval is {ranges(forecast, 0.95)[-1]}."
+    )
+
+
+def _when(study: Study, made: SeriesForecast, day: pd.Timestamp) -> str:
+    return f"on {spelt(study, day)}" if made.is_level else during(study, made.forecast.period, day)
+
+
+def _turn(made: SeriesForecast, growth: float) -> str:
+    """Return why the forecast leaves the path of a steady `growth` per day, or "" if it
+    does not.
+    """
+    latest, forecast = made.history.iloc[-1], made.forecast
+    at_this_pace = growth * (forecast.dates[-1] - made.history.index[-1]).days
+    gap = math.log((forecast.at(0.5)[-1] + 1) / (latest + 1)) - at_this_pace
+    if abs(gap) < APART or latest < FEW:
+        return ""
+    effects = {kind: math.copysign(1, gap) * made.effects.get(kind, 0) for kind in _REASONS}
+    kind = max(effects, key=effects.__getitem__)
+    if effects[kind] > CLEAR_EFFECT:
+        reason = _REASONS[kind][gap > 0]
+    elif gap * growth < 0:
+        reason = f"a {'rise' if growth > 0 else 'fall'} seldom keeps its pace for so long"
+    else:
+        reason = f"the newest reports {'rise' if gap > 0 else 'fall'} faster than that"
+    steady = latest * math.exp(min(at_this_pace, 20))
+    reached = f"about {rounded(steady)}" if steady < 100 * latest else "over 100 times today's"
+    return (
+        f" If the present pace lasted, that count would be {reached}. The forecast is "
+        f"{'higher' if gap > 0 else 'lower'} because {reason}."
+    )
+
+
+def _limit(made: SeriesForecast) -> str:
+    if made.passes_limit is None:
+        return ""
+    periods = f"in one or more of the four {made.forecast.period}s"
+    when = "on one or more of the four dates" if made.is_level else periods
+    return f" The chance of passing {count(made.limit)} {when} is {chance(made.passes_limit)}."
+
+
+def _season(study: Study, made: SeriesForecast) -> str:
+    season, period = made.season, made.forecast.period
+    assert season is not None
+    peak, total, dates = season["peak"], season["total"], season["peak_date"]
+    when = during(study, period, pd.Timestamp(dates["median"]))
+    if season["peak_is_past"] >= 0.9:
+        text = f"The peak has very likely passed, with {count(peak['median'])} {when}."
+    else:
+        text = (
+            f"The peak is expected {when} (95% interval {spelt(study, dates['q025'])} to "
+            f"{spelt(study, dates['q975'])}), at about {rounded(peak['median'])} "
+            f"({rounded(peak['q025'])} to {rounded(peak['q975'])})."
+        )
+    text += (
+        f" From {spelt(study, season['first'])} to {spelt(study, season['last'])}, about "
+        f"{rounded(total['median'])} are expected in all ({rounded(total['q025'])} to "
+        f"{rounded(total['q975'])})."
+    )
+    if season["passes_limit"] is None:
+        limit, passes = f"{count(season['record'])}, the highest of the earlier years,", "record"
+    else:
+        limit, passes = count(made.limit), "limit"
+    return (
+        f"{text} The chance that this season has a {period} above {limit} is "
+        f"{chance(season[f'passes_{passes}'])}."
+    )
+
+
+def ranges(forecast: Forecast, coverage: float) -> list[str]:
+    """Return the central interval with that `coverage`, such as 0.95, for each horizon in words."""
+    low, high = (forecast.at(round(0.5 + side * coverage / 2, 3)) for side in (-1, 1))
+    return [" to ".join(dict.fromkeys(map(rounded, ends))) for ends in zip(low, high, strict=True)]
+
+
+def spelt(study: Study, day: pd.Timestamp | str) -> str:
+    """Return a `day` as in "5 March 2021", or as its number if the `study` has no real dates."""
+    day = pd.Timestamp(day)
+    return study.when(day) if study.numbered_in else f"{day.day} {day.month_name()} {day.year}"
+
+
+def during(study: Study, period: str, end: pd.Timestamp) -> str:
+    """Return the words for a `period`, such as a week, by its `end`: "in the week to 5 May
+    2021".
+    """
+    if period == study.numbered_in:
+        return f"in {spelt(study, end)}"
+    return f"in the {period} to {spelt(study, end)}"
