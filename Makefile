@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # Others' data, for the benchmarks: by default, beside the mirror.
 HUB ?= $(EPIFIT_MIRROR)/../hub
+FLU ?= $(EPIFIT_MIRROR)/../flu
+DENGUE ?= $(EPIFIT_MIRROR)/../dengue
 PETAB ?= $(EPIFIT_MIRROR)/../petab
 LYNX_HARE ?= $(EPIFIT_MIRROR)/../known/lynx-hare/lynx-hare.yaml
 INSTALLED := .venv/.installed
@@ -73,7 +75,11 @@ bench-accuracy: $(INSTALLED)
 	.venv/bin/python benchmarks/outbreaks.py 100 20
 	.venv/bin/python benchmarks/diseases.py
 	.venv/bin/python benchmarks/replay.py
-	test ! -d "$(HUB)" || .venv/bin/python benchmarks/hub.py "$(HUB)"
+	test ! -d "$(HUB)" || .venv/bin/python benchmarks/hub.py covid "$(HUB)"
+	test ! -d "$(FLU)" || .venv/bin/python benchmarks/hub.py influenza "$(FLU)"
+	test ! -d "$(DENGUE)" || .venv/bin/python benchmarks/dengue.py months "$(DENGUE)"
+	test ! -d "$(DENGUE)" || .venv/bin/python benchmarks/dengue.py seasons "$(DENGUE)"
+	.venv/bin/python benchmarks/wards.py
 	test -z "$(SURVEYS)" || .venv/bin/python benchmarks/serosurveys.py "$(SURVEYS)"
 
 $(INSTALLED): pyproject.toml constraints.txt

@@ -11,6 +11,8 @@ import pytest
 from builders import epifit_command, write
 from epifit import EpifitError
 from epifit.predict.forecast.forecasts import LEVELS, Forecast, model_output, wide
+from epifit.predict.forecast.labelled import Trajectories
+from epifit.predict.hubs.derived import CATEGORIES
 from epifit.predict.hubs.model_output import code_of
 from epifit.predict.hubs.submission import Submission
 
@@ -154,3 +156,53 @@ def test_places_have_the_codes_that_the_census_bureau_and_iso_give_them():
     assert {name: code_of(name, [f"{n:02}" for n in range(60)]) for name in fips} == fips
     iso = {"Georgia": "GE", "Czechia": "CZ", "Greece": "EL", "Wales": "GB-WLS"}
     assert {name: code_of(name, list(iso.values())) for name in iso} == iso
+
+
+def with_derived_targets():
+    """FluSight's tasks for samples, for the categories of change and for the peak."""
+    joint = ["reference_date", "location", "target"]
+    counts = {"min_samples_per_task": 100, "max_samples_per_task": 100}
+    params = {"output_type_id_params": counts | {"compound_taskid_set": joint}}
+    american({"sample": params | {"value": {"type": "integer"}}})
+    config = json.loads(TASKS.read_text())
+    tasks = config["rounds"][0]["model_tasks"]
+    unused = dict.fromkeys(["horizon", "target_end_date"], optional())
+    for target, ids, outputs in [
+        ("wk flu hosp rate change", {}, {"pmf": {"output_type_id": {"required": CATEGORIES}}}),
+        ("peak week inc flu hosp", unused, {"pmf": {"output_type_id": weekly("2024-11-23", 20)}}),
+        ("peak inc flu hosp", unused, {"quantile": tasks[0]["output_type"]["quantile"]}),
+    ]:
+        about = {"target_keys": {"target": target}, "is_step_ahead": not ids}
+        tasks.append(
+            {
+                "task_ids": tasks[0]["task_ids"] | ids | {"target": optional(target)},
+                "output_type": outputs,
+                "target_metadata": [tasks[0]["target_metadata"][0] | about],
+            }
+        )
+    TASKS.write_text(json.dumps(config))
+    write("hub/auxiliary-data/locations.csv", "location_name,location,population\nAlabama,01,5e6\n")
+
+
+def test_samples_categories_and_the_peak_come_from_the_same_draws():
+    with_derived_targets()
+    weeks = pd.date_range("2025-01-04", periods=5, freq="7D")
+    rising, falling = [500, 520, 700, 900, 800], [500, 495, 400, 300, 200]
+    season = pd.DataFrame([rising, rising, rising, falling] * 50, columns=weeks)
+    draws = {("wk inc hosp", "Alabama"): Trajectories(season[weeks[1:]], 500, season, "file")}
+    rows = Submission(TASKS, "A-b", draws=draws).of(wide(forecasts(places=["Alabama"])))[1]
+
+    samples = rows.query("output_type == 'sample'").groupby("output_type_id")["value"].apply(tuple)
+    assert samples.value_counts().to_dict() == {tuple(rising[1:]): 75, tuple(falling[1:]): 25}
+    # In a week, 20 more is 0.4 per 100,000, and passes the limit of 0.3. Under 10 is stable.
+    change = rows.query("target == 'wk flu hosp rate change' and value > 0")
+    assert change.set_index(["horizon", "output_type_id"])["value"].loc[[0, 1]].to_dict() == {
+        (0, "stable"): 0.25, (0, "increase"): 0.75, (1, "decrease"): 0.25,
+        (1, "large_increase"): 0.75,
+    }  # fmt: skip
+    peak = rows.query("target == 'peak week inc flu hosp' and value > 0")
+    assert peak[["output_type_id", "value"]].values.tolist() == [
+        ["2025-01-04", 0.25], ["2025-01-25", 0.75],
+    ]  # fmt: skip
+    height = rows.query("target == 'peak inc flu hosp'").set_index("output_type_id")["value"]
+    assert height[["0.1", "0.5"]].tolist() == [500, 900]

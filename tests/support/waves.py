@@ -126,3 +126,16 @@ def reports(data=None):
 def fit(*edits, data=None):
     loaded = study(*edits)
     return fit_dataset(select(loaded, reports(data)), FEW_STARTS, seed=1)
+
+
+def statistical_study(data, changes=(), **forecast):
+    """A study of the weekly `cases` in a table, which only the statistical members forecast."""
+    cases = {"column": "cases", "reading": "running_sum", "flow": "beta * S * I / N"}
+    entries = {
+        "model": "sir",
+        "window": {"length": 12, "end": "latest", "every": "week"},
+        "observe": {"cases": cases | {"error": {"family": "poisson"}}},
+        "estimate": {"beta": {"bounds": [0.01, 5]}},
+        "forecast": {"series": "cases", **forecast},
+    }
+    return load_study(entries | dict(changes), data=data)

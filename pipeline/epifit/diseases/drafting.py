@@ -73,6 +73,16 @@ class Cases:
         return self.column.startswith("total_")
 
     @property
+    def heading(self) -> str:
+        """The heading of the series in the user's file."""
+        return str(self.hints.get("columns", {}).get(self.column, self.column))
+
+    @property
+    def are_admissions(self) -> bool:
+        """Whether the cases that are counted are admissions to hospital."""
+        return kind_of(self.heading, self.values) == ADMISSIONS
+
+    @property
     def place(self) -> str | None:
         """The name of the place where the cases occurred, if the user or the file gives it."""
         chosen = [

@@ -81,9 +81,12 @@ def new_study(
     except EpifitError as error:
         problem = str(error).partition("): ")[2] or error
         raise EpifitError(f"{file.path} cannot be fitted: {problem}") from None
-    column = cases.hints.get("columns", {}).get(cases.column, cases.column)
     _log.info(
-        "%s fits '%s' by %s, from %s to %s.", out or disease, column, cases.every, *window.limits
+        "%s fits '%s' by %s, from %s to %s.",
+        out or disease,
+        cases.heading,
+        cases.every,
+        *window.limits,
     )
     for kind, series in cases.hospital.items():
         _log.info("It also fits '%s', as %s.", series.column, kind)

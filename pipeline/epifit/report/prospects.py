@@ -14,7 +14,7 @@ from epifit.study import Study
 
 FEWEST_YEARS = 3  # of earlier counts, for an outlook that a reader can plan with
 MOST_OTHERS = 2  # series besides the leading one that get a paragraph
-APART = math.log(1.4)  # between the forecast and the present pace, beyond which a reason is given
+APART = math.log(1.25)  # between the forecast and the present pace, beyond which a reason is given
 CLEAR_EFFECT = 0.1  # on the log count
 FEW = 10  # a count from which no pace can be seen
 # By kind of predictor: why the forecast is lower than the present pace would give, and why higher.
@@ -132,13 +132,13 @@ def _season(study: Study, made: SeriesForecast) -> str:
         f"{rounded(total['q975'])})."
     )
     if season["passes_limit"] is None:
-        limit, passes = f"{count(season['record'])}, the highest of the earlier years,", "record"
+        height, passes = season["record"], season["passes_record"]
+        limit = f"{count(height)}, the record of the earlier seasons since {season['since']}"
     else:
-        limit, passes = count(made.limit), "limit"
-    return (
-        f"{text} The chance that this season has a {period} above {limit} is "
-        f"{chance(season[f'passes_{passes}'])}."
-    )
+        height, passes, limit = made.limit, season["passes_limit"], count(made.limit)
+    if season["highest"] > height:
+        return f"{text} This season has already had a {period} above {limit}."
+    return f"{text} There is a chance of {chance(passes)} that a {period} goes above {limit}."
 
 
 def ranges(forecast: Forecast, coverage: float) -> list[str]:

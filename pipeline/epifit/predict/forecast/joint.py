@@ -33,7 +33,9 @@ def with_draws(forecasts: Sequence[SeriesForecast], seed: int) -> list[SeriesFor
     logs = joint_draws(quantiles, [made.errors for made in forecasts], rng)
     for made, own in zip(forecasts, logs, strict=True):
         draws = as_reported(own, made.digits)
-        outlook = None if made.is_level else outlook_of(made, draws, rng)
+        period, origin, outlook = made.forecast.period, made.forecast.reference_date, None
+        if not made.is_level:
+            outlook = outlook_of(made.history, period, origin, draws, made.digits, rng)
         passes = None if made.limit is None else float((draws > made.limit).any(axis=1).mean())
         season = outlook and outlook.summary(made.limit)
         found.append(

@@ -14,7 +14,7 @@ so the outlook and the forecast cannot disagree.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,6 @@ from threadpoolctl import threadpool_limits
 
 from epifit.core.arrays import Floats
 from epifit.study.window import STEPS
-
-if TYPE_CHECKING:
-    from epifit.predict.forecast.forecasts import SeriesForecast
 
 YEAR = {"week": 365.25 / 7, "month": 12.0}
 MOST_YEARS, FEWEST_YEARS = 8, 1.5
@@ -99,38 +96,47 @@ class Outlook:
             "peak": quantiles(peaks),
             "total": quantiles(self.draws.sum(axis=1)),
             "peak_is_past": float(np.mean(self.dates[when] <= self.origin)),
+            "highest": float(self.draws[0, self.dates <= self.origin].max(initial=0)),
             "record": record,
+            "since": self.earlier.index[0].year,
             "passes_record": float(np.mean(peaks > record)),
             "passes_limit": None if limit is None else float(np.mean(peaks > limit)),
         }
 
 
-def outlook_of(made: "SeriesForecast", draws: Floats, rng: np.random.Generator) -> Outlook | None:
+def outlook_of(
+    history: pd.Series,
+    period: str,
+    origin: pd.Timestamp,
+    draws: Floats,
+    digits: int,
+    rng: np.random.Generator,
+) -> Outlook | None:
     """Return the outlook of the season in which a forecast ends, or None with too few years.
 
     Args:
-        made: The forecast, with the counts before it.
-        draws: Its draws: `[draw, horizon]`.
+        history: The counts up to the `origin`, by the last day of each week or month (`period`).
+        draws: The forecast's draws: `[draw, horizon]`.
+        digits: The decimals to keep.
     """
-    forecast, step = made.forecast, STEPS[made.forecast.period]
-    year, origin = YEAR[forecast.period], forecast.reference_date
-    if len(made.history) < FEWEST_YEARS * year:
+    step, year = STEPS[period], YEAR[period]
+    if len(history) < FEWEST_YEARS * year:
         return None
-    counts = made.history.reindex(pd.date_range(made.history.index[0], origin, freq=step))
-    start = _start_of_season(counts, forecast.dates[-1])
+    counts = history.reindex(pd.date_range(history.index[0], origin, freq=step))
+    start = _start_of_season(counts, origin + draws.shape[1] * step)
     dates = pd.date_range(counts.index[0], start + pd.DateOffset(years=1, days=-1), freq=step)
-    future = continued(counts, forecast.period, len(dates) - len(counts), draws, rng)
+    future = continued(counts, period, len(dates) - len(counts), draws, rng)
     known = np.expm1(np.log1p(counts).interpolate(limit_direction="both")).to_numpy()
     past = np.tile(known[counts.index >= start], (len(draws), 1))
-    season = np.hstack([past, future[:, dates[len(counts) :] >= start]]).round(made.digits)
+    season = np.hstack([past, future[:, dates[len(counts) :] >= start]]).round(digits)
     earlier = counts[counts.index < start].dropna()
-    return Outlook(dates[dates >= start], season, origin, earlier, len(made.history) / year)
+    return Outlook(dates[dates >= start], season, origin, earlier, len(history) / year)
 
 
 def _start_of_season(counts: pd.Series, day: pd.Timestamp) -> pd.Timestamp:
     """Return the last date, up to `day`, at which the `counts` are usually lowest."""
     logs, days = np.log1p(counts.dropna()), pd.date_range(end=day, periods=365)
-    apart = (days.dayofyear.to_numpy()[:, None] - logs.index.dayofyear.to_numpy()) / 365.25
+    apart = (days.day_of_year.to_numpy()[:, None] - logs.index.day_of_year.to_numpy()) / 365.25
     weights = np.exp(4 * np.cos(2 * np.pi * apart))  # about a month either side
     return days[(weights @ logs.to_numpy() / weights.sum(axis=1)).argmin()]
 

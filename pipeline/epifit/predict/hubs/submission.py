@@ -210,7 +210,7 @@ class Submission:
         own = [(self.draws[ours, place], ahead, people) for place, ahead, people in rows.index]
         if kind == "peak":
             peaks = np.array([derived.season_on(one, weeks).max(axis=1) for one, _, _ in own])
-            peaks *= self._scales(task, rows, pd.DataFrame(peaks), ours)
+            peaks = peaks * self._scales(task, rows, pd.DataFrame(peaks), ours)
             quantiles = pd.DataFrame(np.quantile(peaks, LEVELS, axis=1).T, columns=LEVELS)
             return _with_outputs(task, rows, quantiles, peaks)
         if kind == "change":

@@ -366,7 +366,7 @@ def forecast(results: Results) -> Iterator[Finding]:
         Severity.CAUTION,
         "The forecast assumes that the rates stay as they are."
         if study.forecasts_by_paths
-        else "The forecast assumes that the trend will level off.",
+        else "The forecast assumes that this wave will behave as earlier waves did.",
         "",
         "It cannot foresee a new variant, new measures, the weather or a change in reporting.",
         "Run 'epifit backtest' to see how well such forecasts have done here.",

@@ -161,7 +161,7 @@ def _with_steps_given_data(
         for key, step in observation.steps.items()
     }
     found = replace(found, observation=replace(observation, steps=steps))
-    if not (found.observation.series_steps and len(found.amounts)):
+    if not (found.observation.series_steps and len(found.amounts) and observation.cumulative):
         return found
     starts, ends = found.dates[found.periods.starts], found.dates[found.periods.ends]
     variances = np.sum(

@@ -213,8 +213,8 @@ def boosted_regression(examples: Examples) -> Floats:
         return np.column_stack(list(map(np.searchsorted, edges, values.T))).astype(float)
 
     trees = HistGradientBoostingRegressor(
-        max_iter=30, learning_rate=0.06, max_leaf_nodes=8, min_samples_leaf=100, max_features=0.3, max_bins=BINS,
-        early_stopping=False, random_state=0,
+        max_iter=30, learning_rate=0.06, max_leaf_nodes=8, min_samples_leaf=100,
+        max_features=0.3, max_bins=BINS, early_stopping=False, random_state=0,
     )  # fmt: skip
     left = np.clip(errors[known] / scales[known], -LARGEST_ERROR, LARGEST_ERROR)
     weights = examples.weights[known.nonzero()[:2]]
