@@ -22,6 +22,7 @@ from epifit.predict.forecast.seasons import Seasons
 # An example's weight halves in this many periods, or once there are that many newer ones.
 HALF_LIFE, PLENTY = 104, 1500
 MOST = 12_000  # only so many of the newest examples are used
+FOLLOWED = 2 / 3  # the weight of the leading series in the growth of one that follows it
 STEEPEST = np.log(3)  # the most growth per period above the last half year's highest count
 
 
@@ -83,8 +84,10 @@ class Examples:
         own = Course(history, year)
         seasons, rate = Seasons(own, year), features.incidence(own, populations)
         recent, roughness = own.predictors, own.signs_of_noise | {"incidence": rate.clip(-1)}
+        growth = own.steadied_growth
         if leading:
             course = Course(leading, year)
+            growth += FOLLOWED * np.isfinite(course.level) * (course.steadied_growth - growth)
             recent |= features.of_the_leading_series(own, course)
             roughness |= {"leading": np.log(course.roughness + 0.05)}
         dense = {"dense": (rate - 1).clip(0), "dense growth": rate.clip(0) * own.rise}
@@ -102,7 +105,7 @@ class Examples:
             anchors=own.level,
             changes=later - own.level[..., None],
             weights=_weights(history),
-            growth=own.steadied_growth,
+            growth=growth,
             seasonal=seasons.changes,
             predictors={kind: _by_horizon(some, later.shape) for kind, some in kinds.items()},
             circumstances=_stacked(own.circumstances | {"incidence": rate}),
