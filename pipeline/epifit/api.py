@@ -7,7 +7,6 @@ arguments. Their defaults come from `params.yaml`, if the working folder has one
 import logging
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +40,15 @@ from epifit.predict.scenarios.scenario import Moment, Scenario
 from epifit.predict.scenarios.simulation import simulate_model, simulate_posterior
 from epifit.project.batch.backtest import BacktestResults, run_backtest
 from epifit.project.batch.executor import Executor
-from epifit.project.drafts import new_study
+from epifit.project.bulletins.drafts import any_new_study
+from epifit.project.bulletins.running import (
+    StoredBulletin,
+    current_places,
+    draws_of,
+    make_bulletin,
+    run_bulletin,
+)
+from epifit.project.bulletins.study import PlacesStudy, places_study
 from epifit.project.layout import RAW
 from epifit.project.results import StoredResults
 from epifit.project.stages.ingest import acquire, current_reports, recent_of
@@ -62,40 +69,37 @@ def new(
     disease: str,
     *,
     data: Data,
-    population: float,
+    population: float | Data | Mapping[str, float],
     location: str | None = None,
     hints: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     generation_time: float | None = None,
     capacity: int | None = None,
+    place_column: str | None = None,
+    map: str | Path | None = None,
     **more_hints: Any,
-) -> Study:
+) -> Study | PlacesStudy:
     """Return a study of a disease for your own data, as `epifit new` writes it.
 
     Args:
         disease: covid, influenza, dengue, cholera, measles, ebola or mpox. For any other, outbreak.
         data: The cases by date: a DataFrame, a Series or the path of a file.
-        population: The number of people that the data cover.
+        population: The number of people that the data cover. For a bulletin of all their places,
+            the populations by place, as a table, a dict or a file, or their heading in the data.
         location: The place, if the data have several.
         hints: How to read `data`, by the keys of a study's `data` block: `{"year": 2020}`.
         out: A path at which to write the study's file. By default nothing is written.
         generation_time: The mean number of days from one infection to the next. An outbreak needs
             it, and for a disease it replaces the default.
         capacity: The number of beds. The brief then gives the chance of passing it.
+        place_column: The heading of a bulletin's places. By default it is found.
+        map: A GeoJSON file of those places.
         more_hints: Keys of `hints` may also be given one by one, as in `as_of="2024-05-10"`.
     """
-    if not isinstance(population, Real):
-        raise EpifitError(f"the population is {population!r}. Give a number, as in 171_000_000.")
     given = _hints({"location": location, **(hints or {}), **more_hints})
-    path = None if out is None else Path(out)
-    return new_study(
-        str(disease).casefold(),
-        open_data(data),
-        float(population),
-        given,
-        path,
-        generation_time,
-        capacity,
+    path, outlines = (None if own is None else Path(own) for own in (out, map))
+    return any_new_study(
+        disease, data, population, given, path, generation_time, capacity, place_column, outlines
     )
 
 
@@ -161,8 +165,8 @@ def fatality(
 
 
 def run(
-    study: Study | GivenStudy, *, out: str | Path | None = None, **settings: float
-) -> StoredResults:
+    study: Study | PlacesStudy | GivenStudy, *, out: str | Path | None = None, **settings: float
+) -> StoredResults | StoredBulletin:
     """Run all the stages of a study, as `epifit run` does, and open what they stored.
 
     Args:
@@ -170,7 +174,10 @@ def run(
         out: The run's own folder, which then holds its series too. By default, `fits/STUDY`.
         settings: `seed`, and any of those that `fit` and `sample` take.
     """
-    loaded, folder = _study(study), None if out is None else Path(out)
+    folder = None if out is None else Path(out)
+    if of_places := places_study(study):
+        return run_bulletin(of_places, folder, _settings(settings).seed, Executor())
+    loaded = _study(study)
     return StoredResults(run_study(loaded, folder, settings=_settings(settings)), loaded)
 
 
@@ -258,6 +265,11 @@ def forecast(
         settings: Any of those that `fit` and `sample` take.
     """
     chosen = _settings({"seed": seed, **settings})
+    if of_places := places_study(study):
+        data = current_places(of_places, chosen.seed)
+        bulletin = make_bulletin(of_places, data, chosen.seed, Executor())
+        rows = model_output(bulletin.forecasts)
+        return ForecastTable.of(rows, of_places.title, {}, {"/": draws_of(bulletin)})
     loaded = _study(study)
     require_forecast(loaded)
     reports = Sources([loaded], RAW.joinpath).refreshed().real_reports(loaded)

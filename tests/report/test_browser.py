@@ -1,6 +1,5 @@
 """The pages in a real browser, at the width of a desk and of a phone."""
 
-import shutil
 from pathlib import Path
 
 import pytest
@@ -11,31 +10,22 @@ import epifit
 
 pytestmark = pytest.mark.slow
 
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-# Text that lies beyond the right edge, whether the page or a box within it would scroll.
-CUT_OFF = """() => [...document.querySelectorAll("td, p, li, dd, h1, img")]
-    .filter(each => each.getBoundingClientRect().right > innerWidth + 1)
-    .map(each => each.innerText)"""
-
 
 def test_a_reader_gets_from_the_index_to_an_interval_with_nothing_cut_off(mirror):
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (program := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium is on the PATH")
     builders.write("params.yaml", builders.QUICK_PARAMS)
     scenario = "what_if: {scenarios: [{label: Less contact, multiply: {beta: 0.8}}]}\nnoise:"
     low = epifit.run(builders.study(("noise:", scenario))).summary().loc["R0", "q025"]
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
+        browser = builders.chromium(playwright)
         for width in (1280, 360):
             page, requested = browser.new_page(viewport={"width": width, "height": 740}), []
             page.on("request", lambda request, seen=requested: seen.append(request.url))
             page.goto(Path("fits/index.html").resolve().as_uri())
-            assert page.evaluate(CUT_OFF) == []
+            assert page.evaluate(builders.CUT_OFF) == []
             page.get_by_role("link", name="outbreak").click()
             assert page.locator(".trend").bounding_box()["y"] < 600
-            assert page.evaluate(CUT_OFF) == []
+            assert page.evaluate(builders.CUT_OFF) == []
             widths = page.evaluate("[...document.images].map(each => each.naturalWidth)")
             assert len(widths) == len(list(Path("fits/outbreak/figures").iterdir())) > 5
             assert all(widths)

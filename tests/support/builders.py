@@ -1,6 +1,7 @@
 """Small models, studies and data files. All the data here are constructed."""
 
 import multiprocessing
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.integrate import solve_ivp
 
 from epifit import load_model, load_study
@@ -142,3 +144,17 @@ def read_owid(folder, location, columns):
         owid = Owid(Path(scratch), [entry])
         owid.store.add(str(folder / "compact.csv"), "", lambda *_: None)
         return owid.read(entry, columns)
+
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+# Text that lies beyond the right edge, whether the page or a box within it would scroll.
+CUT_OFF = """() => [...document.querySelectorAll("td, p, li, dd, h1, img")]
+    .filter(each => each.getBoundingClientRect().right > innerWidth + 1)
+    .map(each => each.innerText)"""
+
+
+def chromium(playwright):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if not (program := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("no Chromium is on the PATH")
+    return playwright.chromium.launch(executable_path=program, args=FLAGS)

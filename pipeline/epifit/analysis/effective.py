@@ -17,8 +17,9 @@ from epifit.analysis.reproduction import (
 )
 from epifit.core.arrays import Floats
 from epifit.model import Model
-from epifit.model.expressions import symbol
+from epifit.model.expressions import TIME, symbol
 from epifit.model.next_generation import current_generation_matrices
+from epifit.model.numeric import Formulas
 from epifit.model.parts import Labels, parts_of, strata_apart
 from epifit.model.strata import bare, indexed
 
@@ -92,6 +93,28 @@ def growth_from(entries: Floats) -> tuple[Floats, Floats]:
     rates[:, solved] = own.T
     caused[:, solved] = np.maximum(new.sum(axis=1).T * entries[-size:, solved], 0)
     return rates, caused
+
+
+def rt_at_growth(model: Model, sets: Floats, rates: Floats) -> Floats:
+    """Return the Rt at which a `model`'s infections would grow at each of some `rates`.
+
+        Rt = ρ(F·V⁻¹) / ρ(F·(V + r·I)⁻¹)
+
+    This is the Euler-Lotka equation (Wallinga and Lipsitch 2007), for the model's own generation
+    time. Rt is 0 for a fall that is faster than the model allows. The result is `[set, rate]`.
+
+    Args:
+        sets: The values of the parameters: `[set, parameter]`.
+        rates: The growth rates r, per unit of the model's time.
+    """
+    new, transitions, names = current_generation_matrices(model)
+    formulas = Formulas([*new, *transitions], [*model.parameters, *model.compartments, TIME.name])
+    entries = formulas((len(sets),), *sets.T, *model.initial_values(sets).T, np.zeros(1))
+    new, transitions = entries.T.reshape(-1, 2, 1, len(names), len(names)).swapaxes(0, 1)
+    slowest = np.linalg.eigvals(transitions).real.min(axis=-1)
+    shifts = np.maximum(np.append(0, rates), -0.999 * slowest)[..., None, None] * np.eye(len(names))
+    radii = np.abs(np.linalg.eigvals(new @ np.linalg.inv(transitions + shifts))).max(axis=-1)
+    return radii[:, :1] / radii[:, 1:]
 
 
 def _by_class(generation: Floats, incidence: Floats, whole: Floats) -> Floats:

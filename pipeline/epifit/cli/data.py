@@ -58,9 +58,20 @@ def new(
             "outbreak.",
         ),
     ],
-    data: Annotated[Path, typer.Option(metavar="FILE", help="The file of cases by date.")],
+    data: Annotated[
+        str,
+        typer.Option(
+            metavar="FILE",
+            help="The file of cases by date. For a bulletin, it may be a web address.",
+        ),
+    ],
     population: Annotated[
-        str, typer.Option(metavar="N", help="The number of people that the file covers.")
+        str,
+        typer.Option(
+            metavar="N",
+            help="The number of people that the file covers. For a bulletin of all its places, a "
+            "file of their populations, or the heading of that column in the data.",
+        ),
     ],
     generation_time: Annotated[
         float | None,
@@ -75,6 +86,12 @@ def new(
         int | None,
         typer.Option(metavar="BEDS", help="The brief gives the chance of needing more beds."),
     ] = None,
+    place_column: Annotated[
+        str | None, typer.Option(metavar="HEADING", help="The column of a bulletin's places.")
+    ] = None,
+    outlines: Annotated[
+        Path | None, typer.Option("--map", metavar="FILE", help="GeoJSON for a bulletin's map.")
+    ] = None,
     location: Location = None,
     out: Annotated[
         Path | None, typer.Option(metavar="STUDY.yaml", help="[default: DISEASE.yaml]")
@@ -84,15 +101,17 @@ def new(
     """Write a study of a disease for your file, ready to run."""
     from epifit.data.cells import readings
     from epifit.data.hints import Hints
-    from epifit.data.reading import open_data
-    from epifit.project.drafts import new_study
+    from epifit.project.bulletins.drafts import any_new_study
 
-    people = readings(population.replace("_", "")).get("point", 0)
-    if not (100 <= people <= 1e11 and people % 1 == 0):
+    people = readings(population.replace("_", "")).get("point")
+    if people is not None and not (100 <= people <= 1e11 and people % 1 == 0):
         raise typer.BadParameter(
             "write a whole number from 100, as in 171000000.", None, None, "--population"
         )
     out = out or Path(f"{disease.casefold()}.yaml")
     given = (hints or Hints()).model_copy(update={"location": location})
-    new_study(disease.casefold(), open_data(data), people, given, out, generation_time, capacity)
+    any_new_study(
+        disease, data, people or population, given, out, generation_time, capacity, place_column,
+        outlines,
+    )  # fmt: skip
     _log.info("Read it, and then: epifit run %s", shlex.quote(str(out)))

@@ -184,6 +184,7 @@ def recalibrate(
     import pandas as pd
 
     from epifit.core.settings import load_settings
+    from epifit.project.bulletins.study import places_study
     from epifit.project.recalibration import job
     from epifit.project.studies import load_study
 
@@ -194,7 +195,7 @@ def recalibrate(
             "there is no study to recalibrate. Name one, or list 'studies' under 'recalibrate' in "
             "params.yaml, and run this in that file's folder."
         )
-    loaded = [load_study(name, location=location, latest=latest) for name in names]
+    loaded = [places_study(n) or load_study(n, location=location, latest=latest) for n in names]
     outcomes = job.recalibrate(loaded, settings, pd.Timestamp(today or date.today()), accept_less)
     for outcome in outcomes:
         typer.echo(outcome.message)

@@ -47,8 +47,13 @@ def run(
     hints: Any = None,
 ) -> None:
     """Run a whole study without DVC, at one location or at many."""
-    from epifit.project.studies import load_study, study_document
+    from epifit.project.studies import is_of_places, load_study, study_document
 
+    if is_of_places(study_document(study)):
+        if until != Stage.report or surveys:
+            raise typer.BadParameter("a bulletin takes no --until and no --surveys.")
+        _run_bulletin(study, data, hints, locations or [], out, workers, scheduler)
+        return
     chosen, variant = (
         options.chosen_locations(locations, everywhere),
         options.variant_of(latest, data, hints, surveys),
@@ -143,3 +148,29 @@ def _run_batch(
     out = out or BATCHES / variant.name_for(study)
     if not calibrate(gather(study, variant, locations), out, settings, executor):
         raise typer.Exit(1)
+
+
+def _run_bulletin(
+    name: str,
+    data: Path | None,
+    hints: Any,
+    locations: list[str],
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    from epifit.core.settings import load_settings
+    from epifit.data.reading import open_data
+    from epifit.project.batch.executor import Executor
+    from epifit.project.bulletins.running import run_bulletin, run_place
+    from epifit.project.bulletins.study import places_study
+
+    study, settings = places_study(name, open_data(data) if data else None), load_settings()
+    assert study is not None
+    study = study.read_with(hints) if hints else study
+    if out and len(locations) > 1:
+        raise typer.BadParameter("--out is the folder of one report. Give one --location.")
+    for location in locations:
+        run_place(study, location, out, settings)
+    if not locations:
+        run_bulletin(study, out, settings.seed, Executor(workers, scheduler))

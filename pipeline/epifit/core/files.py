@@ -109,6 +109,29 @@ def write_table(path: Path, table: "pd.DataFrame") -> None:
     write_text(path, as_csv(table))
 
 
+def write_workbook(path: Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
+    """Write some tables to an xlsx file at `path`, each as a sheet. No text becomes a formula."""
+    from openpyxl import Workbook  # slow to import
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    book.remove(book.active)
+    for name, table in sheets.items():
+        sheet = book.create_sheet(name)
+        cells = table.round(4).replace(ILLEGAL_CHARACTERS_RE, " ", regex=True).astype(object)
+        for row in [list(table.columns), *cells.where(table.notna(), None).to_numpy().tolist()]:
+            sheet.append(row)
+        for cell in (cell for row in sheet.iter_rows() for cell in row if cell.data_type == "f"):
+            cell.data_type = "s"
+        sheet.freeze_panes, sheet.auto_filter.ref = "B2", sheet.dimensions
+        for column in sheet.iter_cols(max_row=1):
+            sheet.column_dimensions[column[0].column_letter].width = (
+                28 if column[0].column == 1 else 17
+            )
+    with replacing(path) as scratch:
+        book.save(scratch)
+
+
 def as_csv(table: "pd.DataFrame", digits: int = 10) -> str:
     """Return `table` as CSV text, with numbers to `digits` significant digits.
 

@@ -7,7 +7,7 @@ choose between them by looking at the whole file.
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Literal
 
@@ -140,3 +140,15 @@ def mark_by_custom(cell: str, delimiter: str, counts: bool) -> Decimal | None:
     if "," in cell:
         return "point" if counts or delimiter == "," else None
     return "comma" if counts and delimiter == ";" else None
+
+
+def mark_among_counts(cells: Sequence[Cell]) -> Decimal | None:
+    """Return the decimal mark under which all the `cells` of a column of counts are whole.
+
+    The result is None unless most of them are plainly whole numbers. Among 870 and 912, the cell
+    1.063 is then 1,063.
+    """
+    values = [readings(cell) for cell in cells if is_number(cell)]
+    plainly = sum(len(set(value.values())) == 1 for value in values)
+    marks = [m for m in _CONVENTIONS if all(value.get(m, 0.5).is_integer() for value in values)]
+    return marks[0] if len(marks) == 1 and plainly >= max(10, len(values) / 2) else None

@@ -102,7 +102,7 @@ class DataFile:
         named = {
             hints.groups.get(name, name) for column in columns.values() for name in column.labels
         }
-        grid, parts = self._grid(hints, sorted(named)), []
+        grid, parts = self.cells(hints, sorted(named)), []
         for strata in dict.fromkeys(tuple(column.labels) for column in columns.values()):
             own = {
                 name: column for name, column in columns.items() if tuple(column.labels) == strata
@@ -130,7 +130,8 @@ class DataFile:
             self._parsed[key] = grid or grid_or_page(self.path, hints)
         return self._parsed[key]
 
-    def _grid(self, hints: Hints, named: Collection[str] = ()) -> Grid:
+    def cells(self, hints: Hints, named: Collection[str] = ()) -> Grid:
+        """Return the file's cells. Of a long line list, the columns `named` are among them."""
         grid = self._contents(hints, named)
         if not isinstance(grid, Grid):
             raise EpifitError(f"{self.path} is a web page. Save its table as CSV.")
@@ -142,7 +143,7 @@ class DataFile:
         with suppress(EpifitError, ValidationError):  # `read` will say what is wrong
             is_long = self.path.is_file() and self.path.stat().st_size > WORTH_STREAMING
             head = head_of(self.path, hints) if is_long else None
-            return list_sheet(head[0] if head else self._grid(hints), hints)
+            return list_sheet(head[0] if head else self.cells(hints), hints)
         return None
 
     def with_two_dates(self, hints: Hints) -> Hints:
@@ -158,7 +159,7 @@ class DataFile:
         """
         hints = hints.model_copy(update={"count_rows": True})
         try:
-            return rows_of_cases(self._grid(hints, named), hints, notes)
+            return rows_of_cases(self.cells(hints, named), hints, notes)
         except ValidationError as invalid:
             raise EpifitError(f"{self.path}: {invalid}") from None
 

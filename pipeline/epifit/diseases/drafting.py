@@ -342,6 +342,11 @@ class Disease(Section):
     uncertain: dict[str, UncertainEntry]
     circumstances: list[Circumstance] = Field(default_factory=list)
 
+    def at(self, end: pd.Timestamp, place: str | None) -> "Disease":
+        """Return the defaults for the data of a `place`, whose last date is `end`."""
+        special = next((c.uncertain for c in self.circumstances if c.holds(end, place)), {})
+        return self.model_copy(update={"uncertain": self.uncertain | special})
+
 
 def load_disease(name: str, generation: float | None = None) -> Disease:
     """Return the defaults of the disease that is called `name`.
@@ -410,8 +415,7 @@ def draft_study(
     # The fit starts from a reported share that is high enough to leave most people susceptible.
     share = max(Prior.unbounded(disease.reported).median, 4 * counts.sum() / population)
     place = cases.place
-    special = next((c.uncertain for c in disease.circumstances if c.holds(end, place)), {})
-    disease = disease.model_copy(update={"uncertain": disease.uncertain | special})
+    disease = disease.at(end, place)
     return _templates.get_template("study.yaml.jinja").render(
         name=name,
         disease=disease,

@@ -46,12 +46,7 @@ def new_study(
         raise EpifitError(
             f"the population is {population:g}. Give a whole number from 100, as in 171000000."
         )
-    if out and isinstance(file, DataTable):
-        raise EpifitError(
-            "a study file needs its data in a file. Save the table, and pass its path."
-        )
-    if out and out.exists():
-        raise EpifitError(f"{out} exists, and would be lost. Give another name with --out.")
+    require_new(out, file)
     found = hints if isinstance(file, Versions) else file.with_two_dates(hints)
     cases = find_cases(file, found, disease)
     for note in (*two_dates_found(hints, found), *cases.reports.notes):
@@ -95,3 +90,13 @@ def new_study(
     path = Path(os.path.relpath(file.path.resolve(), out.resolve().parent)).as_posix()
     write_text(out, draft_study(disease, defaults, cases, int(population), path, capacity))
     return load_study(out)
+
+
+def require_new(out: Path | None, *files: DataFile) -> None:
+    """Raise an error if a study of these `files` cannot be written to `out`."""
+    if out and any(isinstance(file, DataTable) for file in files):
+        raise EpifitError(
+            "a study file needs its data in a file. Save the table, and pass its path."
+        )
+    if out and out.exists():
+        raise EpifitError(f"{out} exists, and would be lost. Give another name with --out.")

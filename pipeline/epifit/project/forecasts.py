@@ -19,6 +19,7 @@ from epifit.core.files import (
     write_table,
 )
 from epifit.data.series import Reports, Series
+from epifit.predict.alerts import against_the_usual
 from epifit.predict.forecast.forecasts import ForecastResult, SeriesForecast, model_output
 from epifit.predict.forecast.labelled import labelled
 from epifit.predict.forecast.recent import Recent
@@ -36,14 +37,17 @@ if TYPE_CHECKING:
 _PANEL, _STATE = "panel.csv", "obstacle.json"
 
 
-def save_recent(recent: Recent | str | None, layout: Layout) -> None:
+def save_recent(recent: Recent | str | None, past: pd.Series | None, layout: Layout) -> None:
     """Write the data for a study's forecast to `layout.recent`.
 
     Args:
         recent: The data, or the reason why there can be no forecast, or None if the study makes no
             forecast.
+        past: The counts of earlier years, with which the last count is compared.
     """
     record: dict[str, Any] = {"obstacle": recent if isinstance(recent, str) else None}
+    if past is not None:
+        record["past"] = past.set_axis(past.index.strftime("%Y-%m-%d")).to_dict()
     if isinstance(recent, Recent):
         recent.dataset.series.save(layout.recent)
     if isinstance(recent, Recent) and recent.dataset.study.needs_panel:
@@ -94,6 +98,10 @@ def save_forecast(
         "series": {name: series.as_record() for name, series in made.items()},
         "withheld": {name: outcome for name, outcome in outcomes.items() if name not in made},
     }
+    if past := _state(layout).get("past"):
+        counts = pd.Series(past, dtype=float).rename(pd.Timestamp)
+        draws = leading.draws if isinstance(leading, SeriesForecast) else None
+        record["usual"] = against_the_usual(counts, study.forecast_period, draws)
     write_record(layout.forecast, record)
 
 
@@ -144,7 +152,7 @@ def load_forecast(study: Study, layout: Layout) -> ForecastResult:
         record, leading, lambda: _dataset(study, layout)[leading].per_usual_period
     )
     made = {name: SeriesForecast.from_record(stored) for name, stored in record["series"].items()}
-    return ForecastResult(leading, made, record["withheld"], notes)
+    return ForecastResult(leading, made, record["withheld"], notes, record.get("usual"))
 
 
 def _state(layout: Layout) -> dict[str, Any]:

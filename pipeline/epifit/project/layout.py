@@ -54,6 +54,7 @@ class Layout:
     tables = _in("folder", "tables")
     figures = _in("folder", "figures")
     report = _in("folder", "report.html")
+    bulletin = _in("folder", "bulletin.html")
     brief = _in("folder", "brief.pdf")
 
     @property
@@ -105,5 +106,5 @@ def index_cards() -> list[dict[str, Any]]:
     return [
         read_record(path, "Run 'epifit report' for this study.")
         for path in sorted(CARDS.glob("*.json"))
-        if Layout.of(path.stem).report.is_file()
+        if Layout.of(path.stem).report.is_file() or Layout.of(path.stem).bulletin.is_file()
     ]

@@ -14,6 +14,7 @@ from epifit.core.errors import EpifitError, suggest
 from epifit.core.files import read_record, sha256_of
 from epifit.inference.sample import export
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast
+from epifit.project.bulletins.running import StoredBulletin
 from epifit.project.forecasts import read_forecast_draws
 from epifit.project.layout import FITS, Layout, index_cards
 from epifit.project.publishing import finish_replacing
@@ -150,7 +151,9 @@ def _outdated(study: Study | None, inputs: Mapping[str, Any], layout: Layout) ->
         yield "The table has changed since this run. Run it again."
 
 
-def load_results(study: Study | str | Path, *, out: str | Path | None = None) -> StoredResults:
+def load_results(
+    study: Study | str | Path, *, out: str | Path | None = None
+) -> StoredResults | StoredBulletin:
     """Open what an earlier run stored.
 
     Args:
@@ -158,6 +161,10 @@ def load_results(study: Study | str | Path, *, out: str | Path | None = None) ->
             pass what `load_study` gives.
         out: The folder that the run was given, if any.
     """
+    folder = Path(out or (FITS / study if isinstance(study, str | Path) else ""))
+    for place in (folder, study):
+        if isinstance(place, str | Path) and Layout.found_in(Path(place)).bulletin.is_file():
+            return StoredBulletin(Layout.found_in(Path(place)))
     if not isinstance(study, Study | str | Path):
         raise EpifitError(f"load_results() was given {study!r}. Pass it a study, name or folder.")
     out = None if out is None else Path(out)

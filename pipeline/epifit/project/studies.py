@@ -89,6 +89,11 @@ def study_document(study: GivenStudy) -> Document:
         raise EpifitError(str(invalid)) from None
 
 
+def is_of_places(document: Document) -> bool:
+    """Return whether a study's `document` is that of a study of many places."""
+    return "places" in document.content and "model" not in document.content
+
+
 def shipped_study(name: str) -> Path:
     """Return a study's file as epifit ships it, whatever is in the project's own `studies/`."""
     return SHIPPED / "studies" / f"{name}.yaml"
@@ -116,6 +121,11 @@ class Variant:
 
     def load(self, document: Document, location: str | None = None) -> Study:
         """Return the study in a `document`, with these changes."""
+        if is_of_places(document):
+            raise EpifitError(
+                f"{document.path} is a study of many places. Give it to 'epifit run' or 'epifit "
+                "recalibrate', or in Python to epifit.run() or epifit.forecast()."
+            )
         source = document.content.get("data", {})
         if self.data and isinstance(source, dict) and source.keys().isdisjoint(["path", "source"]):
             given = self.hints.model_copy(update={"location": location})

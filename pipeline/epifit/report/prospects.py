@@ -4,10 +4,12 @@
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
-from epifit.core.formatting import chance, count, rounded
+from epifit.core.formatting import amount, chance, count, rounded
 from epifit.predict.forecast.forecasts import Forecast, SeriesForecast
 from epifit.report.results import Results
 from epifit.study import Study
@@ -150,7 +152,7 @@ def ranges(forecast: Forecast, coverage: float) -> list[str]:
 def spelt(study: Study, day: pd.Timestamp | str) -> str:
     """Return a `day` as in "5 March 2021", or as its number if the `study` has no real dates."""
     day = pd.Timestamp(day)
-    return study.when(day) if study.numbered_in else f"{day.day} {day.month_name()} {day.year}"
+    return study.when(day) if study.numbered_in else day_in_words(day)
 
 
 def during(study: Study, period: str, end: pd.Timestamp) -> str:
@@ -160,3 +162,32 @@ def during(study: Study, period: str, end: pd.Timestamp) -> str:
     if period == study.numbered_in:
         return f"in {spelt(study, end)}"
     return f"in the {period} to {spelt(study, end)}"
+
+
+def comparison(row: Mapping[str, Any], period: str) -> str:
+    """Return sentences that compare a count with its usual range and with its alert threshold.
+
+    Args:
+        row: Its `count`, `usual_low`, `usual_high`, `threshold`, `years_compared`, and the
+            `chance_passing` in the next four periods, which may be NaN or None.
+    """
+    usual = " to ".join(dict.fromkeys(count(row[end]) for end in ("usual_low", "usual_high")))
+    years = row["years_compared"]
+    basis = f"for this {period} in {years} earlier years" if years else f"of the recent {period}s"
+    threshold = f"the alert threshold of {count(row['threshold'])}"
+    if row["count"] > row["threshold"]:
+        times = row["count"] / max((row["usual_low"] + row["usual_high"]) / 2, 1)
+        against = f", and about {amount(times, 2)} times the usual count" if times >= 2 else ""
+        return f"That is above {threshold}{against}. The usual range {basis} is {usual}."
+    text = f"That does not pass {threshold}. The usual range {basis} is {usual}."
+    if row["chance_passing"] is not None and row["chance_passing"] >= 0:
+        text += (
+            f" The chance of an alert in the next four {period}s is "
+            f"{chance(row['chance_passing'])}."
+        )
+    return text
+
+
+def day_in_words(day: pd.Timestamp) -> str:
+    """Return a `day` as in "5 March 2021"."""
+    return f"{day.day} {day.month_name()} {day.year}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -86,6 +87,13 @@ class Results:
         ]
         table = pd.DataFrame(rows if len(self.leading_groups) == 1 else [])
         return table.assign(date=pd.to_datetime(table["date"])) if len(table) else table
+
+    @property
+    def usual(self) -> Mapping[str, Any] | None:
+        """How the leading series' last count compares with the usual, if that is known."""
+        usual, last = self.forecast_result.usual, self.leading.by_date
+        is_last = usual and pd.Timestamp(usual["date"]) == last.index[-1]
+        return usual if usual and is_last and usual["count"] == last.iloc[-1] else None
 
     @property
     def case_fatality(self) -> Mapping[str, float] | None:

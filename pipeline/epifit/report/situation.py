@@ -25,7 +25,7 @@ from epifit.diagnostics.record import LastValue
 from epifit.model.next_generation import spontaneous_flows
 from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
-from epifit.report.prospects import during, forecast_lines, spelt
+from epifit.report.prospects import comparison, during, forecast_lines, spelt
 from epifit.report.results import Results
 from epifit.study import Study
 from epifit.study.schema import MECHANISTIC
@@ -65,6 +65,8 @@ def situation_of(results: Results, findings: Findings) -> Situation:
     study, rt = results.study, results.last_rt
     failed = [doubt for doubt in findings.doubts if doubt.severity < Severity.CAUTION]
     lines, trend = {"Latest count": _latest(results)}, None
+    if results.usual:
+        lines["Against the usual"] = ""  # it keeps this place, and is written last
     if not failed and len(results.nowcast):
         lines["Late reports"] = _expected(results)
     if rt and findings.severity == Severity.SERIOUS:
@@ -91,6 +93,9 @@ def situation_of(results: Results, findings: Findings) -> Situation:
         if failed:
             apart = " This forecast is made from the recent counts, apart from the failed fit."
             lines[f"Next four {forecast.period}s"] += apart
+    if results.usual:
+        usual = {**results.usual, **({} if forecast else {"chance_passing": None})}
+        lines["Against the usual"] = comparison(usual, study.forecast_period)
     cautions = [doubt for doubt in findings.doubts if doubt in failed or doubt.in_brief]
     return Situation(trend, lines, forecast is not None, cautions)
 

@@ -91,7 +91,8 @@ def _as_freedom(value: Any) -> Any:
     return None if value == "normal" else value
 
 
-def _entry_of(source: str) -> type[DataEntry]:
+def entry_of(source: str) -> type[DataEntry]:
+    """Return the keys of the `data` block of a study of that `source`."""
     return DataEntry if source == "file" else PUBLISHERS[source].entry
 
 
@@ -295,7 +296,7 @@ class StudyFile(Section):
     flows: list[FlowEntry] = Field(default_factory=list, max_length=limits.FLOWS)
     events: list[EventEntry] = Field(default_factory=list, max_length=limits.FLOWS)
     reproduction_numbers: dict[Name, ReproductionNumber] | None = None
-    data: Annotated[DataEntry, chosen_by("source", [*PUBLISHERS, "file"], _entry_of)]
+    data: Annotated[DataEntry, chosen_by("source", [*PUBLISHERS, "file"], entry_of)]
     inputs: dict[str, Input] = Field(default_factory=dict)
     window: WindowEntry
     observe: dict[Name, Observed] = Field(min_length=1)

@@ -11,7 +11,7 @@ import json
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from functools import cache, partial
@@ -27,7 +27,7 @@ from epifit.data.publishers.access import Unavailable
 from epifit.data.publishers.publisher import DataEntry, has_shrunk, less
 from epifit.data.publishers.snapshots import Fetch
 from epifit.data.publishers.url import Url, UrlEntry, table_at
-from epifit.data.series import Reports
+from epifit.data.tables.grid import Grid
 from epifit.data.tables.layouts import read_grid
 
 PAGE_SIZE, MOST_PAGES = 50_000, 10_000
@@ -69,9 +69,11 @@ class Dhis2(Url):
         if not re.search(r"/api/(\d+/)?analytics\b", parts.path):
             raise ValidationError("give the whole query: https://HOST/api/analytics?...", "url")
 
-    def read(self, entry: DataEntry, columns: Collection[str]) -> Reports:
-        """Return the reports in the latest download. Events are counted by date."""
-        return super().read(_counting_events(entry), columns)
+    def cells(self, entry: DataEntry) -> tuple[Grid, DataEntry]:
+        """Return the table in the latest download, and an `entry` that counts any events by
+        date.
+        """
+        return super().cells(_counting_events(entry))
 
     def _fetch(self) -> Fetch:
         entry = self.entries[0]

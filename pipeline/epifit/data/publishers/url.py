@@ -78,22 +78,24 @@ class Url(Publisher):
 
     def read(self, entry: DataEntry, columns: Collection[str]) -> Reports:
         """Return the reports in the latest download."""
+        reports, snapshot = read_grid(*self.cells(entry), columns), self.store.latest()
+        credit = entry.credit or str(urlsplit(_url(entry)).hostname)
+        found = replace(reports, origin=entry.source, credit=credit, snapshot=snapshot)
+        return with_derived(found, columns)
+
+    def cells(self, entry: DataEntry) -> tuple[Grid, DataEntry]:
+        """Return the table in the latest download, and the `entry` as it is to be read with."""
         snapshot = self.store.latest()
         if not snapshot:
             raise EpifitError(
                 f"there is no download of {without_credentials(_url(entry))} yet. Check the "
                 "address and the connection, and that EPIFIT_OFFLINE is not set."
             )
-        reports = read_grid(table_at(self.store.verified_path(snapshot), entry), entry, columns)
-        credit = entry.credit or str(urlsplit(_url(entry)).hostname)
-        found = replace(reports, origin=entry.source, credit=credit, snapshot=snapshot)
-        return with_derived(found, columns)
+        return table_at(self.store.verified_path(snapshot), entry), entry
 
     def everywhere(self, entry: DataEntry, columns: Collection[str]) -> pd.DataFrame | None:
         """Return the `columns` of all the locations in the latest download."""
-        snapshot = self.store.latest()
-        assert snapshot is not None
-        return of_all_places(table_at(self.store.verified_path(snapshot), entry), entry, columns)
+        return of_all_places(*self.cells(entry), columns)
 
     def _fetch(self) -> Fetch | None:
         """Return a download that keeps only the columns in use, if the table is a line list."""

@@ -16,6 +16,7 @@ from epifit.data.cells import (
     Decimal,
     is_ambiguous,
     is_number,
+    mark_among_counts,
     mark_by_custom,
     marks_shown,
     readings,
@@ -258,6 +259,8 @@ def _numbers(
         (theirs,) = in_file
         whole = all(readings(cell)[theirs].is_integer() for cell in cells if is_ambiguous(cell))
         shown = in_file if whole or not counts else set()
+    if not shown and counts and (among_counts := mark_among_counts(cells)):
+        shown = {among_counts}
     values = []
     for line, cell in zip(sheet.rows, cells, strict=True):
         found = readings(cell)

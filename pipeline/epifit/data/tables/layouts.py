@@ -60,7 +60,7 @@ def read_grid(grid: Grid, hints: Hints, wanted: Collection[str] | None) -> Repor
         sheet, name = jhu_sheet(grid, hints)
         columns = list(range(1, len(sheet.names)))
         return _up_to(_one_series(sheet, columns, hints, name, always_total=True), hints)
-    whole = _dated_sheet(grid, hints)
+    whole = dated_sheet(grid, hints)
     refuse_line_list(whole, hints)
     return _up_to(_of_one_place(whole, matching(whole, hints), hints, wanted), hints)
 
@@ -86,7 +86,7 @@ def of_all_places(grid: Grid, hints: Hints, wanted: Collection[str]) -> pd.DataF
     sheets: dict[str, Sheet | None]
     if is_jhu(grid):
         sheets = dict.fromkeys(shown(row[1]) for row in list(grid.rows.values())[1:])
-    elif _heading_of_place(sheet := matching(_dated_sheet(grid, hints), hints), hints):
+    elif _heading_of_place(sheet := matching(dated_sheet(grid, hints), hints), hints):
         sheets = {name: sheet for at, name in enumerate(sheet.names) if name and at != sheet.dates}
     else:
         sheets = dict(by_place(sheet, hints.location))
@@ -112,7 +112,7 @@ def read_groups(
         groups: The labels of each stratum, such as `{"age": ["child", "adult"]}`.
         wanted: The series to read.
     """
-    whole = _dated_sheet(grid, hints)
+    whole = dated_sheet(grid, hints)
     refuse_line_list(whole, hints)
     headings = {hints.groups.get(stratum, stratum): labels for stratum, labels in groups.items()}
     sheets = by_group(matching(whole, hints), headings)
@@ -123,7 +123,8 @@ def read_groups(
     }
 
 
-def _dated_sheet(grid: Grid, hints: Hints) -> Sheet:
+def dated_sheet(grid: Grid, hints: Hints) -> Sheet:
+    """Return the table in a `grid`, with a row for each period and its column of dates chosen."""
     return with_dates(
         melted(grid, hints) or find_sheet(with_numbered_time(grid, hints), hints), hints
     )
@@ -142,7 +143,7 @@ def _of_one_place(
         sheet = sheet.noted(f"The file does not name {hints.location}, and is taken to be of it.")
     if hints.count_rows or hints.report_column:
         return _of_events(whole, sheet, hints, wanted, place)
-    return _series_across(without_double_counts(sheet, hints), hints, wanted, place)
+    return series_across(without_double_counts(sheet, hints), hints, wanted, place)
 
 
 def _of_events(
@@ -179,7 +180,7 @@ def count_values(grid: Grid, hints: Hints) -> Counter[str]:
 
     Only the rows that the user's reading instructions (`hints`) select are counted.
     """
-    sheet = at_place(matching(_dated_sheet(grid, hints), hints), hints)[0]
+    sheet = at_place(matching(dated_sheet(grid, hints), hints), hints)[0]
     cells = (zip(sheet.names, row, strict=True) for row in sheet.dated_rows.values())
     return Counter(name for row in cells for name, cell in row if name and not is_missing(cell))
 
@@ -216,9 +217,10 @@ def _require_one_place(sheet: Sheet, hints: Hints, wanted: Collection[str] | Non
         raise ValidationError(f"no row or column is of '{hints.location}'. Name one of: {listed}.")
 
 
-def _series_across(
+def series_across(
     sheet: Sheet, hints: Hints, wanted: Collection[str] | None, place: str | None
 ) -> Reports:
+    """Return the reports of one `place`, from a `sheet` whose columns are its series."""
     sheet, suppressed = _without_suppressed(sheet)
     meanings, names = column_meanings(sheet, hints), sheet.names
     unnamed = [c for c, name in enumerate(names) if name and c != sheet.dates and c not in meanings]

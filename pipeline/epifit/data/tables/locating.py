@@ -62,6 +62,7 @@ def at_place(sheet: Sheet, hints: Hints) -> tuple[Sheet, str | None]:
         advice = (
             setting("duplicates", "sum", lead="For all of them together, give") if parts else ""
         )
+        advice += " For a bulletin of each, give 'epifit new' a file as its --population."
         only_place(hints, listed, advice)
     alone = not hints.location and not several and present
     return sheet, next(iter(present.values()))[0] if alone else None

@@ -106,19 +106,24 @@ def _numbers(sheet: Sheet, columns: list[int]) -> pd.DataFrame:
 
 
 def refuse_line_list(sheet: Sheet, hints: Hints) -> None:
-    """Raise an error that suggests `--count-rows` if the `sheet` looks like a line list.
+    """Raise an error that suggests `--count-rows` if the `sheet` looks like a line list."""
+    if not hints.count_rows and is_line_list(sheet):
+        raise _line_list(sheet)
+
+
+def is_line_list(sheet: Sheet) -> bool:
+    """Return whether a `sheet` looks like a line list.
 
     Its dates then repeat, and it has no numbers, or numbered rows and no heading of counts.
     """
-    if hints.count_rows or sheet.reports is not None or not _repeated(sheet):
-        return
+    if sheet.reports is not None or not _repeated(sheet):
+        return False
     labels, values = labels_and_values(sheet)
     named = [c for c in (*labels, *values) if names_identifiers(sheet.names[c])]
     identifiers = [c for c, cells in _table(sheet, named).items() if cells[cells != ""].is_unique]
     counts = [column for column in values if column not in identifiers]
     counted = any(headings.names_counts(said) for c in counts for said in sheet.said_of(c))
-    if not counts or (identifiers and not counted):
-        raise _line_list(sheet)
+    return not counts or bool(identifiers and not counted)
 
 
 def _line_list(sheet: Sheet) -> EpifitError:

@@ -52,7 +52,7 @@ def without_totals(
     for label in texts:
         parts = ~is_total.any(axis=1)
         for column in counts:
-            total = _sum_of_the_others(dates[parts], texts[label][parts], numbers[column][parts])
+            total = sum_of_the_others(dates[parts], texts[label][parts], numbers[column][parts])
             if total is not None:
                 is_total[label] |= texts[label] == total
                 proving.append(column)
@@ -83,7 +83,7 @@ def _named_totals(texts: pd.Series) -> pd.Series:
     return texts.isin([name for name in texts.unique() if names_the_whole(name)])
 
 
-def _sum_of_the_others(dates: pd.Series, texts: pd.Series, counts: pd.Series) -> str | None:
+def sum_of_the_others(dates: pd.Series, texts: pd.Series, counts: pd.Series) -> str | None:
     """Return the label whose counts are the sum of the others' counts, if there is one.
 
     The other labels may cover a country several times, as its regions and its districts do.

@@ -172,12 +172,14 @@ class ForecastResult:
         made: The forecasts, by series.
         withheld: By series, the reason why it has no forecast.
         notes: Notes on the data that were used.
+        usual: The result of `alerts.against_the_usual` for the leading series.
     """
 
     leading: str = ""
     made: Mapping[str, SeriesForecast] = field(default_factory=dict)
     withheld: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    usual: Mapping[str, Any] | None = None
 
     @property
     def forecast(self) -> Forecast | None:

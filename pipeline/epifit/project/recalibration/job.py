@@ -13,6 +13,7 @@ from typing import Any
 import filelock
 import pandas as pd
 
+from epifit.core import __version__
 from epifit.core.errors import EpifitError
 from epifit.core.files import digest_of, read_text
 from epifit.core.formatting import count, percent
@@ -21,6 +22,10 @@ from epifit.data.publishers import publisher_in
 from epifit.data.publishers.access import Unavailable
 from epifit.data.publishers.publisher import RECENT
 from epifit.data.series import Reports, Series
+from epifit.model.schema import DAYS_IN
+from epifit.project.batch.executor import Executor
+from epifit.project.bulletins.running import digest_of_places, make_bulletin, write_bulletin
+from epifit.project.bulletins.study import PlacesStudy
 from epifit.project.fingerprints import code_digest
 from epifit.project.layout import PUBLISHED
 from epifit.project.migrations import upgraded_series
@@ -126,7 +131,10 @@ class Outcome:
 
 
 def recalibrate(
-    studies: Sequence[Study], settings: Settings, today: pd.Timestamp, accept_less: bool = False
+    given: Sequence[Study | PlacesStudy],
+    settings: Settings,
+    today: pd.Timestamp,
+    accept_less: bool = False,
 ) -> list[Outcome]:
     """Download new data, refit each study whose inputs have changed, and publish the fits that
     pass.
@@ -142,6 +150,7 @@ def recalibrate(
     except filelock.Timeout:
         return [Outcome(Exit.BUSY, "Another run is in progress here, so this one did nothing.")]
     with lock:
+        studies = [study for study in given if isinstance(study, Study)]
         sources, outages, outcomes = Sources(studies, _folder_of), {}, []
         compared = any(o.snapshots == "" for study in studies for o in study.observations)
         for name, publisher in sources.publishers.items():
@@ -151,11 +160,13 @@ def recalibrate(
                 publisher.download(accept_less)
             except Unavailable as reason:
                 outages[name] = f"source unreachable, so nothing was published. {reason}"
-        for study in studies:
+        for study in given:
             archive = Archive(study.name)
             for folder in archive.damaged():
                 _log.warning("%s has lost files, and is passed over. Restore or remove it.", folder)
-            if outage := next(filter(None, map(outages.get, publishers_of(study))), None):
+            if isinstance(study, PlacesStudy):
+                outcomes.append(_publish_bulletin(study, archive, settings, today, accept_less))
+            elif outage := next(filter(None, map(outages.get, publishers_of(study))), None):
                 outcomes.append(Outcome(Exit.UNREACHABLE, f"{study.name}: {outage}"))
             else:
                 outcomes.append(_Attempt(study, archive, settings).run(sources, today))
@@ -170,6 +181,48 @@ def _folder_of(publisher: str) -> Path:
     again are kept with the archive.
     """
     return PUBLISHED / f".{publisher}" if publisher_in(publisher).accumulates else WORK / publisher
+
+
+def _publish_bulletin(
+    study: PlacesStudy, archive: Archive, settings: Settings, today: pd.Timestamp, accept_less: bool
+) -> Outcome:
+    """Publish a `study`'s bulletin in its `archive`, unless its data are unchanged or too old."""
+    last, publisher = archive.latest(), None if study.data_file else study.publisher(_folder_of)
+    try:
+        if publisher:
+            publisher.store.prune(1)
+            publisher.download(accept_less)
+        data = study.places(study.reports(publisher), settings.seed)
+        end, limit = data.counts.index[-1], settings.recalibrate.max_age_days
+        if not 0 <= (today - end).days <= limit + DAYS_IN[data.period] - 7:
+            raise EpifitError(
+                f"The last count is of {end.date()}, and today is {today.date()}. "
+                f"recalibrate.max_age_days allows {limit}."
+            )
+        inputs = digest_of(study.document.text, digest_of_places(data), settings.seed, __version__)
+        if last and last.record()["inputs"] == inputs:
+            return Outcome(Exit.DONE, f"{study.name}: unchanged since {last.folder}.")
+        day = f"{end:%Y-%m-%d}"
+        if last and day < last.record()["changes"]["window"][1]:
+            raise EpifitError(f"The data end on {day}, which is before those last published did.")
+        bulletin, draft = make_bulletin(study, data, settings.seed, Executor()), archive.new_draft()
+        text = write_bulletin(study, bulletin, last and last.folder, draft.layout)
+    except Unavailable as reason:
+        return Outcome(
+            Exit.UNREACHABLE,
+            f"{study.name}: source unreachable, so nothing was published. {reason}",
+        )
+    except EpifitError as error:
+        return Outcome(
+            Exit.GATE_FAILED, f"{study.name}: gate failed, so nothing was published.\n  {error}"
+        )
+    record = {"date": f"{today:%Y-%m-%d}", "inputs": inputs, "card": draft.read(draft.layout.card)}
+    draft.describe(
+        record | {"changes": {"window": [f"{data.counts.index[0]:%Y-%m-%d}", day]}}, text
+    )
+    return Outcome(
+        Exit.DONE, f"{study.name}: updated, in {archive.publish(draft, day).folder}.\n{text}"
+    )
 
 
 class _Attempt:

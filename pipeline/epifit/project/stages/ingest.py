@@ -6,6 +6,8 @@ import logging
 import os
 from dataclasses import asdict
 
+import pandas as pd
+
 from epifit.core.errors import EpifitError
 from epifit.core.files import write_record
 from epifit.core.settings import Settings
@@ -14,7 +16,7 @@ from epifit.data.quality import false_zeros, late_departure
 from epifit.data.reading import DataTable
 from epifit.data.series import Doubt, Reports
 from epifit.predict.forecast.recent import Recent
-from epifit.predict.forecast.targets import latest_origin
+from epifit.predict.forecast.targets import latest_origin, reported_counts
 from epifit.project.forecasts import save_recent
 from epifit.project.layout import RAW, Layout
 from epifit.study import Study
@@ -33,7 +35,7 @@ def run(study: Study, layout: Layout, settings: Settings, reports: Reports | Non
     """Store the series of a `study`, the data for its forecast, and a record of their source."""
     dataset = acquire(study, reports, settings)
     dataset.series.save(layout.series)
-    save_recent(recent_of(study, reports, dataset), layout)
+    save_recent(recent_of(study, reports, dataset), _past(reports, dataset), layout)
     # Apart from the series, so that a new snapshot with the same numbers causes no refit.
     snapshot = reports.snapshot if reports else None
     record: dict[str, object] = {"snapshot": snapshot and asdict(snapshot)}
@@ -74,7 +76,7 @@ def run_for_forecast(study: Study, layout: Layout, settings: Settings, reports: 
     """
     dataset = select(study, reports)
     if layout.report.exists() and layout.snapshot.exists():
-        save_recent(recent_of(study, reports, dataset), layout)
+        save_recent(recent_of(study, reports, dataset), _past(reports, dataset), layout)
     else:
         run(study, layout, settings, reports)
     return dataset
@@ -141,3 +143,16 @@ def recent_of(study: Study, reports: Reports | None, dataset: Dataset) -> Recent
         return Recent.of(study, reports, latest_origin(study, reports.table, end), end)
     except EpifitError as error:  # the calibration can go on without
         return str(error).partition("): ")[2] or str(error)
+
+
+def _past(reports: Reports | None, dataset: Dataset) -> pd.Series | None:
+    """Return the last six years of the counts that a study forecasts, if they are of everyone."""
+    study = dataset.study
+    if not (reports and study.forecast) or study.numbered_in:
+        return None
+    series, table = study.forecast_observation, reports.table[: study.window.end]
+    if not (series.cumulative and series.error.of_counts) or study.groups_of(series.name) > 1:
+        return None
+    origin = latest_origin(study, table, study.window.end)
+    counts = reported_counts(series, table, study.forecast_period, origin)
+    return counts.loc[origin - pd.DateOffset(years=6) : origin]

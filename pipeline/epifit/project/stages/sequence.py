@@ -51,6 +51,8 @@ def run_study(
             f"{layout.folder} holds a finished run, and --until would replace only part of it. "
             "Give this run its own folder with --out, or leave --until out."
         )
+    if layout.bulletin.exists():
+        raise EpifitError(f"{layout.folder} holds a bulletin. Give this study its own --out.")
     earlier, own = layout.files_used().get("study"), study.document.path
     if (
         out is None

@@ -1,83 +1,35 @@
 """The brief: one page for a decision maker, drawn as a figure so that it needs no browser."""
 
 import io
-import warnings
 from collections.abc import Mapping
 
-import matplotlib
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 
 from epifit.core import __version__
 from epifit.core.formatting import rounded
 from epifit.observation.observed import ObservedSeries
 from epifit.predict.forecast.forecasts import SeriesForecast
 from epifit.report.figures import style
+from epifit.report.figures.bulletin import draw_channel
 from epifit.report.figures.delays import draw_expected
+from epifit.report.figures.page import INDENT, MARGIN, QUIET, Page, for_pdf
 from epifit.report.figures.style import families_for
 from epifit.report.findings.finding import Findings, Severity
 from epifit.report.prospects import ranges, spelt
 from epifit.report.results import Results
 from epifit.report.situation import Situation, in_all_groups
 
-WIDTH, HEIGHT, MARGIN = 595, 842, 48  # points, of A4
 SIZES = (11.5, 10.5, 9.5, 8.5, 7.5, 6.5, 5.5)  # of the text: the first at which all fits is taken
 CHART = 17  # lines of text high, with its labels
-INDENT = 0.24  # of the width, beside a line's heading
 PERIODS = 26  # shown before the forecast
-QUIET = "#58626d"
-
-
-class _Page:
-    """An A4 page that is written from the top down. Lengths are in points."""
-
-    def __init__(self, size: float) -> None:
-        self.figure, self.size = Figure((WIDTH / 72, HEIGHT / 72), dpi=72), size
-        self._renderer, self.y = FigureCanvasAgg(self.figure).get_renderer(), float(HEIGHT - MARGIN)
-
-    def write(
-        self,
-        text: str,
-        scale: float = 1,
-        left: float = 0,
-        bold: bool = False,
-        colour: str = style.OBSERVED,
-    ) -> None:
-        """Write a paragraph, indented by the share `left` of the width between the margins."""
-        font = FontProperties(
-            family=families_for([text]), size=self.size * scale, weight="bold" if bold else "normal"
-        )
-        x, lines = MARGIN + left * (WIDTH - 2 * MARGIN), [""]
-        for word in text.split():
-            longer = f"{lines[-1]} {word}".strip()
-            wide = self._renderer.get_text_width_height_descent(longer, font, False)[0]
-            lines[-1:] = (
-                [longer] if x + wide <= WIDTH - MARGIN or not lines[-1] else [lines[-1], word]
-            )
-        for line in lines:
-            self.y -= 1.35 * self.size * scale
-            self.figure.text(
-                x / WIDTH,
-                self.y / HEIGHT,
-                line,
-                fontproperties=font,
-                color=colour,
-                parse_math=False,
-            )
-
-    def skip(self, lines: float) -> None:
-        """Move down by so many `lines`."""
-        self.y -= lines * self.size
 
 
 def brief(results: Results, findings: Findings, situation: Situation) -> bytes:
     """Return the content of `brief.pdf`, in the largest type at which it fits on one page."""
-    with matplotlib.rc_context(style.SETTINGS | {"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", style.MISSING_GLYPH)
+    with for_pdf():
         for size in SIZES:
-            page = _Page(size)
+            page = Page(size)
             _lay_out(page, results, findings, situation)
             if page.y >= MARGIN / 2:
                 break
@@ -87,7 +39,7 @@ def brief(results: Results, findings: Findings, situation: Situation) -> bytes:
     return content.getvalue()
 
 
-def _lay_out(page: _Page, results: Results, findings: Findings, situation: Situation) -> None:
+def _lay_out(page: Page, results: Results, findings: Findings, situation: Situation) -> None:
     page.write(results.title, 1.7, bold=True)
     page.write(
         f"From the data up to {spelt(results.study, results.study.window.end)}", colour=QUIET
@@ -99,11 +51,7 @@ def _lay_out(page: _Page, results: Results, findings: Findings, situation: Situa
         page.skip(0.8)
         page.write(situation.trend, 1.3, bold=True)
     for heading, text in situation.lines.items():
-        page.skip(0.5)
-        top = page.y
-        page.write(heading, bold=True)
-        page.y = top
-        page.write(text, left=INDENT)
+        page.paragraph(heading, text)
     _draw_chart(page, results, situation)
     if situation.shows_forecast:
         _write_forecast(page, results)
@@ -124,17 +72,8 @@ def _lay_out(page: _Page, results: Results, findings: Findings, situation: Situa
     )
 
 
-def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
-    (title, series), height = in_all_groups(results), CHART * page.size
-    page.skip(CHART + 1.5)
-    left, bottom = MARGIN + 3.5 * page.size, page.y + 2.5 * page.size
-    box = (
-        left / WIDTH,
-        bottom / HEIGHT,
-        (WIDTH - MARGIN - left) / WIDTH,
-        (height - 4 * page.size) / HEIGHT,
-    )
-    axes = page.figure.add_axes(box)
+def _draw_chart(page: Page, results: Results, situation: Situation) -> None:
+    (title, series), axes = in_all_groups(results), page.chart(CHART)
     shown = series.per_usual_period.iloc[-PERIODS:]
     groups = results.leading_groups
     if len(groups) > 1:
@@ -143,6 +82,13 @@ def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
         title += f" per {results.period_of(series.observation)}"
     made = results.forecast_result.made if situation.shows_forecast else {}
     if len(groups) == 1:
+        if (
+            "Against the usual" in situation.lines
+            and results.usual
+            and results.usual["years_compared"]
+        ):
+            rows = pd.DataFrame(results.usual["channel"], dtype=float).T.rename(pd.Timestamp)
+            draw_channel(axes, rows.loc[shown.index[0] : None if made else shown.index[-1]])
         _draw_series(axes, series, made, "Reported")
         if "Late reports" in situation.lines:
             draw_expected(axes, results.nowcast.rename(columns={"q50": "median"}))
@@ -153,9 +99,10 @@ def _draw_chart(page: _Page, results: Results, situation: Situation) -> None:
             _draw_series(axes, group, made, style.literal(", ".join(cell.values())), colour)
         if len(groups) > len(style.ENSEMBLES):
             title += f" (the {len(style.ENSEMBLES)} largest of {len(groups)})"
-    if made or len(groups) > 1 or "Late reports" in situation.lines:
-        labels = axes.get_legend_handles_labels()[1]
-        axes.legend(prop={"family": families_for(labels), "size": 0.8 * page.size})
+    labels = axes.get_legend_handles_labels()[1]
+    if len(labels) > 1:
+        font = {"family": families_for(labels), "size": 0.8 * page.size}
+        axes.legend(prop=font, ncols=1 + (len(labels) > 4))
     axes.set_ylim(bottom=min(0, shown.min()))
     axes.set_title(title, fontfamily=families_for([title]), fontsize=page.size, parse_math=False)
     axes.tick_params(labelsize=0.8 * page.size)
@@ -187,7 +134,7 @@ def _draw_series(
         )  # fmt: skip
 
 
-def _write_forecast(page: _Page, results: Results) -> None:
+def _write_forecast(page: Page, results: Results) -> None:
     study, forecast = results.study, results.forecast_result.forecast
     assert forecast is not None
     is_level = not results.leading.observation.cumulative

@@ -1,0 +1,84 @@
+"""A4 pages of text and charts, drawn as figures so that a PDF needs no browser."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+
+from epifit.report.figures import style
+from epifit.report.figures.style import families_for
+
+WIDTH, HEIGHT, MARGIN = 595, 842, 48  # points, of A4
+INDENT = 0.24  # of the width, beside a paragraph's heading
+QUIET = "#58626d"
+
+
+@contextmanager
+def for_pdf() -> Iterator[None]:
+    """Within this block, figures are drawn in epifit's style, with text that a PDF reader finds."""
+    with matplotlib.rc_context(style.SETTINGS | {"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", style.MISSING_GLYPH)
+        yield
+
+
+class Page:
+    """An A4 page that is written from the top down. Lengths are in points."""
+
+    def __init__(self, size: float) -> None:
+        self.figure, self.size = Figure((WIDTH / 72, HEIGHT / 72), dpi=72), size
+        self._renderer, self.y = FigureCanvasAgg(self.figure).get_renderer(), float(HEIGHT - MARGIN)
+
+    def write(
+        self,
+        text: str,
+        scale: float = 1,
+        left: float = 0,
+        bold: bool = False,
+        colour: str = style.OBSERVED,
+        right: float = 0,
+    ) -> None:
+        """Write a paragraph, indented by the shares `left` and `right` of the width."""
+        font = FontProperties(
+            family=families_for([text]), size=self.size * scale, weight="bold" if bold else "normal"
+        )
+        x, lines = MARGIN + left * (WIDTH - 2 * MARGIN), [""]
+        edge = WIDTH - MARGIN - right * (WIDTH - 2 * MARGIN)
+        for word in text.split():
+            longer = f"{lines[-1]} {word}".strip()
+            wide = self._renderer.get_text_width_height_descent(longer, font, False)[0]
+            lines[-1:] = [longer] if x + wide <= edge or not lines[-1] else [lines[-1], word]
+        for line in lines:
+            self.y -= 1.35 * self.size * scale
+            self.figure.text(
+                x / WIDTH,
+                self.y / HEIGHT,
+                line,
+                fontproperties=font,
+                color=colour,
+                parse_math=False,
+            )
+
+    def skip(self, lines: float) -> None:
+        """Move down by so many `lines`."""
+        self.y -= lines * self.size
+
+    def paragraph(self, heading: str, text: str, colour: str = style.OBSERVED) -> None:
+        """Write a paragraph of `text` beside its `heading`, which has that `colour`."""
+        self.skip(0.5)
+        top = self.y
+        self.write(heading, bold=True, colour=colour, right=1 - INDENT)
+        self.y, below = top, self.y
+        self.write(text, left=INDENT)
+        self.y = min(self.y, below)
+
+    def chart(self, lines: float) -> Axes:
+        """Return new axes as wide as the page, which with their labels are so many `lines` high."""
+        self.skip(lines + 1.5)
+        left, bottom = MARGIN + 3.5 * self.size, self.y + 2.5 * self.size
+        width, height = WIDTH - MARGIN - left, (lines - 4) * self.size
+        return self.figure.add_axes((left / WIDTH, bottom / HEIGHT, width / WIDTH, height / HEIGHT))
