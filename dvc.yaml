@@ -55,6 +55,7 @@ stages:
       deps:
         - data/fingerprints/${item}/diagnose.json
         - data/series/${item}/source.json
+        - data/series/${item}/recent
         - fits/${item}/fit.json
         - fits/${item}/posterior.nc
       outs:

@@ -79,3 +79,15 @@ what_if:
   scenarios:
     - {label: Less contact from 1 June, from: 2021-06-01, multiply: {contact: [0.9, 0.8]}}
     - {label: Doses tripled from 1 March, from: 2021-03-01, multiply: {doses: 3}}
+
+# As the Delta wave rises: how little restriction keeps the critical cases within a capacity?
+# The capacity is an example. Put in your own.
+decide:
+  days_ahead: 84
+  choose:
+    allowed: {multiply: contact, bounds: [0.4, 1], every: 28, meaning: "Contacts, as a share of the usual"}
+  minimise: integral(1 - allowed)
+  subject_to: ["peak(C) <= 150000"]
+  chance: 0.9
+  cost: integral(1 - allowed)
+  outcomes: {reported deaths: final(deaths)}

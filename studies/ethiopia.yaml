@@ -89,3 +89,14 @@ what_if:
   scenarios:
     - {label: Less contact from 15 December, from: 2021-12-15, multiply: {beta: [0.9, 0.8]}}
     - {label: Doses tripled from 1 October, from: 2021-10-01, multiply: {doses: 3}}
+
+# Looking back at the Omicron wave: in which weeks would a small budget of restrictions have saved most lives?
+decide:
+  from: 2021-11-23
+  until: 2022-01-31
+  choose:
+    contact: {multiply: beta, bounds: [0.8, 1], every: 7, meaning: "Contacts, as a share of the usual"}
+  minimise: final(deaths)
+  subject_to: ["integral(1 - contact) <= 2.8"]  # as much as two weeks with a fifth fewer contacts
+  cost: integral(1 - contact)
+  outcomes: {reported deaths: final(deaths)}

@@ -15,8 +15,8 @@ from epifit.core.errors import EpifitError
 
 __all__ = [
     "EpifitError", "Scenario", "analyse", "backtest", "delay", "fatality", "fit", "forecast",
-    "list_results", "load_model", "load_results", "load_study", "new", "nowcast", "plot",
-    "reproduce", "run", "sample", "score", "simulate",
+    "list_results", "load_model", "load_results", "load_study", "new", "nowcast", "optimise",
+    "plot", "reproduce", "run", "sample", "score", "simulate",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         forecast,
         new,
         nowcast,
+        optimise,
         reproduce,
         run,
         sample,
@@ -67,11 +68,14 @@ def __dir__() -> list[str]:
 
 def _notebook_view(result: Displayed) -> str:
     from epifit.predict.scenarios.tables import scenario_tables
+    from epifit.report.decision import DecisionText
     from epifit.report.pages import render
 
     kind = next(kind for kind in type(result).__mro__ if Displayed in kind.__bases__)
     template = f"notebook/{kind.__name__.lower()}.html"
-    return render(template, it=result, scenario_tables=scenario_tables)
+    return render(
+        template, it=result, scenario_tables=scenario_tables, decision_text=DecisionText.of
+    )
 
 
 Displayed.view = _notebook_view

@@ -6,6 +6,7 @@ arguments. Their defaults come from `params.yaml`, if the working folder has one
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 
 from epifit.analysis.analysis import Analysis, with_overrides
 from epifit.audit.review import findings_table
+from epifit.core.document import Document
 from epifit.core.errors import EpifitError
 from epifit.core.settings import Settings, load_settings
 from epifit.data.hints import Hints, hints_from
@@ -28,6 +30,7 @@ from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 from epifit.model import Model, load_model
+from epifit.predict.decisions.decision import Decision, decide_on_model, decide_on_posterior
 from epifit.predict.forecast import scores
 from epifit.predict.forecast.forecasters import require_forecast
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast, model_output
@@ -49,12 +52,13 @@ from epifit.project.bulletins.running import (
     run_bulletin,
 )
 from epifit.project.bulletins.study import PlacesStudy, places_study
-from epifit.project.layout import RAW
+from epifit.project.fits import forecast_of, stored_posterior
+from epifit.project.layout import RAW, Layout
 from epifit.project.results import StoredResults
 from epifit.project.stages.ingest import acquire, current_reports, recent_of
 from epifit.project.stages.reproduce import review_papers
 from epifit.project.stages.sequence import run_study
-from epifit.project.studies import GivenStudy, load_study
+from epifit.project.studies import GivenStudy, is_a_study, load_study
 from epifit.study import Study
 from epifit.study.validation import as_day
 from epifit.target.dataset.selection import select
@@ -228,6 +232,7 @@ def simulate(
     until: Moment | None = None,
     outputs: Sequence[str] = (),
     phase_plane: Sequence[str] = (),
+    limits: Mapping[str, float] | None = None,
     seed: int | None = None,
 ) -> Outcomes:
     """Run scenarios beside the baseline. On a posterior, the results have intervals.
@@ -240,6 +245,7 @@ def simulate(
         outputs: Formulas of the model's names. By default, new infections and the number infected.
             A posterior always shows its observed series.
         phase_plane: Two such formulas, to draw the second against the first.
+        limits: By output or observed series, a height whose chance of being passed is wanted.
         seed: The random seed of a stochastic model's runs. A posterior brings its own paths.
     """
     for scenario in scenarios:
@@ -247,9 +253,33 @@ def simulate(
             raise EpifitError(f"simulate() was given {scenario!r}. Pass each Scenario by itself.")
     outputs = [outputs] if isinstance(outputs, str) else outputs
     if isinstance(subject, Posterior):
-        return simulate_posterior(subject, scenarios, until, outputs, phase_plane)
+        return simulate_posterior(
+            subject, forecast_of(subject), scenarios, until, outputs, phase_plane, limits or {}
+        )
     model, seed = _model("simulate", subject), _settings({"seed": seed}).seed
-    return simulate_model(model, scenarios, until, outputs, phase_plane, seed)
+    return simulate_model(model, scenarios, until, outputs, phase_plane, seed, limits or {})
+
+
+def optimise(
+    subject: GivenModel | Posterior | StoredResults, decide: Mapping[str, Any] | None = None
+) -> Decision:
+    """Return the best plan within a budget and limits. Nothing is stored.
+
+    Args:
+        subject: A model at its own values, a posterior, or the results of a run.
+        decide: The keys of a `decide` block. By default, those of the model's or the study's file.
+    """
+    subject = subject.posterior if isinstance(subject, StoredResults) else subject
+    given = None if decide is None else Document.in_memory({"decide": decide}, "optimise()", 1)
+    if isinstance(subject, Posterior):
+        return decide_on_posterior(
+            subject, forecast_of(subject), given or subject.fit.study.document
+        )
+    if isinstance(subject, str | Path) and is_a_study(subject):
+        study = load_study(subject)
+        return optimise(stored_posterior(study, Layout.of(study.name)), decide)
+    model = _model("optimise", subject)
+    return decide_on_model(replace(model, document=given) if given else model)
 
 
 def forecast(

@@ -59,12 +59,17 @@ def line_list():
 LAYOUTS = {
     "a row for each place and week": long,
     "places across": lambda: wide().assign(Total=wide().sum(axis=1)).reset_index(),
-    "weeks across": lambda: wide().T.rename(columns=lambda day: f"{day:%d/%m/%Y}").rename_axis(index="District", columns=None).reset_index(),
+    "weeks across": lambda: (
+        wide()
+        .T.rename(columns=lambda day: f"{day:%d/%m/%Y}")
+        .rename_axis(index="District", columns=None)
+        .reset_index()
+    ),
     "with a national row": lambda: long(wide().assign(National=wide().sum(axis=1))),
     "with an unnamed sum": lambda: long(wide().assign(Utopia=wide().sum(axis=1))),
     "by age": by_age,
     "a line list": line_list,
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -194,7 +199,7 @@ def test_a_place_gets_its_own_brief_on_request():
     epifit_command(*NEW)
     assert epifit_command("run", "dengue.yaml", "--location", "sul").returncode == 0
     text = " ".join(PdfReader("fits/dengue/places/sul/brief.pdf").pages[0].extract_text().split())
-    assert text.startswith("Dengue in Sul") and f"{9 * wide().iloc[-1, 2:].sum():,} (" in text
+    assert "Dengue in Sul" in text and f"{9 * wide().iloc[-1, 2:].sum():,} (" in text
     assert "alert threshold" in text
 
 

@@ -64,6 +64,7 @@ class Trajectories:
         accumulates: Whether each output accumulates.
         statuses: The solver's `Status` for each set.
         sets: The parameters, by `[set, parameter]`.
+        start: The time from which they can differ from the baseline's.
     """
 
     times: Floats
@@ -72,6 +73,7 @@ class Trajectories:
     accumulates: Sequence[bool]
     statuses: Integers
     sets: Floats
+    start: float = 0.0
 
     def averaged(self) -> "Trajectories":
         """Return a copy with each rate replaced by its mean over the step, so that no burst is

@@ -27,6 +27,12 @@ Multiply = Annotated[
 Outputs = Annotated[
     list[str] | None, typer.Option("--output", metavar="FORMULA", help="What to show. Repeatable.")
 ]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--limit", metavar="OUTPUT=HEIGHT", help="Give the chance of passing it. Repeatable."
+    ),
+]
 Plane = Annotated[
     tuple[str, str] | None, typer.Option("--phase-plane", metavar="X Y", help="Draw Y against X.")
 ]
@@ -46,6 +52,7 @@ def simulate(
     ] = None,
     outputs: Outputs = None,
     plane: Plane = None,
+    limits: Limits = None,
     values: options.Set = None,
     stochastic: Annotated[
         bool, typer.Option("--stochastic", help="Run it by chance, whatever its file says.")
@@ -62,7 +69,15 @@ def simulate(
     loaded = with_overrides(load_model(model), options.numbers("--set", values))
     scenarios = _scenarios(change, multiply, _as_time(start), _as_time(end))
     loaded, seed = replace(loaded, stochastic=stochastic or loaded.stochastic), load_settings().seed
-    outcomes = simulate_model(loaded, scenarios, _as_time(until), outputs or (), plane or (), seed)
+    outcomes = simulate_model(
+        loaded,
+        scenarios,
+        _as_time(until),
+        outputs or (),
+        plane or (),
+        seed,
+        options.numbers("--limit", limits),
+    )
     _present(outcomes, json, out if json else out or ANALYSES / loaded.name)
 
 
@@ -81,6 +96,7 @@ def what_if(
     ] = None,
     outputs: Outputs = None,
     plane: Plane = None,
+    limits: Limits = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print JSON, and write files only if --into is given.")
     ] = False,
@@ -100,14 +116,76 @@ def what_if(
 ) -> None:
     """Run scenarios on a fitted study, with posterior intervals."""
     from epifit.predict.scenarios.simulation import simulate_posterior
-    from epifit.project.fits import stored_posterior
+    from epifit.project.fits import forecast_of, stored_posterior
     from epifit.project.studies import study_document
 
     loaded = options.variant_of(latest, data, hints, surveys).load(study_document(study), location)
     scenarios, layout = _scenarios(change, multiply, start, end), Layout.of(loaded.name, out)
     posterior = stored_posterior(loaded, layout)
-    outcomes = simulate_posterior(posterior, scenarios, until, outputs or (), plane or ())
+    outcomes = simulate_posterior(
+        posterior,
+        forecast_of(posterior),
+        scenarios,
+        until,
+        outputs or (),
+        plane or (),
+        options.numbers("--limit", limits),
+    )
     _present(outcomes, json, into if json else into or layout.folder / "what-if")
+
+
+@commands.command(epilog="Example: epifit optimise ethiopia")
+def optimise(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A model, or a study that has been run, with 'decide'."
+        ),
+    ],
+    values: options.Set = None,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, and write files only if --into is given.")
+    ] = False,
+    into: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="For the page. [default: analyses/MODEL, or decision in the study's folder]",
+        ),
+    ] = None,
+    out: options.Out = None,
+    location: options.Location = None,
+    latest: options.Latest = False,
+) -> None:
+    """Find the best plan within a budget and limits."""
+    from epifit.analysis.analysis import with_overrides
+    from epifit.model import load_model
+    from epifit.predict.decisions.decision import decide_on_model, decide_on_posterior
+    from epifit.project.fits import forecast_of, stored_posterior
+    from epifit.project.studies import is_a_study, load_study
+
+    if is_a_study(file):
+        if values:
+            raise typer.BadParameter("--set is for a model. Change a study's values in its file.")
+        study = load_study(file, location=location, latest=latest)
+        layout = Layout.of(study.name, out)
+        posterior, folder = stored_posterior(study, layout), layout.folder / "decision"
+        decision = decide_on_posterior(posterior, forecast_of(posterior), study.document)
+    else:
+        model = with_overrides(load_model(file), options.numbers("--set", values))
+        decision, folder, into = decide_on_model(model), ANALYSES / model.name, into or out
+    if json:
+        options.print_record(decision.as_record())
+    if into or not json:
+        from epifit.project.stages.pages import save_decision
+        from epifit.report.decision import DecisionText
+
+        text = DecisionText.of(decision)
+        if not json:
+            lines = (f"{heading}: {line}" for heading, line in text.lines.items())
+            typer.echo("\n".join([text.headline, *lines, ""]))
+            options.show(text.table)
+        save_decision(decision, text, into or folder)
 
 
 def _as_time(text: str | None) -> "Moment | None":

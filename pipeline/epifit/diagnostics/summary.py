@@ -39,6 +39,7 @@ from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.statistics import autocorrelation, r_squared
 from epifit.model.parts import strata_apart
 from epifit.model.populations import hosts
+from epifit.predict.scenarios.future import ForecastDraws
 from epifit.predict.scenarios.simulation import simulate_declared
 from epifit.study import Study
 from epifit.target.joint_prior import prior_draws
@@ -121,14 +122,20 @@ class Diagnosis:
     tables: dict[str, pd.DataFrame | None]
 
 
-def diagnose(posterior: Posterior, seed: int) -> Diagnosis:
-    """Return the diagnosis of a `posterior`, with the random `seed` for its simulations."""
+def diagnose(
+    posterior: Posterior, seed: int, forecast: Callable[[], ForecastDraws] = dict
+) -> Diagnosis:
+    """Return the diagnosis of a `posterior`, with the random `seed` for its simulations.
+
+    Args:
+        forecast: A function that gives the forecast, if the study's scenarios go past its data.
+    """
     fit, series = posterior.fit, posterior.fit.problem.series
     spaced, prior = posterior.evenly_spaced(), prior_draws(fit.problem, seed)
     chance = fit.problem.chance
     chance(spaced)  # before the workers are forked, so that all have the paths
     jobs: list[Callable[[], Any]] = [
-        partial(simulate_declared, posterior),  # the longest first
+        partial(simulate_declared, posterior, forecast),  # the longest first
         posterior.thresholds,
         partial(predict, posterior, seed),
         partial(rt_tables, fit.study, spaced, chance),

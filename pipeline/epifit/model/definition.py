@@ -8,12 +8,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sympy
 
 from epifit.core.arrays import Floats
 from epifit.core.display import Displayed
+from epifit.core.document import Document
 from epifit.core.errors import EpifitError, suggest
 from epifit.model.expressions import TIME, TINY, symbol
 from epifit.model.numeric import Formulas
@@ -85,6 +87,8 @@ class Model(Displayed):
         time_unit_is_assumed: Whether the file names no unit of time, as SBML files often do.
         refusals: The reasons why the model must not be run. They do not stop it from loading, so
             that results which were stored with it still open.
+        vaccination: The keys `from` and `protection` of its `vaccination` block, if it has one.
+        document: Its file, from which `decide` is read.
     """
 
     name: str
@@ -113,6 +117,8 @@ class Model(Displayed):
     stage_starts: Mapping[str, str] = field(default_factory=dict)
     time_unit_is_assumed: bool = False
     refusals: tuple[str, ...] = ()
+    vaccination: Mapping[str, Any] | None = None
+    document: Document | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.compartments)}>"
@@ -121,6 +127,12 @@ class Model(Displayed):
     def forced(self) -> bool:
         """Whether the rate of some flow depends on the time."""
         return any(flow.rate.has(TIME) for flow in self.flows)
+
+    @cached_property
+    def campaign(self) -> list[Flow]:
+        """The flows that give out the doses of a `vaccination` block."""
+        doses = (flow for flow in self.flows if flow.rate.has(symbol("doses")))
+        return list(doses) if self.vaccination else []
 
     @property
     def unit_of_time(self) -> str:

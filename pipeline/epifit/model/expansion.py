@@ -147,9 +147,7 @@ class _Writer:
             case ast.BinOp(factor, ast.Mult(), ast.Name(id=name)), vector if name in matrices:
                 return factor, matrices[name], vector
             case vector, ast.Name(id=name) if name in matrices:
-                rows, columns, entries = matrices[name]
-                turned = {(column, row): entry for (row, column), entry in entries.items()}
-                return one, Matrix(columns, rows, turned), vector
+                return one, matrices[name].transposed(), vector
         raise ValidationError("@ needs a matrix on one side. Declare it under 'matrices'.")
 
 
@@ -224,7 +222,10 @@ class Expansion:
         """Read the file's matrices into the strata."""
         for name, entry in self._declared.matrices.items():
             with self._source.at("matrices", name):
-                self.strata.matrices.setdefault(name, entry.matrix(self.strata, self._table))
+                matrix = entry.matrix(self.strata, self._table)
+            if name not in self.strata.matrices:
+                self.strata.matrices[name] = matrix.transposed() if entry.transpose else matrix
+                self.strata.unchecked.update([] if entry.reciprocal else [name])
 
     def take_groups(self, section: str, keys: Iterable[str] = ("by",)) -> None:
         """Remove the `keys` from the entries of a `section`, and record the groups that they
@@ -243,6 +244,17 @@ class Expansion:
                 del entry[key]
             if values is not None:
                 self._values[section, name], entry["value"] = (by, values), 0
+
+    def take_choices(self) -> None:
+        """Let each parameter that `decide` chooses by group differ by those groups."""
+        for name, entry in self.section("decide").get("choose", {}).items():
+            with self._source.at("decide", "choose", name):
+                by = validated(ByGroup, {"by": entry.get("by", [])}).strata(
+                    self.strata, self._table
+                )
+            for own in (name, entry.get("multiply")) if by else ():
+                if own:
+                    self.differ(own, by)
 
     def differ(self, name: str, by: Iterable[str]) -> bool:
         """Record that the quantity `name` also varies over the strata in `by`, and return whether
@@ -376,6 +388,7 @@ def declare_model(model: Expansion) -> None:
     model.take_groups("compartments")
     model.take_groups("parameters", ByGroup.model_fields)
     model.check(ModelFile)
+    model.take_choices()
 
 
 def write_model(model: Expansion) -> list[str]:

@@ -254,6 +254,9 @@ class ByGroup(Section):
 class MatrixEntry(ByGroup):
     """One matrix under `matrices`, such as the contacts between age groups."""
 
+    transpose: bool = False
+    reciprocal: bool = True
+
     def matrix(self, strata: Strata, table_at: Open) -> Matrix:
         """Return the matrix, from the entry's `value` or its file. The function `table_at` opens
         one.

@@ -17,6 +17,7 @@ import sympy
 from epifit.core.document import Document, is_yaml
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.core.files import sha256_of
+from epifit.model.contacts import with_contacts_checked
 from epifit.model.definition import Flow, Model
 from epifit.model.events import check_ends, load_events
 from epifit.model.expansion import Expansion, declare_model, write_model
@@ -26,6 +27,7 @@ from epifit.model.sbml import SUFFIXES, require_libsbml
 from epifit.model.schema import MODEL_FORMAT, FlowEntry, ModelFile, ReproductionNumber
 from epifit.model.stages import staged
 from epifit.model.strata import Strata, bare
+from epifit.model.vaccination import with_protection, write_vaccination
 
 
 def check_labels(model: Model, flow: Flow) -> None:
@@ -132,6 +134,7 @@ def build_model(expansion: Expansion, declared: bool = False) -> Model:
         declared: Whether `declare_model` has been called already, as it is for a study's model.
     """
     if not declared:
+        write_vaccination(expansion)
         declare_model(expansion)
     write_model(expansion)
     document = expansion.document
@@ -175,8 +178,15 @@ def find_model(reference: str, folder: Path) -> Path:
     )
 
 
+def completed(model: Model) -> Model:
+    """Return a `model` whose formulas are all known, with what follows from its groups and
+    doses.
+    """
+    return with_contacts_checked(with_protection(model).without_empty_groups())
+
+
 def _ready(model: Model) -> Model:
-    return staged(model.without_empty_groups()).require_runnable()
+    return staged(completed(model)).require_runnable()
 
 
 def initial_names(compartments: Iterable[str], parameters: Iterable[str]) -> dict[str, sympy.Expr]:
@@ -227,6 +237,8 @@ def _build(document: Document, file: ModelFile) -> Model:
         reproduction_numbers=_reproduction_numbers(document, file),
         events=load_events(document, file.events, file.compartments, vocabulary, signed),
         signed=signed,
+        vaccination=file.vaccination,
+        document=document,
         stage_starts={name: c.starts for name, c in file.compartments.items() if c.starts},
         time_unit_is_assumed=file.time_unit_is_assumed,
         stochastic=file.process == "stochastic",

@@ -90,8 +90,8 @@ def importing_flows(model: Model) -> list[Flow]:
 
 
 def threshold_flows(model: Model) -> list[Flow]:
-    """Return the `model`'s flows without the terms for infection from outside, which R does not
-    describe.
+    """Return the `model`'s flows without the terms for infection from outside, and without a
+    vaccination campaign, which R does not describe.
     """
     spontaneous = spontaneous_flows(model)
     return [
@@ -104,6 +104,7 @@ def threshold_flows(model: Model) -> list[Flow]:
         if flow in spontaneous
         else flow
         for flow in model.flows
+        if flow not in model.campaign
     ]
 
 
@@ -178,7 +179,8 @@ def current_generation_matrices(model: Model) -> tuple[sympy.Matrix, sympy.Matri
     own rates: they may add to the N in β·S·I/N, fill the wards, or frighten people.
     """
     now, infected = sympy.Dummy(real=True), [symbol(name) for name in model.infected]
-    timed = tuple(replace(flow, rate=flow.rate.xreplace({TIME: now})) for flow in model.flows)
+    lasting = (flow for flow in model.flows if flow not in model.campaign)
+    timed = tuple(replace(flow, rate=flow.rate.xreplace({TIME: now})) for flow in lasting)
     flows, scales = [], {}
     for flow in threshold_flows(replace(model, flows=timed)):
         touches = flow.source in model.infected or flow.target in model.infected

@@ -91,6 +91,32 @@ class ReproductionNumber(Section):
     set: dict[str, Number] = Field(default_factory=dict)
 
 
+class Choice(Section):
+    """An entry under `decide.choose`. In a study, its bounds may be dates."""
+
+    bounds: Annotated[list[Formula], Field(min_length=2, max_length=2)]
+    every: Number | None = Field(None, gt=0)
+    by: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    multiply: str | None = None
+    meaning: str = ""
+
+
+class Decide(Section):
+    """The `decide` block of a model or a study: what to choose, for what aim, within what
+    limits.
+    """
+
+    start: Formula | None = Field(None, alias="from")
+    until: Formula | None = None
+    days_ahead: int | None = Field(None, ge=1, le=3660)
+    choose: dict[str, Choice] = Field(min_length=1)
+    minimise: Formula
+    subject_to: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    chance: Number = Field(0.9, ge=0.5, le=0.99)
+    cost: Formula | None = None
+    outcomes: dict[str, Formula] = Field(default_factory=dict)
+
+
 class ModelFile(Section):
     """A whole model file, after its strata have been written out."""
 
@@ -107,3 +133,5 @@ class ModelFile(Section):
     events: list[EventEntry] = Field(default_factory=list, max_length=limits.FLOWS)
     outputs: dict[Name, Output] = Field(default_factory=dict)
     reproduction_numbers: dict[Name, ReproductionNumber] = Field(default_factory=dict)
+    vaccination: dict[str, Any] | None = None
+    decide: Decide | None = None

@@ -28,6 +28,11 @@ class Matrix(NamedTuple):
     columns: str
     entries: Mapping[tuple[str, str], float]
 
+    def transposed(self) -> "Matrix":
+        """Return the matrix with its rows as its columns."""
+        turned = {(column, row): entry for (row, column), entry in self.entries.items()}
+        return Matrix(self.columns, self.rows, turned)
+
 
 def indexed(name: str, labels: Iterable[str]) -> str:
     """Return a `name` followed by its `labels` in brackets, as in S[child][north]."""
@@ -47,11 +52,13 @@ class Strata:
         groups: The labels of each stratum.
         dimensions: The strata by which each name differs.
         matrices: The declared matrices, by name.
+        unchecked: The names of the matrices that need not be reciprocal.
     """
 
     groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     dimensions: dict[str, tuple[str, ...]] = field(default_factory=dict)
     matrices: dict[str, Matrix] = field(default_factory=dict)
+    unchecked: set[str] = field(default_factory=set)
 
     def ordered(self, strata: Collection[str]) -> tuple[str, ...]:
         """Return some `strata` in the order in which they were declared."""

@@ -6,7 +6,7 @@ The last half year is left out, and past outbreaks get little weight. The thresh
 a negative binomial with that mean and dispersion, widened by the uncertainty of the mean.
 
 Without earlier years, it is EARS C2 (Hutwagner et al. 2003), which takes the mean and the variance
-of seven recent periods. Its threshold is the same quantile, at about three standard deviations.
+of seven recent periods. Its threshold is a quantile too, at about three standard deviations.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ FEWEST_YEARS, YEARS_FOR_A_TREND = 2, 3
 # By the periods in a year: how many on either side count as the same time of year, and the levels.
 WINDOW, LEVELS = {52: 3, 12: 0}, {52: 10, 12: 12}
 OUTBREAK = 2.58  # the Anscombe residual above which a past count loses weight
-QUANTILES = 0.25, 0.5, 0.75, 0.995  # those of `Channel`
+THRESHOLD, EARS_THRESHOLD = 0.99, 0.995  # quantiles
 FEWEST_CASES, LAST_PERIODS = 5, 4  # so many cases in so many periods, or there is no alert
 BASELINE, GUARD, SHORTEST_BASELINE = 7, 2, 4  # periods, of EARS
 LEAST_SCATTER = 0.2  # the least sd beyond chance that EARS assumes, as a share of the mean
@@ -69,7 +69,7 @@ def channel_of(counts: Floats, year: int, back: int, ahead: int, shares: Floats 
             )
         share = shares[at]
         mean, variance = share * mean, share**2 * variance + share * (1 - share) * mean
-        quantiles = _quantiles(mean, variance)
+        quantiles = _quantiles(mean, variance, np.where(years > 0, THRESHOLD, EARS_THRESHOLD))
         least = FEWEST_CASES - 1 - cases[min(at, now)]
         quantiles[-1] = np.maximum(quantiles[-1], least.clip(1))
         found.append(quantiles)
@@ -77,11 +77,13 @@ def channel_of(counts: Floats, year: int, back: int, ahead: int, shares: Floats 
     return Channel(low, usual, high, threshold, years)
 
 
-def _quantiles(mean: Floats, variance: Floats) -> Floats:
-    """Return the `QUANTILES` of negative binomial distributions: `[quantile, place]`."""
+def _quantiles(mean: Floats, variance: Floats, last: Floats) -> Floats:
+    """Return the quartiles and one `last` quantile of negative binomials: `[quantile, place]`."""
     mean = np.maximum(mean, 0.05)
     dispersion = np.maximum(variance / mean, 1.0001)
-    return stats.nbinom.ppf(np.c_[list(QUANTILES)], mean / (dispersion - 1), 1 / dispersion)
+    return stats.nbinom.ppf(
+        np.broadcast_arrays(0.25, 0.5, 0.75, last), mean / (dispersion - 1), 1 / dispersion
+    )
 
 
 def _recent(baseline: Floats) -> tuple[Floats, Floats]:

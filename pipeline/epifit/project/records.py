@@ -72,14 +72,14 @@ def same_inputs(
 
 def says_the_same(text: str, study: Study) -> bool:
     """Return whether the `text` of a stored study file has the same entries as `study`, with the
-    parameters in the same order.
+    parameters in the same order. `decide` is left aside, since no fit depends on it.
     """
 
     def meaning(text: str) -> tuple[object, ...]:
         path = Path(study.name)
         document = Document.of_text(stored_text(Document.of_text(text, path)), path)
         document.require_format("study", STUDY_FORMAT)
-        content = upgraded_study(document.content)
+        content = {k: v for k, v in upgraded_study(document.content).items() if k != "decide"}
         ordered = ("observe", "estimate", "uncertain", "vary", "noise")
         return content, [list(content.get(section, ())) for section in ordered]
 

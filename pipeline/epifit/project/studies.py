@@ -332,3 +332,16 @@ def _within(study: Study, first: pd.Timestamp, last: pd.Timestamp) -> Study:
         "suit that."
     )
     return replace(study, span=Span(start, end, None, "day"), notes=(note, *study.notes))
+
+
+def is_a_study(given: str | Path) -> bool:
+    """Return whether a name or a path is that of a study, and not of a model. A name may be
+    both.
+    """
+    if is_yaml(given) or Path(given).suffix in (".xml", ".sbml"):
+        return False
+    try:
+        content = Document.read(_find(str(given), Path())).content
+    except ValidationError:
+        return False
+    return "compartments" not in content

@@ -43,3 +43,11 @@ class Schedule(NamedTuple):
         levels, growth = (part.take(pieces, axis=1) for part in (self.levels, self.growth))
         levels *= np.exp(growth * (cuts - self.cuts[pieces])[:, None])
         return Schedule(cuts, levels, growth)
+
+    def since(self, time: float) -> "Schedule":
+        """Return the rest of the schedule from a `time` that is one of its cuts, counted
+        from it.
+        """
+        first = self.cuts.searchsorted(time)
+        rest = (np.ascontiguousarray(part[:, first:]) for part in (self.levels, self.growth))
+        return Schedule(self.cuts[first:] - time, *rest)

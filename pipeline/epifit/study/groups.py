@@ -21,6 +21,7 @@ from epifit.model.group_entries import ByGroup
 from epifit.model.loading import build_model, with_files
 from epifit.model.schema import DAYS_IN, TimeUnit
 from epifit.model.strata import Cell, Strata, bare, indexed
+from epifit.model.vaccination import write_vaccination
 from epifit.study.estimates import add_overall_values
 from epifit.study.schema import StudyFile, WindowEntry, as_date
 from epifit.study.window import Span
@@ -128,6 +129,7 @@ def written_out(document: Document, model_document: Document) -> WrittenOut:
     strata = Strata()
     model, study = Expansion(model_document, strata), Expansion(document, strata)
     study.take_matrices()  # first, since they take the place of the model's
+    write_vaccination(model)
     declare_model(model)
     with_numbered_dates(study)
     dated = with_dates_as_times(study, model.content["time_unit"])
@@ -174,6 +176,7 @@ def _declare(study: Expansion) -> None:
     for section in ("estimate", "uncertain", "noise", "inputs"):
         study.take_groups(section)
     study.check(StudyFile)
+    study.take_choices()
     add_overall_values(study)
 
 

@@ -9,6 +9,7 @@ from epifit.core.document import Document, as_yaml
 from epifit.core.errors import ValidationError
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.snapshots import without_credentials
+from epifit.model.loading import completed
 from epifit.model.parts import with_numbers_by_group
 from epifit.model.stages import staged, totals
 from epifit.model.strata import bare
@@ -118,7 +119,7 @@ def _in_stages(study: Study) -> Study:
     whole = totals(study.model)
     return replace(
         study,
-        model=with_numbers_by_group(staged(study.model.without_empty_groups(), study.text)),
+        model=with_numbers_by_group(staged(completed(study.model), study.text)),
         observations=tuple(replace(o, output=o.output.xreplace(whole)) for o in study.observations),
         cross_checks=tuple(replace(c, output=c.output.xreplace(whole)) for c in study.cross_checks),
         variations=tuple(

@@ -18,6 +18,7 @@ from epifit.data.dates import read_dates
 from epifit.data.publishers import PUBLISHERS
 from epifit.data.publishers.publisher import DataEntry
 from epifit.model.schema import (
+    Decide,
     EventEntry,
     FlowEntry,
     Formula,
@@ -265,6 +266,7 @@ class WhatIf(Section):
     outputs: list[Formula] = Field(default_factory=list)
     phase_plane: list[Formula] = Field(default_factory=list)
     thresholds: list[str] | None = None
+    limits: dict[str, Number] = Field(default_factory=dict)
 
 
 class FitEntry(Section):
@@ -311,3 +313,4 @@ class StudyFile(Section):
     sample: SampleEntry = SampleEntry()
     forecast: ForecastEntry | None = None
     what_if: WhatIf = WhatIf()
+    decide: Decide | None = None

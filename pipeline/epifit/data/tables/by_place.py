@@ -239,6 +239,7 @@ def _across(sheet: Sheet, hints: Hints, notes: list[str]) -> PlaceReports:
     columns = of_cases if len(of_cases) > 1 else [c for c in columns if not sheet.kind_of_label(c)]
     words = [sheet.names[column].replace("_", " ").split() for column in columns]
     shared = next((at for at, own in enumerate(zip(*words, strict=False)) if len(set(own)) > 1), 0)
+    shared *= bool(words and headings.subject(" ".join(words[0][:shared])))  # as in "Cases Guinea"
     names = [" ".join(own[shared:] or own) for own in words]
     parts = {c: name for c, name in zip(columns, names, strict=True) if not names_the_whole(name)}
     if len(parts) < 2 or any(map(headings.subject, parts.values())):

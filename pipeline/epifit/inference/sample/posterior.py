@@ -3,7 +3,7 @@ used.
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -112,9 +112,11 @@ class Posterior(Samples, Displayed):
 
     Attributes:
         fit: The point estimate, with the study and its data.
+        published: A function that gives the draws of the forecast that was stored with it, if any.
     """
 
     fit: Fit
+    published: Callable[[], Mapping[str, pd.DataFrame]] | None = None
 
     @cached_property
     def draws(self) -> "xr.Dataset":

@@ -1,8 +1,9 @@
 """The outcomes of scenarios: their curves, peaks, totals and cases averted."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from epifit.model import Model
 from epifit.model.expressions import symbol
 from epifit.model.populations import counts, populations
 from epifit.model.strata import Strata
-from epifit.predict.scenarios.scenario import BASELINE
+from epifit.predict.scenarios.scenario import BASELINE, HELD
 from epifit.solver import Status
 
 if TYPE_CHECKING:
@@ -28,27 +29,81 @@ PLANE_DRAWS = 12
 
 
 def tabulate(
-    results: Mapping[str, Trajectories], outputs: Sequence[str], clock: Floats, unit: str
+    results: Mapping[str, Trajectories],
+    outputs: Mapping[str, Sequence[int]],
+    limits: Mapping[str, float],
+    clock: Floats,
+    unit: str,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return two tables of the scenarios: a summary of peaks and totals, and the curves over time.
 
     Args:
         results: The trajectories, by each scenario's label.
-        outputs: The names of their first outputs. Only those are tabulated.
+        outputs: By label, the positions of the outputs that are added up. The first ranks the
+            scenarios.
         clock: The value to show for each time of the trajectories.
         unit: The model's unit of time.
+        limits: By label, the height whose chance of being passed is wanted.
     """
     rows, curves = [], []
-    for label, paths in results.items():
-        for index, output in enumerate(outputs):
+    for output, parts in outputs.items():
+        own = {label: _added(paths, parts) for label, paths in results.items()}
+        chances = _chances(own, limits.get(output), ranks=output == next(iter(outputs)))
+        for label, paths in own.items():
             keys = {"scenario": label, "output": output}
-            for measure, draws in _measures(paths, results[BASELINE], index, clock):
+            for measure, draws in chain(_measures(paths, own[BASELINE], clock), chances[label]):
                 errors = quantile_errors(draws[np.isfinite(draws)]) if len(draws) > 1 else {}
                 rows.append(keys | {"measure": measure} | _quantiles(draws) | errors)
-            if paths.accumulates[index]:
+            if paths.accumulates[0]:
                 keys["output"] += f" per {unit}"
-            curves.append(pd.DataFrame(keys | {"time": clock} | _quantiles(paths.heights[index])))
-    return pd.DataFrame(rows), pd.concat(curves, ignore_index=True)
+            curves.append(pd.DataFrame(keys | {"time": clock} | _quantiles(paths.heights[0])))
+    order = {label: at for at, label in enumerate(results)}
+    summary, curves_table = (
+        table.sort_values(
+            "scenario", key=lambda labels: labels.map(order), kind="stable", ignore_index=True
+        )
+        for table in (pd.DataFrame(rows), pd.concat(curves))
+    )
+    return summary, curves_table
+
+
+def _added(paths: Trajectories, parts: Sequence[int]) -> Trajectories:
+    """Return the trajectories of one output, which is the sum of some `parts` of the `paths`."""
+    values, heights = (own[list(parts)].sum(axis=0)[None] for own in (paths.values, paths.heights))
+    return replace(paths, values=values, heights=heights, accumulates=[paths.accumulates[parts[0]]])
+
+
+def _chances(
+    results: Mapping[str, Trajectories], limit: float | None, ranks: bool
+) -> dict[str, list[tuple[str, Floats]]]:
+    """Return for each scenario its chance of being the best, and of passing a `limit`.
+
+    The best has the least total, or for a level the lowest peak. Peaks count from the first start.
+    """
+    base, options = results[BASELINE], [label for label in results if label != HELD]
+    first = min(
+        (paths.start for label, paths in results.items() if label != BASELINE), default=base.start
+    )
+    peaks = {
+        label: own.heights[0][:, own.times >= first].max(axis=1) for label, own in results.items()
+    }
+    found: dict[str, dict[str, float]] = {label: {} for label in results}
+    if ranks and len(options) > 1:
+        losses = [results[n].values[0, :, -1] if base.accumulates[0] else peaks[n] for n in options]
+        is_best = (losses == np.min(losses, axis=0))[:, np.isfinite(losses).all(axis=0)]
+        for label, chance in zip(
+            options, (is_best / is_best.sum(axis=0)).mean(axis=1), strict=True
+        ):
+            found[label]["chance_best"] = chance
+    for label, own in peaks.items() if limit is not None else ():
+        found[label] |= {
+            "limit": float(limit or 0),
+            "chance_passing": np.mean(own[np.isfinite(own)] > limit),
+        }
+    draws = len(base.statuses)
+    return {
+        n: [(key, np.full(draws, value)) for key, value in own.items()] for n, own in found.items()
+    }
 
 
 def phase_plane(
@@ -74,21 +129,26 @@ def phase_plane(
 
 
 def _measures(
-    paths: Trajectories, base: Trajectories, index: int, clock: Floats
+    paths: Trajectories, base: Trajectories, clock: Floats
 ) -> Iterator[tuple[str, Floats]]:
-    when = paths.measure("peak_time")[index]
-    yield "peak", paths.measure("peak")[index]
+    when = paths.measure("peak_time")[0]
+    yield "peak", paths.measure("peak")[0]
     yield "peak_time", np.interp(when, paths.times, clock)
     yield "still_rising", np.full(len(when), np.mean(when == paths.times[-1]))
-    if not paths.accumulates[index]:
-        yield "final", paths.measure("final")[index]
+    if not paths.accumulates[0]:
+        yield "final", paths.measure("final")[0]
         return
-    total, otherwise = paths.measure("total")[index], base.measure("total")[index]
+    total = paths.measure("total")[0]
     yield "total", total
     if paths is not base:
-        yield "averted", otherwise - total
-        if (otherwise > 0).any():
-            yield "averted_share", 1 - total / np.where(otherwise > 0, otherwise, np.nan)
+        averted, first = (
+            base.measure("total")[0] - total,
+            base.times.searchsorted(paths.start, "right") - 1,
+        )
+        yield "averted", averted
+        at_stake = base.values[0, :, -1] - base.values[0, :, first]
+        if (at_stake > 0).any():
+            yield "averted_share", averted / np.where(at_stake > 0, at_stake, np.nan)
 
 
 def _quantiles(draws: Floats) -> dict[str, Floats]:
@@ -110,6 +170,7 @@ def period_notes(results: Mapping[str, Trajectories], count: int, period: str) -
     """
     base, closing = results[BASELINE], {}
     totals = [index for index in range(count) if base.accumulates[index]]
+    results = {label: paths for label, paths in results.items() if label != HELD}
     for label, paths in results.items():
         for index in totals:
             before, last = np.nanmedian(paths.heights[index, :, -2:], axis=0)
@@ -233,6 +294,7 @@ class Outcomes(Displayed):
     Attributes:
         summary: scenario, output, measure and value. The measures are peak, peak_time and
             still_rising; then final for a level, or total, averted and averted_share for a total.
+            The first output has chance_best, and one with a limit has limit and chance_passing.
         curves: scenario, output, time and value. A total is given as its rate per unit of time.
         plane: scenario, draw, time and the two outputs of a phase plane, if one was asked for.
         origin: On a posterior, the window's first date. The curves' times are then dates, and

@@ -1,6 +1,6 @@
 """The solving of scenarios beside their baseline, on one parameter set or on posterior draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +44,15 @@ class Baseline:
     rtol: float
     chance: PathSeeds | None = None
 
+    def scheduling(self, names: Iterable[str]) -> "Baseline":
+        """Return the baseline with the parameters `names` in its schedule, at their own values."""
+        names = [name for name in dict.fromkeys(names) if name not in self.scheduled]
+        cuts, levels, growth = self.schedule
+        values = self.sets[:, None, [self.model.column(name) for name in names]]
+        values = values.repeat(len(cuts), axis=1)
+        schedule = Schedule(cuts, np.dstack([levels, values]), np.dstack([growth, 0 * values]))
+        return replace(self, scheduled=[*self.scheduled, *names], schedule=schedule)
+
 
 def run_plans(
     baseline: Baseline, plans: Sequence[Plan], formulas: Mapping[str, sympy.Expr]
@@ -56,10 +65,10 @@ def run_plans(
     plans = [replace(p, change=members(p.change), multiply=members(p.multiply)) for p in plans]
     for plan in plans:
         _check(baseline, plan, formulas)
-    timed = (name for plan in plans if plan.dated for name in plan.names)
-    baseline = _scheduling(
-        baseline, [n for n in dict.fromkeys(timed) if n not in baseline.scheduled]
-    )
+    baseline = baseline.scheduling(name for plan in plans if plan.dated for name in plan.names)
+    # All runs stop at the same times, so a plan that changes nothing gives the very same numbers.
+    stops = [time for plan in plans for time in (plan.start or 0, plan.end) if time < np.inf]
+    baseline = replace(baseline, schedule=baseline.schedule.cut_at(stops))
     shared, results = Outputs(baseline.model, formulas, baseline.scheduled), {}
     missed = False
     for plan in distinctly_labelled([Plan(BASELINE), *plans]):
@@ -77,7 +86,7 @@ def run_plans(
             raise EpifitError(
                 f"'{plan.label}' cannot be solved: {cause}. Check its values and the model's rates."
             )
-        results[plan.label] = paths
+        results[plan.label] = replace(paths, start=plan.start or 0.0)
     return results, [_MISSED] if missed else []
 
 
@@ -112,15 +121,6 @@ def _changed_sets(baseline: Baseline, plan: Plan) -> Floats:
             column = baseline.model.column(name)
             sets[:, column] = plan.change.get(name, sets[:, column] * plan.multiply.get(name, 1))
     return sets
-
-
-def _scheduling(baseline: Baseline, names: Sequence[str]) -> Baseline:
-    """Return the baseline with the parameters `names` in its schedule, at their constant values."""
-    cuts, levels, growth = baseline.schedule
-    values = baseline.sets[:, None, [baseline.model.column(name) for name in names]]
-    values = values.repeat(len(cuts), axis=1)
-    schedule = Schedule(cuts, np.dstack([levels, values]), np.dstack([growth, 0 * values]))
-    return replace(baseline, scheduled=[*baseline.scheduled, *names], schedule=schedule)
 
 
 def _schedule(baseline: Baseline, plan: Plan) -> Schedule:

@@ -13,7 +13,7 @@ from epifit.core.errors import EpifitError
 Values = Mapping[str, float | Sequence[float]]
 Moment = float | str | date  # a time of the model, or for a fitted study a date
 
-BASELINE = "Baseline"
+BASELINE, HELD = "Baseline", "Transmission stays as it is"
 MAX_SCENARIOS = 60
 
 

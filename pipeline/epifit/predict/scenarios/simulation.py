@@ -1,22 +1,25 @@
 """The work of `epifit.simulate`: scenarios on a model's declared values, or on posterior draws."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, product
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from epifit.analysis.outputs import horizon, model_time, parse_outputs, steps_for
 from epifit.analysis.reproduction import ReproductionNumbers, implausibility
-from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError
 from epifit.inference.sample.posterior import Posterior
 from epifit.model import Model
 from epifit.model.expansion import strata_of
 from epifit.model.populations import counts, with_counts
 from epifit.model.schema import DAYS_IN
-from epifit.model.strata import Strata
+from epifit.model.strata import Strata, bare
+from epifit.predict.scenarios.future import ForecastDraws, Future, future_of
 from epifit.predict.scenarios.outcomes import (
     Outcomes,
     Runs,
@@ -27,12 +30,18 @@ from epifit.predict.scenarios.outcomes import (
     tabulate,
 )
 from epifit.predict.scenarios.runs import Baseline, run_plans
-from epifit.predict.scenarios.scenario import Moment, Plan, Scenario, plans_of, require_plane
+from epifit.predict.scenarios.scenario import (
+    BASELINE,
+    HELD,
+    Moment,
+    Plan,
+    Scenario,
+    plans_of,
+    require_plane,
+)
 from epifit.solver import PathSeeds, Schedule
 from epifit.study import DatedStudy
-from epifit.study.schema import MAX_DAYS_AHEAD
 from epifit.study.validation import as_day, first_day, in_reach, last_day
-from epifit.target.problem import SAMPLING
 
 STEPS = 2000  # of a curve, at least
 PEAK_STEPS = 20_000
@@ -46,6 +55,7 @@ def simulate_model(
     outputs: Sequence[str] = (),
     plane: Sequence[str] = (),
     seed: int = 1,
+    limits: Mapping[str, float] = {},
 ) -> Outcomes:
     """Return the outcomes of `scenarios` on a `model` at its declared values.
 
@@ -66,6 +76,7 @@ def simulate_model(
     drawn = np.union1d(np.linspace(0, end, steps_for(model, end, STEPS) + 1), changes)
     times = np.union1d(drawn, np.linspace(0, end, PEAK_STEPS + 1))
     shown = parse_outputs(model, outputs or [*chain(*counts(model))] or model.compartments, True)
+    shown |= parse_outputs(model, list(limits), True)
     formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
     sets, chance = model.default_parameters(), None
     if model.stochastic:
@@ -84,7 +95,7 @@ def simulate_model(
             "random numbers."
         )
     axes = {name: list(formulas).index(name) for name in plane}
-    summary, curves = tabulate(results, list(shown), times, model.unit_of_time)
+    summary, curves = tabulate(results, *_with_totals(shown, {}, limits), times, model.unit_of_time)
     curves, paths = (
         table[table["time"].isin(drawn)].reset_index(drop=True)
         for table in (curves, phase_plane(results, axes, times))
@@ -101,6 +112,33 @@ def simulate_model(
     )  # fmt: skip
 
 
+def _with_totals(
+    shown: Mapping[str, sympy.Expr], kinds: Mapping[str, str], limits: Mapping[str, float]
+) -> tuple[dict[str, list[int]], dict[str, float]]:
+    """Return the arguments `outputs` and `limits` of `tabulate`, with a total before each set of
+    groups. A limit on all the groups of an output is on their total.
+
+    Args:
+        shown: The formula of each output, by its label.
+        kinds: For the label of an observed series in one group, its label without the group.
+    """
+    parts = defaultdict[str, list[int]](list)
+    for at, label in enumerate(shown):
+        parts[
+            kinds.get(label) or re.sub(r"^\((.*)\)$", r"\1", re.sub(r"(\[[^][]*\])+$", "", label))
+        ].append(at)
+    labels, outputs, limited = list(shown), dict[str, list[int]](), dict(limits)
+    for kind, members in parts.items():
+        powers = (power for at in members for power in shown[labels[at]].atoms(sympy.Pow))
+        if len(members) > 1 and not any(power.exp.is_negative for power in powers):  # no shares
+            outputs[f"{kind}, all groups"] = members
+            limited |= {f"{kind}, all groups": limits[kind]} if kind in limits else {}
+        elif kind in limits:
+            limited |= {labels[at]: limits[kind] for at in members}
+        outputs |= {labels[at]: [at] for at in members}
+    return outputs, limited
+
+
 def _strata_of(model: Model, outputs: Sequence[str], series: Strata | None = None) -> Strata:
     """Return the model's strata, with those by which each output and observed series differs."""
     strata = model.strata
@@ -111,7 +149,9 @@ def _strata_of(model: Model, outputs: Sequence[str], series: Strata | None = Non
 DAY = pd.Timedelta(days=1)
 
 
-def simulate_declared(posterior: Posterior) -> Outcomes | None:
+def simulate_declared(
+    posterior: Posterior, forecast: Callable[[], ForecastDraws]
+) -> Outcomes | None:
     """Return the outcomes of the scenarios in a study's file, or None if none lies in its
     window.
     """
@@ -129,7 +169,7 @@ def simulate_declared(posterior: Posterior) -> Outcomes | None:
         return None
     try:
         outcomes = simulate_posterior(
-            posterior, scenarios, last_day(study), entry.outputs, entry.phase_plane
+            posterior, forecast, scenarios, last_day(study), entry.outputs, entry.phase_plane
         )
     except EpifitError as error:
         raise study.document.error(("what_if",), str(error)) from None
@@ -138,45 +178,61 @@ def simulate_declared(posterior: Posterior) -> Outcomes | None:
 
 def simulate_posterior(
     posterior: Posterior,
+    forecast: Callable[[], ForecastDraws],
     scenarios: Sequence[Scenario],
     until: Moment | None = None,
     outputs: Sequence[str] = (),
     plane: Sequence[str] = (),
+    limits: Mapping[str, float] = {},
 ) -> Outcomes:
     """Return the outcomes of `scenarios` on draws from a `posterior`, with one value for each day.
 
-    The arguments are those of `epifit.simulate`. Every scenario uses the same draws.
+    `forecast` is as in `future_of`, and the other arguments are those of `epifit.simulate`. Every
+    scenario uses the same draws.
     """
     study = posterior.fit.study
     window, model = study.window, with_counts(study.model)
     end = window.end if until is None else as_day(until)
-    if not window.start < end <= window.end + MAX_DAYS_AHEAD * DAY:
-        raise EpifitError(
-            f"the run would end on {end.date()}. Give a date after {window.start.date()}, and "
-            f"within {MAX_DAYS_AHEAD} days of {window.end.date()}."
-        )
-    dates = pd.date_range(window.start, end)
     shown = {observation.label: observation.output for observation in study.observations}
     counted = any(observation.cumulative for observation in study.observations)
     shown |= parse_outputs(model, outputs if counted else [*counts(model)[0], *outputs], True)
+    capacities = study.forecast.limits if study.forecast and end > window.end else {}
+    limits = {**study.what_if.limits, **limits}
+    names, kinds = {}, {}
+    for own in study.observations:
+        groups = ", ".join(["", *study.series_strata.cell_of(own.name).values()])
+        kinds[own.label] = names[bare(own.name)] = own.label.removesuffix(groups)
+        names[own.name] = own.label
+        if own.name in capacities and not own.cumulative:
+            limits.setdefault(own.name, capacities[own.name])
+    shown |= parse_outputs(model, [text for text in limits if text not in names], True)
+    limits = {names.get(text, text): limit for text, limit in limits.items()}
     formulas = shown | parse_outputs(model, require_plane(plane)) | outbreak_formulas(model)
     plans = [plan for scenario in scenarios for plan in _plans(study, scenario)]
-    results, notes = run_plans(_baseline(posterior, window.times_of(dates)), plans, formulas)
-    for paths, each in product(results.values(), study.observations):
-        index = list(formulas).index(each.label)
-        paths.values[index] = each.reported(paths.values[index], dates, model, paths.sets)
+    future = future_of(posterior, end, forecast)
+    dates, (results, notes) = future.dates, run_plans(future.baseline, plans, formulas)
+    if end > window.end:
+        results[BASELINE] = replace(results[BASELINE], start=window.times[-1])
+    if future.held:
+        held = run_plans(replace(future.baseline, schedule=future.held), [], formulas)[0][BASELINE]
+        results[HELD] = replace(held, start=window.times[-1])
+    for (label, paths), each in product(results.items(), study.observations):
+        index, own_future = list(formulas).index(each.label), future
+        if label == HELD:
+            own_future = replace(future, factors={})
+        paths.values[index] = own_future.reported(each, paths.values[index], paths.sets)
         if not paths.accumulates[index]:
             paths.heights[index] = paths.values[index]
         elif each.series_steps:  # the solver's rate is from before them
             paths.heights[index] = np.gradient(paths.values[index], paths.times, axis=1)
     results = {label: paths.averaged() for label, paths in results.items()}
     days = np.arange(float(len(dates)))
-    summary, curves = tabulate(results, list(shown), days, model.time_unit)
+    summary, curves = tabulate(results, *_with_totals(shown, kinds, limits), days, model.time_unit)
     paths = phase_plane(results, {name: list(formulas).index(name) for name in plane}, days)
     curves, paths = (
         table.assign(time=dates[table["time"].astype(int)]) for table in (curves, paths)
     )
-    notes += _notes(posterior, plans, end)
+    notes += _notes(posterior, plans, future)
     span = f"from {study.when(window.start)} to {study.when(end)}"
     notes += period_notes(results, len(shown), span)
     series = {observation.label: observation.name for observation in study.observations}
@@ -191,17 +247,6 @@ def simulate_posterior(
         simulated=posterior.simulated, converged=posterior.converged,
         final_sizes=final_sizes(results, list(formulas)), numbered_in=study.numbered_in, runs=runs,
     )  # fmt: skip
-
-
-def _baseline(posterior: Posterior, times: Floats) -> Baseline:
-    """Return the baseline of a posterior. After the window, each parameter keeps its last value."""
-    problem, draws = posterior.fit.problem, posterior.evenly_spaced()
-    schedule = problem.actual_schedule(draws).cut_at([problem.study.window.times[-1]])
-    schedule.growth[:, -1] = 0
-    model, sets = with_counts(problem.study.model), problem.actual_sets(draws)
-    fitted = problem.chance(draws)
-    chance = fitted and replace(fitted, edges=times)
-    return Baseline(model, sets, problem.schedule.names, schedule, times, SAMPLING, chance)
 
 
 def _plans(study: DatedStudy, scenario: Scenario) -> list[Plan]:
@@ -222,12 +267,11 @@ def _plans(study: DatedStudy, scenario: Scenario) -> list[Plan]:
     return plans_of(scenario, start, end, study.model.compartments)
 
 
-def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> list[str]:
+def _notes(posterior: Posterior, plans: Sequence[Plan], future: Future) -> list[str]:
     study = posterior.fit.study
     notes = [
-        "The intervals include the uncertainty of the fitted parameters. They do not include "
-        "reporting error, and they assume that the model, its fixed values and the size of each "
-        "change are exact."
+        "The intervals include the uncertainty of the fitted parameters. They assume that the "
+        "model, its fixed values and the size of each change are exact."
     ]
     if study.model.stochastic:
         notes.append(
@@ -248,11 +292,7 @@ def _notes(posterior: Posterior, plans: Sequence[Plan], end: pd.Timestamp) -> li
         for observation in study.observations
         if any(changed.intersection(step.parameters) for step in observation.steps.values())
     ]
-    if end > study.window.end:
-        notes.append(
-            f"After {study.when(study.window.end)} all rates keep their last values. That is an "
-            "assumption, not a forecast."
-        )
+    notes += future.notes
     if not posterior.converged:
         notes.insert(0, "The posterior has NOT converged. Do not use these intervals.")
     if posterior.simulated:

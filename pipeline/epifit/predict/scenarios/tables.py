@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.core.formatting import amount, chance, significant
+from epifit.core.formatting import amount, chance, exact, significant
 from epifit.predict.scenarios.outcomes import Outcomes
+from epifit.predict.scenarios.scenario import HELD
 
 _HEADINGS = {
     "peak": "Peak",
@@ -28,16 +29,44 @@ def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
     for (label, output), part in measures.groupby(["scenario", "output"], sort=False):
         found = part.set_index("measure").to_dict("index")
         cells = {
-            key: _cell(outcomes, key, estimate, "total" in found) for key, estimate in found.items()
+            key: _cell(outcomes, key, own, "total" in found)
+            for key, own in found.items()
+            if key in _HEADINGS
         }
         if found["still_rising"]["value"] > 0.025:
             cells["peak_time"] += ", or after the run"
         named = {heading: cells[key] for key, heading in _HEADINGS.items() if key in cells}
         rows[output].append({"Scenario": label} | named)
     tables = {output: pd.DataFrame(row).fillna("") for output, row in rows.items()}
+    if len(ranking := _ranking(outcomes, measures, tables)):
+        tables = {"Ranking": ranking, **tables}
     if len(outcomes.final_sizes):
         tables["Chance"] = pd.DataFrame(map(_of_chance, outcomes.extinction.to_dict("records")))
     return tables
+
+
+def _ranking(
+    outcomes: Outcomes, measures: pd.DataFrame, tables: dict[str, pd.DataFrame]
+) -> pd.DataFrame:
+    """Return the scenarios from the best to the worst, with their chances. It may be empty."""
+    if not measures["measure"].isin(["chance_best", "chance_passing"]).any():
+        return pd.DataFrame()
+    values = measures.pivot(index="scenario", columns=["output", "measure"], values="value")
+    output, own = next((name, table.set_index("Scenario")) for name, table in tables.items())
+    measure = "total" if (output, "total") in values else "peak"
+    shown = own.filter([_HEADINGS[measure], "Share averted"])
+    table = shown.rename(columns={_HEADINGS[measure]: f"{output}: {measure}"})
+    for (name, kind), chances in values.items():
+        if kind == "chance_best" and outcomes.uncertain:
+            table["Chance of being the best"] = chances.map(chance, "ignore")
+        elif kind == "chance_passing":
+            what = f"{name} passes {exact(values[name, 'limit'].max())}"
+            words = chance if outcomes.uncertain else lambda passes: "yes" if passes else "no"
+            table[f"Chance that {what}" if outcomes.uncertain else what] = chances.map(words)
+    order = values[output, measure].sort_values(kind="stable").index
+    return (
+        table.loc[sorted(order, key=HELD.__eq__)].fillna("").rename_axis("Scenario").reset_index()
+    )
 
 
 def _of_chance(row: dict[Hashable, Any]) -> dict[str, str]:

@@ -166,7 +166,11 @@ def write_bulletin(
     rows = (
         table.loc[text.order]
         .assign(date=f"{bulletin.date:%Y-%m-%d}")
-        .join(bulletin.places.regions, rsuffix=" name")
+        .join(
+            bulletin.places.regions.rename(
+                columns=lambda name: f"{name} name" if name in table else name
+            )
+        )
     )
     regions = rows[~rows["level"].isin(["", TOTAL])].reset_index()
     own = rows.drop(regions["place"]).drop(columns="level").reset_index()

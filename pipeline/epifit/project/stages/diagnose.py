@@ -8,7 +8,9 @@ from epifit.core.files import write_folder, write_json, write_record
 from epifit.core.settings import Settings
 from epifit.diagnostics.summary import diagnose, metrics
 from epifit.predict.scenarios import outcomes
+from epifit.predict.scenarios.future import ForecastDraws
 from epifit.project.fits import load_posterior
+from epifit.project.forecasts import fresh_draws, load_recent
 from epifit.project.layout import Layout
 from epifit.study import Study
 
@@ -17,7 +19,11 @@ _log = logging.getLogger(__name__)
 
 def run(study: Study, layout: Layout, settings: Settings) -> None:
     """Diagnose the stored posterior of a `study`, and write the results to `layout`."""
-    diagnosis = diagnose(load_posterior(study, layout), settings.seed)
+
+    def forecast() -> ForecastDraws:
+        return fresh_draws(study, load_recent(study, layout), settings)
+
+    diagnosis = diagnose(load_posterior(study, layout), settings.seed, forecast)
     tables, figures = diagnosis.tables, metrics(diagnosis.summary)
     if diagnosis.summary["data"]["origin"] == "simulated":
         tables = {n: t if t is None else t.assign(simulated=True) for n, t in tables.items()}

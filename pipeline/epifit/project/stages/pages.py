@@ -4,16 +4,19 @@ import logging
 from pathlib import Path
 
 from epifit.analysis.report import AnalysisReport
-from epifit.core.files import write_folder, write_record, write_text
+from epifit.core.files import write_bytes, write_folder, write_record, write_text
 from epifit.core.formatting import rounded
 from epifit.data.series import Series
 from epifit.delays.estimation import Delay
 from epifit.delays.fatality import Fatality
 from epifit.delays.nowcast import Nowcast
+from epifit.predict.decisions.decision import Decision
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.predict.scenarios.tables import scenario_tables
 from epifit.project.forecasts import load_forecast
 from epifit.project.layout import Layout
+from epifit.report.decision import DecisionText
+from epifit.report.figures.decision import decision_pdf
 from epifit.report.figures.plots import as_images
 from epifit.report.figures.study import draw_fan_chart
 from epifit.report.pages import render
@@ -91,3 +94,16 @@ def save_forecast_page(study: Study, layout: Layout) -> bool:
             _log.info("  Without the %s member: %s", member, reason)
     _log.info("%s: its fan chart is in %s", study.name, layout.forecast_page)
     return result.forecast is not None
+
+
+def save_decision(decision: Decision, text: DecisionText, folder: Path) -> None:
+    """Write the page, the PDF, the table and the record of a `decision` to a `folder`."""
+    images = as_images({"decision": (decision, " ")})
+    write_text(
+        folder / "decision.html",
+        render("pages/decision.html", images, decision=decision, text=text),
+    )
+    write_bytes(folder / "decision.pdf", decision_pdf(decision, text))
+    write_folder(folder, {"plans": decision.summary().reset_index()}, ".csv")
+    write_record(folder / "decision.json", decision.as_record())
+    _log.info("The page is %s, with decision.pdf beside it.", folder / "decision.html")

@@ -19,9 +19,11 @@ from epifit.diagnostics.predictive import Predictions, fitted_curves, predict
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample.posterior import Posterior
 from epifit.model import Model
+from epifit.predict.decisions.decision import Decision
 from epifit.predict.forecast.forecasts import ForecastTable
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.report.figures import analysis, delays
+from epifit.report.figures.decision import decision_figure
 from epifit.report.figures.fit import curves
 from epifit.report.figures.flows import flow_diagram
 from epifit.report.figures.forecasts import fan_chart
@@ -58,6 +60,7 @@ _DRAWINGS: dict[type, Callable[[Any], Figure]] = {
     Sensitivity: analysis.sensitivity_tornado,
     StabilityDraws: analysis.stability_scatter,
     Outcomes: scenario_figure,
+    Decision: decision_figure,
     Nowcast: delays.nowcast_figure,
     Delay: delays.delay_figure,
     Fatality: delays.fatality_figure,
@@ -77,8 +80,9 @@ def plot(result: object, title: str | None = None) -> Figure:
     if type(result) not in _DRAWINGS:
         raise EpifitError(
             f"plot() cannot draw a {type(result).__name__}. Pass it a model, the result of "
-            "nowcast(), delay(), fatality(), fit(), sample(), forecast() or simulate(), or an "
-            "analysis's elasticities, threshold(), bifurcation(), sensitivity() or stability()."
+            "nowcast(), delay(), fatality(), fit(), sample(), forecast(), simulate() or "
+            "optimise(), or an analysis's elasticities, threshold(), bifurcation(), "
+            "sensitivity() or stability()."
         )
     warnings = getattr(result, "simulated", False), getattr(result, "converged", True)
     with matplotlib.rc_context(SETTINGS):

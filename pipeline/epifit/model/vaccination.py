@@ -1,0 +1,187 @@
+"""The `vaccination` block of a model: so many doses a day, given out by priority.
+
+The block is written out as ordinary entries. The counter `vaccinated` holds the doses that each
+group has had, and the compartment `protected` those whom a dose has reached while susceptible.
+Doses go to all who are willing, so some are lost on those who have been infected. If a group of N
+people gets r doses a day, the flow from S to `protected` is
+
+    all or nothing:  r · efficacy · S / (N − efficacy · vaccinated)
+    leaky:           r · S / (N − vaccinated),  and they are infected at (1 − efficacy) times the
+        rate
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import sympy
+from pydantic import BeforeValidator, Field
+
+from epifit.core.document import Section, validated
+from epifit.core.errors import ValidationError, suggest
+from epifit.model.definition import Flow, Model
+from epifit.model.expansion import Expansion
+from epifit.model.expressions import symbol
+from epifit.model.schema import DAYS_IN, Formula, Number, as_list
+from epifit.model.strata import Strata
+
+PROTECTED, VACCINATED = "protected", "vaccinated"
+TAPER = 0.5  # days, over which the last doses of a group are given, so that no rate jumps
+_MEANINGS = {
+    "doses": "Doses given in each unit of time",
+    "supply": "Doses in all",
+    "vaccination_start": "Time of the first dose",
+    "refusal": "Share who refuse the vaccine",
+    "efficacy": "Efficacy against infection",
+    "priority": "Share of the group that is vaccinated first",
+}
+_Labels = Annotated[list[Formula], BeforeValidator(as_list)]
+
+
+class Vaccination(Section):
+    """The keys of the block. Its numbers become parameters."""
+
+    source: str = Field("S", alias="from")
+    population: str = "N"
+    doses: Number = Field(ge=0)
+    supply: Annotated[Number, Field(ge=0)] | None = None
+    start: Number | None = None
+    priority: list[_Labels] = Field(default_factory=list)
+    refusal: Any = 0
+    efficacy: Any
+    protection: Literal["all_or_nothing", "leaky"]
+
+
+def write_vaccination(model: Expansion) -> None:
+    """Replace the `vaccination` block of a `model` with compartments, parameters and flows."""
+    if model.content.get("vaccination") is None:
+        return
+    with model.document.at("vaccination"):
+        block = validated(Vaccination, model.content["vaccination"])
+        stratum, tiers = _tiers(block, model.strata)
+        for key, section in (("from", "compartments"), ("population", "parameters")):
+            name = block.source if key == "from" else block.population
+            if name not in model.section(section):
+                raise ValidationError(f"'{name}' is not among the {section}. Give '{key}'.", key)
+        for key in ("refusal", "efficacy"):
+            given = getattr(block, key)
+            shares = given.values() if isinstance(given, dict) else as_list(given)
+            if not all(type(share) in (int, float) and 0 <= share <= 1 for share in shares):
+                raise ValidationError(f"{given!r} is not a share. For 30%, write 0.3.", key)
+
+    def add(section: str, name: str, entry: Any) -> None:
+        model.add(section, name, entry, ("vaccination", "vaccination"))
+
+    def in_tiers(count: int) -> list[int]:
+        return [int(any(g in tier for tier in tiers[:count])) for g in model.strata.groups[stratum]]
+
+    values = {"doses": block.doses, "supply": block.supply, "vaccination_start": block.start}
+    values |= {"refusal": block.refusal, "efficacy": block.efficacy}
+    values["priority"] = in_tiers(1) if stratum else 0
+    for name, value in values.items():
+        by = {"by": stratum} if isinstance(value, list | dict) else {}
+        if value is not None:
+            add("parameters", name, {"value": value, "meaning": _MEANINGS[name], **by})
+    add("compartments", PROTECTED, {"meaning": "Vaccinated while susceptible"})
+    add("compartments", VACCINATED, {"meaning": "Doses given so far", "signed": True})
+
+    taper, people = TAPER / DAYS_IN.get(model.content.get("time_unit"), 1), block.population
+    offered = "doses"
+    if block.supply is not None:
+        offered = _least(offered, f"(supply - sum({VACCINATED})) / {taper}")
+    add("definitions", "doses_offered", offered)
+    # Each turn takes in the turns before it, and the last takes in everyone.
+    shares, parts = ["priority"], []
+    for count in range(2, len(tiers) + 1):
+        add("parameters", f"in_turn_{count}", {"value": in_tiers(count), "by": stratum})
+        shares.append(f"(priority + (1 - priority) * in_turn_{count})")
+    for turn, share in enumerate([*shares, "1"], start=1):
+        waiting = _positive(f"{share} * (1 - refusal) * {people} - {VACCINATED}")
+        add("definitions", f"waiting_{turn}", waiting)
+        add(
+            "definitions",
+            f"taken_{turn}",
+            _least("doses_offered", f"sum(waiting_{turn}) / {taper}"),
+        )
+        taken, own = (
+            f"({n}_{turn} - {n}_{turn - 1})" if parts else f"{n}_1" for n in ("taken", "waiting")
+        )
+        parts.append(f"{taken} * {own} / (sum({own}) + 1e-9 * sum({people}))")
+    begun = "1" if block.start is None else "(t >= vaccination_start)"
+    add("definitions", "doses_given", f"{begun} * ({' + '.join(parts)})")
+
+    takes = "1" if block.protection == "leaky" else "efficacy"
+    unprotected = f"({people} * (1 + 1e-6) - {takes} * {VACCINATED} + 1e-100)"
+    rate = f"doses_given * {takes} * {block.source} / {unprotected}"
+    flows = [{"from": block.source, "to": PROTECTED, "rate": rate}]
+    flows.append({"to": VACCINATED, "rate": "doses_given"})
+    model.content["flows"] = [*as_list(model.content.get("flows", [])), *flows]
+    model.content["vaccination"] = {"from": block.source, "protection": block.protection}
+
+
+def _positive(formula: str) -> str:
+    """Return the formula for max(`formula`, 0). SymPy would try for long to simplify a max."""
+    return f"(({formula}) * ({formula} > 0))"
+
+
+def _least(one: str, other: str) -> str:
+    return f"({one} - {_positive(f'{one} - {other}')})"
+
+
+def _tiers(block: Vaccination, strata: Strata) -> tuple[str, list[list[str]]]:
+    """Return the stratum of the `priority`, or "" if the model has none, and its labels by turn."""
+    named = {label for tier in block.priority for label in tier}
+    if not strata.groups and not named:
+        return "", []
+    stratum = max(
+        strata.groups, key=lambda s: (len(named & {*strata.groups[s]}), s == "age"), default=""
+    )
+    for label in named - set(strata.groups.get(stratum, ())):
+        remedy = suggest(label, strata.groups.get(stratum, ()))
+        raise ValidationError(f"there is no group '{label}'. {remedy}", "priority")
+    return stratum, block.priority
+
+
+def with_protection(model: Model) -> Model:
+    """Return the `model` with its `protected` people in all that is said of the susceptible.
+
+    They count in a sum of compartments such as S + I + R, and they die as the susceptible do. With
+    a leaky vaccine they are infected too, in the flows and in every output of new infections.
+    """
+    if not model.vaccination:
+        return model
+    compartments, infected = set(map(symbol, model.compartments)), list(map(symbol, model.infected))
+    sources = model.strata.members(model.vaccination["from"])
+    is_leaky, twins, leaks = model.vaccination["protection"] == "leaky", {}, {}
+    for name in sources:
+        cell, own = model.strata.cell_of(name), sympy.Dummy(real=True)
+        twins[symbol(name)] = symbol(model.strata.name_in(PROTECTED, cell)), own
+        leaks[symbol(name)] = 1 - symbol(model.strata.name_in("efficacy", cell)) if is_leaky else 0
+
+    def counts_people(part: sympy.Expr) -> bool:
+        terms = compartments.intersection(part.args) if part.is_Add else set()
+        return bool(terms & twins.keys() and terms - twins.keys() and terms & {*infected})
+
+    def adapted(formula: sympy.Expr, stand_in: Callable[[sympy.Symbol], sympy.Expr]) -> sympy.Expr:
+        """Return a `formula` with everyone in its sums, and the `stand_in` for each other S."""
+        whole = {}
+        for part in filter(counts_people, formula.atoms(sympy.Add)):
+            named = {s: own + (0 if part.has(twin) else twin) for s, (twin, own) in twins.items()}
+            whole[part] = sympy.Add(*(named.get(term, term) for term in part.args))
+        formula = formula.xreplace(whole | {name: stand_in(name) for name in twins})
+        return formula.xreplace({own: name for name, (_, own) in twins.items()})
+
+    def output(formula: sympy.Expr) -> sympy.Expr:
+        infects = formula.has(*infected) and not formula.has(*(twin for twin, _ in twins.values()))
+        return adapted(formula, lambda s: s + leaks[s] * twins[s][0] if infects else s)
+
+    flows = []
+    for flow in model.flows:
+        flows.append(replace(flow, rate=adapted(flow.rate, lambda name: name)))
+        if flow.source in sources and (flow.target is None or (flow.infection and is_leaky)):
+            own = symbol(flow.source)
+            rate = adapted(flow.rate, lambda name, own=own: twins[name][0] if name == own else name)  # type: ignore[misc]
+            share = leaks[own] if flow.infection else 1
+            flows.append(Flow(twins[own][0].name, flow.target, share * rate, flow.infection))
+    integrals = {name: output(rate) for name, rate in model.integrals.items()}
+    return replace(model, flows=tuple(flows), integrals=integrals)
