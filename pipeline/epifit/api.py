@@ -30,7 +30,8 @@ from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 from epifit.model import Model, load_model
-from epifit.predict.decisions.decision import Decision, decide_on_model, decide_on_posterior
+from epifit.predict.decisions.deciding import decide_on_model, decide_on_posterior
+from epifit.predict.decisions.decision import Decision
 from epifit.predict.forecast import scores
 from epifit.predict.forecast.forecasters import require_forecast
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast, model_output
@@ -52,9 +53,10 @@ from epifit.project.bulletins.running import (
     run_bulletin,
 )
 from epifit.project.bulletins.study import PlacesStudy, places_study
-from epifit.project.fits import forecast_of, stored_posterior
+from epifit.project.fits import stored_posterior
 from epifit.project.layout import RAW, Layout
 from epifit.project.results import StoredResults
+from epifit.project.stages.forecast import forecast_of
 from epifit.project.stages.ingest import acquire, current_reports, recent_of
 from epifit.project.stages.reproduce import review_papers
 from epifit.project.stages.sequence import run_study
@@ -393,7 +395,11 @@ def _hints(given: Mapping[str, Any]) -> Hints:
     return hints_from(hints)
 
 
-def _study(study: Study | GivenStudy) -> Study:
+def _study(study: Study | PlacesStudy | GivenStudy) -> Study:
+    if isinstance(study, PlacesStudy):
+        raise EpifitError(
+            f"{study.name} is a study of many places. Give it to run() or forecast()."
+        )
     return study if isinstance(study, Study) else load_study(study)
 
 

@@ -25,7 +25,8 @@ parameters: {q: {value: 0.03}, N: {value: [300000, 100000]}, ifr: {value: [0.000
 flows:
   - {from: S, to: I, rate: q * S * C @ (I / (S + I + R)), infection: true}
   - {from: I, to: R, rate: I / 5}
-vaccination: {doses: 2000, supply: 100000, priority: [old], refusal: 0.2, efficacy: 0.7, protection: leaky}
+vaccination:
+  {doses: 2000, supply: 100000, priority: [old], refusal: 0.2, efficacy: 0.7, protection: leaky}
 decide:
   until: 300
   choose: {priority: {bounds: [0, 1], by: age}}

@@ -28,7 +28,12 @@ def test_the_baseline_is_the_forecast_and_then_widens(posterior):
         posterior, less, same, until="2021-10-09", outputs=["infections"], limits={"I": 3e4}
     )
     forecast = epifit.forecast(posterior.fit.study).draws["cases"]
-    weekly = outcomes.draws.resample(time="W-SAT").sum().sel(time=slice("2021-05-01", None))
+    weekly = (
+        outcomes.draws.resample(time="W-SAT")
+        .sum()
+        .sel(time=slice("2021-05-01", None))
+        .transpose(..., "time")
+    )
     base, levels = weekly["cases"].sel(scenario="Baseline"), [0.025, 0.25, 0.5, 0.75, 0.975]
     expected = forecast.quantile(levels, "draw").to_numpy()
     assert base[:, :4].quantile(levels, "draw").to_numpy() == pytest.approx(expected, rel=0.02)
@@ -43,7 +48,9 @@ def test_the_baseline_is_the_forecast_and_then_widens(posterior):
     assert (rows.loc["Same", "cases", "averted"] == 0).all()
     later = outcomes.draws["cases"].sel(time=slice("2021-05-02", None)).sum("time")
     shares = 1 - later.sel(scenario="Less") / later.sel(scenario="Baseline")
-    assert rows.loc["Less", "cases", "averted_share"]["value"] == pytest.approx(shares.median())
+    assert rows.loc["Less", "cases", "averted_share"]["value"] == pytest.approx(
+        shares.median().item()
+    )
     ranking = scenario_tables(outcomes)["Ranking"].set_index("Scenario")
     assert [ranking.index[0], ranking.index[-1]] == ["Less", HELD]
     peaks = outcomes.draws["I"].sel(scenario="Baseline", time=slice("2021-03-02", None)).max("time")
@@ -58,6 +65,6 @@ def test_a_plan_keeps_its_limit_on_the_forecast_with_the_stated_chance(posterior
     decision = epifit.optimise(posterior, decide | {"subject_to": "final(cases) <= 9000"})
     plan = Scenario("Plan", multiply={"beta": decision.choices["contact"]}, start="end")
     cases = simulate(posterior, plan, until="2021-06-19").draws["cases"].sel(scenario="Plan")
-    held = (cases.sel(time=slice("2021-04-25", None)).sum("time") <= 9000).mean()
+    held = (cases.sel(time=slice("2021-04-25", None)).sum("time") <= 9000).mean().item()
     assert 0.8 <= held <= 0.86 and decision.limits["chance"][0] == pytest.approx(held, abs=0.03)
     assert "the infections to come" in decision._repr_html_()

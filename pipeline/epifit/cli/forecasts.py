@@ -140,7 +140,7 @@ def submission(
 ) -> None:
     """Write the newest forecasts as the file that a forecast hub accepts. Nothing is sent."""
     from epifit.core.files import write_table
-    from epifit.predict.forecast.labelled import trajectories_in
+    from epifit.predict.forecast.labelled import Trajectories, trajectories_in
     from epifit.predict.hubs.model_output import read_forecasts
     from epifit.predict.hubs.submission import Submission
     from epifit.project.forecasts import read_forecast_draws
@@ -148,7 +148,7 @@ def submission(
     if wrong := [text for text in task or () if "=" not in text]:
         raise EpifitError(f"--task: '{wrong[0]}' has no '='. Write ID=VALUE, as in location=US.")
     choices = {name: value for name, _, value in (text.partition("=") for text in task or ())}
-    quantiles, draws = read_forecasts(forecasts), {}
+    quantiles, draws = read_forecasts(forecasts), dict[tuple[str, str], Trajectories]()
     newest = f"{quantiles.index.get_level_values('reference_date').max():%Y-%m-%d}"
     for file in (path.with_name("draws.nc") for path in forecasts if path.name == "forecasts.csv"):
         groups = read_forecast_draws(file)

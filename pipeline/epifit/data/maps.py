@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def read_outlines(path: Path, names: Collection[str]) -> Outlines:
         rings, key = defaultdict[str, list[Floats]](list), hits.most_common(1)[0][0]
         for feature, own in zip(features, properties, strict=True):
             geometry = feature.get("geometry") or {}
-            shapes = geometry.get("coordinates")
+            shapes: Any = geometry.get("coordinates")
             polygons = {"Polygon": [shapes], "MultiPolygon": shapes}.get(
                 geometry.get("type", ""), []
             )

@@ -87,7 +87,7 @@ class Model(Displayed):
         time_unit_is_assumed: Whether the file names no unit of time, as SBML files often do.
         refusals: The reasons why the model must not be run. They do not stop it from loading, so
             that results which were stored with it still open.
-        vaccination: The keys `from` and `protection` of its `vaccination` block, if it has one.
+        vaccination: Its `vaccination` block, if it has one.
         document: Its file, from which `decide` is read.
     """
 
@@ -131,7 +131,7 @@ class Model(Displayed):
     @cached_property
     def campaign(self) -> list[Flow]:
         """The flows that give out the doses of a `vaccination` block."""
-        doses = (flow for flow in self.flows if flow.rate.has(symbol("doses")))
+        doses = (flow for flow in self.flows if symbol("doses") in flow.rate.free_symbols)
         return list(doses) if self.vaccination else []
 
     @property

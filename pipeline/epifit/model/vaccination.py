@@ -21,11 +21,11 @@ from epifit.core.document import Section, validated
 from epifit.core.errors import ValidationError, suggest
 from epifit.model.definition import Flow, Model
 from epifit.model.expansion import Expansion
-from epifit.model.expressions import symbol
+from epifit.model.expressions import TIME, Step, symbol
 from epifit.model.schema import DAYS_IN, Formula, Number, as_list
-from epifit.model.strata import Strata
+from epifit.model.strata import Cell, Strata, bare
 
-PROTECTED, VACCINATED = "protected", "vaccinated"
+PROTECTED, VACCINATED, GIVEN = "protected", "vaccinated", "doses_given"
 TAPER = 0.5  # days, over which the last doses of a group are given, so that no rate jumps
 _MEANINGS = {
     "doses": "Doses given in each unit of time",
@@ -53,7 +53,7 @@ class Vaccination(Section):
 
 
 def write_vaccination(model: Expansion) -> None:
-    """Replace the `vaccination` block of a `model` with compartments, parameters and flows."""
+    """Add the compartments, parameters and flows of a `model`'s `vaccination` block."""
     if model.content.get("vaccination") is None:
         return
     with model.document.at("vaccination"):
@@ -72,60 +72,33 @@ def write_vaccination(model: Expansion) -> None:
     def add(section: str, name: str, entry: Any) -> None:
         model.add(section, name, entry, ("vaccination", "vaccination"))
 
-    def in_tiers(count: int) -> list[int]:
-        return [int(any(g in tier for tier in tiers[:count])) for g in model.strata.groups[stratum]]
-
-    values = {"doses": block.doses, "supply": block.supply, "vaccination_start": block.start}
-    values |= {"refusal": block.refusal, "efficacy": block.efficacy}
-    values["priority"] = in_tiers(1) if stratum else 0
+    values: dict[str, Any] = {"doses": block.doses, "supply": block.supply}
+    values |= {
+        "vaccination_start": block.start,
+        "refusal": block.refusal,
+        "efficacy": block.efficacy,
+    }
+    first = {label for tier in tiers[:1] for label in tier}
+    values["priority"] = [int(g in first) for g in model.strata.groups[stratum]] if stratum else 0
     for name, value in values.items():
-        by = {"by": stratum} if isinstance(value, list | dict) else {}
         if value is not None:
-            add("parameters", name, {"value": value, "meaning": _MEANINGS[name], **by})
+            entry = {"value": value, "meaning": _MEANINGS[name]}
+            add(
+                "parameters",
+                name,
+                entry | {"by": stratum} if isinstance(value, list | dict) else entry,
+            )
+    # It stands for a formula, which `with_protection` puts in once the groups are written out.
+    add("parameters", GIVEN, {"value": 0, "by": list(model.strata.groups)})
     add("compartments", PROTECTED, {"meaning": "Vaccinated while susceptible"})
     add("compartments", VACCINATED, {"meaning": "Doses given so far", "signed": True})
 
-    taper, people = TAPER / DAYS_IN.get(model.content.get("time_unit"), 1), block.population
-    offered = "doses"
-    if block.supply is not None:
-        offered = _least(offered, f"(supply - sum({VACCINATED})) / {taper}")
-    add("definitions", "doses_offered", offered)
-    # Each turn takes in the turns before it, and the last takes in everyone.
-    shares, parts = ["priority"], []
-    for count in range(2, len(tiers) + 1):
-        add("parameters", f"in_turn_{count}", {"value": in_tiers(count), "by": stratum})
-        shares.append(f"(priority + (1 - priority) * in_turn_{count})")
-    for turn, share in enumerate([*shares, "1"], start=1):
-        waiting = _positive(f"{share} * (1 - refusal) * {people} - {VACCINATED}")
-        add("definitions", f"waiting_{turn}", waiting)
-        add(
-            "definitions",
-            f"taken_{turn}",
-            _least("doses_offered", f"sum(waiting_{turn}) / {taper}"),
-        )
-        taken, own = (
-            f"({n}_{turn} - {n}_{turn - 1})" if parts else f"{n}_1" for n in ("taken", "waiting")
-        )
-        parts.append(f"{taken} * {own} / (sum({own}) + 1e-9 * sum({people}))")
-    begun = "1" if block.start is None else "(t >= vaccination_start)"
-    add("definitions", "doses_given", f"{begun} * ({' + '.join(parts)})")
-
-    takes = "1" if block.protection == "leaky" else "efficacy"
+    people, takes = block.population, "1" if block.protection == "leaky" else "efficacy"
     unprotected = f"({people} * (1 + 1e-6) - {takes} * {VACCINATED} + 1e-100)"
-    rate = f"doses_given * {takes} * {block.source} / {unprotected}"
+    rate = f"{GIVEN} * {takes} * {block.source} / {unprotected}"
     flows = [{"from": block.source, "to": PROTECTED, "rate": rate}]
-    flows.append({"to": VACCINATED, "rate": "doses_given"})
+    flows.append({"to": VACCINATED, "rate": GIVEN})
     model.content["flows"] = [*as_list(model.content.get("flows", [])), *flows]
-    model.content["vaccination"] = {"from": block.source, "protection": block.protection}
-
-
-def _positive(formula: str) -> str:
-    """Return the formula for max(`formula`, 0). SymPy would try for long to simplify a max."""
-    return f"(({formula}) * ({formula} > 0))"
-
-
-def _least(one: str, other: str) -> str:
-    return f"({one} - {_positive(f'{one} - {other}')})"
 
 
 def _tiers(block: Vaccination, strata: Strata) -> tuple[str, list[list[str]]]:
@@ -142,8 +115,50 @@ def _tiers(block: Vaccination, strata: Strata) -> tuple[str, list[list[str]]]:
     return stratum, block.priority
 
 
+def _with_doses(model: Model, block: Vaccination) -> Model:
+    """Return the `model` with the formula for the doses that each group gets in a unit of time."""
+    strata, taper = model.strata, TAPER / DAYS_IN[model.time_unit]
+    cells, (stratum, tiers) = list(strata.cells(strata.groups)), _tiers(block, strata)
+
+    def of(name: str, cell: Cell) -> sympy.Expr:
+        return symbol(strata.name_in(name, cell))
+
+    def positive(formula: sympy.Expr) -> sympy.Expr:
+        return formula * Step(formula, 0)  # SymPy would try for long to simplify a max
+
+    def least(one: sympy.Expr, other: sympy.Expr) -> sympy.Expr:
+        return one - positive(one - other)
+
+    offered, everyone = symbol("doses"), sum(of(block.population, cell) for cell in cells)
+    if block.supply is not None:
+        offered = least(offered, (symbol("supply") - sum(of(VACCINATED, c) for c in cells)) / taper)
+    # Each turn takes in the turns before it, and the last takes in everyone.
+    turns = [
+        {label for tier in tiers[1:count] for label in tier}
+        for count in range(1, max(len(tiers), 1) + 1)
+    ]
+    given, before, taken = [sympy.S.Zero] * len(cells), [sympy.S.Zero] * len(cells), sympy.S.Zero
+    for turn in [*turns, None]:
+        waiting = []
+        for cell in cells:
+            share = 1 if turn is None or cell.get(stratum) in turn else of("priority", cell)
+            willing = (1 - of("refusal", cell)) * of(block.population, cell)
+            waiting.append(positive(share * willing - of(VACCINATED, cell)))
+        now = least(offered, sum(waiting) / taper)
+        for_each = (now - taken) / (sum(waiting) - sum(before) + 1e-9 * everyone)
+        given = [g + for_each * (w - b) for g, w, b in zip(given, waiting, before, strict=True)]
+        before, taken = waiting, now
+    begun = 1 if block.start is None else Step(TIME - symbol("vaccination_start"), 1)
+    changes = {of(GIVEN, cell): begun * own for cell, own in zip(cells, given, strict=True)}
+    return replace(
+        model.rewritten(changes),
+        parameters={name: own for name, own in model.parameters.items() if bare(name) != GIVEN},
+        vocabulary={name: own.xreplace(changes) for name, own in model.vocabulary.items()},
+    )
+
+
 def with_protection(model: Model) -> Model:
-    """Return the `model` with its `protected` people in all that is said of the susceptible.
+    """Return the `model` with its doses, and with the `protected` beside the susceptible.
 
     They count in a sum of compartments such as S + I + R, and they die as the susceptible do. With
     a leaky vaccine they are infected too, in the flows and in every output of new infections.
@@ -151,8 +166,9 @@ def with_protection(model: Model) -> Model:
     if not model.vaccination:
         return model
     compartments, infected = set(map(symbol, model.compartments)), list(map(symbol, model.infected))
-    sources = model.strata.members(model.vaccination["from"])
-    is_leaky, twins, leaks = model.vaccination["protection"] == "leaky", {}, {}
+    block = validated(Vaccination, model.vaccination)
+    sources, is_leaky = model.strata.members(block.source), block.protection == "leaky"
+    twins, leaks = {}, {}
     for name in sources:
         cell, own = model.strata.cell_of(name), sympy.Dummy(real=True)
         twins[symbol(name)] = symbol(model.strata.name_in(PROTECTED, cell)), own
@@ -184,4 +200,4 @@ def with_protection(model: Model) -> Model:
             share = leaks[own] if flow.infection else 1
             flows.append(Flow(twins[own][0].name, flow.target, share * rate, flow.infection))
     integrals = {name: output(rate) for name, rate in model.integrals.items()}
-    return replace(model, flows=tuple(flows), integrals=integrals)
+    return _with_doses(replace(model, flows=tuple(flows), integrals=integrals), block)

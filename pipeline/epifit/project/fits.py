@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,12 @@ from typing import Any
 from epifit.core import __version__
 from epifit.core.errors import EpifitError
 from epifit.core.files import RECORD_FORMAT, replacing, sha256_of, write_record
-from epifit.core.settings import load_settings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.search import Start
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
-from epifit.predict.scenarios.future import ForecastDraws
-from epifit.project.forecasts import fresh_draws, stored_draws
+from epifit.project.forecasts import stored_draws
 from epifit.project.layout import Layout
 from epifit.project.publishing import finish_replacing
 from epifit.project.records import inputs_of, load_fitted, read_draws
@@ -99,23 +97,3 @@ def stored_posterior(study: Study, layout: Layout) -> Posterior:
     return replace(
         posterior, published=partial(stored_draws, study, layout) if has_forecast else None
     )
-
-
-def forecast_of(posterior: Posterior) -> Callable[[], ForecastDraws]:
-    """Return a function that gives the forecast of a `posterior`'s study: as stored, or
-    made anew.
-    """
-
-    def made() -> ForecastDraws:
-        from epifit.project.stages.ingest import current_reports, recent_of
-
-        study, settings = (
-            posterior.fit.study,
-            load_settings().overridden({"seed": posterior.seed}, ()),
-        )
-        reports = None if posterior.simulated else current_reports(study, refresh=False)
-        return fresh_draws(
-            study, recent_of(study, reports, posterior.fit.problem.dataset), settings
-        )
-
-    return posterior.published or made

@@ -249,7 +249,7 @@ def _across(sheet: Sheet, hints: Hints, notes: list[str]) -> PlaceReports:
         )
     table, read = numbers_by_date(sheet, parts, parts, hints)
     table = table.rename(columns=parts).loc[: hints.as_of and pd.Timestamp(hints.as_of)]
-    rises = np.mean([headings.looks_cumulative(own) for _, own in table.items()]) > 0.5
+    rises = 2 * sum(headings.looks_cumulative(own) for _, own in table.items()) > len(parts)
     cumulative = hints.series.startswith("total_") if hints.series else rises
     if cumulative:
         read.append(

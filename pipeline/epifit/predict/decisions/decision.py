@@ -1,153 +1,31 @@
-"""The best plan of a model or a posterior, with its gains and with tests of how firm it is.
+"""The best plan, with its gains over other plans and with tests of how firm it is."""
 
-On a posterior, half of the draws are used to find the plan. Every figure comes from the other half.
-"""
-
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy
 
 from epifit.core.arrays import Flags, Floats, Integers
 from epifit.core.display import Displayed
-from epifit.core.document import Document
-from epifit.core.errors import EpifitError
-from epifit.core.formatting import amount, listed
-from epifit.inference.sample.posterior import Posterior
-from epifit.model import Model
-from epifit.model.expressions import DATE, TIME, Step, parse, symbol
-from epifit.model.populations import hosts, with_counts
+from epifit.model.expressions import DATE, symbol
 from epifit.model.schema import DAYS_IN
 from epifit.model.strata import bare
-from epifit.predict.decisions.plans import Consequences, Planner
-from epifit.predict.decisions.question import COST, Limit, Question, Variable, question_of
+from epifit.predict.decisions.obvious import budgets_of, is_a_start, obvious_plans
+from epifit.predict.decisions.plans import Consequences
+from epifit.predict.decisions.question import COST, Limit, Question
 from epifit.predict.decisions.search import SLACK, Search
-from epifit.predict.scenarios.future import ForecastDraws, Future, future_of
-from epifit.study.schema import MAX_DAYS_AHEAD, as_date
+from epifit.predict.scenarios.future import Future
 
 BEST, NOTHING = "The best plan", "Doing nothing new"
 TOLERATED = 20 * SLACK  # by which a limit may be passed before there is said to be no plan
-SURER = 1.5  # standard errors above the stated chance, at which the search aims
 QUICK = 25  # steps, of a search that starts from the best plan
 DOUBTED, SHIFT = 2, 0.1  # values whose effect on the plan is worked out, and a model's error in one
 WAVE = "the infections to come, if nothing new is done"
 DAY = pd.Timedelta(days=1)
-
-
-def decide_on_model(model: Model) -> "Decision":
-    """Return the best plan for the `decide` block of a `model`, at its declared values."""
-
-    def time_of(text: str, _is_end: bool) -> float:
-        return float(parse(text, {}))
-
-    assert model.document is not None
-    question = question_of(model.document, with_counts(model), time_of, 0.0)
-    return _decided(model.title, Planner(question, model.default_parameters()), model.document)
-
-
-def decide_on_posterior(
-    posterior: Posterior, forecast: Callable[[], ForecastDraws], document: Document
-) -> "Decision":
-    """Return the best plan for the `decide` block of a `document`, on a `posterior`.
-
-    Args:
-        forecast: A function that gives the study's forecast, as in `future_of`.
-    """
-    study, window = posterior.fit.study, posterior.fit.study.window
-    days = pd.date_range(window.start, window.end + MAX_DAYS_AHEAD * DAY)
-    times = window.times_of(days)
-    if not posterior.converged:
-        raise EpifitError(
-            f"the posterior of {study.name} has not converged, so no plan can rest on it. Raise "
-            "sample.max_steps in params.yaml."
-        )
-
-    def time_of(text: str, is_end: bool) -> float:
-        """A number counts from the start of the window, as t does."""
-        if DATE.search(text):
-            day = pd.Timestamp(as_date(text)) - (not is_end) * DAY
-            return float(times[min(days.searchsorted(day), len(days) - 1)])
-        return float(times[np.abs(times - float(parse(text, {}))).argmin()])
-
-    series = {own.name: study.series_strata for own in study.observations}
-    varying = [*posterior.fit.problem.schedule.names, *(own.name for own in study.unknowns)]
-    model = with_counts(study.model)
-    question = question_of(document, model, time_of, window.times[-1], varying, series)
-    future = future_of(posterior, days[times.searchsorted(question.end)], forecast)
-    doubts = {
-        own.name: future.baseline.sets[:, model.column(own.name)]
-        for own in study.declared
-        if own.name in model.parameters and own.name not in future.baseline.scheduled
-    }
-    decision = _decided(study.title, Planner(question, future.baseline.sets, future), document)
-    notes = (
-        ["SIMULATED DATA. These results describe no real epidemic."] if posterior.simulated else []
-    )
-    return replace(
-        decision,
-        future=future,
-        doubts=doubts,
-        notes=[*notes, *future.notes],
-        simulated=posterior.simulated,
-    )
-
-
-def _decided(title: str, planner: Planner, document: Document) -> "Decision":
-    question, draws = planner.question, planner.draws
-    used, judging = (draws[::2], draws[1::2]) if len(draws) > 1 else (draws, draws)
-    chance = question.entry.chance
-    chance = min(chance + SURER * np.sqrt(2 * chance * (1 - chance) / len(used)), (1 + chance) / 2)
-    search = Search(planner, question.loss, question.limits, used, chance)
-    plan = search.best()
-    found = planner.consequences(plan, used)
-    if not np.isfinite(planner.values(question.loss, found)).mean() > 0.99:
-        raise document.error(
-            ("decide",),
-            "the model cannot be solved within these bounds, or the aim is undefined. Check the "
-            "bounds under 'choose'.",
-        )
-    if (search.excesses(found) > TOLERATED).any():
-        plan = _feasible(search, plan, document)
-    return Decision(title, search, plan, judging)
-
-
-def _feasible(search: Search, plan: Floats, document: Document) -> Floats:
-    """Return a plan within the limits, or raise an error that says how near each can be had."""
-    planner, limits, remedies = search.planner, list(search.limits), []
-    passed = search.excesses(planner.consequences(plan, search.draws))[0]
-    for at in np.argsort(-passed)[: np.clip((passed > -TOLERATED).sum(), 1, 3)]:
-        limit, others = limits[at], [*limits[:at], *limits[at + 1 :]]
-        loss = limit.excess if limit.sign else limit.excess**2
-        nearest = replace(search, loss=loss, limits=others).best()
-        found = planner.consequences(nearest, search.draws)
-        excesses = search.excesses(found)[0]
-        if (excesses <= TOLERATED).all():
-            again = search.best([nearest])
-            is_within = (
-                search.excesses(planner.consequences(again, search.draws)) <= TOLERATED
-            ).all()
-            return again if is_within else nearest
-        level = 0.5 + limit.sign * (search.chance - 0.5)
-        value = np.quantile(planner.values(limit.left, found), level)
-        if (np.delete(excesses, at) <= TOLERATED).all():
-            remedies.append(
-                f"For '{limit.text}', the nearest that can be had is {amount(value, 4)}."
-            )
-    names = listed(f"'{limits[at].text}'" for at in np.flatnonzero(passed > TOLERATED))
-    surely = (
-        f" with a chance of {planner.question.entry.chance:.0%}" if len(search.draws) > 1 else ""
-    )
-    raise document.error(
-        ("decide", "subject_to"),
-        f"no plan keeps every limit{surely}. "
-        f"{' '.join(remedies) or f'Those that fail are {names}.'} Ease a limit, or widen the "
-        "bounds under 'choose'.",
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -244,7 +122,7 @@ class Decision(Displayed):
             found = planner.consequences(plan, self.judging, delay)
             loss = planner.values(question.loss, found).ravel()
             gains = planner.values(question.loss, nothing).ravel() - loss
-            row = {"objective": np.nanmean(loss), "gain": np.nanmean(gains)}
+            row: dict[str, Any] = {"objective": np.nanmean(loss), "gain": np.nanmean(gains)}
             row |= dict(
                 zip(("gain_q025", "gain_q975"), np.nanquantile(gains, [0.025, 0.975]), strict=True)
             )
@@ -281,10 +159,11 @@ class Decision(Displayed):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
+        budgets = budgets_of(self.search, self.plan)
         week = 7 / DAYS_IN[self.question.model.time_unit]
-        later = self.plan + week * self.question.plan_of(self._is_a_start)
+        later = self.plan + week * self.question.plan_of(partial(is_a_start, self.question))
         has_times = any(own.is_time for own in self.question.variables)
-        parts = [self._main, self._judged(dict(self._obvious()))]
+        parts = [self._main, self._judged(dict(obvious_plans(self.search, self.plan, budgets)))]
         if has_times or any(
             f.has(*(symbol(own.name) for own in self.question.variables))
             for f in self.question.model.formulas
@@ -296,9 +175,9 @@ class Decision(Displayed):
                     week if has_courses or not has_times else 0,
                 )
             )
-        if self._budgets:
+        if budgets:
             limits = [
-                own._replace(right=0.9 * own.right) if own in self._budgets else own
+                own._replace(right=0.9 * own.right) if own in budgets else own
                 for own in self.search.limits
             ]
             plan = replace(self.search, limits=limits, steps=QUICK).best([self.plan])
@@ -315,101 +194,6 @@ class Decision(Displayed):
         planner = copy(self.search.planner)
         planner.sets = sets
         return replace(self, search=replace(self.search, planner=planner))
-
-    def _is_a_start(self, variable: Variable) -> bool:
-        """Return whether a `variable` is a moment, and not a duration or a level."""
-        model, chosen = self.question.model, {symbol(own.name) for own in self.question.variables}
-        switches = [step for f in model.formulas for step in f.atoms(Step) if step.has(TIME)]
-        switches += [event.occurrences for event in model.events]
-        return any(own.free_symbols & chosen == {symbol(variable.name)} for own in switches)
-
-    @cached_property
-    def _least(self) -> Floats:
-        """The plan that does as little as the bounds allow."""
-        return self.question.plan_of(lambda own: np.fmin(np.fmax(own.idle, own.low), own.high))
-
-    @cached_property
-    def _budgets(self) -> list[Limit]:
-        """The upper limits that the plan uses up, and that doing nothing would leave room in."""
-        found = self.search.planner.consequences([self.plan, self._least], self.search.draws[::8])
-        used, unused = self.search.excesses(found)
-        pairs = zip(self.search.limits, used, unused, strict=True)
-        return [
-            own
-            for own, now, before in pairs
-            if own.sign >= 0 and now > -0.05 and abs(before) > 0.5 and (before < 0 or not own.sign)
-        ]
-
-    def _obvious(self) -> Iterator[tuple[str, Floats]]:
-        """Yield the plans that need no search. Each goes as far as the budgets allow."""
-        question, least, shares = self.question, self._least, np.linspace(0, 1, 101)[:, None]
-        most = question.plan_of(
-            lambda own: own.low if own.idle > (own.low + own.high) / 2 else own.high
-        )
-        courses = question.plan_of(lambda own: bool(own.entry.every)).astype(bool)
-        groups = question.plan_of(lambda own: bool(own.entry.by)).astype(bool)
-        families = {}
-        if courses.any():
-            turns = np.concatenate(
-                [np.arange(len(v.starts)) / len(v.starts) for v in question.variables]
-            )
-            lengths = question.plan_of(lambda own: len(own.starts))
-            first = least + (most - least) * ((shares - turns) * lengths).clip(0, 1)
-            families["All at once, from the start"] = np.where(courses, first, self.plan)
-            families["Evenly over the time"] = np.where(
-                courses, least + (most - least) * shares, self.plan
-            )
-        elif any(map(self._is_a_start, question.variables)):
-            soonest = question.plan_of(lambda own: max(own.low, question.start))
-            starts = question.plan_of(self._is_a_start).astype(bool)
-            lead = (self.plan - soonest)[starts].min()
-            families["All at once, from the start"] = (self.plan - lead * starts)[None]
-        if groups.any():
-            # With no budget, as for a priority, the even plan is the one that favours nobody.
-            even = question.plan_of(lambda own: own.low)[None]
-            if self._budgets:
-                even = least + (most - least) * self._per_head() * shares
-            families["In proportion to population"] = np.where(groups, even, self.plan)
-        search = replace(self.search, limits=[own._replace(sign=1) for own in self._budgets])
-        for label, plans in families.items():
-            low, high = 0.0, len(plans) - 1.0
-            for _ in range(3 if search.limits else 0):  # each round narrows the range tenfold
-                at = np.linspace(low, high, 11)
-                tried = np.array(
-                    [np.interp(at, np.arange(len(plans)), column) for column in plans.T]
-                ).T
-                within = (
-                    search.excesses(search.planner.consequences(tried, search.draws[::8])) <= 0
-                ).all(axis=1)
-                last = max(int(np.argmin([*within, False])) - 1, 0)
-                low, high = at[last], at[min(last + 1, 10)]
-            end = low if search.limits else high
-            yield (
-                label,
-                np.array([np.interp(end, np.arange(len(plans)), column) for column in plans.T]),
-            )
-
-    def _per_head(self) -> Floats:
-        """Return for each value of a plan its share of its range, such that each group takes of the
-        first budget as much as its population says.
-        """
-        question, planner, model = self.question, self.search.planner, self.question.model
-        ranges = question.plan_of(lambda own: own.high - own.low)
-        nudges = np.array(
-            [question.plan_of(lambda other, own=own: other is own) for own in question.variables]
-        )  # type: ignore[misc]
-        plans = self._least + 1e-3 * ranges * np.vstack([0 * ranges, nudges])
-        used = planner.values(
-            self._budgets[0].left, planner.consequences(plans, self.search.draws[:1])
-        ).ravel()
-        strata, people = model.strata, hosts(model) or model.compartments
-        cells = [strata.cell_of(own.name).items() for own in question.variables]
-        members = ([n for n in people if cell <= strata.cell_of(n).items()] for cell in cells)
-        sizes = model.at_start([sympy.Add(*map(symbol, names)) for names in members])
-        shares = np.where(
-            [bool(cell) for cell in cells], sizes / (np.abs(used[1:] - used[0]) + 1e-300), 0
-        )
-        return (shares / shares.max()) @ nudges
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
@@ -447,12 +231,13 @@ class Decision(Displayed):
             ).ravel()
             doubts, draws = {**self.doubts, WAVE: wave}, self.search.draws[::8]
             signs = pd.DataFrame(self._signs(draws))
+            signs = signs.loc[:, signs.nunique() > 1]
             effects = {
                 n: signs.corrwith(pd.Series(v[draws]), method="spearman").abs().fillna(0)
                 for n, v in doubts.items()
                 if np.ptp(v[draws]) > 0
             }
-            for name in sorted(effects, key=lambda name: -effects[name].max())[:DOUBTED]:
+            for name in sorted(effects, key=lambda name: -max(effects[name], default=0))[:DOUBTED]:
                 for side, third in zip(
                     ("low", "high"),
                     np.array_split(planner.draws[np.argsort(doubts[name][planner.draws])], 3)[::2],
@@ -526,8 +311,8 @@ class Decision(Displayed):
         """Return what the aim and the limits measure, as `[best or nothing, draw, time]` by their
         text, each with its limit if that is a number.
         """
-        question, found = self.question, {}
-        both = self.search.planner.consequences([self.plan, self.idle], self.judging)
+        question, found = self.question, dict[str, tuple[Floats, float | None]]()
+        both = self.search.planner.consequences(np.array([self.plan, self.idle]), self.judging)
         sides = [(question.entry.minimise, question.loss, None)]
         sides += [(own.text, own.left, own.right) for own in question.limits]
         for text, formula, limit in sides:

@@ -161,15 +161,15 @@ class Planner:
         times, schedule = self.times - question.start, Schedule(cuts, levels, growth)
         curves = self._simulator.solve(sets, times, self._rtol, schedule).curves
         found, reported = dict(zip(self._solved, curves, strict=False)), {}
-        for at, own in enumerate(self._series):
+        for at, series in enumerate(self._series):
             assert self._future is not None
             whole = curves[len(self._solved) + at]
             if question.start > 0:
                 past = self._past[at, draws]
-                whole = np.hstack([past[:, :-1], whole + own.integrates * past[:, -1:]])
+                whole = np.hstack([past[:, :-1], whole + series.integrates * past[:, -1:]])
             base = self._future.baseline.sets[draws]
-            values = self._future.reported(own, whole, base, draws)[:, -len(times) :]
-            reported[f"reported {own.name}"] = values - own.cumulative * values[:, :1]
+            values = self._future.reported(series, whole, base, draws)[:, -len(times) :]
+            reported[f"reported {series.name}"] = values - series.cumulative * values[:, :1]
         for name in question.measures.keys() - found.keys():
             kind, formula = question.measures[name]
             values = Formulas([formula], reported)(curves.shape[1:], *reported.values())[0]

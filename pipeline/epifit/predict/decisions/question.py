@@ -238,7 +238,7 @@ def _variable(
         raise ValidationError(
             f"{name} is a time or a start, so it has one value. Remove this.", "every"
         )
-    starts = span[0] + (choice.every or 0) * np.arange(count)
+    starts = span[0] + (choice.every or 0) * np.arange(count, dtype=float)
     idle = np.nan if name in varying else model.parameters[name].value
     return Variable(name, low, high, idle, starts, slice(first, first + count), is_time, choice)
 

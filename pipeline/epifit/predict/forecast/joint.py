@@ -37,7 +37,7 @@ def with_draws(forecasts: Sequence[SeriesForecast], seed: int) -> list[SeriesFor
         if not made.is_level:
             outlook = outlook_of(made.history, period, origin, draws, made.digits, rng)
         passes = None if made.limit is None else float((draws > made.limit).any(axis=1).mean())
-        season = outlook and outlook.summary(made.limit)
+        season = outlook.summary(made.limit) if outlook else None
         found.append(
             replace(made, draws=draws, outlook=outlook, passes_limit=passes, season=season)
         )

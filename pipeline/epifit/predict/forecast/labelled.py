@@ -28,7 +28,7 @@ def labelled(made: Iterable[tuple[str, SeriesForecast]], strata: Strata) -> dict
     """
     import xarray as xr  # slow to import
 
-    parts = defaultdict[str, list[xr.DataArray]](list)
+    parts = defaultdict[tuple[str, str], list[xr.DataArray]](list)
     targets, places, origin = {}, set(), ""
     for series, own in made:
         forecast, cell = own.forecast, strata.cell_of(series)
@@ -41,17 +41,22 @@ def labelled(made: Iterable[tuple[str, SeriesForecast]], strata: Strata) -> dict
         }
         if own.outlook:
             found["/season"] = own.outlook.draws, own.outlook.dates
-        labels = {name: [label] for name, label in {"location": forecast.location, **cell}.items()}
         for group, (draws, dates) in found.items():
-            array = xr.DataArray(draws, {"date": dates.to_numpy()}, ("draw", "date"), bare(series))
-            parts[group].append(array.expand_dims(labels).transpose("draw", "date", ...))
-
+            labels = {"date": dates.to_numpy(), "location": forecast.location, **cell}
+            parts[group, bare(series)].append(xr.DataArray(draws, labels, ("draw", "date")))
     groups = {"/": xr.Dataset()}
-    for group, arrays in parts.items():
-        merged = xr.merge(arrays, join="outer", compat="no_conflicts")
-        order = {name: [*labels] for name, labels in strata.groups.items() if name in merged.dims}
-        merged = merged.reindex(order)
-        groups[group] = merged.squeeze("location") if len(places) == 1 else merged
+    for (group, variable), arrays in parts.items():
+        names = [str(name) for name in arrays[0].coords if name != "date"]
+        joined = xr.concat(arrays, "cell", coords=names, join="outer").set_index(cell=names)
+        joined = joined.unstack("cell") if len(names) > 1 else joined.rename(cell=names[0])
+        joined = joined.reindex(
+            {name: [*strata.groups[name]] for name in names if name in strata.groups}
+        )
+        joined = joined.transpose("draw", "date", ...).rename(variable)
+        joined = joined.squeeze("location") if len(places) == 1 else joined
+        groups[group] = xr.merge(
+            [groups.get(group, xr.Dataset()), joined], join="outer", compat="override"
+        )
     if "/reported" in groups:
         groups["/reported"] = groups["/reported"].squeeze("draw")
     groups["/"].attrs.update(reference_date=origin, targets=json.dumps(targets, ensure_ascii=False))

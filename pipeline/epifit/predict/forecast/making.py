@@ -188,7 +188,7 @@ def assemble(
             digits=digits,
             effects=own.effects,
             notes=own.notes,
-            limit=study.forecast and study.forecast.limits.get(series),
+            limit=study.forecast.limits.get(series) if study.forecast else None,
             errors=own.errors,
         )
     return found

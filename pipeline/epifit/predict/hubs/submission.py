@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epifit.analysis.outputs import Trajectories
 from epifit.core.arrays import Floats
 from epifit.core.errors import EpifitError, ValidationError
 from epifit.data import places
 from epifit.data.plain_table import PlainTable
 from epifit.predict.forecast.forecasts import LEVELS
+from epifit.predict.forecast.labelled import Trajectories
 from epifit.predict.hubs import derived
 from epifit.predict.hubs.model_output import code_of
 from epifit.predict.hubs.tasks import OutputType, Task, read_tasks, round_of
@@ -65,7 +65,7 @@ class Submission:
         if older := everywhere - set(forecasts.index.unique("location")):
             _log.warning("there is no forecast from %s for %s.", origin.date(), _listed(older))
         try:
-            parts, given = [], set()
+            parts, given = list[pd.DataFrame](), set[str]()
             for ours, task in self._matched(list(forecasts.index.unique("target")), tasks, origin):
                 round_, rows = self._rows(task, forecasts.xs(ours), origin, ours)
                 made = {task.target: self._counts(task, rows, forecasts.xs(ours), ours)}
@@ -350,7 +350,7 @@ def _with_outputs(
             assert draws is not None
             if output.samples > draws.shape[1]:
                 raise ValidationError(f"it requires more samples than our {draws.shape[1]:,}.")
-            found = dict(enumerate(draws.T[: output.samples]))
+            found: dict[Any, Floats] = dict(enumerate(draws.T[: output.samples]))
         else:
             levels = {"NA": 0.5} if name == "median" else {str(x): x for x in _levels(output, have)}
             found = {

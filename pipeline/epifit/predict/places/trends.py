@@ -180,7 +180,7 @@ class _Model:
         chosen = by_size[:: -(-len(by_size) // MOST_LEARNT_FROM)]
 
         def minus_log_posterior(point: Floats) -> float:
-            return point @ point / 2 - self._upwards(self._sizes(point), chosen)[0]
+            return float(point @ point) / 2 - self._upwards(self._sizes(point), chosen)[0]
 
         for _ in range(ROUNDS):
             self._settle()

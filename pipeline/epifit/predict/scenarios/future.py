@@ -18,6 +18,7 @@ import pandas as pd
 
 from epifit.analysis.effective import EffectiveNumbers
 from epifit.core.arrays import Floats, Integers
+from epifit.core.document import validated
 from epifit.core.errors import EpifitError
 from epifit.inference.sample.posterior import Posterior
 from epifit.model.effort import cancels
@@ -234,7 +235,7 @@ def _steered(
     lag = sum(step.lag for step in study.forecast_observation.series_steps)
     last = max(future.dates[marks[-1]] - round(lag) * DAY, future.dates[marks[2]])
     times = np.linspace(
-        *study.window.times_of(pd.DatetimeIndex([study.window.end, last])), KNOTS + 1
+        study.window.times[-1], future.baseline.times[future.dates.get_loc(last)], KNOTS + 1
     )
     days = marks[-1] + 1
     short = replace(future.baseline, times=future.baseline.times[:days])
@@ -269,8 +270,8 @@ def _wandering(
     future: Future, rates: Sequence[str], first: pd.Timestamp, rng: np.random.Generator
 ) -> Future:
     """Return the `future` with the weekly course of Rt that the module describes, from `first`."""
-    base, entry = future.baseline, future.study.forecast or ForecastEntry(series="")
-    times = base.times[future.dates.get_loc(first) : -1 : 7] if first < future.dates[-1] else []
+    base, entry = future.baseline, future.study.forecast or validated(ForecastEntry, {"series": ""})
+    times = base.times[future.dates.get_loc(first) : -1 : 7]
     if not len(times):
         return future
     numbers = EffectiveNumbers(base.model)

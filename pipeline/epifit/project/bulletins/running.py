@@ -191,7 +191,11 @@ def write_bulletin(
     summary = "\n".join([text.headline, *changes])
     write_text(folder / "changes.txt", summary + "\n")
     write_record(folder / RECORD, record_of(bulletin) | {"data": digest_of_places(bulletin.places)})
-    card = {"study": study.name, "title": study.title, "origin": study.entries.data.source}
+    card: dict[str, Any] = {
+        "study": study.name,
+        "title": study.title,
+        "origin": study.entries.data.source,
+    }
     card |= {"credit": study.credit, "headline": text.headline, "doubts": text.cautions}
     write_record(layout.card, card | {"weight": text.weight, "page": PAGE, "rt": None})
     return summary

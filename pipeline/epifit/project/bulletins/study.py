@@ -154,7 +154,8 @@ class PlacesStudy:
 
     def populations(self) -> Populations | None:
         """Return the table of populations, if they have a file of their own."""
-        return self.population_file and Populations.of(self.population_file.cells(Hints()))
+        file = self.population_file
+        return Populations.of(file.cells(Hints())) if file else None
 
     def reports(self, publisher: Url | None = None) -> PlaceReports:
         """Return what the table of cases says of each place."""

@@ -206,7 +206,7 @@ def _publish_bulletin(
         if last and day < last.record()["changes"]["window"][1]:
             raise EpifitError(f"The data end on {day}, which is before those last published did.")
         bulletin, draft = make_bulletin(study, data, settings.seed, Executor()), archive.new_draft()
-        text = write_bulletin(study, bulletin, last and last.folder, draft.layout)
+        text = write_bulletin(study, bulletin, last.folder if last else None, draft.layout)
     except Unavailable as reason:
         return Outcome(
             Exit.UNREACHABLE,

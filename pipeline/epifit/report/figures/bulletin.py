@@ -16,7 +16,7 @@ from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
 from epifit.core import __version__
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Floats, Integers
 from epifit.data.maps import Outlines
 from epifit.predict.forecast.ensemble import MEDIAN
 from epifit.predict.places.bulletin import TOTAL, Bulletin
@@ -105,7 +105,7 @@ def bulletin_page(bulletin: Bulletin, text: Text, outlines: Outlines | None) -> 
         _draw_total(axes, bulletin)
         return style.finish(figure, "")
 
-    def points(line: Floats) -> str:
+    def points(line: Floats | Integers) -> str:
         return " ".join(f"{x:.0f},{y:.0f}" for x, y in line)
 
     shapes = {n: "".join(f"M{points(r)}Z" for r in own) for n, own in (outlines or {}).items()}

@@ -23,11 +23,11 @@ MOST_PANELS = 3
 def decision_figure(decision: Decision) -> Figure:
     """Draw the plan, and what the aim and the limits measure with it and without it."""
     figure, (panels,) = style.panels(1, MOST_PANELS, 2.7)
-    _draw(decision, panels)
+    _draw(decision, figure, panels)
     return figure
 
 
-def _draw(decision: Decision, panels: Sequence[Axes]) -> None:
+def _draw(decision: Decision, figure: Figure, panels: Sequence[Axes]) -> None:
     question, future, free = decision.question, decision.future, list(panels)
 
     def clock(times: Floats) -> Any:
@@ -87,7 +87,7 @@ def _draw(decision: Decision, panels: Sequence[Axes]) -> None:
     for axes in free:
         axes.remove()
     if future and future.study.numbered_in:
-        style.numbered_axes(panels[0].figure, future.study.numbered_in)
+        style.numbered_axes(figure, future.study.numbered_in)
 
 
 def decision_pdf(decision: Decision, text: DecisionText) -> bytes:
@@ -124,7 +124,7 @@ def _lay_out(page: Page, decision: Decision, text: DecisionText) -> None:
         )
         for at in range(MOST_PANELS)
     ]
-    _draw(decision, panels)
+    _draw(decision, page.figure, panels)
     entries = {
         name: line
         for axes in panels
