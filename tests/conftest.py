@@ -32,7 +32,7 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("EPIFIT_OFFLINE", "1")
     monkeypatch.delenv("EPIFIT_MIRROR", raising=False)
     # The tests keep the cores busy already, and a fork would take what it compiled with it.
-    monkeypatch.setattr(parallel, "_can_fork", lambda: False)
+    monkeypatch.setattr(parallel, "cores", lambda: 1)
 
 
 @pytest.fixture

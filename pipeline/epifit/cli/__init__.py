@@ -11,6 +11,7 @@ import sys
 from epifit.cli.app import app
 from epifit.core.allocators import spare_the_allocators
 from epifit.core.errors import EpifitError
+from epifit.core.progress import working_on
 
 
 class _Formatter(logging.Formatter):
@@ -21,16 +22,17 @@ class _Formatter(logging.Formatter):
 def main() -> None:
     """Run the command in `sys.argv`. On an error, print its message and exit with status 1."""
     spare_the_allocators()
-    for stream in (sys.stdout, sys.stderr):  # a legacy code page lacks β, and most place names
+    for stream in (sys.stdout, sys.stderr):  # Windows' code pages lack Bengali and Amharic
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     log = logging.getLogger("epifit")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        app(prog_name="epifit")
+        with working_on("Working"):
+            app(prog_name="epifit")
     except EpifitError as error:
         sys.exit(f"error: {error}")
     except OSError as error:

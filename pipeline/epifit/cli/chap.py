@@ -1,11 +1,12 @@
 """The commands under `epifit chap`, by which epifit runs as a model in DHIS2's CHAP."""
 
 import logging
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from epifit.core.files import for_shell
 
 commands = typer.Typer()
 chap = typer.Typer(no_args_is_help=True, epilog="Example: epifit chap init epifit-model")
@@ -19,7 +20,7 @@ def init(folder: Annotated[Path, typer.Argument(help="The model's folder.")]) ->
     from epifit.project.chap import write_project
 
     write_project(folder)
-    _log.info("Now give CHAP: --model-name %s", shlex.quote(str(folder)))
+    _log.info("Now give CHAP: --model-name %s", for_shell(folder))
 
 
 @chap.command()

@@ -1,13 +1,13 @@
 """The commands that start from a user's file: to see how it is read, and to write its study."""
 
 import logging
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from epifit.cli.options import with_hints
+from epifit.core.files import for_shell
 
 commands = typer.Typer()
 
@@ -114,4 +114,4 @@ def new(
         disease, data, people or population, given, out, generation_time, capacity, place_column,
         outlines,
     )  # fmt: skip
-    _log.info("Read it, and then: epifit run %s", shlex.quote(str(out)))
+    _log.info("Read it, and then: epifit run %s", for_shell(out))

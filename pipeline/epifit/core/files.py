@@ -8,10 +8,13 @@ import hashlib
 import io
 import json
 import math
+import re
+import shlex
+import sys
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -88,9 +91,33 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
         yield scratch
+        require_closed([path])
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def require_closed(paths: Iterable[Path]) -> None:
+    """Raise an error if another program keeps one of these files from being replaced.
+
+    On Windows, a file that is open in Excel or a PDF viewer cannot be renamed, even to itself.
+    """
+    for path in filter(Path.is_file, paths):
+        try:
+            with suppress(FileNotFoundError):
+                path.replace(path)
+        except PermissionError:
+            raise EpifitError(
+                f"{path} cannot be replaced. If it is open in another program, close it and run "
+                "the command again. If not, check its permissions."
+            ) from None
+
+
+def for_shell(path: str | Path) -> str:
+    """Return a `path` as one word of a command, quoted for this system's shell."""
+    if sys.platform != "win32":
+        return shlex.quote(str(path))
+    return str(path) if re.fullmatch(r"[\w.:/\\-]+", str(path)) else f'"{path}"'
 
 
 def write_bytes(path: Path, content: bytes) -> None:

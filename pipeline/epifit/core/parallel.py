@@ -1,7 +1,8 @@
 """Work shared among the processor's cores. The results do not depend on the number of cores.
 
 On Linux the workers are forked, so they start at once with all that is loaded and compiled. On
-other systems forking is unsafe, and a new process would spend longer on imports than it saves.
+other systems forking is unsafe, and a new process would spend longer on imports than it saves. So
+the workers there are threads, which run side by side in the solver and in NumPy.
 """
 
 import multiprocessing
@@ -9,11 +10,12 @@ import os
 import signal
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import Context, copy_context
 from multiprocessing.connection import Connection, wait
 from threading import Event, Thread
 from typing import Any, TypeVar
@@ -21,31 +23,34 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from epifit.core.errors import EpifitError
+from epifit.core.progress import SERIAL, Tick
 
 State = TypeVar("State")
 Result = TypeVar("Result")
-Tick = Callable[[float], None]
 # A function that calls a task on each state, and lists the results. The task takes a state and a
 # function that reports progress.
 MapStates = Callable[[Callable[[State, Tick], Any], Tick], list[Any]]
-
-SERIAL = ContextVar("alone", default=False)
 
 _WORKER_LOST = "a worker process was stopped, most likely for lack of memory. Run it again."
 _adopted: list[Callable[[], Any]] = []  # the jobs of this process, if it is a worker
 
 
-def run_parallel(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+def run_parallel(jobs: Sequence[Callable[[], Result]], thread_safe: bool = True) -> list[Result]:
     """Call each of the `jobs`, using all the cores, and return their results in order.
 
-    The results must be objects that can be pickled.
+    The results must be objects that can be pickled. Jobs that are not `thread_safe`, such as
+    drawings, take turns on a system that cannot fork.
     """
     with threadpool_limits(1):
-        if not (_can_share(len(jobs)) and _can_fork()):
+        if not (can_share(len(jobs)) and (thread_safe or _can_fork())):
             return [job() for job in jobs]
+        count = min(cores(), len(jobs))
+        if not _can_fork():
+            # Threads share one filter of warnings, so a job cannot silence a library by itself.
+            with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(count) as threads:
+                return list(threads.map(_run_alone, [copy_context() for _ in jobs], jobs))
         # A forked worker inherits the jobs, so they need not be fit to pickle.
-        context, count = multiprocessing.get_context("fork"), min(cores(), len(jobs))
-        others = set(multiprocessing.active_children())
+        context, others = multiprocessing.get_context("fork"), {*multiprocessing.active_children()}
         with ProcessPoolExecutor(count, context, _adopt, (jobs,)) as pool:
             try:
                 return list(pool.map(_run_adopted, range(len(jobs))))
@@ -55,6 +60,10 @@ def run_parallel(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
                 for worker in set(multiprocessing.active_children()) - others:
                     worker.kill()
                 raise
+
+
+def _run_alone(context: Context, job: Callable[[], Result]) -> Result:
+    return context.run(serial()(job))
 
 
 def follow_parent() -> None:
@@ -78,22 +87,20 @@ def _run_adopted(index: int) -> Any:
     return _adopted[index]()
 
 
-def _can_share(tasks: int) -> bool:
-    return tasks > 1 and cores() > 1 and not SERIAL.get()
+def can_share(tasks: int) -> bool:
+    """Return whether other cores are free for so many `tasks`. In a worker they are not."""
+    return tasks > 1 and cores() > 1 and not (SERIAL.get() or multiprocessing.parent_process())
 
 
 @contextmanager
-def worker_pool(states: Sequence[State], thread_safe: bool = False) -> Iterator[MapStates[State]]:
+def worker_pool(states: Sequence[State]) -> Iterator[MapStates[State]]:
     """Yield a function that calls `task(state, tick)` on every state, and lists the results.
 
-    Each state stays with one worker, so a task finds the state as the previous task left it.
-
-    Args:
-        states: The objects to work on, such as the ensembles of a sampler.
-        thread_safe: Whether threads may share the work on systems that cannot fork.
+    Each state, such as an ensemble of a sampler, stays with one worker. So a task finds the state
+    as the previous task left it.
     """
     with threadpool_limits(1):  # BLAS's own threads would only compete, and vary the rounding
-        if _can_share(len(states)) and (_can_fork() or thread_safe):
+        if can_share(len(states)):
             with (_processes if _can_fork() else _threads)(states) as map_states:
                 yield map_states
         else:
@@ -119,8 +126,7 @@ def cores() -> int:
 
 
 def _can_fork() -> bool:
-    """Return whether to fork. A worker does not, because other workers have the other cores."""
-    return sys.platform == "linux" and not multiprocessing.parent_process()
+    return sys.platform == "linux"
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -425,6 +426,7 @@ def draft_study(
         cases=cases,
         start=start.date(),
         reported=f"{min(share, 0.9):.2g}",
+        immune=_immunity_to_learn(disease, counts.sum() / population),
         first_cases=f"{max(early.sum(), 0.5) / max((early.index[-1] - start).days, 1):.2g}",
         most_cases=max(population // 100, 10),
         delay=f"{Prior.unbounded(disease.uncertain['delay'].prior).median:.3g}",
@@ -436,3 +438,17 @@ def draft_study(
         is_long=days > SHORT,
         knots_every=7 if days <= SHORT and cases.every != "month" else KNOTS_EVERY[cases.every],
     )
+
+
+def _immunity_to_learn(disease: Disease, ill: float) -> str | None:
+    """Return a start for the share who were immune, if that must be learnt from the data.
+
+    It must if the share who were reported `ill` could hardly be found among the fewest susceptible
+    people that its prior allows. To hold the prior then would force impossible epidemics.
+    """
+    if "immune" not in disease.uncertain:
+        return None
+    prior = Prior.unbounded(disease.uncertain["immune"].prior)
+    if ill < (1 - prior.quantile(np.array(0.995))) / 2:
+        return None
+    return f"{min(prior.median, max(1 - 2 * ill, 0.01)):.2g}"

@@ -8,12 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from epifit.core import __version__
 from epifit.core.errors import EpifitError
-from epifit.core.files import RECORD_FORMAT, replacing, sha256_of, write_record
+from epifit.core.files import RECORD_FORMAT, read_record, replacing, sha256_of, write_record
+from epifit.data.series import Series
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.search import Start
 from epifit.inference.sample.convergence import Convergence
+from epifit.inference.sample.earlier import Earlier, carried_over
 from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
 from epifit.project.forecasts import stored_draws
@@ -65,8 +69,12 @@ def write_samples(samples: Samples, path: Path, **attributes: str) -> None:
 
     groups = samples.groups()
     groups["posterior"].attrs.update(format=RECORD_FORMAT, **attributes)
+    packed = {
+        f"/{name}": {variable: {"zlib": True, "complevel": 1} for variable in group.data_vars}
+        for name, group in groups.items()
+    }
     with replacing(path) as scratch:
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf")
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=packed)
 
 
 def load_posterior(study: Study, layout: Layout) -> Posterior:
@@ -80,6 +88,16 @@ def load_posterior(study: Study, layout: Layout) -> Posterior:
     if particles:
         fit = at_the_median(fit, draws, particles, seed)
     return Posterior(draws, convergence, steps, thin, seed, particles, fit=fit)
+
+
+def earlier_posterior(fit: Fit, layout: Layout) -> Earlier | None:
+    """Return the posterior that is stored in `layout`, as a start for that of a later `fit`."""
+    (draws, attributes), record = read_draws(layout), read_record(layout.fit, "")
+    best = min(as_starts(record["starts"]), key=lambda start: start.loss)
+    mode = dict(zip(draws, best.final, strict=False))  # the unknowns come first
+    start = pd.Timestamp(Series.load(layout.series).source.window[0])
+    weights = json.loads(attributes.get("cut_correction", "null"))
+    return carried_over(fit, draws, mode, start, weights)
 
 
 def stored_posterior(study: Study, layout: Layout) -> Posterior:

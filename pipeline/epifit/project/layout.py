@@ -34,12 +34,14 @@ class Layout:
         series: The folder of its series.
         card: The file with its entry for the index of fits.
         draft_of: If these paths are those of a draft, the layout that the draft will replace.
+        follows: The results of the same study on earlier data, from which sampling starts.
     """
 
     folder: Path
     series: Path
     card: Path
     draft_of: "Layout | None" = None
+    follows: "Layout | None" = None
 
     snapshot = _in("series", "snapshot.json")
     recent = _in("series", "recent")
@@ -63,6 +65,12 @@ class Layout:
         folder.
         """
         return self.draft_of or self
+
+    @property
+    def shown(self) -> list[Path]:
+        """The files that people open in other programs."""
+        tables = *self.tables.glob("*.csv"), *self.series.glob("*.csv")
+        return [self.brief, self.report, self.forecasts, *tables, *self.figures.glob("*.png")]
 
     def path_to(self, file: Path) -> str:
         """Return the path of a `file` from the folder of the results, as they record it."""

@@ -2,7 +2,8 @@
 
 They are written to a draft folder, and one rename commits the draft. An archive keeps the committed
 folder as it is. A study's own folder may hold the user's files too, so there the committed files
-then move into place. If the run is killed meanwhile, the next reader moves the rest.
+then move into place. If the run is killed meanwhile, the next reader moves the rest. None
+moves while another program holds one of them open.
 """
 
 import os
@@ -15,7 +16,7 @@ from pathlib import Path
 import filelock
 
 from epifit.core.errors import EpifitError
-from epifit.core.files import read_record, write_record
+from epifit.core.files import read_record, require_closed, write_record
 from epifit.project.layout import FINISHED, Layout
 
 _DRAFT, _LOCK, _REMOVED = ".draft", ".draft.lock", "removed.json"
@@ -63,6 +64,7 @@ def replacing_results(layout: Layout, also: Iterable[str] = ()) -> Iterator[Layo
         ]
         names = {path.relative_to(layout.folder).as_posix() for path in optional}.union(also)
         names = {name for name in names if (layout.folder / name).is_file()}
+        require_closed([*layout.shown, *(layout.folder / name for name in names)])
         try:
             for name in names:
                 (draft.folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -80,20 +82,24 @@ def finish_replacing(layout: Layout) -> None:
     """Move new results from their temporary folder into place, if they are finished. It is safe to
     repeat.
     """
-    done = Layout.of("", layout.folder / FINISHED)
+    done, removed = Layout.of("", layout.folder / FINISHED), []
     with suppress(EpifitError):  # it goes first, so without it they have been removed
-        for name in read_record(done.folder / _REMOVED, "")["files"]:
-            path = layout.folder / name
-            if path.resolve().is_relative_to(layout.folder.resolve()):
-                path.unlink(missing_ok=True)
-        (done.folder / _REMOVED).unlink(missing_ok=True)
-    # The card goes last, since it vouches for the rest.
-    for path in sorted(done.folder.rglob("*"), key=lambda path: path == done.card):
-        target = layout.folder / path.relative_to(done.folder)
+        names = read_record(done.folder / _REMOVED, "")["files"]
+        removed = [layout.folder / name for name in names]
+    removed = [path for path in removed if path.resolve().is_relative_to(layout.folder.resolve())]
+
+    def target_of(path: Path) -> Path:
         if path.is_relative_to(done.series):
-            target = layout.series / path.relative_to(done.series)
-        if path.is_file():
-            _move(path, layout.card if path == done.card else target)
+            return layout.series / path.relative_to(done.series)
+        return layout.card if path == done.card else layout.folder / path.relative_to(done.folder)
+
+    new = {path for path in done.folder.rglob("*") if path.is_file()} - {done.folder / _REMOVED}
+    require_closed([*removed, *map(target_of, new)])
+    for path in (*removed, done.folder / _REMOVED):
+        path.unlink(missing_ok=True)
+    # The card goes last, since it vouches for the rest.
+    for path in sorted(new, key=lambda path: (path == done.card, path)):
+        _move(path, target_of(path))
     shutil.rmtree(done.folder, ignore_errors=True)
 
 

@@ -15,9 +15,10 @@ from wheel.wheelfile import WheelFile
 
 from epifit.core import __version__
 from epifit.core.errors import EpifitError
-from epifit.core.files import PACKAGE, SHIPPED, write_bytes
+from epifit.core.files import PACKAGE, SHIPPED, for_shell, write_bytes
 
 _FOUND_ON_PATH = 'PATH="$PWD/.venv/bin:$HOME/.local/bin:$PATH" epifit'
+_TASK, _IN_THE_PROJECT = "deploy/task-scheduler.ps1", r'"$project\.venv\Scripts\python.exe"'
 
 
 def _schedules(shipped: Mapping[str, bytes], folder: Path) -> dict[str, bytes]:
@@ -30,7 +31,10 @@ def _schedules(shipped: Mapping[str, bytes], folder: Path) -> dict[str, bytes]:
     name = "deploy/epifit-recalibrate.service"
     service = shipped[name].decode()
     service = service.replace("=%h/epifit/.venv/bin/epifit", f'="{escaped}" -m epifit')
+    task = shipped[_TASK].decode()
+    task = task.replace(_IN_THE_PROJECT, "'" + re.sub("(['‘’])", r"\1\1", python) + "'")
     return {
+        _TASK: task.encode("utf-8-sig"),  # or Windows PowerShell reads it in a legacy code page
         "deploy/crontab": crontab.replace(_FOUND_ON_PATH, f"{in_cron[1]} -m epifit").encode(),
         name: service.replace("=%h/epifit\n", f"={place.replace('%', '%%')}\n").encode(),
     }
@@ -79,8 +83,8 @@ def start_project(folder: Path) -> None:
     if not _under_git(folder):
         write_bytes(folder / ".dvc/config.local", b"[core]\n    no_scm = true\n")
         _log.warning("git is not available here, so 'dvc exp' and 'dvc params diff' will not work.")
-    dvc = "dvc" if on_path else shlex.quote(str(Path(sys.executable).with_name("dvc")))
-    _log.info("The project is ready. Run it with: cd %s && %s repro", shlex.quote(str(folder)), dvc)
+    dvc = "dvc" if on_path else for_shell(Path(sys.executable).with_name("dvc"))
+    _log.info("The project is ready. Run it with:\n  cd %s\n  %s repro", for_shell(folder), dvc)
     _log.info("It runs the study %s. List more under 'studies' in params.yaml.", FIRST_STUDY)
     if not on_path:
         _log.warning(
@@ -105,7 +109,7 @@ def _is_on_path() -> bool:
 
 
 def _with_full_path(pipeline: str) -> str:
-    program = f"{shlex.quote(sys.executable)} -m epifit"
+    program = f"{for_shell(sys.executable)} -m epifit"
     return re.sub(
         r"cmd: epifit(.*)", lambda rest: f"cmd: {json.dumps(program + rest[1])}", pipeline
     )

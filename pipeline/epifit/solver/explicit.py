@@ -257,8 +257,11 @@ def next_breakpoint(breakpoints: Floats, t: float) -> float:
     """Return the first of the ascending `breakpoints` after `t`, allowing for rounding, or
     infinity.
     """
-    place = np.searchsorted(breakpoints, t * ROUNDING, side="right")
-    return breakpoints[place] if place < len(breakpoints) else np.inf
+    low, high = 0, len(breakpoints)
+    while low < high:  # np.searchsorted is slow to compile
+        middle = (low + high) // 2
+        low, high = (low, middle) if breakpoints[middle] > t * ROUNDING else (middle + 1, high)
+    return _time(breakpoints, low)
 
 
 @_inlined

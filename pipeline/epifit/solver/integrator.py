@@ -80,19 +80,22 @@ class Integrator:
         by_the_state = any(not switch.has(CLOCK) for switch in switches)
         self._min_step = SHORTEST_STEP if by_the_state else 0.0
 
-    def __call__(self, run: Run) -> Integrated:
-        """Return the solution of a `run`."""
+    def __call__(self, run: Run, stiff: bool = False) -> Integrated:
+        """Return the solution of a `run`. If it is known to be `stiff`, the explicit method is not
+        tried.
+        """
         starts, sets, times, negligible = run.starts, run.parameters, run.times, run.negligible
         cuts, levels, growth = map(np.ascontiguousarray, run.schedule)
         breaks = self._breakpoints(sets, levels, starts[:, self._time], times[-1])
         paths = np.zeros((len(run.wanted), len(sets), len(times)))
-        statuses, ends = np.empty(len(sets), dtype=np.int64), np.empty_like(starts)
+        statuses, ends = np.full(len(sets), Status.STIFF.value), np.empty_like(starts)
         kernels, steps = self._kernels, (self._min_step * times[-1], run.max_step)
-        solve_explicit(
-            kernels.wide, self._jumps.wide, self._jumping, starts, sets, cuts, levels, growth,
-            breaks, times, run.wanted, *self._kinds, run.rtol, negligible,
-            run.first_step, *steps, paths, statuses, ends,
-        )  # fmt: skip
+        if not stiff:
+            solve_explicit(
+                kernels.wide, self._jumps.wide, self._jumping, starts, sets, cuts, levels, growth,
+                breaks, times, run.wanted, *self._kinds, run.rtol, negligible,
+                run.first_step, *steps, paths, statuses, ends,
+            )  # fmt: skip
         if breaks.shape[1] >= MAX_SWITCHES - 1:
             statuses[np.isfinite(breaks[:, MAX_SWITCHES - 2])] = Status.STALLED.value
         for index in (statuses == Status.STIFF.value).nonzero()[0]:

@@ -11,7 +11,7 @@ from epifit.core.arrays import Flags, Floats, Integers
 from epifit.solver.explicit import ROUNDING, STEPS_AT_A_BREAK, TROUGH_ATOL, Status, next_breakpoint
 from epifit.solver.machine_code import Kernel
 
-MAX_STEPS = 100_000  # beyond those that the output times and the longest step call for
+MAX_STEPS = 100_000  # beyond those that the stops and the longest step call for
 
 # fmt: off
 _GAMMA = 0.25
@@ -31,6 +31,13 @@ _C = np.array([
     [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616, 0],
     [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
      -6.058818238834054],
+])
+# Of the two terms that give the solution within a step, to third order.
+_DENSE = np.array([
+    [10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
+     1.025137723295662],
+    [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
+     -6.594389125716872],
 ])
 # fmt: on
 
@@ -73,7 +80,7 @@ def solve_stiff(
     piece, next_cut, first_scheduled = 0, 0.0, size - levels.shape[1]
     parameters = parameters.copy()
 
-    stops = len(times) + len(cuts) + STEPS_AT_A_BREAK * len(breakpoints)
+    stops = len(cuts) + STEPS_AT_A_BREAK * len(breakpoints)
     for _ in range(MAX_STEPS + stops + int(times[-1] / max_step)):
         while times[recorded] <= t * ROUNDING:
             for i in range(size):
@@ -91,7 +98,7 @@ def solve_stiff(
         if jumping:  # between two stops, that changes nothing
             jumps(y.ctypes, parameters.ctypes, trial.ctypes)
             y, trial = trial, y
-        stop = min(times[recorded], next_cut, next_breakpoint(breakpoints, t))
+        stop = min(times[-1], next_cut, next_breakpoint(breakpoints, t))
         h = min(proposed, max_step, stop - t)
 
         jacobian(y.ctypes, parameters.ctypes, matrix.ctypes)
@@ -121,6 +128,9 @@ def solve_stiff(
         error = min(error, 0.1) if h < min_step and error < 1e30 else error
         growth = min(5.0, max(0.1, 0.85 * error**-0.25))
         if error <= 1.0:
+            while times[recorded] * ROUNDING < t + h and recorded < len(times) - 1:
+                _interpolate(y, trial, k, (times[recorded] - t) / h, path[:, recorded])
+                recorded += 1
             for i in range(size):
                 y[i] = trial[i]
             for i in range(len(infected)):
@@ -137,6 +147,16 @@ def solve_stiff(
         if t + proposed == t:
             break
     return Status.STALLED.value
+
+
+@_compiled
+def _interpolate(y: Floats, end: Floats, k: Floats, share: float, state: Floats) -> None:
+    """Fill `state` with the solution at a `share` of the step from `y` to `end`."""
+    for i in range(len(y)):
+        bend = 0.0
+        for stage in range(5):
+            bend += (_DENSE[0, stage] + share * _DENSE[1, stage]) * k[stage, i]
+        state[i] = y[i] + share * (end[i] - y[i] + (1 - share) * bend)
 
 
 @_compiled

@@ -158,7 +158,7 @@ def test_draws_depend_on_the_seed_alone_and_a_short_run_admits_it(monkeypatch, c
     short = FEW_WALKERS.model_copy(update={"max_steps": 10})
     first = sample_fit(fit, short, seed=1)
     np.random.seed(99)  # noqa: NPY002 - the state that emcee would copy
-    monkeypatch.setattr(parallel, "_can_fork", lambda: True)
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
     assert sample_fit(fit, short, seed=1).sha256 == first.sha256
     assert sample_fit(fit, short, seed=2).sha256 != first.sha256
     assert (first.converged, first.steps) == (False, 10)

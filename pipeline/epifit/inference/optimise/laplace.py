@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Floats, Integers
 from epifit.core.parallel import run_parallel
 from epifit.inference.optimise.mode_optimiser import RTOL, ModeOptimiser
 from epifit.target.problem import Problem
@@ -85,6 +85,28 @@ class Laplace:
         scalars = np.intersect1d(self._optimiser.model, self.prior.scalars)
         ridges = [partial(self._anchors_along, index, way) for index in scalars for way in (-1, 1)]
         self._anchors[1:] = [anchor for ridge in run_parallel(ridges) for anchor in ridge]
+        return self
+
+    def through(self, draws: Floats) -> "Laplace":
+        """Return this approximation, extended along the ridges that some rough `draws` show.
+
+        The ends of each ridge are read from the draws, which is far quicker than to follow it.
+        """
+        scalars = np.intersect1d(self._optimiser.model, self.prior.scalars)
+        free, order = (
+            np.setdiff1d(self._optimiser.model, scalars),
+            draws[:, scalars].argsort(axis=0),
+        )
+
+        def anchor(rows: Integers) -> tuple[Floats, Floats]:
+            guess = draws[rows].mean(axis=0)
+            guess[self._optimiser.noise] = self.mode[self._optimiser.noise]
+            point = self._optimiser.maximise_over(guess, free, ROUGH)[0]
+            return point, self._root(point, ROUGH)
+
+        tail = max(len(draws) // 20, 1)
+        ends = *order[:tail].T, *order[-tail:].T
+        self._anchors[1:] = run_parallel([partial(anchor, rows) for rows in ends])
         return self
 
     def _anchors_along(self, index: int, way: int) -> list[tuple[Floats, Floats]]:

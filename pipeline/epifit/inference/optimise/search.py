@@ -18,6 +18,7 @@ from epifit.core.arrays import Floats
 from epifit.core.parallel import run_parallel
 from epifit.core.progress import progress_bar
 from epifit.inference.optimise.scoring import Descent
+from epifit.target.compiling import compiling_ahead
 from epifit.target.target import Target
 
 QUIET_ROUNDS = 6
@@ -184,7 +185,8 @@ def descents_from(
     Args:
         independent: Whether each start was drawn afresh.
     """
-    objective.at(draws[0, :1])  # so that the model is compiled before the workers are forked
+    with compiling_ahead():
+        objective.at(draws[0, :1])  # so that the model is compiled before the workers are forked
     jobs = np.array_split(draws, -(-len(draws) // objective.starts_per_job))
     done = run_parallel([partial(_job, objective, own) for own in jobs])
     descents = [descent for own in done for descent in own]

@@ -17,7 +17,7 @@ import numpy as np
 
 from epifit.core.arrays import Flags, Floats
 from epifit.core.errors import ValidationError
-from epifit.core.parallel import Tick
+from epifit.core.progress import Tick
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace

@@ -8,6 +8,7 @@ until u is drawn as in its prior. Given u the correction is a constant, so p(θ 
 whatever the correction is.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -44,6 +45,12 @@ class CutCorrection:
     def of(cls, unknowns: Sequence[Unknown]) -> "CutCorrection":
         """Return a correction of zero for the uncertain ones among the `unknowns`."""
         return cls({i: unknown for i, unknown in enumerate(unknowns) if unknown.assumed})
+
+    def resumed(self, weights: list[float] | None) -> "CutCorrection":
+        """Return this correction with the `weights` of an earlier run, if they are as many."""
+        count = len(self.assumed)
+        fits = weights and len(weights) == count * len(GRID) + math.comb(count, 2)
+        return replace(self, weights=np.array(weights)) if fits else self
 
     def __call__(self, values: Floats) -> Floats | float:
         return 0.0 if self.weights is None else _terms(self._scores(values)) @ self.weights
@@ -91,6 +98,9 @@ class CutCorrection:
     def _scores(self, values: Floats) -> Floats:
         shares = [unknown.prior.share_below(values[:, i]) for i, unknown in self.assumed.items()]
         return ndtri(np.clip(np.reshape(shares, (-1, len(values))).T, *ndtr(GRID[[0, -1]])))
+
+
+NO_CORRECTION = CutCorrection({})
 
 
 def _hats(scores: Floats) -> Floats:

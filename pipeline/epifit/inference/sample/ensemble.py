@@ -13,9 +13,9 @@ import emcee
 import numpy as np
 
 from epifit.core.arrays import Floats
-from epifit.core.parallel import Tick
+from epifit.core.progress import Tick
 from epifit.core.settings import SampleSettings
-from epifit.inference.sample.cut import CutCorrection
+from epifit.inference.sample.cut import NO_CORRECTION, CutCorrection
 from epifit.target.problem import SAMPLING
 from epifit.target.target import Feature
 
@@ -25,7 +25,6 @@ Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 # In any walker's log likelihood. It is far below what a few thousand draws can resolve.
 HARMLESS_ERROR = 0.02
-NO_CORRECTION = CutCorrection({})
 LEARNT_FROM = 40  # draws for each walker, at most
 
 
@@ -191,10 +190,12 @@ class Sampler(NamedTuple):
     Attributes:
         needs: The features that a target must have.
         ensembles: Makes the ensembles, from the target's best fit, the settings and the seed.
+        resumed: The same with rough draws after the fit, if the sampler gains by those.
     """
 
     needs: set[Feature]
     ensembles: Callable[[Any, SampleSettings, int], list[Ensemble]]
+    resumed: Callable[[Any, Floats, SampleSettings, int], list[Ensemble]] | None = None
 
 
 def seeds_of(settings: SampleSettings, seed: int) -> list[np.random.SeedSequence]:

@@ -21,8 +21,8 @@ from epifit.study.definition import DatedStudy
 from epifit.target.joint_prior import prior_draws
 from epifit.target.problem import Problem
 
-MOST_VALUES = 2_000_000  # in a group that has one for each draw and period
-BATCH = 2000  # draws that are solved at a time
+MOST_DRAWS, MOST_VALUES = 4200, 2_000_000  # in a group that has one for each draw and period
+BATCH = 1000  # draws that are solved at a time
 
 
 def arviz_groups(
@@ -31,7 +31,7 @@ def arviz_groups(
     """Return the posterior, the prior, the data, the predictions and the log likelihood, by group
     name.
 
-    For long series, `log_likelihood` and `posterior_predictive` have only every n-th draw.
+    `log_likelihood` and `posterior_predictive` have only every n-th draw.
 
     Args:
         problem: The study with its data.
@@ -43,7 +43,7 @@ def arviz_groups(
     chains = {name: values.reshape(len(values), -1) for name, values in draws.items()}
     values = np.stack([chains[unknown.name] for unknown in study.unknowns], axis=2)
     size = values[:, :, 0].size * sum(len(series.amounts) for series in problem.observed)
-    thin = -(-values[:, :, 0].size // PATHS) if study.model.stochastic else 1
+    thin = -(-values[:, :, 0].size // (PATHS if study.model.stochastic else MOST_DRAWS))
     kept = np.arange(0, values.shape[1], max(thin, -(-size // MOST_VALUES)))
     rows, rng = np.vstack(list(values[:, kept])), np.random.default_rng(seed)
     batches = np.array_split(

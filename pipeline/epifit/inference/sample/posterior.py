@@ -19,6 +19,7 @@ from epifit.inference.labels import with_labels
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.sample import export
 from epifit.inference.sample.convergence import Convergence
+from epifit.inference.sample.cut import NO_CORRECTION, CutCorrection
 from epifit.inference.sample.smoothing import PATHS
 from epifit.inference.statistics import PRINTED, bands, quantile_errors
 
@@ -37,6 +38,7 @@ class Samples:
         steps: The steps that each walker took, in all rounds.
         thin: The steps from one draw to the next.
         particles: Those of the filter, or 0 if the model is deterministic.
+        correction: The cut correction under which they were drawn. It is not read from a file.
     """
 
     by_name: Mapping[str, Floats]
@@ -45,6 +47,7 @@ class Samples:
     thin: int
     seed: int = 0
     particles: int = 0
+    correction: CutCorrection = NO_CORRECTION
 
     @property
     def converged(self) -> bool:
@@ -103,6 +106,7 @@ class Samples:
             "steps": self.steps,
             "thin": self.thin,
             "seed": self.seed,
+            "cut_correction": json.dumps(np.asarray(self.correction.weights).tolist()),
         } | ({"particles": self.particles} if self.particles else {})
 
 

@@ -14,7 +14,8 @@ from scipy.special import ndtri, softmax
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
-from epifit.core.parallel import Tick, run_parallel
+from epifit.core.parallel import run_parallel
+from epifit.core.progress import Tick
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
-from epifit.core.parallel import MapStates, Tick, worker_pool
-from epifit.core.progress import progress_bar
+from epifit.core.parallel import MapStates, worker_pool
+from epifit.core.progress import Tick, progress_bar
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.no_noise import without_noise
@@ -25,6 +25,7 @@ from epifit.inference.optimise.search import Estimate
 from epifit.inference.sample import blockwise, pseudo_marginal, tempered, transport
 from epifit.inference.sample.convergence import Convergence, assess, draws_needed
 from epifit.inference.sample.cut import CutCorrection
+from epifit.inference.sample.earlier import Earlier
 from epifit.inference.sample.ensemble import Draws, Ensemble
 from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior, Samples
@@ -44,18 +45,27 @@ SAMPLERS = {
 
 ByName = Callable[[Floats], dict[str, Floats]]  # the unknowns' columns, then any derived ones
 
+Round = tuple[list[Floats], Floats | float]  # the draws of each unknown, and the draws' weights
+
 _log = logging.getLogger(__name__)
 
 
-def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
+def sample_fit(
+    fit: Fit, settings: SampleSettings, seed: int, earlier: Earlier | None = None
+) -> Posterior:
     """Return the posterior of a `fit`'s study, with every check on whether its draws can be
     used.
+
+    With an `earlier` posterior of the same study, sampling starts from that. If it then fails to
+    converge, it is done again from nothing.
     """
     study, hopeless = fit.study, [*without_noise(fit)]
     if hopeless:  # enough steps for a report to say so
         steps = min(settings.max_steps, tempered.BRIEF_STEPS)
         settings = settings.model_copy(update={"max_steps": steps})
-    found = sample_target(fit, settings, seed)
+    found = sample_target(fit, settings, seed, earlier)
+    if earlier and not found.converged:
+        found = sample_target(fit, settings, seed)
     if found.particles:
         fit = at_the_median(fit, found.by_name, found.particles, seed)
     posterior = Posterior(**vars(found), fit=fit)
@@ -71,20 +81,26 @@ def sample_fit(fit: Fit, settings: SampleSettings, seed: int) -> Posterior:
     return posterior
 
 
-def sample_target(found: Estimate, settings: SampleSettings, seed: int) -> Samples:
+def sample_target(
+    found: Estimate, settings: SampleSettings, seed: int, earlier: Earlier | None = None
+) -> Samples:
     """Return draws from a target, sampled with emcee (Foreman-Mackey et al. 2013).
 
     Args:
         found: The target with its best fit.
         settings: The checks that end the run, and its longest length.
         seed: The random seed.
+        earlier: The posterior from which to start, if there is one.
     """
     target, features = found.problem, found.problem.features
     sampler = next(sampler for sampler in SAMPLERS.values() if sampler.needs <= features)
     try:
         with threadpool_limits(1):
-            ensembles = sampler.ensembles(found, settings, seed)
-        correction = CutCorrection.of(target.unknowns)
+            if earlier and sampler.resumed:
+                ensembles = sampler.resumed(found, earlier.points, settings, seed)
+            else:
+                ensembles = sampler.ensembles(found, settings, seed)
+        correction = earlier.correction if earlier else CutCorrection.of(target.unknowns)
         samples = run_ensembles(target.name, ensembles, correction, target.by_name, settings)
     except ValidationError as invalid:
         raise target.error(str(invalid)) from None
@@ -108,16 +124,17 @@ def run_ensembles(
         correction: The cut correction with which to begin.
         by_name: A function from values to the columns of the unknowns and the derived numbers.
     """
-    with worker_pool(ensembles, thread_safe=True) as map_states:
+    with worker_pool(ensembles) as map_states:
         run = _Run(map_states, ensembles[0], correction)
         with progress_bar(f"Starting {name}", None) as tick:
             map_states(_initialise, tick)
-            run.warm_up(settings.max_steps, tick)
+            before, weights = run.warm_up(settings.max_steps, tick)
         left, thin = settings.max_steps, ensembles[0].first_thin
-        before: list[Floats] = []  # the last round's draws of each unknown
-        weights: Floats | float = 1.0
         for number in count(1):
-            longer, label = max(thin * 3 // 2 + 1, 4), f"Sampling {name}, round {number}"
+            # A round with none before it only teaches the proposals, and so calls for no longer
+            # one.
+            longer = max(thin * 3 // 2 + 1, 4) if before else thin
+            label = f"Sampling {name}, round {number}"
             spare = (left - DRAWS_PER_ROUND * longer) // thin - DRAWS_PER_ROUND  # draws
             if last := spare < 0:  # it takes all the steps that remain
                 thin = max(1, left // DRAWS_PER_ROUND)
@@ -134,9 +151,8 @@ def run_ensembles(
                 convergence = _short_of(assess(draws, settings, earlier, weights), run.shortfalls())
                 if convergence.converged or last:
                     break
-            weights = np.exp(run.improve_correction()).reshape(values.shape[:-1])
-            before, thin = [*np.moveaxis(values, -1, 0)], longer
-    return Samples(draws, convergence, settings.max_steps - left, thin)
+            (before, weights), thin = run.improve_correction(values), longer
+    return Samples(draws, convergence, settings.max_steps - left, thin, correction=run.correction)
 
 
 def warn_unless_converged(name: str, samples: Samples) -> None:
@@ -155,42 +171,45 @@ class _Run:
     def __init__(
         self, map_states: MapStates[Ensemble], first: Ensemble, correction: CutCorrection
     ) -> None:
-        self._map_states, self._first, self._correction = map_states, first, correction
+        self._map_states, self._first, self.correction = map_states, first, correction
         self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
 
-    def warm_up(self, max_steps: int, tick: Tick) -> None:
-        """Run the rounds that the ensembles need first, and learn the cut correction."""
+    def warm_up(self, max_steps: int, tick: Tick) -> Round:
+        """Run the rounds that the ensembles need first, and learn the cut correction.
+
+        The result is the last round, if that can be compared with a later one.
+        """
         for steps in self._first.warm_up:
             self.advance(steps, 1, tick)
         rounds = min(CORRECTING_ROUNDS, max_steps // (2 * CORRECTING_STEPS))
-        for _ in range(rounds if self._correction.assumed else 0):
+        for _ in range(rounds if self.correction.assumed else 0):
             before = self._pooled
             values = self.advance(CORRECTING_STEPS, 2, tick)
-            if before and self._correction.has_settled(
-                before.values, values.reshape(-1, values.shape[-1])
-            ):
-                self.improve_correction()
+            rows = values.reshape(-1, values.shape[-1])
+            if before and self.correction.has_settled(before.values, rows):
+                last = self.improve_correction(values)
                 if not self.shortfalls(self._first.correction_strictness):
-                    break
+                    return last
+        return [], 1.0
 
-    def improve_correction(self) -> Floats:
-        """Improve the cut correction, and return the change in each latest draw's log density."""
+    def improve_correction(self, latest: Floats) -> Round:
+        """Improve the cut correction, and return the `latest` round, weighted to follow it."""
         assert self._pooled is not None
         values, log_likelihoods = self._pooled
         changes = np.zeros(len(values))
-        if self._correction.assumed:
+        if self.correction.assumed:
             with threadpool_limits(1):
-                earlier, self._correction = self._correction, self._correction.improved(values)
-            changes += self._correction(values) - earlier(values)
+                earlier, self.correction = self.correction, self.correction.improved(values)
+            changes += self.correction(values) - earlier(values)
         self._pooled = Draws(values, log_likelihoods + changes)
-        return changes
+        return [*np.moveaxis(latest, -1, 0)], np.exp(changes).reshape(latest.shape[:-1])
 
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Run one round, and return its values by `[ensemble, walker, draw, unknown]`."""
-        adaptation = self._first.adaptation(self._pooled, thin, self._correction)
+        adaptation = self._first.adaptation(self._pooled, thin, self.correction)
         self._parts = []
-        return self._drawn(partial(_advance, adaptation, draws, thin, self._correction), tick)
+        return self._drawn(partial(_advance, adaptation, draws, thin, self.correction), tick)
 
     def completed(
         self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str
@@ -217,7 +236,7 @@ class _Run:
 
     def shortfalls(self, strictness: float = 1.0) -> list[str]:
         assert self._pooled is not None
-        return list(self._correction.shortfalls(self._pooled.values, strictness))
+        return list(self.correction.shortfalls(self._pooled.values, strictness))
 
 
 def _short_of(convergence: Convergence, further: Iterable[str]) -> Convergence:

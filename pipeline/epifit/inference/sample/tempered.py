@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
-from epifit.core.parallel import Tick
+from epifit.core.progress import Tick
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.search import Estimate
 from epifit.inference.sample.ensemble import (

@@ -10,14 +10,13 @@ import numpy as np
 
 from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
-from epifit.core.parallel import Tick
+from epifit.core.progress import Tick
 from epifit.core.settings import SampleSettings
 from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
-from epifit.inference.sample.cut import CutCorrection
+from epifit.inference.sample.cut import NO_CORRECTION, CutCorrection
 from epifit.inference.sample.ensemble import (
     LEARNT_FROM,
-    NO_CORRECTION,
     Draws,
     Ensemble,
     Moves,
@@ -115,6 +114,10 @@ class TransportEnsemble(Ensemble):
         return values, log_priors, np.where(np.isfinite(log_priors), log_likelihoods, -np.inf)
 
 
+class _ResumedEnsemble(TransportEnsemble):
+    warm_up = (15,)  # it starts nearer to the posterior
+
+
 class _Learner:
     """The learner of a map and a move from at most `count` draws, once for all the ensembles."""
 
@@ -167,4 +170,10 @@ def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:
     ]
 
 
-SAMPLER = Sampler({Feature.KNOTS}, _ensembles)
+def _resumed(fit: Fit, points: Floats, settings: SampleSettings, seed: int) -> list[Ensemble]:
+    laplace = Laplace(fit.problem, fit.full_point).through(points)
+    seeds = seeds_of(settings, seed)
+    return [_ResumedEnsemble(fit.problem, laplace, settings.walkers, own) for own in seeds]
+
+
+SAMPLER = Sampler({Feature.KNOTS}, _ensembles, _resumed)

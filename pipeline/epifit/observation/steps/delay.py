@@ -6,10 +6,12 @@ within the day (Park et al. 2024).
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numba
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import ValidationError
@@ -47,6 +49,12 @@ class Wait:
                 raise ValidationError(
                     f"{name} is {value:g} in '{text}'. Give days, above 0 and up to {MAX_MEAN}."
                 )
+        # If only the scale varies, one curve serves all draws, and is far quicker to read.
+        if self.parameters and family == "gamma" and (formulas[1] / formulas[0]).is_number:
+            spread = arguments[1] / arguments[0]
+            grid = np.linspace(0, np.sqrt(1 + (REACH + 1) * spread), 400) ** 2
+            curve = CubicSpline(grid, self._integral(grid, 1.0, spread))
+            self._integral = partial(_rescaled, curve)
 
     def over_within(self, parameters: Mapping[str, Floats]) -> Floats:
         """Return the chance that a wait which begins on day 0 is over by the end of day k, by
@@ -69,6 +77,12 @@ class Wait:
     def _evaluated(self, parameters: Mapping[str, Floats]) -> Floats:
         columns = [parameters[name] for name in self.parameters]
         return self._arguments(columns[0].shape if columns else (1, 1), *columns)
+
+
+def _rescaled(curve: CubicSpline, days: Floats, mean: Floats, _sd: Floats) -> Floats:
+    """Return the integral of a wait's CDF, from the `curve` of the same wait with a mean of 1."""
+    inside = np.minimum(days / mean, curve.x[-1])
+    return mean * (curve(inside) - inside) + days
 
 
 MOST_EARLIER = 10.0  # the flow before the window, over that of its first day

@@ -87,7 +87,8 @@ def _furthest(search: Search, plans: Floats) -> Floats:
     for _ in range(3 if search.limits else 0):  # each round narrows the range tenfold
         places = np.linspace(ends[0], ends[1], 11)
         found = search.planner.consequences(along(places), search.draws[::8])
-        last = max(int(np.argmin([*(search.excesses(found) <= 0).all(axis=1), False])) - 1, 0)
+        within = (search.excesses(found) <= 0).all(axis=1)
+        last = max(int(np.argmin(np.append(within, False))) - 1, 0)
         ends = places[[last, min(last + 1, 10)]]
     return along(ends)[0 if search.limits else 1]
 

@@ -184,7 +184,8 @@ def write_bulletin(
         [
             partial(bulletin_page, bulletin, text, outlines),
             partial(bulletin_pdf, bulletin, text, outlines),
-        ]
+        ],
+        thread_safe=False,
     )
     write_bytes(folder / PAGE, pages[0])
     write_bytes(folder / "bulletin.pdf", pages[1])

@@ -261,7 +261,8 @@ class _Attempt:
         as_reported = select(replace(study, observations=unmended), reports)
         if failures := list(implausible(as_reported, earlier, revised, limits)):
             return self._failed(failures)
-        run_stages(study, draft.layout, AFTER_INGEST, self._settings)
+        follows = self._last.layout if self._last and earlier else None
+        run_stages(study, replace(draft.layout, follows=follows), AFTER_INGEST, self._settings)
         moved = changes(dataset.study, reports, revised, draft, self._archive.releases())
         card = draft.read(draft.layout.card)
         text = "\n".join(

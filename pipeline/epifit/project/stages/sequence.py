@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epifit.core.errors import EpifitError
+from epifit.core.files import require_closed
+from epifit.core.progress import working_on
 from epifit.project.layout import Layout
 
 if TYPE_CHECKING:  # the command line reads `Stage` before it knows what to load
@@ -85,6 +87,7 @@ def run_stages(
     settings = settings or load_settings()
     check_method(study)
     finish_replacing(layout)
+    require_closed(layout.shown)
     if {Stage.fetch, Stage.ingest} & set(stages):
         from epifit.project.stages import ingest
 
@@ -93,4 +96,5 @@ def run_stages(
             ingest.run(study, layout, settings, reports)
     for stage in AFTER_INGEST:
         if stage in stages:
-            import_module(f"epifit.project.stages.{stage}").run(study, layout, settings)
+            with working_on(f"{study.name}: running the stage {stage}"):
+                import_module(f"epifit.project.stages.{stage}").run(study, layout, settings)

@@ -276,5 +276,5 @@ def images_of(drawings: Mapping[str, Callable[[], Figure | None]]) -> dict[str, 
         for name, draw in drawings.items()
     }
     with matplotlib.rc_context(SETTINGS):
-        images = zip(jobs, run_parallel(list(jobs.values())), strict=True)
+        images = zip(jobs, run_parallel([*jobs.values()], thread_safe=False), strict=True)
     return {name: content for name, content in images if content is not None}
