@@ -322,6 +322,7 @@ def _curvature(dynamics: Dynamics, state: Floats, values: Floats, v: Floats, w: 
 # The endemic states of a model, stable and unstable.
 
 MULTIPLIER = "transmission multiplier"  # with a space, so that no file can have the name
+MOST_ROUTES = 5  # or up to twice as many
 BEYOND = 20  # a branch is followed this many times further than it need be, in case it turns back
 
 
@@ -360,7 +361,7 @@ def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
     """Return initial states with some people infected, from which to search for endemic equilibria.
 
     In the first, half of the susceptible are infected. In the others a few are, by all routes
-    together and then by each route alone.
+    together and then by each route alone, or by an even spread of them if there are very many.
     """
     clear, names, moves = dynamics.infection_free(sets)[0], np.array(dynamics.names), []
     for flow in (flow for flow in dynamics.field.flows if flow.infection):
@@ -370,6 +371,7 @@ def outbreaks(dynamics: Dynamics, sets: Floats) -> list[Floats]:
         number = taken.sum(axis=1) if flow.source or taken.any() else clear.sum(axis=1)
         moves.append(number[:, None] * (names == flow.target) - taken)
     together = np.mean(moves, axis=0) if moves else 0
+    moves = moves[:: max(len(moves) // MOST_ROUTES, 1)]
     return [clear + together / 2, *(clear + move / 1000 for move in (together, *moves))]
 
 

@@ -3,17 +3,20 @@
 The command prints them as text, as JSON or as a page.
 """
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
-from epifit.analysis.analysis import DRAWS, Analysis, Threshold
+from epifit.analysis.analysis import DRAWS, SMALL, Analysis, Threshold
 from epifit.analysis.bifurcation import Bifurcation
 from epifit.analysis.equilibria import Equilibrium
 from epifit.analysis.sensitivity import SPREAD, Limits, Sensitivity, StabilityDraws
 from epifit.core.errors import EpifitError
+from epifit.core.progress import working_on
 
 Result = TypeVar("Result")
+_log = logging.getLogger(__name__)
 _OF_A_BIFURCATION = ("parameter", "direction", "reason", "critical", "a", "b", "lowest_endemic")
 
 
@@ -94,13 +97,19 @@ class AnalysisReport:
 
 def analysis_report(analysis: Analysis, request: Request) -> AnalysisReport:
     """Return all the results of an `analysis`, with the options in a `request`."""
-    notes = list(analysis.notes)
+    if len(analysis.model.compartments) > SMALL:
+        _log.info(
+            "%s is %.6g. The rest takes longer.", analysis.label, analysis.reproduction_number
+        )
+    with working_on("Finding the equilibria"):
+        notes, _ = list(analysis.notes), analysis.endemic
     draws = {key: getattr(request, key) for key in ("ranges", "spread", "draws", "seed")}
 
     def attempt(name: str, work: Callable[[], Result]) -> Result | None:
         """Return the result of some work. If it fails and was not asked for, note why."""
         try:
-            return work()
+            with working_on(f"Running the {name}"):
+                return work()
         except EpifitError as error:
             if request != Request(request.parameter, seed=request.seed):
                 raise
@@ -112,11 +121,13 @@ def analysis_report(analysis: Analysis, request: Request) -> AnalysisReport:
             request.output, measure=request.measure, until=request.until, **draws
         )
 
-    thresholds = {name: analysis.threshold(name) for name in analysis.model.parameters}
+    with working_on("Finding the thresholds"):
+        thresholds = {name: analysis.threshold(name) for name in analysis.model.parameters}
+        bifurcation = analysis.bifurcation(request.parameter)
     return AnalysisReport(
         analysis,
         {name: found for name, found in thresholds.items() if found},
-        analysis.bifurcation(request.parameter),
+        bifurcation,
         attempt("sensitivity analysis", sensitivity),
         attempt("Monte Carlo stability", lambda: analysis.stability(**draws)),
         notes,

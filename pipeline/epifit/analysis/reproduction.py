@@ -53,9 +53,11 @@ class InfectionFreeState:
         flows = [replace(f, rate=without_infection(model, f.rate)) for f in threshold_flows(model)]
         flows = [flow for flow in flows if flow.source not in held and flow.target not in held]
         needed = {used.name for formula in formulas for used in formula.free_symbols}
-        for _ in start:
-            touching = (f for f in flows if start.keys() & needed & {f.source, f.target})
-            needed = needed | {used.name for flow in touching for used in flow.rate.free_symbols}
+        added = needed
+        while added := start.keys() & added:
+            touching = (f for f in flows if f.source in added or f.target in added)
+            added = {used.name for flow in touching for used in flow.rate.free_symbols} - needed
+            needed = needed | added
         self.names = [name for name in start if name in needed]
         self.field = VectorField(self.names, flows, model.parameters)
         self._used = [name in needed for name in model.parameters]
@@ -147,7 +149,15 @@ class ReproductionNumbers:
     def __init__(self, model: Model) -> None:
         self._model, self._infected = model, transmitting(model)
         new, transitions = next_generation_matrices(model, self._infected)
-        self._entries = [*new, *transitions]
+        entries = {
+            (which, *place): entry
+            for which, matrix in enumerate((new, transitions))
+            for place, entry in matrix.todok().items()
+        }
+        self._entries, self._places = (
+            [*entries.values()],
+            np.array([*entries], int).reshape(-1, 3).T,
+        )
         self._state = InfectionFreeState(model, self._entries)
         self._matrices = Formulas(self._entries, [*self._state.names, *model.parameters])
 
@@ -227,8 +237,9 @@ class ReproductionNumbers:
         size = len(self._infected)
         if not size:
             return np.zeros(len(sets))
-        entries = self._matrices((len(sets),), *states.T, *sets.T)
-        new, transitions = entries.T.reshape(-1, 2, size, size).swapaxes(0, 1)
+        both = np.zeros((len(sets), 2, size, size))
+        both[:, *self._places] = self._matrices((len(sets),), *states.T, *sets.T).T
+        new, transitions = both.swapaxes(0, 1)
         if seeded is not None and not seeded.all():
             paths = reachable((new != 0) | (transitions != 0)) & seeded[:, None]
             reached = np.asarray(paths.any(axis=2))

@@ -5,6 +5,7 @@ reproduction number is the spectral radius of F·V⁻¹ (van den Driessche and W
 module derives both matrices in SymPy. The layer `analysis` evaluates them.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import wraps
@@ -160,11 +161,11 @@ def next_generation_matrices(
     arrivals = [Flow(None, flow.target, flow.rate, True) for flow in flows if flow.infection]
 
     def linearised(counted: list[Flow]) -> sympy.Matrix:
-        matrix, columns = sympy.zeros(len(infected)), {name: at for at, name in enumerate(infected)}
+        entries, columns = {}, {name: at for at, name in enumerate(infected)}
         for row, change in enumerate(net_flows(infected, counted).values()):
             for name in (used.name for used in change.free_symbols if used.name in columns):
-                matrix[row, columns[name]] = slope_at_zero(model, change, name)
-        return matrix
+                entries[row, columns[name]] = slope_at_zero(model, change, name)
+        return sympy.Matrix.from_dok(len(infected), len(infected), entries)
 
     new = linearised(arrivals)
     return new.as_immutable(), (new - linearised(flows)).as_immutable()
@@ -227,29 +228,24 @@ def uninfected_start(model: Model) -> dict[str, sympy.Expr]:
     The infected and the recovered are put back in the nearest susceptible compartment upstream, so
     each group keeps its size. If several are equally near, they share the people by their size.
     """
-    susceptible = [
-        name
-        for name in model.compartments
-        if name not in model.infected
-        and any(flow.infection and flow.source == name for flow in model.flows)
-    ]
-    state = {name: sympy.S.Zero for name in model.compartments if name not in model.infected}
+    infected, sources = set(model.infected), defaultdict[str | None, set[str]](set)
+    for flow in model.flows:
+        sources[flow.target].update(filter(None, [flow.source]))
+    susceptible = {f.source for f in model.flows if f.infection and f.source} - infected
+
+    def homes_of(name: str) -> set[str]:
+        """Return where the people of `name` were before their infection, or else `name`."""
+        upstream, frontier = {name}, {name}
+        while frontier and not frontier & susceptible:
+            frontier = {source for target in frontier for source in sources[target]} - upstream
+            upstream |= frontier
+        return (frontier & susceptible if upstream & infected else None) or {name}
+
+    state = {name: sympy.S.Zero for name in model.compartments if name not in infected}
     initial = model.initial_state()
     for name, start in initial.items():
-        homes = _homes(model, name, susceptible)
-        for home in state.keys() & homes:
+        homes = homes_of(name)
+        for home in homes - infected:
             share = initial[home] / sum(initial[other] for other in homes) if len(homes) > 1 else 1
             state[home] += (start * share).xreplace({sympy.zoo: sympy.nan})
     return state
-
-
-def _homes(model: Model, name: str, susceptible: list[str]) -> list[str]:
-    """Return where the people of `name` were before their infection, or `name` if they had none."""
-    upstream, frontier = {name}, {name}
-    while frontier and not frontier.intersection(susceptible):
-        frontier = {flow.source for flow in model.flows if flow.source and flow.target in frontier}
-        frontier -= upstream
-        upstream |= frontier
-    if upstream.isdisjoint(model.infected):
-        return [name]
-    return [candidate for candidate in susceptible if candidate in frontier] or [name]

@@ -3,8 +3,9 @@
 These are for formulas that are evaluated outside the solver, such as initial states and outputs.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,10 @@ import sympy
 from epifit.core.arrays import Floats
 from epifit.model.expressions import symbol
 
+MOST_TERMS = 100  # in one line of generated code. Python cannot compile thousands
 
+
+@lru_cache(1 << 16)
 def derivative(formula: sympy.Expr, name: sympy.Symbol) -> sympy.Expr:
     """Return the derivative of a `formula` by the symbol `name`.
 
@@ -23,7 +27,9 @@ def derivative(formula: sympy.Expr, name: sympy.Symbol) -> sympy.Expr:
     if name not in _symbols(formula):
         return sympy.S.Zero
     if formula.is_Add:
-        return sympy.Add(*(derivative(term, name) for term in formula.args))
+        return sympy.Add(
+            *(derivative(term, name) for term in formula.args if name in _symbols(term))
+        )
     if formula.is_Mul:
         factors = formula.args
         changing = (at for at, factor in enumerate(factors) if name in _symbols(factor))
@@ -74,7 +80,60 @@ class Formulas:
 def _as_function(
     formulas: tuple[sympy.Expr, ...], arguments: tuple[str, ...]
 ) -> Callable[..., Any]:
+    """Return a Python function that yields each formula's value, and computes each part once.
+
+    SymPy's `lambdify` does the same, but takes many seconds on a model of many groups.
+    """
     # Numbered names keep users' names out of the generated code.
-    renamed = {symbol(name): symbol(f"a{index:04}") for index, name in enumerate(arguments)}
-    plain = [sympy.S(formula).xreplace(renamed) for formula in formulas]
-    return sympy.lambdify(list(renamed.values()), plain, [np], cse=True, docstring_limit=0)
+    names = {symbol(name): f"a{index}" for index, name in enumerate(arguments)}
+    lines = [f"def function({', '.join(f'a{index}' for index in range(len(arguments)))}):"]
+    uses, namespace = Counter[sympy.Expr](), dict[str, Any]()
+
+    def count(part: sympy.Expr) -> None:
+        uses[part] += 1
+        for inner in part.args if uses[part] == 1 or part.is_Pow else ():  # a divisor is its base
+            count(inner)
+
+    def defined(value: object) -> str:
+        namespace[name := f"c{len(namespace)}"] = value
+        return name
+
+    def stored(text: str) -> str:
+        lines.append(f" t{len(lines)} = {text}")
+        return f"t{len(lines) - 1}"
+
+    def written(part: sympy.Expr) -> str:
+        if part in names:
+            return names[part]
+        if part.is_Atom:  # a number
+            names[part] = defined(np.float64(part if part.is_extended_real else np.nan))
+            return names[part]
+        below = [own for own in part.args if part.is_Mul and own.is_Pow and own.exp == -1]
+        inner = [written(own) for own in part.args if own not in below]
+        if part.is_Add or part.is_Mul:
+            sign = "+" if part.is_Add else "*"
+            while len(inner) > MOST_TERMS:
+                inner = [stored(sign.join(inner[:MOST_TERMS])), *inner[MOST_TERMS:]]
+            divisors = "".join(f"/{written(own.base)}" for own in below)
+            text = f"({sign.join(inner) or 1}{divisors})"
+        elif part.is_Pow:
+            text = f"({inner[0]}**{inner[1]})"
+        else:
+            text = f"{defined(_in_numpy(part.func, len(inner)))}({', '.join(inner)})"
+        names[part] = stored(text) if uses[part] > 1 else text
+        return names[part]
+
+    for formula in (formulas := tuple(map(sympy.S, formulas))):
+        count(formula)
+    for formula in formulas:
+        value = written(formula)
+        lines.append(f" yield {value}")
+    exec("\n".join([*lines, " yield from ()"]), namespace)
+    return namespace["function"]
+
+
+@cache
+def _in_numpy(function: type[sympy.Function], count: int) -> Callable[..., Any]:
+    """Return NumPy's form of a SymPy `function` of `count` arguments."""
+    arguments = sympy.symbols(f"x:{count}", real=True)
+    return sympy.lambdify(arguments, function(*arguments), [np], docstring_limit=0)
