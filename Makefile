@@ -4,6 +4,8 @@ HUB ?= $(EPIFIT_MIRROR)/../hub
 FLU ?= $(EPIFIT_MIRROR)/../flu
 DENGUE ?= $(EPIFIT_MIRROR)/../dengue
 PETAB ?= $(EPIFIT_MIRROR)/../petab
+SAO_PAULO ?= $(EPIFIT_MIRROR)/../samples/ministry/sao-paulo-weeks-across.csv
+BUBAR ?= $(EPIFIT_MIRROR)/../known/decisions
 LYNX_HARE ?= $(EPIFIT_MIRROR)/../known/lynx-hare/lynx-hare.yaml
 INSTALLED := .venv/.installed
 PYTEST := pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
@@ -61,6 +63,10 @@ bench: .venv/.bench .venv-peers/.installed
 	.venv/bin/python benchmarks/strata.py ages analysis cost
 	.venv/bin/python benchmarks/filter.py
 	.venv/bin/python benchmarks/ingest.py
+	.venv/bin/python benchmarks/decisions.py sir
+	.venv/bin/python benchmarks/decisions.py ages
+	test ! -f "$(SAO_PAULO)" || .venv/bin/python benchmarks/bulletin.py speed "$(SAO_PAULO)"
+	.venv/bin/python benchmarks/jobs.py
 	.venv/bin/python benchmarks/pipeline.py
 
 bench-accuracy: $(INSTALLED)
@@ -80,6 +86,11 @@ bench-accuracy: $(INSTALLED)
 	test ! -d "$(DENGUE)" || .venv/bin/python benchmarks/dengue.py months "$(DENGUE)"
 	test ! -d "$(DENGUE)" || .venv/bin/python benchmarks/dengue.py seasons "$(DENGUE)"
 	.venv/bin/python benchmarks/wards.py
+	.venv/bin/python benchmarks/bulletin.py alerts
+	.venv/bin/python benchmarks/bulletin.py trends
+	test ! -f "$(SAO_PAULO)" || .venv/bin/python benchmarks/bulletin.py backtest "$(SAO_PAULO)"
+	.venv/bin/python benchmarks/decisions.py chance
+	test ! -d "$(BUBAR)" || .venv/bin/python benchmarks/decisions.py bubar "$(BUBAR)"
 	test -z "$(SURVEYS)" || .venv/bin/python benchmarks/serosurveys.py "$(SURVEYS)"
 
 $(INSTALLED): pyproject.toml constraints.txt

@@ -1,9 +1,12 @@
 """`epifit optimise` on problems with known answers, and on simulated epidemics.
 
-python benchmarks/decisions.py sir            (beside CasADi with IPOPT, if that is installed)
-python benchmarks/decisions.py bubar FOLDER   (with the authors' bubar_ages.csv and
-bubar_contacts.csv) python benchmarks/decisions.py ages python benchmarks/decisions.py chance
-[EPIDEMICS]
+    python benchmarks/decisions.py sir
+    python benchmarks/decisions.py bubar FOLDER
+    python benchmarks/decisions.py ages
+    python benchmarks/decisions.py chance [EPIDEMICS]
+
+`sir` is timed beside CasADi with IPOPT, if that is installed. The folder holds the authors'
+`bubar_ages.csv` and `bubar_contacts.csv`.
 """
 
 import sys

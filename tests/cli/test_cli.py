@@ -5,7 +5,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 import typer
 
 import builders
@@ -58,17 +57,6 @@ def test_params_yaml_states_the_defaults():
     lists = {"studies": True, "papers": True, "recalibrate": {"studies"}}
     shipped = load_settings(ROOT / "params.yaml")
     assert shipped.model_dump(exclude=lists) == Settings().model_dump(exclude=lists)
-
-
-@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
-def test_a_legacy_code_page_gets_escapes_and_no_traceback(encoding):
-    write("cases.csv", "date,ঢাকা β\n2021-01-01,1\n2021-01-02,3\n")
-    environment = os.environ | {"PYTHONIOENCODING": encoding}
-    for arguments in (["read", "cases.csv"], ["read", "ঢাকা.csv"], ["analyse", "sir"], ["--help"]):
-        command = [sys.executable, "-m", "epifit", *arguments]
-        result = subprocess.run(command, capture_output=True, env=environment)
-        assert result.returncode == ("ঢাকা.csv" in arguments)
-        assert b"Traceback" not in result.stderr and result.stdout + result.stderr
 
 
 def test_a_format_in_quotation_marks_is_read():

@@ -161,3 +161,18 @@ def test_a_study_is_never_overwritten():
     COUNTS.rename_axis("date").to_csv("cases.csv")
     write("mpox.yaml", "mine")
     assert "--out" in new("mpox").stderr and Path("mpox.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(("people", "learnt"), [("20,000", True), ("2,000,000", False)])
+def test_immunity_is_learnt_where_its_prior_would_leave_too_few_to_fall_ill(people, learnt):
+    cases = np.round(300 * np.exp(-(((np.arange(26) - 16) / 6) ** 2))) + 1
+    weeks = pd.date_range("2024-01-06", periods=26, freq="7D", name="date")
+    pd.Series(cases, weeks, name="cases").to_csv("cases.csv")
+    assert (
+        epifit_command("new", "measles", "--data", "cases.csv", "--population", people).returncode
+        == 0
+    )
+    fit = epifit.fit(epifit.load_study("measles.yaml"), mode_starts=1)
+    place = fit.names.index("immune")
+    assert fit.study.unknowns[place].assumed != learnt
+    assert fit.point[place] < 1 - cases.sum() / int(people.replace(",", ""))

@@ -121,7 +121,9 @@ def test_weights_and_spread_follow_the_past_errors():
     narrow = np.broadcast_to(5 + 0.15 * STUDENT, (*outcomes.shape, len(LEVELS)))
     past, names = {"sound": narrow, "high": narrow + 0.6}, list(map(str, range(50)))
     now = {name: each[0] for name, each in past.items()}
-    pooled = Pooled(names, pd.DataFrame(columns=names), now, past, outcomes, {}, {})
+    pooled = Pooled(
+        names, pd.DataFrame(columns=names), now, past, outcomes, outcomes, {}, {}, {}, []
+    )
     own = Candidates.of(pooled, ["0"])["0"]
     assert own.weights["sound"] > 0.95
     # Twice too narrow, and the errors are taken at half their word.

@@ -6,6 +6,8 @@ from scipy import optimize, stats
 
 import waves
 from builders import FEW_WALKERS, sir_by_scipy
+from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.sample.earlier import carried_over
 from epifit.inference.sample.sampler import sample_fit
 from epifit.inference.sample.transport_map import TransportMap
 
@@ -58,11 +60,22 @@ def small():
     return fit, mean, np.sqrt(np.average((logs - mean) ** 2, axis=0, weights=weights))
 
 
-def agrees(fit, mean, sd):
-    logs = np.log(sample_fit(fit, FEW_WALKERS, seed=1).evenly_spaced())
+def agrees(fit, mean, sd, earlier=None):
+    logs = np.log(sample_fit(fit, FEW_WALKERS, 1, earlier).evenly_spaced())
     return (abs(logs.mean(axis=0) - mean) < 0.12 * sd).all() and (
         abs(logs.std(axis=0) / sd - 1) < 0.08
     ).all()
+
+
+def test_a_start_from_last_weeks_posterior_leaves_the_posterior_as_it_is(small, monkeypatch):
+    fit, before = small[0], waves.fit(*SMALL, ("end: 2021-02-13", "end: 2021-02-06"))
+    draws = sample_fit(before, FEW_WALKERS, seed=2).by_name
+    mode = dict(zip(draws, before.full_point, strict=False))
+    earlier = carried_over(fit, draws, mode, before.study.window.start, None)
+    monkeypatch.delattr(Laplace, "with_ridges")  # which a start from nothing would need
+    assert agrees(*small, earlier)
+    del mode["k"]
+    assert carried_over(fit, draws, mode, before.study.window.start, None) is None
 
 
 def test_the_transport_map_for_a_funnel_leaves_the_posterior_as_it_is(small, monkeypatch):

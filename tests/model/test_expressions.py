@@ -1,6 +1,7 @@
 import contextlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 from hypothesis import given
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from epifit.core.errors import ValidationError
 from epifit.model.expressions import parse, symbol
+from epifit.model.numeric import Formulas
 
 NAMES = {name: symbol(name) for name in ["S", "E", "I", "N", "Q", "beta", "gamma", "lambda", "β"]}
 
@@ -53,3 +55,16 @@ def test_formulas_without_a_finite_value_are_refused(text):
 def test_any_text_gives_a_formula_or_a_mistake(text):
     with contextlib.suppress(ValidationError):
         assert isinstance(parse(text, NAMES), sympy.Expr)
+
+
+def test_formulas_of_very_many_terms_and_shared_parts_have_their_values():
+    names = [f"x{at}" for at in range(3000)]
+    total, x = sympy.Add(*map(symbol, names)), np.random.default_rng(0).random((3000, 2))
+    share = symbol("x0") / total
+    found = Formulas([share, sympy.Min(total, 1) * sympy.sqrt(share), 1 / total, 2], names)(
+        (2,), *x
+    )
+    whole = x.sum(axis=0)
+    assert found == pytest.approx(
+        np.array([x[0] / whole, (x[0] / whole) ** 0.5, 1 / whole, [2, 2]])
+    )

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from builders import ROOT, write
-from epifit import Scenario, load_model, load_study, simulate
+from epifit import Scenario, load_model, load_study, optimise, simulate
 from projects import put_on_path, run
 
 
@@ -107,3 +107,13 @@ def test_the_tutorial_gives_what_it_says(monkeypatch):
         last_digit = 10.0 ** -len(quoted[0].partition(".")[2])
         assert ours == pytest.approx(list(map(float, quoted)), abs=last_digit)
         assert ours[1] < float(truth) < ours[2]
+
+
+def test_the_examples_of_a_decision_and_of_vaccination_do_what_they_say():
+    text = save_examples("how-to/groups.md")
+    campaign = re.search(r"```yaml\n(vaccination:.*?)```", text, re.DOTALL)[1]
+    model = Path("ages.yaml").read_text(encoding="utf-8") + campaign
+    given = simulate(model, outputs=["sum(vaccinated)"]).summary.set_index("measure")["value"]
+    assert given["final"] == pytest.approx(200_000, rel=1e-4)
+    save_examples("how-to/decisions.md")
+    assert optimise("lockdown.yaml").limits["value"][0] == pytest.approx(80_000, rel=0.003)

@@ -261,4 +261,6 @@ def test_the_report_has_the_known_r0_and_parameters(name, monkeypatch):
         found = summary["posterior"]["parameters"][parameter]
         assert abs(found["median"] - true) < 3.5 * found["sd"] < 0.6 * true, parameter
     doubts = " ".join(card["doubts"])
-    assert ("depends on when it is taken" in doubts) == disease.r0_changes, doubts
+    assert ("different values at the start and in the long run" in doubts) == disease.r0_changes, (
+        doubts
+    )

@@ -68,3 +68,13 @@ def test_a_plan_keeps_its_limit_on_the_forecast_with_the_stated_chance(posterior
     held = (cases.sel(time=slice("2021-04-25", None)).sum("time") <= 9000).mean().item()
     assert 0.8 <= held <= 0.86 and decision.limits["chance"][0] == pytest.approx(held, abs=0.03)
     assert "the infections to come" in decision._repr_html_()
+
+
+def test_a_plan_between_two_dates_is_the_scenario_of_those_dates(posterior):
+    choose = {"contact": {"multiply": "beta", "bounds": [0.7, 1]}}
+    decide = {"from": "2021-03-02", "until": "2021-04-10", "choose": choose}
+    decision = epifit.optimise(posterior, decide | {"minimise": "final(cases)"})
+    plan = Scenario("Plan", multiply={"beta": 0.7}, start="2021-03-02")
+    cases = simulate(posterior, plan).draws["cases"].sel(time=slice("2021-03-02", "2021-04-10"))
+    totals = cases.sum("time").mean("draw").sel(scenario=["Baseline", "Plan"]).values
+    assert decision.baseline - decision.objective == pytest.approx(totals[0] - totals[1], rel=0.01)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from epifit.model.definition import Event, Flow, Model, net_flow, net_flows
+from epifit.model.definition import Event, Flow, Model, net_flows
 from epifit.model.effort import cancels
 from epifit.model.events import moves
 from epifit.model.expressions import TINY, symbol
@@ -58,7 +58,9 @@ def drivers(model: Model) -> list[str]:
 
 
 def _is_total(model: Model, name: str, group: list[str]) -> bool:
-    gap = net_flow(name, model.flows) - sum(net_flow(member, model.flows) for member in group)
+    campaign = model.campaign  # R leaves it out, and its formulas are long
+    changes = net_flows([name, *group], (flow for flow in model.flows if flow not in campaign))
+    gap = changes.pop(name) - sympy.Add(*changes.values())
     return cancels(gap.xreplace({symbol(name): sum(map(symbol, group))}))
 
 

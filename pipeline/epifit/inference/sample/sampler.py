@@ -138,7 +138,7 @@ def run_ensembles(
             spare = (left - DRAWS_PER_ROUND * longer) // thin - DRAWS_PER_ROUND  # draws
             if last := spare < 0:  # it takes all the steps that remain
                 thin = max(1, left // DRAWS_PER_ROUND)
-            kept = min(DRAWS_PER_ROUND, left)
+            kept = min(DRAWS_PER_ROUND if before or last else ensembles[0].first_draws, left)
             with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
             enough = last

@@ -59,7 +59,7 @@ def decide_on_posterior(
     def time_of(text: str, is_end: bool) -> float:
         """A number counts from the start of the window, as t does."""
         if DATE.search(text):
-            day = pd.Timestamp(as_date(text)) - (not is_end) * DAY
+            day = pd.Timestamp(as_date(text)) - (0 if is_end else 1) * DAY
             return float(times[min(days.searchsorted(day), len(days) - 1)])
         return float(times[np.abs(times - float(parse(text, {}))).argmin()])
 
