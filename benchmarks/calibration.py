@@ -166,7 +166,7 @@ FAMILIES = {
         "(beta_a * A + beta_b * B) * S / N",
     ),
     "small counts": Family(
-        _SHARE + "set: {N: 1e4}",
+        _SHARE + "set: {N: 1e4}\nprocess: deterministic",
         {"beta": (0.3, 0.15), "I0": (20, 0.7), "share": (0.005, 0.5)},
         {},
         "{family: poisson}",

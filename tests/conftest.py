@@ -7,17 +7,21 @@ from threading import Thread
 import pytest
 from hypothesis import settings
 
-from builders import CATALOG, write_catalog
+from builders import CATALOG, CORES, write_catalog
 from epifit.core import parallel
 from epifit.core.allocators import spare_the_allocators
 from epifit.data.publishers import dghs, owid, transfer
 from epifit.project import fingerprints
+from epifit.report.figures import style
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.load_profile("quick")
 spare_the_allocators()
 # The tests run commands in forks, which do not inherit the threads that read the graph of imports.
 fingerprints._import_graph()
+# Each of pytest's workers keeps to one core, so that the commands that it starts fork no workers.
+if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [CORES[int(worker[2:]) % len(CORES)]])
 
 
 def pytest_collection_modifyitems(items):
@@ -33,6 +37,15 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.delenv("EPIFIT_MIRROR", raising=False)
     # The tests keep the cores busy already, and a fork would take what it compiled with it.
     monkeypatch.setattr(parallel, "cores", lambda: 1)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def blank_figures(request):
+    """Whole runs build their figures, but only the tests of these folders wait for the pixels."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name not in ("report", "analysis", "audit", "library", "scenarios"):
+            patch.setattr(style, "as_png", lambda _: b"")
+        yield
 
 
 @pytest.fixture

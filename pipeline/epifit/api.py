@@ -53,11 +53,10 @@ from epifit.project.bulletins.running import (
     run_bulletin,
 )
 from epifit.project.bulletins.study import PlacesStudy, places_study
-from epifit.project.fits import stored_posterior
 from epifit.project.layout import RAW, Layout
 from epifit.project.results import StoredResults
-from epifit.project.stages.forecast import forecast_of
 from epifit.project.stages.ingest import acquire, current_reports, recent_of
+from epifit.project.stages.posteriors import forecast_of, stored_posterior
 from epifit.project.stages.reproduce import review_papers
 from epifit.project.stages.sequence import run_study
 from epifit.project.studies import GivenStudy, is_a_study, load_study

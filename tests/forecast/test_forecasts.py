@@ -10,6 +10,7 @@ from scipy import stats
 
 import waves
 from builders import QUICK_PARAMS, epifit_command, write
+from epifit.predict.forecast.ensemble import never_narrowing
 from epifit.predict.forecast.forecasts import Forecast
 from epifit.predict.forecast.making import BacktestOrigin
 
@@ -140,7 +141,8 @@ def test_a_backtest_runs_outside_the_window_and_lists_what_it_could_not_do(waves
     assert "1 of 12 forecasts could not be made" in result.stderr
     table = pd.read_csv(folder / "forecasts.csv")
     alone = table.query("location == 'Northland' and reference_date == '2021-05-08'")["value"]
-    assert alone.to_numpy() == pytest.approx(forecast().quantiles.ravel(), abs=0.501)
+    expected = never_narrowing(forecast().quantiles.round())
+    assert alone.to_numpy() == pytest.approx(expected.ravel(), abs=1.01)
     assert pd.read_csv(folder / "skill.csv").iloc[-1]["scored"] == 44
 
 

@@ -101,7 +101,9 @@ def test_a_whole_run_has_the_exact_posterior_and_paths_that_fit():
     sizes = results.tables["final-sizes"].pivot(
         index="run", columns="scenario", values="final_size"
     )
-    assert (sizes.iloc[:, 1] <= sizes["Baseline"]).all() and sizes["Baseline"].min() > 12
+    assert (sizes.iloc[:, 1] <= sizes["Baseline"]).all() and sizes["Baseline"].quantile(
+        0.01
+    ) >= max(ILL)
     assert "allow for chance" in (results.folder / "report.html").read_text(encoding="utf-8")
 
     plain = epifit.run(ward(("process: stochastic", "process: deterministic")))

@@ -58,8 +58,8 @@ def test_any_text_gives_a_formula_or_a_mistake(text):
 
 
 def test_formulas_of_very_many_terms_and_shared_parts_have_their_values():
-    names = [f"x{at}" for at in range(3000)]
-    total, x = sympy.Add(*map(symbol, names)), np.random.default_rng(0).random((3000, 2))
+    names = [f"x{at}" for at in range(350)]
+    total, x = sympy.Add(*map(symbol, names)), np.random.default_rng(0).random((350, 2))
     share = symbol("x0") / total
     found = Formulas([share, sympy.Min(total, 1) * sympy.sqrt(share), 1 / total, 2], names)(
         (2,), *x

@@ -82,7 +82,7 @@ def test_ageing_travel_and_births_over_two_strata_match_the_matrix_exponential()
     outcomes = epifit.simulate(
         model, epifit.Scenario(multiply={"ageing": 0}), outputs=["sum(X, town)"]
     )
-    assert outcomes.summary["output"].unique()[1] == "(sum(X, town))[<65]"
+    assert outcomes.summary["output"].unique()[2] == "(sum(X, town))[<65]"
 
 
 def test_a_label_stays_text_in_an_equation():

@@ -14,7 +14,6 @@ from scipy.integrate import solve_ivp
 
 import builders
 from builders import QUICK_PARAMS, epifit_command, write
-from epifit.report.figures import style
 
 pytestmark = pytest.mark.slow
 
@@ -232,6 +231,7 @@ def write_study(disease, dates):
         "own.yaml",
         f"""format: 1
 model: built.yaml
+process: deterministic
 {disease.study}data: {{source: file, path: data.csv}}
 window: {{start: {dates[0].date()}, end: {dates[-1].date()}, every: {disease.every}}}
 observe:
@@ -249,8 +249,7 @@ fit: {{objective: posterior}}
 
 
 @pytest.mark.parametrize("name", DISEASES)
-def test_the_report_has_the_known_r0_and_parameters(name, monkeypatch):
-    monkeypatch.setattr(style, "as_png", lambda _: b"")  # slow
+def test_the_report_has_the_known_r0_and_parameters(name):
     write("params.yaml", QUICK_PARAMS.replace("mode_starts: 1", "mode_starts: 2"))
     write_study(disease := DISEASES[name], write_data(disease))
     result = epifit_command("run", "own.yaml", "--out", "out")

@@ -9,7 +9,6 @@ import pytest
 from builders import epifit_command, read_owid, write
 from epifit import load_model
 from epifit.inference.statistics import r_squared
-from epifit.report.figures import style
 from epifit.solver import Simulator
 
 pytestmark = pytest.mark.slow
@@ -21,7 +20,6 @@ def run(study, reference_data, tmp_path_factory):
         patch.chdir(folder)
         patch.setenv("EPIFIT_MIRROR", str(reference_data))
         patch.setenv("EPIFIT_OFFLINE", "1")
-        patch.setattr(style, "as_png", lambda _: b"")  # slow
         write("params.yaml", "sample: {ensembles: 3, walkers: 64}")
         result = epifit_command("run", study, "--out", ".")
     assert result.returncode == 0, result.stderr

@@ -74,7 +74,7 @@ def test_an_open_file_stops_a_rerun_before_any_result_is_replaced(name, opened, 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_redirected_output_keeps_bengali_and_amharic(encoding):
     write("cases.csv", "date,ঢাকা አዲስ\n2021-01-01,1\n2021-01-02,3\n")
-    for file, said in (("cases.csv", "ঢাকা አዲስ"), ("አዲስ.csv", "error: አዲስ.csv")):
+    for file, said in (("cases.csv", "ঢাকা አዲስ"), ("አዲስ.csv", "no file አዲስ.csv")):
         result = subprocess.run(
             [sys.executable, "-m", "epifit", "read", file],
             capture_output=True,

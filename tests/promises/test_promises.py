@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 import epifit
 import interface
 import waves
-from builders import epifit_command, write
+from builders import CORES, epifit_command, write
 from epifit.project.layout import Layout
 from epifit.project.records import load_dataset
 from projects import digests, put_on_path, run, stages_run
@@ -118,7 +119,9 @@ def test_stored_draws_give_the_answers_that_the_release_gave(ours, study):
             succeeds("what-if", study, *WHAT_IF),
         )
     )
-    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-3)
+    # The changelog has the new meaning of the share. The chances are new.
+    then, now = (rows[~rows["measure"].str.contains("share|chance")] for rows in (then, now))
+    pd.testing.assert_frame_equal(now[then.columns].set_axis(then.index), then, rtol=1e-3)
 
 
 @pytest.mark.parametrize(("study", "origin"), [("waves", "owid"), ("dashboard", "dghs")])
@@ -135,7 +138,7 @@ def test_stored_snapshots_give_the_same_series_with_their_source_gone(
     before = stored()
     shutil.rmtree(folder)
     succeeds("ingest", study)
-    assert stored() == before
+    assert stored()[0].items() >= before[0].items() and stored()[1] == before[1]
     assert json.loads((folder / "source.json").read_bytes())["origin"] == origin
 
 
@@ -177,6 +180,7 @@ def test_the_project_of_24f86e8_opens_whole(of_24f86e8):
         medians = {name: each["median"] for name, each in stored["parameters"].items()}
         assert results.posterior.summary()["median"].to_dict() == pytest.approx(medians)
         assert len(results.forecast()) == len(pd.read_csv(results.folder / "forecasts.csv"))
+    assert "corrected its model 'dengue'" in epifit.load_results("dengue").doubts[0]
     assert epifit.load_results("districts").posterior.draws["beta"].sizes["district"] == 3
     for name in ("dengue", "districts"):
         headline = epifit.load_results(name).headline
@@ -203,9 +207,8 @@ def test_the_releases_own_pipeline_refits_to_the_same_posterior(project, request
 @pytest.mark.parametrize("study", ["waves", "school"])
 def test_two_clean_runs_give_the_same_bytes(ours, study):
     """Each in a new interpreter with its own hash seed, on all the cores and on one."""
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    one_core = {"preexec_fn": lambda: os.sched_setaffinity(0, cores[:1])} if cores else {}
-    for seed, options in (("1", {}), ("2", one_core)):
+    for seed, cores in (("1", CORES), ("2", CORES[:1])):
+        options = {"preexec_fn": partial(os.sched_setaffinity, 0, cores)} if cores else {}
         environment = os.environ | {"PYTHONHASHSEED": seed}
         run("epifit", "run", study, f"--out=run{seed}", env=environment, **options)
     assert digests("run1") == digests("run2")

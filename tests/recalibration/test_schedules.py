@@ -37,6 +37,7 @@ def test_cron_systemd_and_the_workflow_publish_a_live_study(tmp_path_factory, mo
     write(project / "params.yaml", QUICK_PARAMS + live)
     monkeypatch.setenv("EPIFIT_MIRROR", str(mirror))
     monkeypatch.setenv("PATH", os.defpath)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
 
     line = (project / "deploy/crontab").read_text().splitlines()[-1].split(maxsplit=5)[5]
     assert not re.search(r"(?<!\\)%", line)

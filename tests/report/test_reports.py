@@ -70,7 +70,8 @@ def test_a_sound_fit_says_so_and_arviz_reads_its_posterior(mirror, figure_texts)
     assert 1.5 < arviz.loo(stored).p_loo < 4.5  # it has three parameters
     assert arviz.plot_ppc(stored, num_pp_samples=5).lines
 
-    beta, gamma, k = (float(stored.posterior[name][1, 7]) for name in ("beta", "gamma", "k"))
+    draw = int(stored.log_likelihood["draw"][7])
+    beta, gamma, k = (float(stored.posterior[name][1, draw]) for name in ("beta", "gamma", "k"))
     means = -np.diff(builders.sir_by_scipy(beta, gamma, np.arange(0, 71.0, 2))[0])
     expected = stats.nbinom.logpmf(stored.observed_data["cases"], 1 / k, 1 / (1 + k * means))
     assert stored.log_likelihood["cases"][1, 7].values == pytest.approx(expected, abs=0.01)

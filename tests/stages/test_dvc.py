@@ -44,7 +44,7 @@ def test_dvc_reruns_exactly_what_has_changed(monkeypatch, tmp_path_factory):
     assert stages_run(run("dvc", "repro")) == {"fetch"}
 
     edit(code / "epifit/report/templates/pages/report.html", "The fit", "The curves")
-    assert stages_run(run("dvc", "repro")) == {"fetch", "report@north"}
+    assert stages_run(run("dvc", "repro")) == {"fetch", "report@north", "reproduce", "index"}
     assert "The curves" in Path("fits/north/report.html").read_text(encoding="utf-8")
 
     builders.write_catalog(mirror, seeds=(1, 3))  # another country's data

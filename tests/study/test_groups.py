@@ -69,7 +69,7 @@ def test_a_study_by_age_runs_from_a_long_table_to_tidy_results():
         table.at["seen[10+]", "mean"]
     )
     averted = results.tables["scenarios"].query("measure == 'averted_share'")
-    assert averted["value"].to_numpy() == pytest.approx([-1] * 3, rel=1e-3)
+    assert averted["value"].to_numpy() == pytest.approx([-1] * 4, rel=1e-3)  # with the total
     assert results.forecast()["target"].unique()[2] == "wk inc case, 10+"
     assert "groups" in results.figures
     page, latest = (results.folder / "report.html").read_text(), pd.read_csv("cases.csv").tail(3)

@@ -1,6 +1,7 @@
 """Small models, studies and data files. All the data here are constructed."""
 
 import multiprocessing
+import os
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from epifit.data.publishers.publisher import DataEntry
 from epifit.target.synthetic import with_nominal_dates
 
 ROOT = Path(__file__).parents[2]
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 FEW_STARTS = FitSettings(starts=3, mode_starts=1)
 FEW_WALKERS = SampleSettings(ensembles=2, walkers=64)
 QUICK_PARAMS = "fit: {starts: 3, mode_starts: 1}\nsample: {ensembles: 2, walkers: 64}\n"

@@ -104,9 +104,8 @@ def write_ages(count, seed=1):
     rng, ages = np.random.default_rng(seed), np.arange(count)
     labels = [*(f"{5 * age}-{5 * age + 4}" for age in ages[:-1]), f"{5 * ages[-1]}+"]
     people = np.round(rng.uniform(1e5, 4e5, count))
-    contacts = (
-        (0.2 + np.exp(-np.abs(ages - ages[:, None]))) * people * rng.uniform(0.5, 1.5, (count, 1))
-    )
+    activity = rng.uniform(0.5, 1.5, count)
+    contacts = (0.2 + np.exp(-np.abs(ages - ages[:, None]))) * people * np.outer(activity, activity)
     contacts = np.round(13 * contacts / np.abs(np.linalg.eigvals(contacts)).max(), 4)
     pd.DataFrame({"age": labels, "N": people}).to_csv("people.csv", index=False)
     pd.DataFrame(contacts, labels, labels).iloc[::-1].to_csv("contacts.csv")

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from scipy.integrate import solve_ivp
 
 import epifit
 from builders import write
-from epifit.report.figures import style
 
 START = pd.Timestamp("2021-01-02")
 PARAMS = "fit: {starts: 3, mode_starts: 2}\nsample: {ensembles: 2, walkers: 64}\n"
@@ -84,7 +82,6 @@ def fit(*edits):
 
 
 def run(study="own.yaml"):
-    """The results and their summary. Figures are left blank, because they are slow."""
-    with patch.object(style, "as_png", lambda _: b""):
-        results = epifit.run(study)
+    """The results and their summary."""
+    results = epifit.run(study)
     return results, json.loads(Path(results.folder, "summary.json").read_bytes())

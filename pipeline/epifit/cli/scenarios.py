@@ -116,8 +116,7 @@ def what_if(
 ) -> None:
     """Run scenarios on a fitted study, with posterior intervals."""
     from epifit.predict.scenarios.simulation import simulate_posterior
-    from epifit.project.fits import stored_posterior
-    from epifit.project.stages.forecast import forecast_of
+    from epifit.project.stages.posteriors import forecast_of, stored_posterior
     from epifit.project.studies import study_document
 
     loaded = options.variant_of(latest, data, hints, surveys).load(study_document(study), location)
@@ -162,8 +161,7 @@ def optimise(
     from epifit.analysis.analysis import with_overrides
     from epifit.model import load_model
     from epifit.predict.decisions.deciding import decide_on_model, decide_on_posterior
-    from epifit.project.fits import stored_posterior
-    from epifit.project.stages.forecast import forecast_of
+    from epifit.project.stages.posteriors import forecast_of, stored_posterior
     from epifit.project.studies import is_a_study, load_study
 
     if is_a_study(file):

@@ -14,9 +14,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from threading import Event, Thread
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 Tick = Callable[[float], None]
 
 FIRST_LINE, LONGEST_SILENCE = 5.0, 30.0  # seconds. Each silence is twice the one before
@@ -64,6 +61,9 @@ def progress_bar(description: str, total: float | None) -> Iterator[Tick]:
         description: The words beside the bar.
         total: The amount at which the bar is full, or None if that is not known.
     """
+    from rich.console import Console  # slow to import
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     with working_on(description, total) as task:
         tasks = _TASKS.get() or []
         task.has_bar = task in tasks and sys.stderr.isatty() and not any(t.has_bar for t in tasks)

@@ -39,7 +39,7 @@ from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.statistics import autocorrelation, r_squared
 from epifit.model.parts import strata_apart
 from epifit.model.populations import hosts
-from epifit.predict.scenarios.future import ForecastDraws
+from epifit.predict.forecast.forecasts import ForecastDraws
 from epifit.predict.scenarios.simulation import simulate_declared
 from epifit.study import Study
 from epifit.target.joint_prior import prior_draws

@@ -4,14 +4,12 @@ import json
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epifit.core import __version__
-from epifit.core.errors import EpifitError
 from epifit.core.files import RECORD_FORMAT, read_record, replacing, sha256_of, write_record
 from epifit.data.series import Series
 from epifit.inference.optimise.fit import Fit
@@ -20,12 +18,9 @@ from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.earlier import Earlier, carried_over
 from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
-from epifit.project.forecasts import stored_draws
 from epifit.project.layout import Layout
-from epifit.project.publishing import finish_replacing
 from epifit.project.records import inputs_of, load_fitted, read_draws
 from epifit.study import Study
-from epifit.target.dataset.dataset import warn_simulated
 from epifit.target.problem import Problem
 
 
@@ -98,20 +93,3 @@ def earlier_posterior(fit: Fit, layout: Layout) -> Earlier | None:
     start = pd.Timestamp(Series.load(layout.series).source.window[0])
     weights = json.loads(attributes.get("cut_correction", "null"))
     return carried_over(fit, draws, mode, start, weights)
-
-
-def stored_posterior(study: Study, layout: Layout) -> Posterior:
-    """Return `load_posterior` for a user, with a clear error if the study has not been run.
-
-    It warns if the data are simulated.
-    """
-    finish_replacing(layout)
-    if not layout.posterior.exists():
-        raise EpifitError(f"{layout.posterior} is missing. Run 'epifit run' for this study first.")
-    posterior = load_posterior(study, layout)
-    if posterior.simulated:
-        warn_simulated(study)
-    has_forecast = layout.forecast.exists()
-    return replace(
-        posterior, published=partial(stored_draws, study, layout) if has_forecast else None
-    )

@@ -18,14 +18,15 @@ from epifit.core.files import (
     write_record,
     write_table,
 )
-from epifit.core.settings import Settings
 from epifit.data.series import Reports, Series
 from epifit.predict.alerts import against_the_usual
-from epifit.predict.forecast.forecasts import ForecastResult, SeriesForecast, model_output
-from epifit.predict.forecast.joint import with_draws
-from epifit.predict.forecast.labelled import labelled, trajectories_in
+from epifit.predict.forecast.forecasts import (
+    ForecastResult,
+    SeriesForecast,
+    model_output,
+)
+from epifit.predict.forecast.labelled import labelled
 from epifit.predict.forecast.recent import Recent
-from epifit.predict.scenarios.future import ForecastDraws
 from epifit.project.layout import Layout
 from epifit.project.migrations import upgraded_forecast
 from epifit.project.records import dataset_in, inputs_of, same_inputs
@@ -185,24 +186,3 @@ def _inputs(study: Study, layout: Layout) -> dict[str, Any] | None:
     dataset = _dataset(study, layout)
     panel = {key: state[key] for key in state.keys() & {"panel_sha256"}}
     return inputs_of(dataset.study, dataset.series) | panel
-
-
-def fresh_draws(study: Study, recent: Recent | str | None, settings: Settings) -> ForecastDraws:
-    """Return the draws of a `study`'s forecast from its `recent` data. They may be empty."""
-    from epifit.predict.forecast.making import make_forecast  # slow to import
-
-    made = make_forecast(study, recent, settings) if isinstance(recent, Recent) else {}
-    return _as_draws({name: own for name, own in made.items() if not isinstance(own, str)})
-
-
-def stored_draws(study: Study, layout: Layout) -> ForecastDraws:
-    """Return the draws of the forecast that a run of the `study` published. They may be empty."""
-    made, groups = load_forecast(study, layout).made, read_forecast_draws(layout.draws)
-    if made and not groups:  # it was stored as quantiles alone
-        return _as_draws(dict(zip(made, with_draws(list(made.values()), 1), strict=True)))
-    found = trajectories_in(groups, "") if made else {}
-    return {n: found[own.forecast.target, own.forecast.location].ahead for n, own in made.items()}
-
-
-def _as_draws(made: Mapping[str, SeriesForecast]) -> ForecastDraws:
-    return {name: pd.DataFrame(own.draws, columns=own.forecast.dates) for name, own in made.items()}

@@ -13,6 +13,7 @@ from epifit.core.display import Displayed
 from epifit.core.errors import EpifitError, suggest
 from epifit.core.files import read_record, sha256_of
 from epifit.inference.sample import export
+from epifit.model.loading import LIBRARY
 from epifit.predict.forecast.forecasts import ForecastTable, SeriesForecast
 from epifit.project.bulletins.running import StoredBulletin
 from epifit.project.forecasts import read_forecast_draws
@@ -117,7 +118,9 @@ class StoredResults(Displayed):
     @cached_property
     def posterior(self) -> "Posterior":
         """The posterior, with its model loaded so that `simulate` can use it."""
-        from epifit.project.fits import stored_posterior  # loads the solver, which is slow
+        from epifit.project.stages.posteriors import (
+            stored_posterior,
+        )  # loads the solver, which is slow
 
         if self._study is not None:
             return stored_posterior(self._study, self._layout)
@@ -131,9 +134,11 @@ class StoredResults(Displayed):
 
 
 def _outdated(study: Study | None, inputs: Mapping[str, Any], layout: Layout) -> Iterator[str]:
-    if study and not (
-        says_the_same(inputs["study"], study) and study.model.text == inputs["model"]
-    ):
+    same_study = study and says_the_same(inputs["study"], study)
+    other_model = study and study.model.text != inputs["model"]
+    if study and same_study and other_model and study.model.path.is_relative_to(LIBRARY):
+        yield f"epifit has corrected its model '{study.model.name}' since this run. Run it again."
+    elif study and (other_model or not same_study):
         yield f"{study.document.path} or its model has changed since this run. Run it again."
     elif not study and (file := layout.files_used().get("study")) and file.is_file():
         now = _study_or_none(file)

@@ -108,7 +108,7 @@ class Autoregressive(Ensemble):
         return Draws(np.stack(values, axis=1), np.zeros((self._walkers, draws)))
 
 
-@pytest.mark.parametrize(("max_steps", "thin", "draws"), [(8000, 4, (45, 70)), (520, 7, (40, 40))])
+@pytest.mark.parametrize(("max_steps", "thin", "draws"), [(8000, 4, (45, 70)), (440, 7, (40, 40))])
 def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_steps, thin, draws):
     ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
     settings = SampleSettings(max_steps=max_steps)

@@ -49,6 +49,13 @@ class Draws(NamedTuple):
         return Draws(*(part[chosen] for part in self))
 
 
+class _BatchSampler(emcee.EnsembleSampler):
+    def compute_log_prob(self, coords: Floats) -> tuple[Floats, Floats]:
+        """Return the log densities and the blobs as whole arrays. emcee's own takes them apart."""
+        densities, blobs = self.log_prob_fn(coords)
+        return np.where(np.isnan(densities), -np.inf, densities), blobs
+
+
 class Ensemble(ABC):
     """A set of MCMC walkers that samples one posterior. An argument `tick` is a function that
     reports progress, in steps.
@@ -163,15 +170,11 @@ class Ensemble(ABC):
         return values, log_priors, log_likelihoods
 
     def _run(self, moves: Moves, power: float, draws: int, thin: int, tick: Tick) -> Draws:
-        def with_values(points: Floats) -> list[tuple[float, Floats]]:
+        def with_values(points: Floats) -> tuple[Floats, Floats]:
             values, log_priors, log_likelihoods = self._evaluated(points)
-            blobs = np.column_stack([values, log_likelihoods])
-            return list(zip((log_priors + power * log_likelihoods).tolist(), blobs, strict=True))
+            return log_priors + power * log_likelihoods, np.column_stack([values, log_likelihoods])
 
-        sampler = emcee.EnsembleSampler(
-            self._walkers, self._dimensions, with_values, moves=moves, vectorize=True,
-            blobs_dtype=float,
-        )  # fmt: skip
+        sampler = _BatchSampler(self._walkers, self._dimensions, with_values, moves=moves)
         # Without a state of its own, emcee would copy NumPy's global one.
         random_state = np.random.RandomState(self._next_seed()).get_state()
         start = emcee.State(self._points, random_state=random_state)

@@ -178,7 +178,8 @@ class _Run:
     def warm_up(self, max_steps: int, tick: Tick) -> Round:
         """Run the rounds that the ensembles need first, and learn the cut correction.
 
-        The result is the last round, if that can be compared with a later one.
+        The result is the last round, for the next to be compared with. It is empty for ensembles
+        that need no rounds of their own, since a further one costs them little.
         """
         for steps in self._first.warm_up:
             self.advance(steps, 1, tick)
@@ -190,7 +191,7 @@ class _Run:
             if before and self.correction.has_settled(before.values, rows):
                 last = self.improve_correction(values)
                 if not self.shortfalls(self._first.correction_strictness):
-                    return last
+                    return last if self._first.warm_up else ([], 1.0)
         return [], 1.0
 
     def improve_correction(self, latest: Floats) -> Round:

@@ -4,7 +4,7 @@ It starts from Laplace's approximation, because the prior of a random walk is fa
 from.
 """
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class TransportEnsemble(Ensemble):
         seed: The ensemble's random seed.
     """
 
-    warm_up = (10, 15, 20)
+    warm_up: ClassVar[tuple[int, ...]] = (10, 15, 20)
     correction_strictness = 0.4  # its steps are slow, and the later rounds refine it anyway
     _space: TransportMap
 

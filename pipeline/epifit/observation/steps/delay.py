@@ -5,13 +5,13 @@ convolution of the flow with that distribution. Both are taken by day, allowing 
 within the day (Park et al. 2024).
 """
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
+from typing import Any
 
 import numba
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import ValidationError
@@ -22,6 +22,9 @@ from epifit.model.numeric import Formulas
 from epifit.observation.steps.step import SeriesStep
 
 REACH = 12  # standard deviations beyond the mean, past which a wait is taken to be over
+
+
+Integral = Callable[..., Floats]  # of days, and of the arguments of a distribution
 
 
 class Wait:
@@ -51,10 +54,7 @@ class Wait:
                 )
         # If only the scale varies, one curve serves all draws, and is far quicker to read.
         if self.parameters and family == "gamma" and (formulas[1] / formulas[0]).is_number:
-            spread = arguments[1] / arguments[0]
-            grid = np.linspace(0, np.sqrt(1 + (REACH + 1) * spread), 400) ** 2
-            curve = CubicSpline(grid, self._integral(grid, 1.0, spread))
-            self._integral = partial(_rescaled, curve)
+            self._integral = partial(_rescaled, self._integral, float(arguments[1] / arguments[0]))
 
     def over_within(self, parameters: Mapping[str, Floats]) -> Floats:
         """Return the chance that a wait which begins on day 0 is over by the end of day k, by
@@ -79,10 +79,22 @@ class Wait:
         return self._arguments(columns[0].shape if columns else (1, 1), *columns)
 
 
-def _rescaled(curve: CubicSpline, days: Floats, mean: Floats, _sd: Floats) -> Floats:
-    """Return the integral of a wait's CDF, from the `curve` of the same wait with a mean of 1."""
+def _rescaled(integral: Integral, spread: float, days: Floats, mean: Floats, _sd: Floats) -> Floats:
+    """Return the `integral` of a wait's CDF, from that of the same wait with a mean of 1.
+
+    Its standard deviation is then the `spread`.
+    """
+    curve = _with_unit_mean(integral, spread)
     inside = np.minimum(days / mean, curve.x[-1])
     return mean * (curve(inside) - inside) + days
+
+
+@lru_cache
+def _with_unit_mean(integral: Integral, spread: float) -> Any:
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    grid = np.linspace(0, np.sqrt(1 + (REACH + 1) * spread), 400) ** 2
+    return CubicSpline(grid, integral(grid, 1.0, spread))
 
 
 MOST_EARLIER = 10.0  # the flow before the window, over that of its first day

@@ -22,7 +22,8 @@ from epifit.predict.decisions.decision import DAY, TOLERATED, Decision
 from epifit.predict.decisions.plans import Planner
 from epifit.predict.decisions.question import question_of
 from epifit.predict.decisions.search import Search
-from epifit.predict.scenarios.future import ForecastDraws, future_of
+from epifit.predict.forecast.forecasts import ForecastDraws
+from epifit.predict.scenarios.future import future_of
 from epifit.study.schema import MAX_DAYS_AHEAD, as_date
 
 SURER = 1.5  # standard errors above the stated chance, at which the search aims

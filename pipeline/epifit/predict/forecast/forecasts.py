@@ -163,6 +163,9 @@ class SeriesForecast:
         return cls(**{**record, "forecast": forecast, "members": members, "history": history})
 
 
+ForecastDraws = Mapping[str, pd.DataFrame]  # by series, each by draw and by the end of a period
+
+
 @dataclass(frozen=True, eq=False)
 class ForecastResult:
     """All the forecasts of one study.

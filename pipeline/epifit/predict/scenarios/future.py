@@ -26,6 +26,7 @@ from epifit.model.expressions import symbol
 from epifit.model.populations import with_counts
 from epifit.model.strata import bare
 from epifit.observation.definition import Observation
+from epifit.predict.forecast.forecasts import ForecastDraws
 from epifit.predict.scenarios.runs import Baseline
 from epifit.solver.schedule import Schedule
 from epifit.solver.simulator import Simulator
@@ -35,7 +36,6 @@ from epifit.study.window import STEPS
 from epifit.target.problem import SAMPLING
 
 # By series, the forecast's draws: a row for each draw, and a column for each date.
-ForecastDraws = Mapping[str, pd.DataFrame]
 PULL = 0.03
 KNOTS, ROUNDS = 3, 3  # of the steering, and of its Gauss-Newton search
 NOISE, STEP = 0.1, 0.3  # the usual miss in a log count, and the usual change of log transmission

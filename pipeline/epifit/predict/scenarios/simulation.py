@@ -19,7 +19,8 @@ from epifit.model.expansion import strata_of
 from epifit.model.populations import counts, with_counts
 from epifit.model.schema import DAYS_IN
 from epifit.model.strata import Strata, bare
-from epifit.predict.scenarios.future import ForecastDraws, Future, future_of
+from epifit.predict.forecast.forecasts import ForecastDraws
+from epifit.predict.scenarios.future import Future, future_of
 from epifit.predict.scenarios.outcomes import (
     Outcomes,
     Runs,

@@ -7,11 +7,12 @@ import logging
 from epifit.core.files import write_folder, write_json, write_record
 from epifit.core.settings import Settings
 from epifit.diagnostics.summary import diagnose, metrics
+from epifit.predict.forecast.forecasts import ForecastDraws
 from epifit.predict.scenarios import outcomes
-from epifit.predict.scenarios.future import ForecastDraws
 from epifit.project.fits import load_posterior
-from epifit.project.forecasts import fresh_draws, load_recent
+from epifit.project.forecasts import load_recent
 from epifit.project.layout import Layout
+from epifit.project.stages.posteriors import fresh_draws
 from epifit.study import Study
 
 _log = logging.getLogger(__name__)

@@ -4,17 +4,13 @@ A study that has no forecast gets files that say so, because DVC expects the fil
 """
 
 import logging
-from collections.abc import Callable
 
-from epifit.core.settings import Settings, load_settings
-from epifit.inference.sample.posterior import Posterior
+from epifit.core.settings import Settings
 from epifit.predict.forecast.forecasts import SeriesForecast
 from epifit.predict.forecast.recent import Recent
-from epifit.predict.scenarios.future import ForecastDraws
-from epifit.project.forecasts import fresh_draws, load_recent, save_forecast
+from epifit.project.forecasts import load_recent, save_forecast
 from epifit.project.layout import Layout
 from epifit.project.records import load_dataset
-from epifit.project.stages.ingest import current_reports, recent_of
 from epifit.study import Study
 
 _log = logging.getLogger(__name__)
@@ -44,21 +40,3 @@ def run(study: Study, layout: Layout, settings: Settings) -> None:
             )
             for note in outcome.notes:
                 _log.info("%s: for %s, the covariate %s", study.name, series, note)
-
-
-def forecast_of(posterior: Posterior) -> Callable[[], ForecastDraws]:
-    """Return a function that gives the forecast of a `posterior`'s study: as stored, or
-    made anew.
-    """
-
-    def made() -> ForecastDraws:
-        study, settings = (
-            posterior.fit.study,
-            load_settings().overridden({"seed": posterior.seed}, ()),
-        )
-        reports = None if posterior.simulated else current_reports(study, refresh=False)
-        return fresh_draws(
-            study, recent_of(study, reports, posterior.fit.problem.dataset), settings
-        )
-
-    return posterior.published or made

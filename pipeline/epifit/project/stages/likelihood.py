@@ -11,8 +11,8 @@ import pandas as pd
 from epifit.core.errors import EpifitError, suggest
 from epifit.core.files import write_table
 from epifit.diagnostics import likelihood
-from epifit.project.fits import stored_posterior
 from epifit.project.layout import Layout
+from epifit.project.stages.posteriors import stored_posterior
 from epifit.study import Study
 
 _log = logging.getLogger(__name__)

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 
 import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from epifit.report.figures import style
 from epifit.report.figures.style import families_for
@@ -26,12 +27,17 @@ def for_pdf() -> Iterator[None]:
         yield
 
 
+@lru_cache(1 << 12)
+def _width(word: str, font: FontProperties) -> float:
+    return text_to_path.get_text_width_height_descent(word, font, False)[0]
+
+
 class Page:
     """An A4 page that is written from the top down. Lengths are in points."""
 
     def __init__(self, size: float) -> None:
         self.figure, self.size = Figure((WIDTH / 72, HEIGHT / 72), dpi=72), size
-        self._renderer, self.y = FigureCanvasAgg(self.figure).get_renderer(), float(HEIGHT - MARGIN)
+        self.y = float(HEIGHT - MARGIN)
 
     def write(
         self,
@@ -48,10 +54,12 @@ class Page:
         )
         x, lines = MARGIN + left * (WIDTH - 2 * MARGIN), [""]
         edge = WIDTH - MARGIN - right * (WIDTH - 2 * MARGIN)
+        space, reached = _width("x x", font) - _width("xx", font), x
         for word in text.split():
-            longer = f"{lines[-1]} {word}".strip()
-            wide = self._renderer.get_text_width_height_descent(longer, font, False)[0]
-            lines[-1:] = [longer] if x + wide <= edge or not lines[-1] else [lines[-1], word]
+            if lines[-1] and reached + _width(word, font) > edge:
+                lines, reached = [*lines, ""], x
+            lines[-1] = f"{lines[-1]} {word}".strip()
+            reached += _width(word, font) + space
         for line in lines:
             self.y -= 1.35 * self.size * scale
             self.figure.text(
