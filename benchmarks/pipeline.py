@@ -1,4 +1,4 @@
-"""A cold `dvc repro` of every shipped study, one with nothing to do, and the first release's."""
+"""A cold `dvc repro` of every shipped study, one with nothing to do, and that of commit 24f86e8."""
 
 import os
 import shutil
@@ -14,7 +14,7 @@ import psutil
 from epifit.project.starting import start_project
 
 ROOT = Path(__file__).parents[1]
-RELEASE, RELEASES_CACHE = "eaf0228", "EPIFIT_CACHE"
+RELEASE = "24f86e8"
 
 
 def repro(label: str, project: Path, environment: dict[str, str]) -> float:
@@ -39,24 +39,18 @@ def repro(label: str, project: Path, environment: dict[str, str]) -> float:
 
 def cold(scratch: Path) -> dict[str, str]:
     """An environment with no compiled code."""
-    caches = {name: str(scratch / name) for name in ("NUMBA_CACHE_DIR", RELEASES_CACHE)}
-    environment = os.environ | caches
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(scratch / "compiled")}
     if (mirror := Path(environment.get("EPIFIT_MIRROR") or scratch, "compact.csv")).exists():
         environment["EPIFIT_MIRROR"] = str(mirror.parent.resolve())
     return environment
 
 
-def of_release(scratch: Path) -> float:
-    """Its own studies and its own code, with today's libraries and the one that only it needs."""
-    project = scratch / "project"
-    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, project], check=True)
-    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=project, check=True)
-    install = ["pip", "install", "--quiet", "--no-deps", "--target", scratch / "libraries"]
-    subprocess.run([sys.executable, "-m", *install, "arviz-stats==0.8.0"], check=True)
-    paths = [project / "pipeline", scratch / "libraries"]
-    subprocess.run([sys.executable, "-m", "compileall", "-qq", paths[0]], check=True)
-    environment = cold(scratch) | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
-    return repro("Release 0.1, cold", project, environment)
+def release(folder: Path) -> dict[str, str]:
+    """Check the release out in `folder`, and return the variables that make Python use its code."""
+    subprocess.run(["git", "clone", "--quiet", "--no-checkout", ROOT, folder], check=True)
+    subprocess.run(["git", "checkout", "--quiet", RELEASE], cwd=folder, check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-qq", folder / "pipeline"], check=True)
+    return {"PYTHONPATH": str(folder / "pipeline")}
 
 
 def main() -> None:
@@ -66,7 +60,8 @@ def main() -> None:
         seconds = repro("Cold", project, environment := cold(Path(scratch)))
         repro("With nothing to do", project, environment)
         if (ROOT / ".git").exists():
-            print(f"Cold, over the release's: {seconds / of_release(Path(other)):.2f}")
+            variables = cold(Path(other)) | release(old := Path(other, "project"))
+            print(f"Cold, over the release's: {seconds / repro(RELEASE, old, variables):.2f}")
 
 
 if __name__ == "__main__":

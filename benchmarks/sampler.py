@@ -1,11 +1,10 @@
 """Effective samples per CPU second of the worst parameter: epifit beside NumPyro's and Stan's NUTS.
 
 The argument, if any, is a study of the Hudson's Bay lynx and hare with the model of
-peers/lynx-hare.stan. Stan runs if CMDSTAN names its folder.
+peers/lynx-hare.stan. Stan runs if CMDSTAN names its folder, on the studies that have a Stan file.
 
 epifit pays for its fit and all its warm-up. NUTS pays for its warm-up, but starts from one of
-epifit's draws, with their covariance as its metric. For `ethiopia` it keeps that metric, which
-it would need hours to learn, and is given the tilt by which epifit samples the cut posterior.
+epifit's draws, with their covariance as its metric.
 """
 
 import json
@@ -13,65 +12,62 @@ import os
 import sys
 import time
 import warnings
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from unittest.mock import patch
 
 import arviz
 import numpy as np
-from scipy.special import logit
+import pandas as pd
 
 import epifit
 from epifit.core.arrays import Floats
-from epifit.inference.sample.ensemble import Ensemble
-from ethiopia_for_nuts import data_of, write_equations
 from side_by_side import each_on_one_core, run_peer
+
+sys.path.append(str(Path(__file__).parents[1] / "tests/support"))
+import groups
+from builders import write
 
 STUDIES = Path(__file__).parents[1] / "studies"
 SEEDS, QUANTILES = range(1, 11), (0.025, 0.5, 0.975)
 PEERS = {"NumPyro": "numpyro_nuts.py"} | (
     {"Stan": "stan_nuts.py"} if "CMDSTAN" in os.environ else {}
 )
-# Iterations of warm-up, those that are kept, and the seeds. The large runs take up to 20 minutes.
-SMALL, LARGE = (1000, 2000, *SEEDS), {"NumPyro": (50, 300, 1), "Stan": (50, 105, 1)}
+LENGTHS = 1000, 2000  # iterations of warm-up, and those that are kept
 
 
 def by_epifit(path: Path, folder: Path, seeds: range) -> list[tuple[float, float, bool]]:
     """Each seed's time, its least ESS by epifit's own count, and whether it converged."""
     study, runs = epifit.load_study(path), []
     epifit.fit(study)  # which compiles
-    with patch.object(Ensemble, "advance", autospec=True, side_effect=Ensemble.advance) as advance:
-        for seed in seeds:
-            began = time.process_time()
-            posterior = epifit.sample(epifit.fit(study, seed=seed), seed=seed)
-            seconds = time.process_time() - began
-            runs.append((seconds, min(posterior.convergence.ess.values()), posterior.converged))
-            draws = np.stack(
-                [posterior.by_name[each.name] for each in posterior.fit.problem.unknowns], axis=-1
-            )
-            np.save(folder / f"epifit-{seed}.npy", draws.reshape(-1, *draws.shape[2:]))
-            if seed == SEEDS[0]:
-                _give(path.stem, posterior, advance.call_args.args[-1], folder)
-            advance.reset_mock()
+    for seed in seeds:
+        began = time.process_time()
+        posterior = epifit.sample(epifit.fit(study, seed=seed), seed=seed)
+        seconds = time.process_time() - began
+        runs.append((seconds, min(posterior.convergence.ess.values()), posterior.converged))
+        draws = np.stack(
+            [posterior.by_name[each.name] for each in posterior.fit.problem.unknowns], axis=-1
+        )
+        np.save(folder / f"epifit-{seed}.npy", draws.reshape(-1, *draws.shape[2:]))
+        if seed == SEEDS[0]:
+            _give(path.stem, posterior, folder)
     return runs
 
 
-def _give(name: str, posterior: Any, tilt: Any, folder: Path) -> None:
+def _give(name: str, posterior: Any, folder: Path) -> None:
     problem, draws = posterior.fit.problem, posterior.subsample(2000, np.random.default_rng(1))
-    free = np.log(draws)
-    if name == "ethiopia":
-        data = data_of(problem, tilt)
-        write_equations(problem, folder)
-        free = logit((free - data["lowest"]) / (data["highest"] - data["lowest"]))
+    if name == "districts":
+        cases = np.column_stack([each.amounts for each in problem.observed]).astype(int)
+        data = {"cases": cases, "people": pd.read_csv(folder / "districts.csv")["N"].to_numpy()}
     else:
         times = problem.study.window.times[problem.observed[0].periods.ends]
         kind = int if name == "boarding-school" else float
         data = {each.observation.name: each.amounts.astype(kind) for each in problem.observed}
         data |= {"times": times, "count": len(times)}
     given = {"names": [each.name for each in problem.study.unknowns], "data": data}
-    given |= {"starts": draws[: SEEDS.stop], "covariance": np.cov(free.T)}
+    given |= {"starts": draws[: SEEDS.stop], "covariance": np.cov(np.log(draws).T)}
     (folder / "given.json").write_text(json.dumps(given, default=lambda each: each.tolist()))
 
 
@@ -106,14 +102,14 @@ def report(tool: str, folder: Path, seconds: Floats, most: Floats = np.inf) -> t
 
 def compare(path: Path, folder: Path) -> None:
     halves = each_on_one_core([partial(by_epifit, path, folder, s) for s in (SEEDS[:5], SEEDS[5:])])
-    lengths = LARGE if path.stem == "ethiopia" else dict.fromkeys(PEERS, SMALL)
+    peers = [peer for peer in PEERS if peer != "Stan" or path.stem != "districts"]
     found = each_on_one_core(
-        [partial(run_peer, PEERS[peer], path.stem, folder, *lengths[peer]) for peer in PEERS]
+        [partial(run_peer, PEERS[peer], path.stem, folder, *LENGTHS, *SEEDS) for peer in peers]
     )
     seconds, own_sizes, converged = np.vstack(halves).T
     print(f"{path.stem}: {converged.sum():.0f} of epifit's runs converged")
     rate, ours = report("epifit", folder, seconds, own_sizes)
-    for peer, own in zip(PEERS, found, strict=True):
+    for peer, own in zip(peers, found, strict=True):
         slower, theirs = report(peer, folder, own["seconds"])
         gaps = disagreement(ours, theirs)
         print(
@@ -125,10 +121,10 @@ def compare(path: Path, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for path in (
-        STUDIES / "boarding-school.yaml",
-        *map(Path, sys.argv[1:]),
-        STUDIES / "ethiopia.yaml",
-    ):
+    for path in (STUDIES / "boarding-school.yaml", *map(Path, sys.argv[1:])):
         with TemporaryDirectory() as scratch:
             compare(path, Path(scratch))
+    with TemporaryDirectory() as scratch, chdir(scratch):
+        groups.write_districts(12)
+        study = write("districts.yaml", groups.DISTRICTS, *groups.APART)
+        compare(study.resolve(), Path(scratch))

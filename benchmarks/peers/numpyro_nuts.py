@@ -1,7 +1,6 @@
-"""NumPyro's NUTS on the models of the Stan files, with one chain for each seed."""
+"""NumPyro's NUTS on the benchmark's studies, with one chain for each seed."""
 
 import json
-import runpy
 import time
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpyro
 import numpyro.distributions as dist
 from common import run_chains
 from jax.experimental.ode import odeint
-from numpyro import factor, sample
+from numpyro import sample
 from numpyro.infer import MCMC, NUTS, init_to_value
 from numpyro.infer.util import unconstrain_fn
 
@@ -48,57 +47,40 @@ def lynx_hare(data: SimpleNamespace) -> None:
         sample(name, dist.LogNormal(expected, sigma), obs=getattr(data, name))
 
 
-def ethiopia(data: SimpleNamespace) -> None:
-    x = jnp.exp(logs := sample("logs", dist.Uniform(data.lowest, data.highest)))
+def districts(data: SimpleNamespace) -> None:
+    """Runge-Kutta steps of a day, which are exact enough here and quick to differentiate."""
+    priors = {"beta": dist.LogNormal(np.log(0.3), 0.5), "I0": dist.LogNormal(np.log(10), 1.5)}
+    beta, first = (
+        jnp.stack([sample(f"{name}[District {n + 1}]", prior) for n in range(len(data.people))])
+        for name, prior in priors.items()
+    )
 
-    def day(y: jax.Array, given: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-        first, middle, last, driven = given
-        k1 = data.rates(y, x, first, driven)
-        k2 = data.rates(y + k1 / 2, x, middle, driven)
-        k3 = data.rates(y + k2 / 2, x, middle, driven)
-        change = (k1 + 2 * (k2 + k3) + data.rates(y + k3, x, last, driven)) / 6
-        return y + change, change[-3:-1]
+    def rates(y: jax.Array) -> jax.Array:
+        new = beta * (data.people - first - y[0]) * y[1] / data.people
+        return jnp.stack([new, new - 0.2 * y[1]])
 
-    u = jnp.exp((1 - data.gone) * logs[data.before - 1] + data.gone * logs[data.after - 1])
-    y, flows = jax.lax.scan(day, data.start(x), (u[:-1:2], u[1::2], u[2::2], data.driven))
-    for name, own, dispersion in zip(("cases", "deaths"), flows.T, x[-3:-1], strict=True):
-        expected = getattr(data, f"{name}_weights") @ with_earlier(own, data.reach)
-        sample(name, dist.NegativeBinomial2(expected, 1 / dispersion), obs=getattr(data, name))
-    factor("shortage", -y[-1] / 2)
-    priors = dist.Normal(data.normal_mean, data.normal_sd)
-    factor("priors", priors.log_prob(logs[data.normal_at - 1]))
-    scales = data.step_scale + data.step_by_volatility * x[-1]
-    steps = dist.StudentT(data.step_freedom, logs[data.step_from - 1], scales)
-    factor("steps", steps.log_prob(logs[data.step_to - 1]))
-    z = (logs[data.uncertain_at - 1] - data.uncertain_mean) / data.uncertain_sd
-    z = z.clip(data.grid[0], data.grid[-1])
-    alone = map(jnp.interp, z, [data.grid] * 2, data.tilt[:-1].reshape(2, -1))
-    factor("tilt", sum(alone) + data.tilt[-1] * z.prod())
+    def day(y: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
+        k1 = rates(y)
+        k2 = rates(y + k1 / 2)
+        k3 = rates(y + k2 / 2)
+        change = (k1 + 2 * (k2 + k3) + rates(y + k3)) / 6
+        return y + change, change[0]
 
-
-def with_earlier(flows: jax.Array, reach: int) -> jax.Array:
-    logs, most = jnp.log(flows[:15:7]), 10 * flows[0]
-    growth, later = jnp.diff(logs) / 7
-    weight = jax.nn.sigmoid((later - growth) / 0.03)
-    level = (1 - weight) * logs[0] + weight * (logs[1] - 7 * later)
-    growth += weight * (later - growth)
-    earlier = jnp.minimum(jnp.exp(level - growth), most) * jnp.exp(growth * np.arange(1 - reach, 1))
-    return jnp.append(jnp.minimum(earlier, most), flows)
+    daily = jax.lax.scan(day, jnp.stack([0 * first, first]), length=7 * len(data.cases))[1]
+    expected = 0.1 * daily.reshape(len(data.cases), 7, -1).sum(axis=1)
+    size = 1 / sample("k", dist.Exponential(5))
+    sample("cases", dist.NegativeBinomial2(expected, size), obs=data.cases)
 
 
 def main(name: str, folder: Path, warm_up: int, draws: int, seeds: list[int]) -> dict:
     given = json.loads((folder / "given.json").read_text())
     data = SimpleNamespace(**{key: np.array(each) for key, each in given["data"].items()})
     names, starts = given["names"], np.array(given["starts"])
-    if name == "ethiopia":
-        vars(data).update(runpy.run_path(str(folder / "equations.py")))
-        names, starts = ["logs"], np.log(starts)[:, None]
     model = partial(globals()[name.replace("-", "_")], data)
     points = [dict(zip(names, each, strict=True)) for each in starts]
     kernel = NUTS(
         model, dense_mass=[tuple(names)], init_strategy=init_to_value(values=points[0]),
         inverse_mass_matrix={tuple(names): np.array(given["covariance"])},
-        adapt_mass_matrix=name != "ethiopia",
     )  # fmt: skip
 
     def chain(key: jax.Array, start: dict) -> tuple[jax.Array, jax.Array]:
@@ -116,7 +98,7 @@ def main(name: str, folder: Path, warm_up: int, draws: int, seeds: list[int]) ->
         values, divergent = jax.block_until_ready(compiled(*own))
         found["seconds"].append(time.process_time() - began)
         found["divergent"] += int(divergent)
-        np.save(folder / f"NumPyro-{seed}.npy", np.exp(values) if name == "ethiopia" else values)
+        np.save(folder / f"NumPyro-{seed}.npy", values)
     return found
 
 

@@ -15,23 +15,21 @@ def main(name: str, folder: Path, warm_up: int, draws: int, seeds: list[int]) ->
     (own := folder / f"stan-{seeds[0]}").mkdir()
     model = CmdStanModel(
         stan_file=shutil.copy(Path(__file__).with_name(f"{name}.stan"), own),
-        stanc_options={"O1": True, "include-paths": [str(folder)]},
+        stanc_options={"O1": True},
     )
     found = {"compiling": with_children() - began, "seconds": [], "divergent": 0}
-    fixed_metric = {"adapt_init_phase": warm_up, "adapt_metric_window": 0, "adapt_step_size": 0}
-    windows = fixed_metric if name == "ethiopia" else {}
     for seed in seeds:
         start, began = np.array(given["starts"][seed]), os.times().children_user
         inits = dict(zip(given["names"], start, strict=True))
         fit = model.sample(
             given["data"], chains=1, seed=seed, iter_warmup=warm_up, iter_sampling=draws,
-            inits={"logs": np.log(start)} if name == "ethiopia" else inits, metric="dense_e",
-            inv_metric=np.array(given["covariance"]), show_progress=False, **windows,
+            inits=inits, metric="dense_e",
+            inv_metric=np.array(given["covariance"]), show_progress=False,
         )  # fmt: skip
         found["seconds"].append(os.times().children_user - began)
         found["divergent"] += int(fit.divergences.sum())
         values = np.column_stack([*fit.stan_variables().values()])
-        np.save(folder / f"Stan-{seed}.npy", np.exp(values) if name == "ethiopia" else values)
+        np.save(folder / f"Stan-{seed}.npy", values)
     return found
 
 
