@@ -44,7 +44,7 @@ def blank_figures(request):
     """Whole runs build their figures, but only the tests of these folders wait for the pixels."""
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in ("report", "analysis", "audit", "library", "scenarios"):
-            patch.setattr(style, "as_png", lambda _: b"")
+            patch.setattr(style, "as_png", lambda _: b"PNG")
         yield
 
 

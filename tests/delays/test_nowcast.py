@@ -13,6 +13,8 @@ from builders import QUICK_PARAMS, epifit_command, write
 from epifit.data import reading
 from epifit.data.hints import hints_from
 from epifit.data.reading import open_data
+from epifit.report.figures import style
+from epifit.report.figures.style import as_png
 
 START, DAYS = pd.Timestamp("2023-03-05"), 56
 TODAY = START + pd.Timedelta(days=DAYS - 1)
@@ -169,10 +171,11 @@ def test_one_command_takes_a_list_to_a_brief_and_stores_nothing_personal(publish
     assert not any(b"Private" in path.read_bytes() for path in stored)
 
 
-def test_the_command_prints_json_and_writes_only_when_asked():
+def test_the_command_prints_json_and_writes_only_when_asked(monkeypatch):
+    monkeypatch.setattr(style, "as_png", as_png)  # the real one
     as_of(cases()).to_csv("list.csv", index=False)
     record = json.loads(epifit_command("nowcast", "list.csv", "--json").stdout)
     assert {"date", "reported", "median", "q025", "q975"} <= record["periods"][-1].keys()
     assert record["periods"][-1]["date"] == str(TODAY.date()) and not Path("estimates").exists()
     assert epifit_command("nowcast", "list.csv").returncode == 0
-    assert Path("estimates/list/nowcast.png").stat().st_size
+    assert Path("estimates/list/nowcast.png").stat().st_size > 10_000

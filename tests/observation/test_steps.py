@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import waves
 from builders import FEW_STARTS, sir_by_scipy
@@ -12,6 +13,8 @@ from epifit import Scenario, simulate
 from epifit.inference.optimise.fitting import fit_dataset
 from epifit.inference.sample.convergence import Convergence
 from epifit.inference.sample.posterior import Posterior
+from epifit.model.loading import load_model
+from epifit.observation.steps.delay import Wait
 from epifit.observation.steps.step import SeriesStep
 from epifit.predict.forecast.making import BacktestOrigin
 from epifit.target.dataset.selection import select
@@ -76,3 +79,13 @@ def test_so_is_a_scenario_even_of_that_share(twins):
     )
     assert after.summary["value"].to_numpy() == pytest.approx(inside.summary["value"], rel=1e-3)
     assert after.notes == inside.notes and "changes the reporting" in " ".join(after.notes)
+
+
+@pytest.mark.parametrize("mean", ["beta", "beta + gamma"])
+def test_a_wait_whose_scale_alone_varies_has_scipys_shares(mean):
+    values = {"beta": np.array([[0.3], [4.0], [21.0]]), "gamma": np.full((3, 1), 0.5)}
+    found = Wait(f"gamma(mean={mean}, sd=0.45 * ({mean}))", load_model("sir")).over_within(values)
+    days = np.arange(30)[:, None] + (np.arange(500) + 0.5) / 500
+    for row, own in zip(found, values["beta"][:, 0] + 0.5 * ("gamma" in mean), strict=True):
+        expected = stats.gamma.cdf(days, 0.45**-2, scale=own * 0.45**2).mean(axis=1)
+        assert row[:30] == pytest.approx(expected, abs=1e-5)

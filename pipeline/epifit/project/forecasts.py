@@ -19,6 +19,7 @@ from epifit.core.files import (
     write_table,
 )
 from epifit.data.series import Reports, Series
+from epifit.model.loading import LIBRARY
 from epifit.predict.alerts import against_the_usual
 from epifit.predict.forecast.forecasts import (
     ForecastResult,
@@ -147,7 +148,10 @@ def load_forecast(study: Study, layout: Layout) -> ForecastResult:
         return ForecastResult()
     remedy, leading = "Run 'epifit forecast' for this study.", study.forecast.series
     record = read_record(layout.forecast, remedy)
-    if not same_inputs(record["inputs"], _inputs(study, layout), study):
+    then, now = record["inputs"], _inputs(study, layout)
+    if then and now and study.model.path.is_relative_to(LIBRARY):
+        now["model"] = then["model"]  # a forecast still opens when a shipped model is corrected
+    if not same_inputs(then, now, study):
         raise EpifitError(
             f"{layout.forecast} is of another version of the study or its data. {remedy}"
         )

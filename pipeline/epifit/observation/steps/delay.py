@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
+import sympy
 
 from epifit.core.arrays import Floats, Integers
 from epifit.core.errors import ValidationError
@@ -53,8 +54,9 @@ class Wait:
                     f"{name} is {value:g} in '{text}'. Give days, above 0 and up to {MAX_MEAN}."
                 )
         # If only the scale varies, one curve serves all draws, and is far quicker to read.
-        if self.parameters and family == "gamma" and (formulas[1] / formulas[0]).is_number:
-            self._integral = partial(_rescaled, self._integral, float(arguments[1] / arguments[0]))
+        ratio = sympy.factor_terms(formulas[-1]) / sympy.factor_terms(formulas[0])
+        if self.parameters and family == "gamma" and ratio.is_number:
+            self._integral = partial(_rescaled, self._integral, float(ratio))
 
     def over_within(self, parameters: Mapping[str, Floats]) -> Floats:
         """Return the chance that a wait which begins on day 0 is over by the end of day k, by
