@@ -183,9 +183,9 @@ def test_the_project_of_24f86e8_opens_whole(of_24f86e8):
     assert "corrected its model 'dengue'" in epifit.load_results("dengue").doubts[0]
     assert epifit.load_results("districts").posterior.draws["beta"].sizes["district"] == 3
     for name in ("dengue", "districts"):
-        headline = epifit.load_results(name).headline
+        verdict = json.loads(Layout.of(name).card.read_bytes())["weight"]
         succeeds("report", name)
-        assert epifit.load_results(name).headline == headline
+        assert json.loads(Layout.of(name).card.read_bytes())["weight"] == verdict
     text = succeeds("recalibrate", "--today=2025-07-28")
     assert "Against 0001_2025-07-26" in text and "No earlier count was revised" in text
 
