@@ -70,7 +70,7 @@ def poisson(mean: float, key: np.uint64, counter: int) -> float:
 Seeds = np.typing.NDArray[np.uint64]
 
 LEAP = 0.1  # the most that may leave a compartment in one, or that the infected may add, as a share
-WORTH_A_LEAP = 25  # events
+WORTH_A_LEAP = 8  # events
 FEW, TOO_MANY = 10, 2000  # while so few are infected, it takes so many events to allow a leap
 QUARTERS = 4  # of a day, through which a rate that varies in time is held at its middle value
 MOST_STEPS = 5_000_000  # from one stop to the next

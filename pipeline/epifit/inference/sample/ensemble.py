@@ -69,7 +69,6 @@ class Ensemble(ABC):
 
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
-    first_draws: ClassVar[int] = 40  # of each walker, in a round that only teaches the proposals
     correction_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
     particles = 0  # of its filter, if it has one
     _space: Space

@@ -145,7 +145,7 @@ class PseudoMarginalEnsemble(Ensemble):
         seed: The ensemble's random seed.
     """
 
-    first_thin, first_draws = 1, 16
+    first_thin = 1
     _space: JointPrior
 
     def __init__(

@@ -31,7 +31,8 @@ from epifit.inference.sample.modes import missed_modes, searched_again
 from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
 
-DRAWS_PER_ROUND = 40  # of each walker, however long the round. It may be prolonged to twice that
+DRAWS_PER_ROUND = 40  # of each walker, however long the round
+FEW_WALKERS = 32  # a round may be prolonged to twice its draws, or with so few walkers four times
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
 
@@ -138,12 +139,15 @@ def run_ensembles(
             spare = (left - DRAWS_PER_ROUND * longer) // thin - DRAWS_PER_ROUND  # draws
             if last := spare < 0:  # it takes all the steps that remain
                 thin = max(1, left // DRAWS_PER_ROUND)
-            kept = min(DRAWS_PER_ROUND if before or last else ensembles[0].first_draws, left)
+            kept = min(DRAWS_PER_ROUND, left)
             with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
             enough = last
             if before and not last:
-                values, enough = run.completed(values, thin, min(spare, kept), settings, label)
+                most = kept * (4 if values.shape[1] <= FEW_WALKERS else 2)
+                values, enough = run.completed(
+                    values, thin, min(spare, most - kept), settings, label
+                )
             left -= values.shape[2] * thin
             if enough:
                 draws = _named(by_name, values)
