@@ -292,7 +292,10 @@ def kept(seed: int) -> tuple[float, float]:
 
     past = solved([1e6 - seeded, seeded], beta, 35)
     cases = rng.poisson(-0.1 * np.diff(past[0, ::7]) * rng.gamma(50, 1 / 50, 5))
-    estimate = {"beta": {"bounds": [0.3, 0.36]}, "I0": {"bounds": [20, 80], "prior": "log_uniform"}}
+    estimate = {
+        "beta": {"start": 0.33, "bounds": [0.3, 0.36]},
+        "I0": {"start": 40, "bounds": [20, 80], "prior": "log_uniform"},
+    }
     posterior = weekly_study(
         "sir",
         cases,

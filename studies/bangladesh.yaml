@@ -80,14 +80,13 @@ what_if:
     - {label: Less contact from 1 June, from: 2021-06-01, multiply: {contact: [0.9, 0.8]}}
     - {label: Doses tripled from 1 March, from: 2021-03-01, multiply: {doses: 3}}
 
-# As the Delta wave rises: how little restriction keeps the critical cases within a capacity?
-# The capacity is an example. Put in your own.
+# As the Delta wave rises: how little restriction keeps the deaths of the next 12 weeks under a limit?
+# The limit is an example. Put in your own.
 decide:
   days_ahead: 84
   choose:
     allowed: {multiply: contact, bounds: [0.4, 1], every: 28, meaning: "Contacts, as a share of the usual"}
   minimise: integral(1 - allowed)
-  subject_to: ["peak(C) <= 150000"]
+  subject_to: ["final(deaths) <= 15000"]
   chance: 0.9
-  cost: integral(1 - allowed)
-  outcomes: {reported deaths: final(deaths)}
+  outcomes: {reported deaths: final(deaths), days of contact lost: integral(1 - allowed)}

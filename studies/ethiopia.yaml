@@ -98,5 +98,4 @@ decide:
     contact: {multiply: beta, bounds: [0.8, 1], every: 7, meaning: "Contacts, as a share of the usual"}
   minimise: final(deaths)
   subject_to: ["integral(1 - contact) <= 2.8"]  # as much as two weeks with a fifth fewer contacts
-  cost: integral(1 - contact)
   outcomes: {reported deaths: final(deaths)}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pypdf import PdfReader
+from scipy import optimize
 from scipy.integrate import solve_ivp
 
 import epifit
@@ -153,3 +154,13 @@ def test_a_contact_matrix_that_does_not_suit_the_population_is_refused(matrix, m
         AGES.replace("[[9, 1.5], [4.5, 3]]", f"{{value: {matrix}, {remedy}}}")
     )
     assert mended.strata.matrices["C"].entries["old", "young"] == 4.5
+
+
+def test_an_obvious_plan_restricts_only_as_much_as_the_limit_needs():
+    """A steady u holds the peak of SIR at 1 − (1 + log(0.99 R)) / R, for R = 2 (1 − u)."""
+    model = PROBLEMS["capacity"][0]
+    decide = {"until": 100, "choose": {"u": {"bounds": [0, 0.5], "every": 25}}}
+    decide |= {"minimise": "integral(u)", "subject_to": "peak(I) <= 0.1"}
+    steady = optimize.brentq(lambda r: 0.9 - (1 + np.log(0.99 * r)) / r, 1.1, 2)
+    rows = epifit.optimise(model, decide).summary()["objective"]
+    assert rows["Evenly over the time"] == pytest.approx(100 * (1 - steady / 2), rel=0.01)

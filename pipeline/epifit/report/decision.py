@@ -7,8 +7,10 @@ import pandas as pd
 
 from epifit.core.formatting import MISSING, amount, chance, listed, percent, share
 from epifit.model.expressions import DATE
+from epifit.model.schema import DAYS_IN
 from epifit.model.strata import bare
 from epifit.predict.decisions.decision import BEST, NOTHING, WAVE, Decision
+from epifit.predict.decisions.question import COST
 
 SAME = 0.03  # of the bounds: values of a course that differ by less are told as one
 MOST_SPANS = 6
@@ -36,10 +38,12 @@ class DecisionText:
         """Return the words for a `decision`."""
         rows, entry, uncertain = decision.summary(), decision.question.entry, bool(decision.future)
         best, before = rows.loc[BEST], decision.baseline
-        headline = (
-            f"The best plan gives {_number(decision.objective)}, against {_number(before)} with "
-            "nothing new."
-        )
+        question = decision.question
+        # The aim goes by its label, if it is one of the outcomes.
+        aim = next((name for name, own in question.outcomes.items() if own == question.loss), "")
+        result = _number(decision.objective)
+        result = f"{result} {aim}" if aim not in ("", COST) else f"{entry.minimise} = {result}"
+        headline = f"The best plan gives {result}, against {_number(before)} with nothing new."
         if before > 0 and best["gain"] > 0:
             headline += f" That is {share(best['gain'] / before)} less."
         if rows.at[NOTHING, "limits_hold"] < entry.chance:
@@ -48,10 +52,8 @@ class DecisionText:
                 if rows.at[NOTHING, "limits_hold"] < 0.5
                 else " Without it, a limit may be passed."
             )
-        span = (
-            f"from {decision.when(decision.question.start)} until "
-            f"{decision.when(decision.question.end)}"
-        )
+        last = question.end - uncertain / DAYS_IN[question.model.time_unit]  # a study's last day
+        span = f"from {decision.when(question.start)} to {decision.when(last)}"
         lines = {"The aim": f"The least {entry.minimise}, {span}.", **_plan(decision)}
         if len(decision.limits):
             lines["The limits" if len(decision.limits) > 1 else "The limit"] = " ".join(
@@ -163,18 +165,17 @@ def _doubts(decision: Decision) -> str:
 
 def _table(rows: pd.DataFrame, uncertain: bool, has_limits: bool) -> pd.DataFrame:
     gains = rows["gain"].map(_number)
-    if uncertain:
-        gains += (
-            " (" + rows["gain_q025"].map(_number) + " to " + rows["gain_q975"].map(_number) + ")"
-        )
+    low, high = rows["gain_q025"].map(_number), rows["gain_q975"].map(_number)
+    gains += (" (" + low + " to " + high + ")").where(low != high, "")
+    best = rows.at[BEST, "objective"]
     table = pd.DataFrame(
         {
             "Result": rows["objective"].map(_number),
             "Gain over nothing new": gains.mask(rows.index == NOTHING, ""),
         }
     )
-    table["Against the best"] = (rows["objective"] - rows.at[BEST, "objective"]).map(
-        lambda gap: f"{'+' if gap > 0 else ''}{_number(gap)}" if gap else ""
+    table["Against the best"] = (rows["objective"] - best).map(
+        lambda gap: f"{'+' if gap > 0 else ''}{_number(gap)}" if abs(gap) > 1e-9 * abs(best) else ""
     )
     if has_limits:
         words = chance if uncertain else lambda holds: "yes" if holds else "no"

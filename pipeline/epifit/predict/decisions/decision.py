@@ -24,7 +24,7 @@ BEST, NOTHING = "The best plan", "Doing nothing new"
 TOLERATED = 20 * SLACK  # by which a limit may be passed before there is said to be no plan
 QUICK = 25  # steps, of a search that starts from the best plan
 DOUBTED, SHIFT = 2, 0.1  # values whose effect on the plan is worked out, and a model's error in one
-WAVE = "the infections to come, if nothing new is done"
+WAVE = "the infections to come without a plan"
 DAY = pd.Timedelta(days=1)
 
 

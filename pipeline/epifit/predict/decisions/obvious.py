@@ -44,7 +44,9 @@ def budgets_of(search: Search, plan: Floats) -> list[Limit]:
 def obvious_plans(
     search: Search, plan: Floats, budgets: Sequence[Limit]
 ) -> Iterator[tuple[str, Floats]]:
-    """Yield the plans that need no search. Each goes as far as the budgets allow."""
+    """Yield the plans that need no search. Each goes as far as the budgets allow. If the aim is
+    to do little, each goes only as far as the limits need.
+    """
     question = search.planner.question
     least, shares = _least(question), np.linspace(0, 1, 101)[:, None]
     most = question.plan_of(
@@ -72,7 +74,12 @@ def obvious_plans(
         if budgets:
             even = least + (most - least) * _per_head(search, budgets[0]) * shares
         families["In proportion to population"] = np.where(groups, even, plan)
-    search = replace(search, limits=[own._replace(sign=1) for own in budgets])
+    found = search.planner.consequences(np.array([least, most]), search.draws[::8])
+    losses = np.nanmean(search.planner.values(question.loss, found).reshape(2, -1), axis=1)
+    if not budgets and losses[1] > losses[0]:
+        families = {label: plans[::-1] for label, plans in families.items()}
+    else:
+        search = replace(search, limits=[own._replace(sign=1) for own in budgets])
     for label, plans in families.items():
         yield label, _furthest(search, plans)
 

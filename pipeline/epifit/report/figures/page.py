@@ -53,7 +53,7 @@ class Page:
             family=families_for([text]), size=self.size * scale, weight="bold" if bold else "normal"
         )
         x, lines = MARGIN + left * (WIDTH - 2 * MARGIN), [""]
-        edge = WIDTH - MARGIN - right * (WIDTH - 2 * MARGIN)
+        edge = WIDTH - MARGIN - right * (WIDTH - 2 * MARGIN) - (self.size / 2 if right else 0)
         space, reached = _width("x x", font) - _width("xx", font), x
         for word in text.split():
             if lines[-1] and reached + _width(word, font) > edge:
