@@ -313,7 +313,7 @@ def kept(seed: int) -> tuple[float, float]:
     ].max() <= 30000, decision.limits["chance"][0]
 
 
-def chance(count: str = "200") -> None:
+def chance(count: str = "300") -> None:
     with Pool() as pool:
         held, stated = np.mean(pool.map(kept, range(int(count))), axis=0)
     print(

@@ -51,10 +51,8 @@ class Search:
         for _ in range(SHIFTS if len(self.draws) > 1 and self.limits else 0):
             whole = _Scaled(self, self.draws, scaled.sizes, exact=True)
             gaps = whole.worst(point) - scaled.worst(point)
-            if (
-                np.abs(gaps[whole.worst(point) > -0.02]).max(initial=0) < SLACK
-                and whole.merit(point)[0] == 0
-            ):
+            binding = np.maximum(whole.worst(point), scaled.worst(point)) > -0.02
+            if np.abs(gaps[binding]).max(initial=0) < SLACK and whole.merit(point)[0] == 0:
                 break
             scaled.shifts = scaled.shifts + gaps
             point = scaled.descent(point)
