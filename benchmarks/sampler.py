@@ -100,11 +100,14 @@ def report(tool: str, folder: Path, seconds: Floats, most: Floats = np.inf) -> t
     return np.median(figures["per second"]), np.vstack([each[:, -shortest:] for each in runs])
 
 
-def compare(path: Path, folder: Path) -> None:
-    halves = each_on_one_core([partial(by_epifit, path, folder, s) for s in (SEEDS[:5], SEEDS[5:])])
+def compare(path: Path, folder: Path, seeds: range = SEEDS) -> None:
+    half = len(seeds) // 2
+    halves = each_on_one_core(
+        [partial(by_epifit, path, folder, s) for s in (seeds[:half], seeds[half:])]
+    )
     peers = [peer for peer in PEERS if peer != "Stan" or path.stem != "districts"]
     found = each_on_one_core(
-        [partial(run_peer, PEERS[peer], path.stem, folder, *LENGTHS, *SEEDS) for peer in peers]
+        [partial(run_peer, PEERS[peer], path.stem, folder, *LENGTHS, *seeds) for peer in peers]
     )
     seconds, own_sizes, converged = np.vstack(halves).T
     print(f"{path.stem}: {converged.sum():.0f} of epifit's runs converged")
@@ -127,4 +130,4 @@ if __name__ == "__main__":
     with TemporaryDirectory() as scratch, chdir(scratch):
         groups.write_districts(12)
         study = write("districts.yaml", groups.DISTRICTS, *groups.APART)
-        compare(study.resolve(), Path(scratch))
+        compare(study.resolve(), Path(scratch), SEEDS[:4])  # they take far longer
