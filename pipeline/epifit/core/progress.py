@@ -104,6 +104,6 @@ def _reported() -> Iterator[list[_Task]]:
 
 def _show(line: str) -> None:
     if "ipykernel" in sys.modules:  # a notebook shows only the log's warnings
-        print(line, flush=True)
+        print(line, file=sys.stderr, flush=True)
     else:
         _log.info(line)
