@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.stats import qmc
+import scipy  # which imports scipy.stats only when it is used
 
 from epifit.analysis.equilibria import Dynamics, outbreaks, settle_endemic
 from epifit.analysis.probes import FlowRates
@@ -99,7 +98,7 @@ class Ranges:
         least = 10 * len(self.limits)
         if draws < least:
             raise EpifitError(f"{draws} draws are too few for these ranges. Take {least} or more.")
-        return qmc.LatinHypercube(len(self.limits), rng=seed).random(draws)
+        return scipy.stats.qmc.LatinHypercube(len(self.limits), rng=seed).random(draws)
 
 
 # Global sensitivity: partial rank correlations and Sobol's indices, with their own errors.
@@ -145,7 +144,7 @@ def prcc(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> pd
     """
     shares = ranges.latin_hypercube(draws, seed)
     values = _evaluated(of, measure, ranges, shares)
-    ranks = stats.rankdata(np.column_stack([shares, values]), axis=0)
+    ranks = scipy.stats.rankdata(np.column_stack([shares, values]), axis=0)
     correlations = np.corrcoef(ranks, rowvar=False)
     # The ridge is for an output that follows one parameter alone, and so exactly.
     precision = np.linalg.inv(correlations + 1e-12 * np.eye(len(correlations)))
@@ -163,13 +162,13 @@ def sobol(of: str, measure: Measure, ranges: Ranges, draws: int, seed: int) -> p
     affordable = draws * min(1, FULL_EFFORT / len(ranges.limits))
     size, indices = 2 ** round(np.log2(max(affordable / REPLICATES, 8))), []
     for rng in np.random.default_rng(seed).spawn(REPLICATES):
-        result = stats.sobol_indices(
+        result = scipy.stats.sobol_indices(
             func=lambda shares: _evaluated(of, measure, ranges, shares.T)[None].repeat(2, axis=0),
-            n=size, dists=[stats.uniform] * len(ranges.limits), rng=rng,
+            n=size, dists=[scipy.stats.uniform] * len(ranges.limits), rng=rng,
         )  # fmt: skip
         indices.append([result.first_order[0], result.total_order[0]])
     stacked = np.array(indices).reshape(REPLICATES, 2, -1)
-    errors = stats.t.ppf(0.975, REPLICATES - 1) * stats.sem(stacked)
+    errors = scipy.stats.t.ppf(0.975, REPLICATES - 1) * scipy.stats.sem(stacked)
     first, total = stacked.mean(axis=0)
     columns = {"first": first, "first_error": errors[0], "total": total, "total_error": errors[1]}
     return pd.DataFrame(columns, list(ranges.limits)).add_prefix("sobol_")

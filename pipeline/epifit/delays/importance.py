@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+import scipy  # which imports scipy.stats only when it is used
+from scipy import optimize, special
 
 from epifit.core.arrays import Floats
 
@@ -33,7 +34,7 @@ def sampled(log_likelihood: LogLikelihood, size: int, rng: np.random.Generator) 
 
     def density(scores: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            logs = log_likelihood(scores) + stats.norm.logpdf(scores).sum(axis=1)
+            logs = log_likelihood(scores) + scipy.stats.norm.logpdf(scores).sum(axis=1)
         return np.nan_to_num(logs, nan=-1e300, neginf=-1e300)
 
     steps = STEP * np.vstack([np.eye(size), -np.eye(size)])
@@ -55,7 +56,7 @@ def sampled(log_likelihood: LogLikelihood, size: int, rng: np.random.Generator) 
     values, axes = np.linalg.eigh(curvature + curvature.T)
     spread = axes / np.maximum(values / 2, 1) @ axes.T
     for turn in range(1, ROUNDS + 1):
-        proposal = stats.multivariate_t(mean, 1.3 * spread, df=5, allow_singular=True)
+        proposal = scipy.stats.multivariate_t(mean, 1.3 * spread, df=5, allow_singular=True)
         scores = proposal.rvs(DRAWS if turn == ROUNDS else DRAWS // 3, rng).reshape(-1, size)
         logs = density(scores) - proposal.logpdf(scores)
         weights = special.softmax(logs)

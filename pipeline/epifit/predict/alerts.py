@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # which imports scipy.stats only when it is used
 
 from epifit.core.arrays import Flags, Floats, Integers
 from epifit.predict.forecast.forecasts import HORIZONS, period_ends
@@ -81,7 +81,7 @@ def _quantiles(mean: Floats, variance: Floats, last: Floats) -> Floats:
     """Return the quartiles and one `last` quantile of negative binomials: `[quantile, place]`."""
     mean = np.maximum(mean, 0.05)
     dispersion = np.maximum(variance / mean, 1.0001)
-    return stats.nbinom.ppf(
+    return scipy.stats.nbinom.ppf(
         np.broadcast_arrays(0.25, 0.5, 0.75, last), mean / (dispersion - 1), 1 / dispersion
     )
 

@@ -125,15 +125,19 @@ class Laplace:
         return self._optimiser.noise_sds(self.mode)
 
     def _ridge(self, index: int, way: int) -> Iterator[Floats]:
-        """Yield the best points with one unknown held further and further from the mode."""
-        optimiser, slopes = self._optimiser, self.axes.T @ self.axes[:, index]
+        """Yield the best points with one unknown held further and further from the mode.
+
+        The other `uncertain` values stay at their medians, since the data must not move them.
+        """
+        optimiser, held = self._optimiser, np.union1d(np.flatnonzero(self._assumed), index)
+        covariance, free = self.axes.T @ self.axes[:, held], np.setdiff1d(optimiser.model, held)
+        slopes = covariance @ np.linalg.pinv(covariance[held]) @ (held == index)
+        slopes *= 1 / np.linalg.pinv(covariance[held])[held == index, held == index]
         point, move = self.mode, way * STRIDE * slopes / np.sqrt(slopes[index])
         density = peak = optimiser.log_density(self.mode[None])[0]
         for _ in range(STRIDES):
             guess = np.clip(point + move, self.prior.lower, self.prior.upper)
-            found = optimiser.maximise_over(
-                guess, optimiser.model[optimiser.model != index], ROUGH
-            )[0]
+            found = optimiser.maximise_over(guess, free, ROUGH)[0]
             before, density = density, optimiser.log_density(found[None])[0]
             if not density > peak - DEEPEST or found[index] == point[index]:
                 return

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from epifit.core.arrays import Floats
 from epifit.inference.optimise.mode_optimiser import ModeOptimiser
 from epifit.target.coordinates import NEAR_BOUND, Box
 from epifit.target.joint_prior import MAX_SCORE
 
-THRESHOLD = chi2.ppf(0.95, 1) / 2  # the fall in log likelihood at the end of a 95% interval
+THRESHOLD = chdtri(1, 0.05) / 2  # the fall in log likelihood at the end of a 95% interval
 SMALL_FALL = 0.3  # strides lengthen until one costs this much
 HIGHER = 0.05  # a profile that rises this far above the maximum has found a better one
 NOT_REACHED = "not reached"

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.stats import qmc
+import scipy  # which imports scipy.stats only when it is used
 from threadpoolctl import threadpool_limits
 
 from epifit.core.arrays import Floats
@@ -147,7 +147,7 @@ def search(objective: Objective, starts: int, seed: int) -> list[Start]:
         seed: The random seed.
     """
     rng = np.random.default_rng(seed)
-    cube = qmc.LatinHypercube(len(objective.target.unknowns), rng=rng)
+    cube = scipy.stats.qmc.LatinHypercube(len(objective.target.unknowns), rng=rng)
     descents: list[Descent] = []
     best_by_round: list[Descent] = []
     # The matrices are small, and threads would vary the rounding.

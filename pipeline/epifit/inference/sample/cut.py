@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
 from epifit.core.arrays import Floats
@@ -26,6 +27,7 @@ MOST_CORRELATION = 0.1
 SETTLED = 0.12  # the most that a round may move the draws' deciles, in standard deviations
 RARE = 1e-3  # a share of the draws that a round may miss by chance
 DAMPING, MOST_CHANGE = 0.8, 3.0
+SMOOTHING = 1.0  # of the histograms, in steps of GRID. It damps a change as much as DAMPING does
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +84,25 @@ class CutCorrection:
         )
         return bool((np.abs(moves) <= SETTLED * later.std(axis=0)).all())
 
-    def improved(self, values: Floats) -> "CutCorrection":
+    def improved(self, values: Floats, filled: float = 1.0) -> "CutCorrection":
         """Return a better correction, with which the draws of the `uncertain` parameters will be
         nearer to their independent priors.
+
+        Args:
+            filled: The share of its final spread that a young run is expected to have reached.
+                The rest comes with time, so to correct for it would overshoot.
         """
-        scores, of_prior = self._scores(values), ndtri((np.arange(10_000) + 0.5) / 10_000)
-        lacking = (_hats(of_prior).mean(axis=0) + RARE) / (_hats(scores).mean(axis=0) + RARE)
+        scores, of_prior = self._scores(values), ndtri((np.arange(2000) + 0.5) / 2000)
         covariance = np.atleast_2d(np.cov(scores.T)) + 1e-6 * np.eye(len(self.assumed))
         spreads = np.sqrt(np.diag(covariance))
+        wanted, found = (
+            gaussian_filter1d(_hats(own).mean(axis=0), SMOOTHING) + RARE
+            for own in (np.outer(of_prior, np.clip(spreads, filled, 1)), scores)
+        )
+        lacking = np.clip(np.log(wanted / found), -MOST_CHANGE, MOST_CHANGE)
         precision = np.linalg.inv(covariance / np.outer(spreads, spreads))
         pairs = np.clip(precision[np.triu_indices(len(spreads), 1)], -0.5, 0.5)
-        change = DAMPING * np.append(np.clip(np.log(lacking), -MOST_CHANGE, MOST_CHANGE), pairs)
+        change = np.append(lacking, DAMPING * pairs)
         return replace(self, weights=change + (0 if self.weights is None else self.weights))
 
     def _scores(self, values: Floats) -> Floats:

@@ -6,7 +6,6 @@ mode that one has found is open to all. Within a round, the ensembles are indepe
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import emcee
@@ -22,7 +21,7 @@ from epifit.target.target import Feature
 LogLikelihood = Callable[[Floats, float], Floats]  # of rows of values, solved to a tolerance
 Moves = list[tuple[emcee.moves.Move, float]]  # each with its weight
 
-TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+TOLERANCES = (1e-3, 3e-4, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 # In any walker's log likelihood. It is far below what a few thousand draws can resolve.
 HARMLESS_ERROR = 0.02
 LEARNT_FROM = 40  # draws for each walker, at most
@@ -70,6 +69,7 @@ class Ensemble(ABC):
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
     correction_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
+    lag: ClassVar[int] = 0  # after n steps, its draws lack about lag / n of their final spread
     particles = 0  # of its filter, if it has one
     _space: Space
 
@@ -141,9 +141,9 @@ class Ensemble(ABC):
         """Return the loosest tolerance at which the walkers' likelihoods agree with a tighter
         one.
         """
-        for rtol, tighter in pairwise(TOLERANCES):
+        for rtol in TOLERANCES[:-1]:
             values, _, found = self._solved(self._points, rtol)
-            if np.allclose(found, self._log_likelihood(values, tighter), 0, HARMLESS_ERROR):
+            if np.allclose(found, self._log_likelihood(values, rtol / 10), 0, HARMLESS_ERROR):
                 return rtol
         return TOLERANCES[-1]
 

@@ -51,6 +51,13 @@ class MixtureMove(emcee.moves.MHMove):
         self._roots = roots[:, linked][:, :, linked]
         self._inverse_roots = np.linalg.inv(self._roots)
         self._sds = np.diagonal(roots, axis1=1, axis2=2)[:, ~linked]
+        # The distances from all the components are two products of matrices. They are taken about
+        # the first mean, or the squares would cancel.
+        offsets, precisions = means - means[0], self._sds**-2
+        shifts, apart = self._inverse_roots @ offsets[:, linked, None], offsets[:, ~linked]
+        self._whitening = np.vstack([*np.dstack([self._inverse_roots, -shifts])])
+        constants = (precisions * apart**2).sum(axis=1, keepdims=True)
+        self._squares = np.hstack([precisions, -2 * precisions * apart, constants])
 
     @classmethod
     def learn(cls, draws: Floats, seed: int, most: int = MAX_COMPONENTS) -> "MixtureMove":
@@ -137,8 +144,9 @@ class MixtureMove(emcee.moves.MHMove):
         count, dimensions = points.shape
         log_terms = self._by_component(points)
         jumps = random.rand(count) < self._jump_share
-        log_odds = np.where(jumps, np.log(self._weights)[:, None], log_terms)
-        component = np.argmax(log_odds + random.gumbel(size=log_odds.shape), axis=0)
+        log_density = _log_sum(log_terms)
+        chances = np.where(jumps, self._weights[:, None], np.exp(log_terms - log_density))
+        component = (chances.cumsum(axis=0)[:-1] < random.rand(count)).sum(axis=0)
         moves = np.where(jumps[:, None], 0.0, points - self._means[component])
         here = self._scaled(moves, self._inverse_roots[component], 1 / self._sds[component])
         freedom = self._freedom + np.where(jumps, 0, dimensions)
@@ -148,8 +156,7 @@ class MixtureMove(emcee.moves.MHMove):
         there += (turn * np.sqrt(variance))[:, None] * random.randn(count, dimensions)
         moves = self._scaled(there, self._roots[component], self._sds[component])
         proposals = self._means[component] + moves
-        proposed_terms = self._by_component(proposals)
-        return proposals, _log_sum(log_terms) - _log_sum(proposed_terms)
+        return proposals, log_density - _log_sum(self._by_component(proposals))
 
     def _scaled(self, moves: Floats, matrices: Floats, factors: Floats) -> Floats:
         scaled, linked = np.empty_like(moves), self._linked
@@ -159,17 +166,15 @@ class MixtureMove(emcee.moves.MHMove):
 
     def _by_component(self, points: Floats) -> Floats:
         """Return the terms of the log density, by `[component, point]`."""
-        linked, precisions, centre = self._linked, self._sds**-2, self._means[0]
-        points, means = points - centre, self._means - centre  # or the squares would cancel
-        block = self._inverse_roots @ points.T[linked]
-        block -= self._inverse_roots @ means[:, linked, None]
-        rest, means = points[:, ~linked].T, means[:, ~linked]
-        squares = precisions @ rest**2 - 2 * (precisions * means) @ rest
-        squares += (precisions * means**2).sum(axis=1)[:, None]
-        distances = (squares + np.einsum("cdp,cdp->cp", block, block)) / self._freedom
+        offsets, ones = (points - self._means[0]).T, np.ones((1, len(points)))
+        linked, apart = offsets[self._linked], offsets[~self._linked]
+        whitened = self._whitening @ np.concatenate([linked, ones])
+        whitened = whitened.reshape(len(self._means), len(linked), len(points))
+        squares = self._squares @ np.concatenate([apart**2, apart, ones])
+        squares += np.einsum("cdp,cdp->cp", whitened, whitened)
         heights = np.log(self._weights) - self._log_sizes
         power = (self._freedom + points.shape[1]) / 2
-        return heights[:, None] - power * np.log1p(distances)
+        return heights[:, None] - power * np.log(1 + squares / self._freedom)
 
 
 def _log_sum(terms: Floats) -> Floats:

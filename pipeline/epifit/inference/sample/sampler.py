@@ -32,7 +32,8 @@ from epifit.inference.sample.posterior import Posterior, Samples
 from epifit.inference.sample.smoothing import at_the_median
 
 DRAWS_PER_ROUND = 40  # of each walker, however long the round
-FEW_WALKERS = 32  # a round may be prolonged to twice its draws, or with so few walkers four times
+MOST_DRAWS = 4 * DRAWS_PER_ROUND  # of a round that is prolonged
+FEW_WALKERS = 32  # so few learn little from a round, so that to prolong it pays for longer
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
 
@@ -144,10 +145,7 @@ def run_ensembles(
                 values = run.advance(kept, thin, tick)
             enough = last
             if before and not last:
-                most = kept * (4 if values.shape[1] <= FEW_WALKERS else 2)
-                values, enough = run.completed(
-                    values, thin, min(spare, most - kept), settings, label
-                )
+                values, enough = run.completed(values, thin, spare, settings, label)
             left -= values.shape[2] * thin
             if enough:
                 draws = _named(by_name, values)
@@ -178,6 +176,7 @@ class _Run:
         self._map_states, self._first, self.correction = map_states, first, correction
         self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
+        self._steps = 0  # of all the rounds, prolongations aside
 
     def warm_up(self, max_steps: int, tick: Tick) -> Round:
         """Run the rounds that the ensembles need first, and learn the cut correction.
@@ -204,8 +203,9 @@ class _Run:
         values, log_likelihoods = self._pooled
         changes = np.zeros(len(values))
         if self.correction.assumed:
+            earlier, filled = self.correction, 1 - self._first.lag / self._steps
             with threadpool_limits(1):
-                earlier, self.correction = self.correction, self.correction.improved(values)
+                self.correction = earlier.improved(values, filled)
             changes += self.correction(values) - earlier(values)
         self._pooled = Draws(values, log_likelihoods + changes)
         return [*np.moveaxis(latest, -1, 0)], np.exp(changes).reshape(latest.shape[:-1])
@@ -213,7 +213,7 @@ class _Run:
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Run one round, and return its values by `[ensemble, walker, draw, unknown]`."""
         adaptation = self._first.adaptation(self._pooled, thin, self.correction)
-        self._parts = []
+        self._parts, self._steps = [], self._steps + draws * thin
         return self._drawn(partial(_advance, adaptation, draws, thin, self.correction), tick)
 
     def completed(
@@ -221,10 +221,13 @@ class _Run:
     ) -> tuple[Floats, bool]:
         """Return the round, prolonged by up to `spare` draws if that gives the ESS, and whether
         it has it.
+
+        It is prolonged only while that seems cheaper than a new round with better proposals.
         """
-        most = values.shape[2] + spare
+        most = min(values.shape[2] + spare, MOST_DRAWS)
+        worthwhile = MOST_DRAWS if values.shape[1] <= FEW_WALKERS else DRAWS_PER_ROUND
         while (needed := draws_needed(values, settings)) > (have := values.shape[2]):
-            if needed > most or self.shortfalls():
+            if needed > min(most, have + worthwhile) or self.shortfalls():
                 return values, False
             more = min(math.ceil(MARGIN * needed), most) - have
             with progress_bar(f"{label}, prolonged", more * thin * len(values)) as tick:

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from epifit.core.arrays import Floats
-from epifit.predict.forecast.forecasts import LEVELS
+from epifit.predict.forecast.forecasts import LEVELS, MEDIAN
 from epifit.predict.forecast.pooled import Pooled
 from epifit.predict.forecast.scores import weighted_interval_score
 
@@ -39,7 +39,6 @@ FORECASTER_HANDICAP = 0.07  # in log relative WIS, until its own errors say othe
 # An error in the last count moves the level and the growth. By horizon, the factor on it.
 CARRIED = 1.3, 1.5, 1.7, 1.8
 # The position of the median among the quantile levels.
-MEDIAN = len(LEVELS) // 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,7 @@ from epifit.core.arrays import Floats
 from epifit.core.errors import ValidationError
 from epifit.model.schema import DAYS_IN
 from epifit.predict.alerts import Channel, channel_of
-from epifit.predict.forecast.ensemble import MEDIAN
-from epifit.predict.forecast.forecasts import HORIZONS, LEVELS, Forecast
+from epifit.predict.forecast.forecasts import HORIZONS, LEVELS, MEDIAN, Forecast
 from epifit.predict.forecast.seasons import smoothed, usual
 from epifit.predict.places.trends import RecentCounts, Runner, trends_of
 

@@ -18,7 +18,7 @@ from matplotlib.transforms import IdentityTransform
 from epifit.core import __version__
 from epifit.core.arrays import Floats, Integers
 from epifit.data.maps import Outlines
-from epifit.predict.forecast.ensemble import MEDIAN
+from epifit.predict.forecast.forecasts import MEDIAN
 from epifit.predict.places.bulletin import TOTAL, Bulletin
 from epifit.report.bulletin import COLOURS, STATES, Text, column_headings
 from epifit.report.figures import style
