@@ -1,6 +1,7 @@
 import os
 import queue
 import signal
+import sys
 
 import pytest
 
@@ -51,3 +52,9 @@ def test_long_work_names_its_innermost_task_where_no_bar_can_show(monkeypatch):
             tick(2)
             assert shown("Sampling: 25%").endswith("s so far)")
         assert shown("Analysing (")
+
+
+def test_progress_in_a_notebook_stays_out_of_the_results_that_are_printed(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    progress._show("Sampling")
+    assert capsys.readouterr() == ("", "Sampling\n")

@@ -6,6 +6,8 @@ from scipy import stats
 
 import epifit
 import outbreaks
+from epifit.inference.optimise.laplace import Laplace
+from epifit.inference.sample.cut import CutCorrection
 from outbreaks import amounts, noisy, sir
 
 ENTRIES = """
@@ -92,3 +94,23 @@ def test_two_values_of_which_the_data_see_the_product_stay_independent():
 def test_a_mistake_names_its_line(edit, message):
     with pytest.raises(epifit.EpifitError, match=f"own.yaml, line .*{message}"):
         epifit.load_study(outbreaks.write_study([1, 2, 3], ENTRIES.replace(*edit)))
+
+
+def test_the_ridges_of_other_unknowns_leave_it_at_its_median():
+    counts = noisy(amounts(sir(0.3), [1e6 - 100, 100], 16), k=0.02)  # they favour 5 days
+    outbreaks.write_study(counts, ENTRIES, error=ERROR)
+    fit = outbreaks.fit()
+    laplace, beta = Laplace(fit.problem, fit.full_point), fit.names.index("beta")
+    ridge = laplace.prior.values(np.array([*laplace._ridge(beta, 1)]))
+    assert (np.diff(ridge[:, beta]) > 0).all() and len(ridge) > 1
+    assert ridge[:, fit.names.index("generation")] == pytest.approx(6, abs=0.01)
+
+
+@pytest.mark.parametrize(("filled", "widened"), [(1.0, True), (0.8, False)])
+def test_a_young_run_is_corrected_for_its_shift_but_not_for_its_spread(filled, widened):
+    study = epifit.load_study(outbreaks.write_study([1, 2, 3], ENTRIES, error=ERROR))
+    correction = CutCorrection.of([unknown for unknown in study.declared if unknown.assumed])
+    scores = np.random.default_rng(0).normal(-0.2, 0.85, (50_000, 1))
+    low, middle, high = correction.improved(6 + 0.8 * scores, filled)(np.c_[[5.2, 6, 6.8]])
+    assert 0.3 < high - low < 0.6  # twice the slope of 0.2 / 0.85², a little damped
+    assert (low + high - 2 * middle > 0.15) == widened

@@ -70,6 +70,7 @@ class Ensemble(ABC):
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
     correction_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
     lag: ClassVar[int] = 0  # after n steps, its draws lack about lag / n of their final spread
+    burn_in: ClassVar[int] = 0  # steps before the round that is kept, for each that it needs
     particles = 0  # of its filter, if it has one
     _space: Space
 

@@ -145,7 +145,10 @@ def run_ensembles(
                 values = run.advance(kept, thin, tick)
             enough = last
             if before and not last:
-                values, enough = run.completed(values, thin, spare, settings, label)
+                if needed := run.too_young(values, thin, settings):
+                    longer = min(longer, math.ceil(MARGIN * needed / DRAWS_PER_ROUND))
+                else:
+                    values, enough = run.completed(values, thin, spare, settings, label)
             left -= values.shape[2] * thin
             if enough:
                 draws = _named(by_name, values)
@@ -215,6 +218,20 @@ class _Run:
         adaptation = self._first.adaptation(self._pooled, thin, self.correction)
         self._parts, self._steps = [], self._steps + draws * thin
         return self._drawn(partial(_advance, adaptation, draws, thin, self.correction), tick)
+
+    def too_young(self, values: Floats, thin: int, settings: SampleSettings) -> float:
+        """Return the steps that a round needs for its ESS, if too few came before the latest one
+        for its tails to have filled. Otherwise return 0.
+
+        The slower the walkers mix, the later the tails fill. No check of a single round shows that.
+        """
+        if not self._first.burn_in:
+            return 0.0
+        needed, earlier = (
+            thin * draws_needed(values, settings),
+            self._steps - thin * values.shape[2],
+        )
+        return needed if earlier < self._first.burn_in * (needed - DRAWS_PER_ROUND) else 0.0
 
     def completed(
         self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str

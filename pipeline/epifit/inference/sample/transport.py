@@ -58,7 +58,7 @@ class TransportEnsemble(Ensemble):
 
     warm_up: ClassVar[tuple[int, ...]] = (10, 15, 20)
     correction_strictness = 0.4  # its steps are slow, and the later rounds refine it anyway
-    lag = 18  # the tails are slow to fill
+    lag, burn_in = 18, 3  # the tails are slow to fill
     _space: TransportMap
 
     def __init__(
