@@ -75,12 +75,14 @@ def assess(
     return Convergence(rhat, ess, shortfalls)
 
 
-def draws_needed(values: Floats, settings: SampleSettings) -> float:
-    """Return how many draws each walker needs for the ESS, judged from `values[..., unknown]`."""
+def draws_needed(values: Floats, min_ess: float) -> float:
+    """Return how many draws each walker needs for an ESS of `min_ess` in each ensemble, judged from
+    `values[..., unknown]`.
+    """
     (ensembles, walkers, draws, _), lacking = values.shape, [0.0]
     for column in filter(_varies, np.moveaxis(values, -1, 0).copy()):
         sizes = np.array([*map(effective_size, _of_ranks(column))]) / ensembles
-        lacking += [settings.min_ess / sizes.min(), MIN_ESS_PER_WALKER * walkers / sizes[0]]
+        lacking += [min_ess / sizes.min(), MIN_ESS_PER_WALKER * walkers / sizes[0]]
     return draws * max(lacking)
 
 

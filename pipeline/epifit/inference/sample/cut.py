@@ -24,7 +24,9 @@ GRID, SPACING = np.linspace(-3.6, 3.6, 19, retstep=True)  # normal scores; level
 # The most by which the share of the draws below each of the prior's quantiles may be off.
 ALLOWED = {0.025: 0.01, 0.25: 0.04, 0.5: 0.04, 0.75: 0.04, 0.975: 0.01}
 MOST_CORRELATION = 0.1
-SETTLED = 0.12  # the most that a round may move the draws' deciles, in standard deviations
+# The most that a round may move the draws' deciles is SETTLED / √walkers standard deviations.
+# Chance alone moves them by about half of that.
+SETTLED = 3.5
 RARE = 1e-3  # a share of the draws that a round may miss by chance
 DAMPING, MOST_CHANGE = 0.8, 3.0
 SMOOTHING = 1.0  # of the histograms, in steps of GRID. It damps a change as much as DAMPING does
@@ -72,17 +74,20 @@ class CutCorrection:
             if strictness * abs(np.mean(x * y)) > MOST_CORRELATION:
                 yield f"the data still tie {one.name} to {other.name}"
 
-    def has_settled(self, before: Floats, values: Floats) -> bool:
+    def has_settled(self, before: Floats, values: Floats, walkers: int) -> bool:
         """Return whether the distribution of the draws is the same as in the sampler's previous
         round, `before`.
 
         Walkers lag behind a new correction. To change it again before they arrive would overshoot.
+
+        Args:
+            walkers: The number of walkers in all the ensembles.
         """
         earlier, later = map(self._scores, (before, values))
         moves = np.subtract(
             *(np.quantile(scores, [0.1, 0.5, 0.9], axis=0) for scores in (earlier, later))
         )
-        return bool((np.abs(moves) <= SETTLED * later.std(axis=0)).all())
+        return bool((np.abs(moves) <= SETTLED / math.sqrt(walkers) * later.std(axis=0)).all())
 
     def improved(self, values: Floats, filled: float = 1.0) -> "CutCorrection":
         """Return a better correction, with which the draws of the `uncertain` parameters will be

@@ -34,6 +34,7 @@ from epifit.inference.sample.smoothing import at_the_median
 DRAWS_PER_ROUND = 40  # of each walker, however long the round
 MOST_DRAWS = 4 * DRAWS_PER_ROUND  # of a round that is prolonged
 FEW_WALKERS = 32  # so few learn little from a round, so that to prolong it pays for longer
+VISITS = 3.125  # effective draws of the tails for each walker, as the default settings ask
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
 
@@ -145,7 +146,8 @@ def run_ensembles(
                 values = run.advance(kept, thin, tick)
             enough = last
             if before and not last:
-                if needed := run.too_young(values, thin, settings):
+                if run.too_young(values, thin):
+                    needed = thin * draws_needed(values, settings.min_ess)
                     longer = min(longer, math.ceil(MARGIN * needed / DRAWS_PER_ROUND))
                 else:
                     values, enough = run.completed(values, thin, spare, settings, label)
@@ -193,8 +195,8 @@ class _Run:
         for _ in range(rounds if self.correction.assumed else 0):
             before = self._pooled
             values = self.advance(CORRECTING_STEPS, 2, tick)
-            rows = values.reshape(-1, values.shape[-1])
-            if before and self.correction.has_settled(before.values, rows):
+            rows, walkers = values.reshape(-1, values.shape[-1]), math.prod(values.shape[:2])
+            if before and self.correction.has_settled(before.values, rows, walkers):
                 last = self.improve_correction(values)
                 if not self.shortfalls(self._first.correction_strictness):
                     return last if self._first.warm_up else ([], 1.0)
@@ -219,19 +221,16 @@ class _Run:
         self._parts, self._steps = [], self._steps + draws * thin
         return self._drawn(partial(_advance, adaptation, draws, thin, self.correction), tick)
 
-    def too_young(self, values: Floats, thin: int, settings: SampleSettings) -> float:
-        """Return the steps that a round needs for its ESS, if too few came before the latest one
-        for its tails to have filled. Otherwise return 0.
+    def too_young(self, values: Floats, thin: int) -> bool:
+        """Return whether too few steps came before the latest round for its tails to have filled.
 
         The slower the walkers mix, the later the tails fill. No check of a single round shows that.
         """
         if not self._first.burn_in:
-            return 0.0
-        needed, earlier = (
-            thin * draws_needed(values, settings),
-            self._steps - thin * values.shape[2],
-        )
-        return needed if earlier < self._first.burn_in * (needed - DRAWS_PER_ROUND) else 0.0
+            return False
+        _, walkers, draws, _ = values.shape
+        mixing = thin * draws_needed(values, VISITS * walkers) - DRAWS_PER_ROUND
+        return self._steps - thin * draws < self._first.burn_in * mixing
 
     def completed(
         self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str
@@ -243,7 +242,7 @@ class _Run:
         """
         most = min(values.shape[2] + spare, MOST_DRAWS)
         worthwhile = MOST_DRAWS if values.shape[1] <= FEW_WALKERS else DRAWS_PER_ROUND
-        while (needed := draws_needed(values, settings)) > (have := values.shape[2]):
+        while (needed := draws_needed(values, settings.min_ess)) > (have := values.shape[2]):
             if needed > min(most, have + worthwhile) or self.shortfalls():
                 return values, False
             more = min(math.ceil(MARGIN * needed), most) - have
