@@ -131,8 +131,9 @@ class Laplace:
         """
         optimiser, held = self._optimiser, np.union1d(np.flatnonzero(self._assumed), index)
         covariance, free = self.axes.T @ self.axes[:, held], np.setdiff1d(optimiser.model, held)
-        slopes = covariance @ np.linalg.pinv(covariance[held]) @ (held == index)
-        slopes *= 1 / np.linalg.pinv(covariance[held])[held == index, held == index]
+        # The covariance of each unknown with this one, given the others that are held.
+        precision, own = np.linalg.pinv(covariance[held]), held == index
+        slopes = covariance @ precision @ own * (1 / precision[own, own])
         point, move = self.mode, way * STRIDE * slopes / np.sqrt(slopes[index])
         density = peak = optimiser.log_density(self.mode[None])[0]
         for _ in range(STRIDES):

@@ -50,8 +50,8 @@ class Search:
         point = min((scaled.descent(point) for point in points), key=scaled.merit)
         for _ in range(SHIFTS if len(self.draws) > 1 and self.limits else 0):
             whole = _Scaled(self, self.draws, scaled.sizes, exact=True)
-            gaps = whole.worst(point) - scaled.worst(point)
-            binding = np.maximum(whole.worst(point), scaled.worst(point)) > -0.02
+            exact, rough = whole.worst(point), scaled.worst(point)
+            gaps, binding = exact - rough, np.maximum(exact, rough) > -0.02
             if np.abs(gaps[binding]).max(initial=0) < SLACK and whole.merit(point)[0] == 0:
                 break
             scaled.shifts = scaled.shifts + gaps

@@ -38,7 +38,6 @@ BELOW, ABOVE = np.log(2), np.log(1.4)
 FORECASTER_HANDICAP = 0.07  # in log relative WIS, until its own errors say otherwise
 # An error in the last count moves the level and the growth. By horizon, the factor on it.
 CARRIED = 1.3, 1.5, 1.7, 1.8
-# The position of the median among the quantile levels.
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 HORIZONS = (1, 2, 3, 4)  # weeks or months
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
-MEDIAN = len(LEVELS) // 2  # its index
+MEDIAN = len(LEVELS) // 2  # the position of the median among the quantile levels
 COLUMNS = [
     "reference_date", "target", "horizon", "location", "target_end_date", "output_type",
     "output_type_id", "value",
