@@ -78,11 +78,6 @@ def test_a_start_from_last_weeks_posterior_leaves_the_posterior_as_it_is(small, 
     assert carried_over(fit, draws, mode, before.study.window.start, None) is None
 
 
-def test_the_transport_map_for_a_funnel_leaves_the_posterior_as_it_is(small, monkeypatch):
-    monkeypatch.setattr("epifit.inference.sample.transport.MODERATED_FROM", 1)
-    assert agrees(*small)
-
-
 def test_the_transport_map_leaves_the_posterior_as_it_is_and_would_not_without_its_jacobian(
     small, monkeypatch
 ):

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from epifit.core.formatting import interval, quantile
 from epifit.core.settings import SampleSettings
-from epifit.inference.sample.convergence import FALSE_ALARMS, assess, draws_needed, nested_rhat
+from epifit.inference.sample.convergence import FALSE_ALARMS, Mixing, assess, nested_rhat
 from epifit.inference.statistics import PRINTED, effective_size, quantile_errors
 
 WALKER = np.arange(128)[:, None]
@@ -86,7 +86,7 @@ def test_a_round_with_another_target_is_compared_by_its_weights():
 
 def test_the_draws_needed_are_those_that_give_each_walker_five_independent_ones():
     values = np.stack([chains(0, 0.0, (4, 128, 400)), chains(1, 0.9, (4, 128, 400))], axis=-1)
-    assert draws_needed(values, 400) == pytest.approx(5 * 1.9 / 0.1, rel=0.15)
+    assert Mixing.of(values).draws_needed(1) == pytest.approx(5 * 1.9 / 0.1, rel=0.15)
 
 
 def test_min_ess_binds_with_512_walkers():

@@ -7,6 +7,7 @@ are by `[ensemble, walker, draw]`.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri
@@ -75,15 +76,30 @@ def assess(
     return Convergence(rhat, ess, shortfalls)
 
 
-def draws_needed(values: Floats, min_ess: float) -> float:
-    """Return how many draws each walker needs for an ESS of `min_ess` in each ensemble, judged from
-    `values[..., unknown]`.
+class Mixing(NamedTuple):
+    """The autocorrelation times of the slowest unknown: how many draws of a walker are worth one
+    independent draw.
+
+    Attributes:
+        bulk: For the normal scores of the ranks.
+        slowest: For any of the four functions, the tails included.
     """
-    (ensembles, walkers, draws, _), lacking = values.shape, [0.0]
-    for column in filter(_varies, np.moveaxis(values, -1, 0).copy()):
-        sizes = np.array([*map(effective_size, _of_ranks(column))]) / ensembles
-        lacking += [min_ess / sizes.min(), MIN_ESS_PER_WALKER * walkers / sizes[0]]
-    return draws * max(lacking)
+
+    bulk: float
+    slowest: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Mixing":
+        """Return the times that `values[ensemble, walker, draw, unknown]` show."""
+        times = [np.zeros(4)]
+        for column in filter(_varies, np.moveaxis(values, -1, 0).copy()):
+            times.append(column.size / np.array([*map(effective_size, _of_ranks(column))]))
+        longest = np.max(times, axis=0)
+        return cls(longest[0], longest.max())
+
+    def draws_needed(self, ess: float) -> float:
+        """Return how many draws a walker needs to give this `ess`, and to cross the posterior."""
+        return max(ess * self.slowest, MIN_ESS_PER_WALKER * self.bulk)
 
 
 def nested_rhat(draws: Floats) -> float:

@@ -69,8 +69,7 @@ class Ensemble(ABC):
     warm_up: ClassVar[tuple[int, ...]] = ()  # the steps of each round that it needs before the rest
     first_thin: ClassVar[int] = 2  # the steps between two draws of the first round
     correction_strictness: ClassVar[float] = 1.5  # that the warm-up must meet
-    lag: ClassVar[int] = 0  # after n steps, its draws lack about lag / n of their final spread
-    burn_in: ClassVar[int] = 0  # steps before the round that is kept, for each that it needs
+    starts_narrow: ClassVar[bool] = False  # whether its walkers must spread to fill the tails
     particles = 0  # of its filter, if it has one
     _space: Space
 
@@ -92,7 +91,7 @@ class Ensemble(ABC):
         computes it, and all use it.
 
         Args:
-            thin: The number of steps between two draws of the next round.
+            thin: The number of steps between two of the `earlier` draws.
             correction: The cut correction of the next round.
         """
         return earlier

@@ -16,15 +16,15 @@ from epifit.core.arrays import Flags, Floats
 # Student-t components: a walker out in a tail that the mixture lacked would never leave it.
 DEGREES_OF_FREEDOM = 8
 JUMP_SHARE, LINKED_JUMP_SHARE = 0.6, 0.5  # of the proposals. The rest are turns
-SMALLEST_TURN = 0.15
+SMALLEST_TURN = 0.25
 MAX_COMPONENTS = 16
 DRAWS_PER_DIMENSION = 40  # that each component should have to learn from
 LINKED_COMPONENTS = 5
 SHARED = 0.002  # every draw counts a little in every component, so that none closes in on a few
-TAIL = 0.03  # of the draws
+TAIL = 0.02  # of the draws
 NARROWEST = 0.07  # the standard deviation of a narrow component, over that of its wide one
 LEAST_WEIGHT, LARGEST_RATIO = 0.003, 100.0
-WIDER = 1.1  # linked dimensions need not have normal tails
+WIDER = 1.05  # linked dimensions need not have normal tails
 
 
 class MixtureMove(emcee.moves.MHMove):

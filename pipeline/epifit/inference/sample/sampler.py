@@ -23,7 +23,7 @@ from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.no_noise import without_noise
 from epifit.inference.optimise.search import Estimate
 from epifit.inference.sample import blockwise, pseudo_marginal, tempered, transport
-from epifit.inference.sample.convergence import Convergence, assess, draws_needed
+from epifit.inference.sample.convergence import Convergence, Mixing, assess
 from epifit.inference.sample.cut import CutCorrection
 from epifit.inference.sample.earlier import Earlier
 from epifit.inference.sample.ensemble import Draws, Ensemble
@@ -34,7 +34,10 @@ from epifit.inference.sample.smoothing import at_the_median
 DRAWS_PER_ROUND = 40  # of each walker, however long the round
 MOST_DRAWS = 4 * DRAWS_PER_ROUND  # of a round that is prolonged
 FEW_WALKERS = 32  # so few learn little from a round, so that to prolong it pays for longer
-VISITS = 3.125  # effective draws of the tails for each walker, as the default settings ask
+# The tails of a young run are too thin, and no check of one round shows that. They are full after
+# so many autocorrelation times, less the steps that the warm-up's wide start is worth.
+BURN_IN, HEAD_START = 9, 110
+LAG = 12  # after n steps, its draws lack about LAG / n of their final spread
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
 
@@ -146,11 +149,12 @@ def run_ensembles(
                 values = run.advance(kept, thin, tick)
             enough = last
             if before and not last:
-                if run.too_young(values, thin):
-                    needed = thin * draws_needed(values, settings.min_ess)
-                    longer = min(longer, math.ceil(MARGIN * needed / DRAWS_PER_ROUND))
+                mixing = Mixing.of(values)
+                if run.too_young(thin * mixing.slowest):
+                    needed = thin * mixing.draws_needed(settings.min_ess / values.shape[1])
+                    longer = int(np.clip(round(needed / DRAWS_PER_ROUND), 2, longer))
                 else:
-                    values, enough = run.completed(values, thin, spare, settings, label)
+                    values, enough = run.completed(values, mixing, spare, settings, label)
             left -= values.shape[2] * thin
             if enough:
                 draws = _named(by_name, values)
@@ -181,6 +185,7 @@ class _Run:
         self._map_states, self._first, self.correction = map_states, first, correction
         self._parts: list[Draws] = []  # of the latest round
         self._pooled: Draws | None = None
+        self._thin = 1  # of the latest round
         self._steps = 0  # of all the rounds, prolongations aside
 
     def warm_up(self, max_steps: int, tick: Tick) -> Round:
@@ -208,7 +213,7 @@ class _Run:
         values, log_likelihoods = self._pooled
         changes = np.zeros(len(values))
         if self.correction.assumed:
-            earlier, filled = self.correction, 1 - self._first.lag / self._steps
+            earlier, filled = self.correction, 1 - self._first.starts_narrow * LAG / self._steps
             with threadpool_limits(1):
                 self.correction = earlier.improved(values, filled)
             changes += self.correction(values) - earlier(values)
@@ -217,37 +222,37 @@ class _Run:
 
     def advance(self, draws: int, thin: int, tick: Tick) -> Floats:
         """Run one round, and return its values by `[ensemble, walker, draw, unknown]`."""
-        adaptation = self._first.adaptation(self._pooled, thin, self.correction)
-        self._parts, self._steps = [], self._steps + draws * thin
+        adaptation = self._first.adaptation(self._pooled, self._thin, self.correction)
+        self._parts, self._steps, self._thin = [], self._steps + draws * thin, thin
         return self._drawn(partial(_advance, adaptation, draws, thin, self.correction), tick)
 
-    def too_young(self, values: Floats, thin: int) -> bool:
+    def too_young(self, autocorrelation_time: float) -> bool:
         """Return whether too few steps came before the latest round for its tails to have filled.
 
-        The slower the walkers mix, the later the tails fill. No check of a single round shows that.
+        Args:
+            autocorrelation_time: That of the slowest quantity, in steps.
         """
-        if not self._first.burn_in:
-            return False
-        _, walkers, draws, _ = values.shape
-        mixing = thin * draws_needed(values, VISITS * walkers) - DRAWS_PER_ROUND
-        return self._steps - thin * draws < self._first.burn_in * mixing
+        earlier = self._steps - self._thin * DRAWS_PER_ROUND
+        return self._first.starts_narrow and earlier < BURN_IN * autocorrelation_time - HEAD_START
 
     def completed(
-        self, values: Floats, thin: int, spare: int, settings: SampleSettings, label: str
+        self, values: Floats, mixing: Mixing, spare: int, settings: SampleSettings, label: str
     ) -> tuple[Floats, bool]:
         """Return the round, prolonged by up to `spare` draws if that gives the ESS, and whether
         it has it.
 
         It is prolonged only while that seems cheaper than a new round with better proposals.
         """
-        most = min(values.shape[2] + spare, MOST_DRAWS)
-        worthwhile = MOST_DRAWS if values.shape[1] <= FEW_WALKERS else DRAWS_PER_ROUND
-        while (needed := draws_needed(values, settings.min_ess)) > (have := values.shape[2]):
+        ensembles, walkers, have, _ = values.shape
+        most = min(have + spare, MOST_DRAWS)
+        worthwhile = MOST_DRAWS if walkers <= FEW_WALKERS else DRAWS_PER_ROUND
+        while (needed := mixing.draws_needed(settings.min_ess / walkers)) > have:
             if needed > min(most, have + worthwhile) or self.shortfalls():
                 return values, False
             more = min(math.ceil(MARGIN * needed), most) - have
-            with progress_bar(f"{label}, prolonged", more * thin * len(values)) as tick:
-                values = self._drawn(partial(_go_on, more, thin), tick)
+            with progress_bar(f"{label}, prolonged", more * self._thin * ensembles) as tick:
+                values = self._drawn(partial(_go_on, more, self._thin), tick)
+            mixing, have = Mixing.of(values), have + more
         return values, True
 
     def _drawn(self, step: Callable[[Ensemble, Tick], Draws], tick: Tick) -> Floats:

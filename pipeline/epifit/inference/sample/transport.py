@@ -4,6 +4,7 @@ It starts from Laplace's approximation, because the prior of a random walk is fa
 from.
 """
 
+import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.laplace import Laplace
 from epifit.inference.sample.cut import NO_CORRECTION, CutCorrection
 from epifit.inference.sample.ensemble import (
-    LEARNT_FROM,
     Draws,
     Ensemble,
     Moves,
@@ -32,9 +32,9 @@ from epifit.target.target import Feature
 # So near the mode the model is linear, and the transport map learnt there holds much further out.
 SHRINKAGE = 0.05
 DRAWS_PER_DIMENSION = 40
-REMEMBERED = 10_000  # draws from before the last round, if that was short
+# The map is learnt from a draw of each walker every few steps, in the latest part of the run.
+SPACING, REMEMBERED, MOST_EXAMPLES = 4, 0.7, 12_000
 MOST_REWEIGHTING = 1.5  # in logarithms
-MODERATED_FROM = 56_000  # steps of all walkers in a round. With fewer, it would learn their noise
 
 
 class Adaptation(NamedTuple):
@@ -58,7 +58,7 @@ class TransportEnsemble(Ensemble):
 
     warm_up: ClassVar[tuple[int, ...]] = (10, 15, 20)
     correction_strictness = 0.4  # its steps are slow, and the later rounds refine it anyway
-    lag, burn_in = 18, 3  # the tails are slow to fill
+    starts_narrow = True  # the first maps hold only near the mode
     _space: TransportMap
 
     def __init__(
@@ -70,7 +70,7 @@ class TransportEnsemble(Ensemble):
     ) -> None:
         super().__init__(problem.log_likelihood_within, walkers, seed)
         self._problem, self._space, self._laplace = problem, TransportMap(problem), laplace
-        self._learner = _Learner(problem, LEARNT_FROM * walkers, seed.spawn(1)[0])
+        self._learner = _Learner(problem, seed.spawn(1)[0])
 
     def initialise(self, tick: Tick) -> None:
         """Place the walkers by Laplace's approximation, bent to follow the shape of the
@@ -120,45 +120,41 @@ class _ResumedEnsemble(TransportEnsemble):
 
 
 class _Learner:
-    """The learner of a map and a move from at most `count` draws, once for all the ensembles."""
+    """The learner of a map and a move, once for all the ensembles."""
 
-    def __init__(self, problem: Problem, count: int, seed: np.random.SeedSequence) -> None:
-        self._map, self._count = TransportMap(problem), count
-        self._rng, self._last_correction = np.random.default_rng(seed), NO_CORRECTION
+    def __init__(self, problem: Problem, seed: np.random.SeedSequence) -> None:
+        self._map, self._rng = TransportMap(problem), np.random.default_rng(seed)
+        self._last_correction = NO_CORRECTION
+        # The values, their log likelihoods, and the cut correction under which they were drawn.
         self._remembered: list[tuple[Floats, Floats, Floats]] = []
 
     def __call__(self, earlier: Draws, thin: int, correction: CutCorrection) -> Adaptation:
         """Return the adaptation. Mapped knots are nearly independent, so their correlations are
         ignored.
         """
-        moderated, prior = len(earlier.values) * thin >= MODERATED_FROM, self._map.prior
-        examples = earlier.some(self._count, self._rng)
-        if not moderated:
-            examples = self._with_remembered(
-                examples, REMEMBERED // len(earlier.values), correction
-            )
-        self._last_correction = correction
-        mapped, log_priors = self._map.learn(prior.coordinates(examples.values), moderated)
+        examples, prior = self._examples(earlier, thin, correction), self._map.prior
+        mapped, log_priors = self._map.learn(prior.coordinates(examples.values))
         move = MixtureMove.learn_within(mapped, ~prior.smoothed, int(self._rng.integers(2**32)))
         return Adaptation(
             self._map.learnt, move.reweighted(mapped, log_priors + examples.log_likelihoods)
         )
 
-    def _with_remembered(self, draws: Draws, rounds: int, correction: CutCorrection) -> Draws:
+    def _examples(self, earlier: Draws, thin: int, correction: CutCorrection) -> Draws:
         """Return draws from several rounds, resampled to the new cut correction.
 
         From one short round the map would learn only its own walkers, and so keep them where they
         are.
         """
-        drawn_under = self._last_correction(draws.values) + np.zeros(len(draws.values))
-        latest = draws.values, draws.log_likelihoods - correction(draws.values), drawn_under
-        self._remembered = [latest, *self._remembered[:rounds]]
-        values, log_likelihoods, drawn_under = map(
-            np.concatenate, zip(*self._remembered, strict=True)
-        )
+        values, log_likelihoods = (part[:: math.ceil(SPACING / thin)] for part in earlier)
+        drawn_under = self._last_correction(values) + np.zeros(len(values))
+        self._remembered.append((values, log_likelihoods - correction(values), drawn_under))
+        self._last_correction = correction
+        parts = [np.concatenate(part) for part in zip(*self._remembered, strict=True)]
+        count = max(len(values), int(REMEMBERED * len(parts[0])))
+        values, log_likelihoods, drawn_under = (part[-count:] for part in parts)
         changes = correction(values) - drawn_under
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))
-        chosen = resampled(weights, min(len(values), self._count), self._rng)
+        chosen = resampled(weights, min(len(values), MOST_EXAMPLES), self._rng)
         return Draws(values[chosen], (log_likelihoods + correction(values))[chosen])
 
 

@@ -6,14 +6,9 @@ The posterior is therefore a thin, curved sheet. The sampler moves z instead, wh
 
     log knot[k] = location[k] + scale[k] · z[k]
 
-The location and the scale are regressions on all that is known before the knot, including the state
-that the epidemic has reached:
-
-    location = (1, scalars, state)·a + (state, u)·B·u        log scale = scores·c
-
-A knot depends only on earlier ones, so the Jacobian is Π scale[k]. The regressions thus affect the
-speed, and not the posterior. The moderators u let a walk with a low volatility keep closer to its
-last knot, which opens the funnel of Neal (2003).
+The location and the scale are `Regressions` on all that is known before the knot, including the
+state that the epidemic has reached. A knot depends only on earlier ones, so the Jacobian is
+Π scale[k]. The regressions thus affect the speed, and not the posterior.
 """
 
 import math
@@ -21,99 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from epifit.core.arrays import Floats, Integers
+from epifit.inference.sample.regressions import Known, Regressions
 from epifit.solver import Feedback, Schedule
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Expected, Predictor, Problem
-
-RIDGE = 1.0  # the compartments of one epidemic move almost as one
-
-
-class Known(NamedTuple):
-    """The quantities that do not depend on any knot, from which the knots are predicted. Each array
-    is by `[draw, term]`.
-
-    Attributes:
-        scalars: The unknowns that are not knots.
-        scores: A column of ones, and then the normal scores of the noise and of the uncertain
-            values.
-        moderators: Bounded functions of those scores, or no columns.
-    """
-
-    scalars: Floats
-    scores: Floats
-    moderators: Floats
-
-
-class Regressions(NamedTuple):
-    """The coefficients of every knot's regressions. The last axis of each array is that of the
-    knots.
-
-    Attributes:
-        of_known: On the scalars, and on the products of 1 and the moderators.
-        of_state: On the state, by `[1 and moderator, state]`. The state is the latest knots and the
-            compartments.
-        of_scale: Of the log scale, on the scores.
-    """
-
-    of_known: Floats
-    of_state: Floats
-    of_scale: Floats
-
-    def given(self, known: Known) -> tuple[Floats, Floats, Floats]:
-        """Return the intercepts, the slopes on the model's state, and the residual scales of the
-        knots, as `[knot, draw, ...]`.
-
-        `known` has the quantities that do not depend on any knot.
-        """
-        u = np.hstack([known.scores[:, :1], known.moderators])
-        terms = np.hstack([known.scalars, _products(u, u)])
-        slopes = u @ np.moveaxis(self.of_state, -1, 0)
-        return (terms @ self.of_known).T, slopes, np.exp(known.scores @ self.of_scale).T
-
-
-def regress(knots: Floats, state: Floats, known: Known) -> tuple[Floats, Floats, Floats]:
-    """Return the coefficients that predict one knot, fitted by iteratively reweighted ridge
-    regression.
-
-    Args:
-        knots: The logarithm of that knot in each draw.
-        state: The state before it, by `[draw, term]`.
-        known: What is known before any knot.
-    """
-    scalars, scores, u = known
-    count = u.shape[1]
-    centre, middle = scalars.mean(axis=0), state.mean(axis=0)
-    state = state - middle
-    terms = np.hstack([scores[:, :1], scalars - centre, state])
-    scales = np.full(len(knots), knots.std() + 1e-12)
-    for last in (False, False, True):  # each draw counts by its scale from the pass before
-        if last and u.size:  # they are most of the terms, and hardly change the scales
-            terms = np.hstack([terms, _products(np.hstack([state, u]), u)])
-        weighted, ridge = terms / scales[:, None], RIDGE * (np.arange(terms.shape[1]) > 0)
-        slopes = _solved(weighted.T @ weighted + np.diag(ridge), weighted.T @ (knots / scales))
-        misses = np.abs(knots - terms @ slopes)
-        floor = 0.3 * scales * (misses / scales).std() + 1e-12
-        of_scale = _solved(scores.T @ scores, scores.T @ np.log(misses + floor))
-        scales = np.exp(scores @ of_scale)
-    level, of_scalars, plain, moderated = np.split(slopes, np.cumsum([1, len(centre), len(middle)]))
-    with_state, with_u = np.split(moderated.reshape(len(middle) + count, count), [len(middle)])
-    of_state, of_u = np.vstack([plain, with_state.T]), np.pad(with_u, (1, 0))
-    of_u[0] = -of_state @ middle
-    of_u[0, 0] += level[0] - centre @ of_scalars
-    return np.append(of_scalars, of_u), of_state, of_scale
-
-
-def _products(one: Floats, other: Floats) -> Floats:
-    return (one[:, :, None] * other[:, None]).reshape(len(one), -1)
-
-
-def _solved(products: Floats, right: Floats) -> Floats:
-    """Return the solution of normal equations that may be almost singular."""
-    return np.asarray(np.linalg.solve(products + 1e-10 * np.diag(np.diag(products) + 1), right))
-
 
 FEW_PEOPLE = 1e-3
 
@@ -124,7 +33,8 @@ class KnotFeedback:
     That state is the logarithms of each walk's latest two knots, and of the compartments. The
     methods take `points` and `values` by `[draw, unknown]`, as in `JointPrior`. The attribute
     `firsts` has the column of each walk's first value, and `columns` those of the later knots, in
-    the order in which they are set.
+    the order in which they are set. `leading` has the terms of the state that tell most: the knots,
+    and the first infected compartment.
 
     Args:
         predictor: The study's predictor.
@@ -143,6 +53,8 @@ class KnotFeedback:
         pieces, self.columns, self._walks = np.array(due).T.copy()
         self.firsts = [int(columns[0]) for columns in walks]
         self._predictor, self._bounds = predictor, (prior.lower.copy(), prior.upper.copy())
+        infected = np.flatnonzero(np.isin(study.model.compartments, study.model.infected))[:1]
+        self.leading = np.append(np.arange(2 * len(walks)), 2 * len(walks) + infected)
         # A stage of the solve: the piece with which it begins, and its first knot.
         pieces, knots = np.unique(pieces, return_index=True)
         self._cuts, self._size = schedule.cuts[pieces], len(study.model.compartments)
@@ -224,7 +136,6 @@ def _set_knots(
 
 
 RTOL = 1e-3  # of the states that it learns from. Any gives a valid change of variables
-DRAWS_PER_TERM = 30  # with fewer, moderators would do more harm than good
 REACH = 5.0  # standard deviations of a score, beyond which the slopes level off
 
 
@@ -255,27 +166,17 @@ class TransportMap:
         self._scored = [i for i, unknown in enumerate(study.unknowns) if unknown.assumed]
         self._scored += range(len(study.estimated), len(study.unknowns))
         # Two shares that trade off lie on a straight line in their logarithms, but not in scores.
-        self._flat = [at for at in self._feedback.firsts if not study.unknowns[at].prior.arguments]
+        self._priors = {at: study.unknowns[at].prior for at in self._feedback.firsts}
 
-    def learn(self, points: Floats, moderated: bool = False) -> tuple[Floats, Floats]:
-        """Fit the regressions to the `points`, and return those points as `mapped` does.
-
-        Args:
-            moderated: Whether the slopes may depend on the noise and on the uncertain values.
-        """
-        values = self.prior.values(points)
+    def learn(self, points: Floats) -> tuple[Floats, Floats]:
+        """Fit the regressions to the `points`, and return those points as `mapped` does."""
+        values, scores = self.prior.values(points), points[:, self._scored]
         states = self._feedback.states(points, values, RTOL)
-        moderators, size = len(self._scored), states.shape[2]
-        terms = 2 * len(self.prior.scalars) + size + (size + moderators) * moderators
-        moderated &= len(points) >= DRAWS_PER_TERM * terms
-        scores = points[:, self._scored if moderated else []]
         middle, reach = scores.mean(axis=0), REACH * scores.std(axis=0) + 1e-12
-        known, parts = self._known(points, values, middle, reach), []
-        for column, state in zip(self._knots, states, strict=True):
-            solved = np.isfinite(state.sum(axis=1))
-            seen = known if solved.all() else Known(*(part[solved] for part in known))
-            parts.append(regress(points[solved, column], state[solved], seen))
-        regressions = Regressions(*(np.stack(part, -1) for part in zip(*parts, strict=True)))
+        known = self._known(points, values, middle, reach)
+        regressions = Regressions.fitted(
+            points.T[self._knots], states, known, self._feedback.leading
+        )
         self.learnt = Learnt(middle, reach, regressions)
         return self._mapped(points, values, states)
 
@@ -291,7 +192,9 @@ class TransportMap:
         The log prior includes the Jacobian of the map.
         """
         points = coordinates.copy()
-        points[:, self._flat] = ndtri(np.clip(points[:, self._flat], 1e-15, 1 - 1e-15))
+        for at, prior in self._priors.items():
+            first = np.clip(np.exp(points[:, at]), prior.lower, prior.upper)
+            points[:, at] = ndtri(np.clip(prior.share_below(first), 1e-15, 1 - 1e-15))
         values = self.prior.values(points)
         levels, slopes, scales = self._given(points, values)
         levels += scales * coordinates.T[self._knots]
@@ -304,15 +207,16 @@ class TransportMap:
         return self.solved(coordinates, RTOL)[:2]
 
     def with_scalars_mapped(self, points: Floats) -> Floats:
-        """Return the `points` with the first value of each random walk replaced by its quantile in
-        its prior, if that prior is flat.
-        """
-        mapped = points.copy()
-        mapped[:, self._flat] = ndtr(points[:, self._flat])
+        """Return the `points` with the first value of each random walk as its logarithm."""
+        mapped, firsts = points.copy(), self._feedback.firsts
+        mapped[:, firsts] = np.log(self.prior.values(points)[:, firsts])
         return mapped
 
     def _log_prior(self, points: Floats, values: Floats, scales: Floats) -> Floats:
-        log_jacobian = 0.5 * (points[:, self._flat] ** 2).sum(axis=1) + np.log(scales).sum(axis=0)
+        log_jacobian = np.log(scales).sum(axis=0)
+        for at, prior in self._priors.items():  # of the score, on the logarithm
+            first = values[:, at]
+            log_jacobian += points[:, at] ** 2 / 2 + prior.log_density(first) + np.log(first)
         return self.prior.log_density(points, values) + log_jacobian
 
     def _mapped(self, points: Floats, values: Floats, states: Floats) -> tuple[Floats, Floats]:
@@ -331,5 +235,5 @@ class TransportMap:
         return Known(
             np.hstack([points[:, scalars], np.log(np.abs(values[:, scalars]) + 1e-300)]),
             np.column_stack([np.ones(len(points)), scores]),
-            np.tanh((scores[:, : len(middle)] - middle) / reach),
+            REACH * np.tanh((scores - middle) / reach),
         )
