@@ -21,6 +21,7 @@ STRIDE, STRIDES = 0.8, 20
 LEVEL, LENGTHENING, LONGEST = 1.0, 1.5, 0.8
 ROUGH = 1e-5  # the solver's tolerance on a ridge
 DEEPEST = 8.0  # in log density below the mode
+NOISE_WIDENING = 2.0  # walkers come in from a wide start far sooner than they leave a narrow one
 
 
 class Laplace:
@@ -63,7 +64,8 @@ class Laplace:
         Args:
             shrinkage: A factor on the spread of the model's parameters about each point.
         """
-        scales = np.where(np.isin(np.arange(len(self.mode)), self._optimiser.model), shrinkage, 1)
+        scales = np.full(len(self.mode), shrinkage)
+        scales[self._optimiser.noise] = NOISE_WIDENING
         size = (-(-count // len(self._anchors)), len(self.mode))
         points = [at + rng.standard_normal(size) @ root * scales for at, root in self._anchors]
         mixed = rng.permutation(np.vstack(points))[:count]
