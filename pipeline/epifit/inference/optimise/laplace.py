@@ -11,7 +11,7 @@ import numpy as np
 
 from epifit.core.arrays import Floats, Integers
 from epifit.core.parallel import run_parallel
-from epifit.inference.optimise.mode_optimiser import RTOL, ModeOptimiser
+from epifit.inference.optimise.mode_optimiser import ROUGH, RTOL, ModeOptimiser
 from epifit.target.problem import Problem
 
 # Along a ridge: the first stride in standard deviations, and the most that are taken.
@@ -19,7 +19,6 @@ STRIDE, STRIDES = 0.8, 20
 # Where a stride changes the log density by little, the next is longer: a narrow peak may stand on
 # a wide plain that holds as much of the posterior.
 LEVEL, LENGTHENING, LONGEST = 1.0, 1.5, 0.8
-ROUGH = 1e-5  # the solver's tolerance on a ridge
 DEEPEST = 8.0  # in log density below the mode
 NOISE_WIDENING = 2.0  # walkers come in from a wide start far sooner than they leave a narrow one
 

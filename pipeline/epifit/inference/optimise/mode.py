@@ -18,6 +18,7 @@ from epifit.study import DatedStudy
 from epifit.target.problem import Problem
 
 MOST_MIRRORED, IMAGES = 8, 3  # modes; starts from each
+NEARLY_SAME_MASS = 1.5
 
 
 class ModeSearch(Objective):
@@ -71,6 +72,16 @@ class ModeSearch(Objective):
 
     def values(self, point: Floats) -> tuple[float, ...]:
         return tuple(self._prior.values(point[None])[0].tolist())
+
+    def agree(self, descent: Descent, best: Descent) -> bool:
+        """Return whether two ends have the same mass, or nearly that and no valley between them.
+
+        Where a penalty sets in, the curvature jumps, and so does Laplace's estimate of the mass.
+        """
+        near = descent.loss < best.loss + NEARLY_SAME_MASS
+        return super().agree(descent, best) or (
+            near and not self.optimiser.has_valley(descent.point, best.point)
+        )
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
         """Return new starting points near other possible modes, made by reversing a sign or

@@ -19,7 +19,7 @@ from epifit.target.grouping import SHARED, Grouping
 from epifit.target.joint_prior import JointPrior
 from epifit.target.problem import Expected, Problem
 
-RTOL = 1e-7
+RTOL, ROUGH = 1e-7, 1e-5  # the solver's tolerance at a mode, and on the way to it
 MAX_ROUNDS = 30
 CONVERGED = 0.03  # the move of a noise parameter in one turn, in standard deviations of its prior
 # Stands in for the priors where they are off, so that what the data do not see stays in place.
@@ -103,12 +103,14 @@ class ModeOptimiser:
         """
         model, noise = self.model[self.model != held], self.noise[self.noise != held]
         model, point = model[~self._assumed[model]], np.where(self._assumed, 0.0, point)
+        rtol = ROUGH
         for _ in range(MAX_ROUNDS):
-            point, converged = self.maximise_over(point, model)
-            tuned = self._tune_noise(point, noise)
-            if np.abs(tuned - point).max() < CONVERGED:
-                return tuned, converged
-            point = tuned
+            found, converged = self.maximise_over(point, model, rtol)
+            point = self._tune_noise(found, noise)
+            if np.abs(point - found).max() < CONVERGED:
+                if rtol == RTOL:
+                    return point, converged
+                rtol = RTOL
         return point, False
 
     def mass_about(self, point: Floats) -> float:
@@ -194,7 +196,9 @@ class ModeOptimiser:
         if not len(free):
             return point, True
         loss = _Conditional(self, point, free)
-        tolerances = Tolerances(rtol, True, MOST_STEPS, GAIN * rtol / RTOL, _difference(rtol))
+        tolerances = Tolerances(
+            rtol, rtol < ROUGH, MOST_STEPS, GAIN * rtol / RTOL, _difference(rtol)
+        )
         (descent,) = descend(loss, point[None, free], tolerances)
         return loss.placed(descent.point[None])[0], descent.converged
 

@@ -17,6 +17,7 @@ from epifit.target.differences import DIFFERENCE, Differences, finite_or_zero
 
 DAMPINGS = np.array([1 / 20, 1 / 3, 3.0])  # tried side by side, as factors on the last
 CORRECTIONS = 3
+STRAIGHT = 0.8  # a step that gains this share of what was promised needs no correction
 LONGEST_STEP = 2.0
 PATIENCE = 5  # steps, over which the gain is judged
 LEAST_DAMPING, MOST_DAMPING = 1e-10, 1e14
@@ -177,12 +178,16 @@ class Linearised:
         moves = against(self.gradients[:, None], LONGEST_STEP)
         intended, trials = moves @ self.information, self._points + moves
         best, least = trials.copy(), np.full(dampings.shape, np.inf)
+        promised = -((self.gradients[:, None] + intended / 2) * moves).sum(axis=2)
+        straight = loss.losses(self._predictors)[:, None] - STRAIGHT * promised
         for _ in range(CORRECTIONS + 1):
             trials = np.clip(trials, loss.lower, loss.upper)
             found = loss.predictors(trials.reshape(dampings.size, -1), self._rtol)
             losses = loss.losses(found).reshape(dampings.shape)
             better = losses < least
             best[better], least[better] = trials[better], losses[better]
+            if (least <= straight).all():
+                break
             with np.errstate(all="ignore"):
                 changes = found.reshape(*dampings.shape, -1) - self._predictors[:, None]
                 trials += against(changes @ self._weighted.mT - intended, LONGEST_STEP / 2)

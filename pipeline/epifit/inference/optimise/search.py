@@ -116,6 +116,10 @@ class Objective(ABC):
         """
         return np.empty((0, len(self.upper)))
 
+    def agree(self, descent: Descent, best: Descent) -> bool:
+        """Return whether a `descent` has ended in the same minimum as the `best`."""
+        return descent.loss < best.loss + self.same
+
     def polish(self, descent: Descent) -> None:
         """Continue one run of the optimiser (`descent`) to full precision, since it may be the
         best. By default, do nothing.
@@ -167,7 +171,7 @@ def search(objective: Objective, starts: int, seed: int) -> list[Start]:
             quiet = rounds > QUIET_ROUNDS and (
                 best_by_round[-1 - QUIET_ROUNDS].loss < best.loss + objective.same
             )
-            hits = sum(d.independent and d.loss < best.loss + objective.same for d in descents)
+            hits = sum(d.independent and objective.agree(d, best) for d in descents)
             if quiet or (hits >= objective.enough_hits and rounds >= objective.least_rounds):
                 break
         for descent in descents:  # a rough solve may flatter one that was not polished
