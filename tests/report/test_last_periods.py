@@ -73,3 +73,18 @@ def test_a_wave_is_told_from_a_fault(last, suspect):
     weeks = pd.date_range("2021-01-02", periods=len(counts), freq="7D")
     found = late_departure(pd.Series(counts, weeks))
     assert (found and found.date) == (suspect and weeks[suspect])
+
+
+@pytest.mark.parametrize(
+    ("last_week", "final", "suspect"),
+    [([300] * 7, False, False), ([100] * 5 + [800] * 2, False, True),
+     ([35] * 7, True, False), ([35] * 7, False, True), ([100, 100, 0, 0, 0, 0, 0], True, True)],
+    ids=["a surge", "a backlog", "an old fall", "a fall that may be late reports", "missed days"],
+)  # fmt: skip
+def test_the_days_of_a_week_tell_a_real_change_from_a_fault(last_week, final, suspect):
+    means = [*[100] * 175, *last_week]
+    dates = pd.date_range("2021-01-03", periods=len(means))
+    by_day = pd.Series(np.random.default_rng(0).poisson(means), dates)
+    weeks = by_day.resample("W-SAT").sum()
+    assert late_departure(weeks, final=final)
+    assert bool(late_departure(weeks, by_day, final)) == suspect

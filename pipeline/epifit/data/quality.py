@@ -5,6 +5,7 @@ that leave the course of the series. The layer `target.dataset` decides what to 
 """
 
 from collections.abc import Collection, Iterator
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -188,7 +189,9 @@ class Departure(NamedTuple):
     before: pd.Timestamp
 
 
-def late_departure(counts: pd.Series) -> Departure | None:
+def late_departure(
+    counts: pd.Series, by_day: pd.Series | None = None, final: bool = False
+) -> Departure | None:
     """Return a jump or a lasting drop in the last two periods, or None if there is neither.
 
     Each log count is predicted by a straight line through the four before it. A count departs if
@@ -197,6 +200,8 @@ def late_departure(counts: pd.Series) -> Departure | None:
     Args:
         counts: The counts, by the last day of their periods. Daily counts are first summed into
             weeks that end on the last day.
+        by_day: The same counts by day, if they are known. They can show that a change is real.
+        final: Whether the counts are too old to be incomplete.
     """
     gap = counts.index.to_series().diff().median()
     if gap <= pd.Timedelta(days=1):
@@ -230,5 +235,25 @@ def late_departure(counts: pd.Series) -> Departure | None:
         if lasting and (collapse or (abs(miss) > UNUSUAL * noise and step > LEAST_STEP)):
             if miss > 0 and logs[-1] - logs[at] > max(slopes[at], 0) + LEAST_STEP:
                 return None  # a backlog is not followed by a further surge
-            return Departure(counts.index[at], counts.iloc[at], predicted, counts.index[at - 1])
+            # A backlog comes on a few days. But late reports can thin out every day of a week.
+            ends = counts.index[[at - 2, at - 1, at]]
+            if by_day is None or not ((miss > 0 or final) and _on_most_days(by_day, ends)):
+                return Departure(ends[2], counts.iloc[at], predicted, ends[1])
     return None
+
+
+def _on_most_days(by_day: pd.Series, ends: pd.DatetimeIndex) -> bool:
+    """Return whether the median day shows most of the change from one period to the next.
+
+    Args:
+        by_day: The counts by day, with 0 on a day that had no report.
+        ends: The last dates of three periods. The later two are compared.
+    """
+    periods = [by_day[start:end].iloc[1:] for start, end in pairwise(ends)]
+    medians = np.array([days.median() for days in periods])
+    of_medians, of_means = (
+        np.diff(np.log(np.maximum(sizes, 0) + 0.5))[0]
+        for sizes in (medians, np.array([days.mean() for days in periods]))
+    )
+    unseen = (of_means - of_medians) * np.sign(of_means)
+    return bool(medians[1] > 0 and unseen < min(LEAST_STEP, abs(of_means) / 3))

@@ -208,6 +208,8 @@ class Source:
         location: The place, as the source spells it.
         truth: For simulated data, the values of the parameters that they were made from.
         by_chance: Whether the outbreak was found to be so small that it needs a stochastic model.
+        final: Whether the source goes on so long after the window that its last counts are
+            complete.
     """
 
     origin: Origin
@@ -219,6 +221,7 @@ class Source:
 
     truth: dict[str, float] | None = None
     by_chance: bool = False
+    final: bool = False
 
     @property
     def doubts(self) -> list[Doubt]:

@@ -265,6 +265,11 @@ class ObservedSeries:
         return pd.Series(self.amounts, self.dates[self.periods.ends])
 
     @property
+    def by_day(self) -> pd.Series:
+        """The rise of a running total on each day. It is 0 on a day that has no report."""
+        return pd.Series(self.values, self.dates).asfreq("D").ffill().diff().fillna(0)
+
+    @property
     def days(self) -> Integers | None:
         """The length of each period in days. None for a prevalence, which has no periods."""
         if self.periods.starts is None:

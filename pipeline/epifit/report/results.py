@@ -9,7 +9,7 @@ import pandas as pd
 from epifit.core.arrays import Floats
 from epifit.data import places
 from epifit.data.cells import folded
-from epifit.data.series import Caution, Doubt, Snapshot
+from epifit.data.series import Caution, Snapshot, Source
 from epifit.diagnostics.record import LastValue, Summary
 from epifit.model.populations import hosts, populations
 from epifit.model.strata import bare
@@ -39,8 +39,7 @@ class Results:
         scenarios: The outcomes of the study's scenarios, if it has any.
         by_series: The fitted data, by the name of their series.
         source_cautions: Doubts about the source, such as that it has stopped reporting.
-        data_doubts: The counts that were left out, corrected or read with some doubt.
-        location: The place that the data are of, if they name one.
+        source: Where the data came from, and what was done to them.
     """
 
     study: DatedStudy
@@ -62,8 +61,7 @@ class Results:
     scenarios: Outcomes | None
     by_series: Mapping[str, ObservedSeries]
     source_cautions: Sequence[Caution]
-    data_doubts: Sequence[Doubt]
-    location: str | None
+    source: Source
 
     @property
     def last_rt(self) -> LastValue | None:
@@ -105,7 +103,10 @@ class Results:
     @property
     def title(self) -> str:
         """The study's title, with the name of the place if the title lacks it."""
-        title, names = self.study.title, filter(None, [self.study.data.location, self.location])
+        title, names = (
+            self.study.title,
+            filter(None, [self.study.data.location, self.source.location]),
+        )
         spellings = [spelling for name in names for spelling in (places.full_name(name), name)]
         if not spellings or any(folded(name) in folded(title) for name in spellings):
             return title

@@ -131,8 +131,13 @@ def recent_of(study: Study, reports: Reports | None, dataset: Dataset) -> Recent
     # The forecasters know a missed report, and the one that makes up for it.
     missed = false_zeros(counts)
     counts = counts[~missed & ~missed.shift(fill_value=False)]
-    odd = late_departure(counts) if leading.observation.mends_faults else None
-    if odd and (odd.reported > odd.predicted or not leading.observation.provisional):
+    odd = late_departure(counts, leading.by_day, dataset.series.source.final)
+    observation = leading.observation
+    if (
+        odd
+        and observation.mends_faults
+        and (odd.reported > odd.predicted or not observation.provisional)
+    ):
         return (
             f"the count of {study.when(odd.date)} is far from the course of those before it. Check "
             "it, and if it is real, give the series 'faults: kept'."

@@ -44,7 +44,7 @@ def source(results: Results) -> Iterator[Finding]:
 
 def quality(results: Results) -> Iterator[Finding]:
     """Yield a caution for each count that was left out, corrected or read with some doubt."""
-    for doubt in results.data_doubts:
+    for doubt in results.source.doubts:
         yield Finding(Severity.CAUTION, doubt.claim, "", doubt.meaning, doubt.action, in_brief=True)
 
 
@@ -54,8 +54,10 @@ def departures(results: Results) -> Iterator[Finding]:
     study = results.study
     for observation in study.observations:
         series = results.by_series[observation.name]
-        found = late_departure(series.per_usual_period) if observation.is_flow else None
-        if not found or not observation.mends_faults:
+        if not (observation.is_flow and observation.mends_faults):
+            continue
+        found = late_departure(series.per_usual_period, series.by_day, results.source.final)
+        if not found:
             continue
         day, is_jump = study.when(found.date), found.reported > found.predicted
         if observation.provisional and not is_jump:

@@ -12,6 +12,7 @@ import pandas as pd
 from epifit.core.errors import EpifitError, ValidationError, suggest
 from epifit.data import places
 from epifit.data.covid_fatality import with_covid_fatality
+from epifit.data.quality import LONGEST_INCOMPLETE
 from epifit.data.series import (
     Reports,
     Series,
@@ -207,6 +208,7 @@ def _select(study: Study, reports: Reports) -> Dataset:
         window.limits,
         tuple(notes),
         reports.location,
+        final=all((day - window.end).days >= LONGEST_INCOMPLETE for day in newest.values() if day),
     )
     series = Series(pd.concat(columns, axis=1, sort=True), source)
     require_enough(study, series.table, window)
