@@ -41,7 +41,8 @@ class Schedule(NamedTuple):
         pieces = np.searchsorted(self.cuts, cuts, side="right") - 1
         # Unlike indexing, `take` leaves them in the order in which the integrators read them.
         levels, growth = (part.take(pieces, axis=1) for part in (self.levels, self.growth))
-        levels *= np.exp(growth * (cuts - self.cuts[pieces])[:, None])
+        if len(cuts) > len(self.cuts):
+            levels *= np.exp(growth * (cuts - self.cuts[pieces])[:, None])
         return Schedule(cuts, levels, growth)
 
     def since(self, time: float) -> "Schedule":

@@ -119,6 +119,19 @@ def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_s
     assert found.thin == thin and draws[0] <= found.by_name["x"].shape[2] <= draws[1]
 
 
+def test_walkers_that_start_narrow_get_a_burn_in_of_several_autocorrelation_times(monkeypatch):
+    def burn_in():
+        ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
+        found = run_ensembles(
+            "x", ensembles, CutCorrection({}), lambda rows: {"x": rows[:, 0]}, SampleSettings()
+        )
+        return found.steps - found.thin * found.by_name["x"].shape[2]
+
+    assert burn_in() == 2 * 40
+    monkeypatch.setattr(Autoregressive, "starts_narrow", True)
+    assert 5 * 40 < burn_in() < 12 * 40
+
+
 def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():
     names = [f"x{index}" for index in range(10)]
     unknowns = [Unknown(name, "", "", 0.5, Prior.parse("uniform", 0, 1)) for name in names]
