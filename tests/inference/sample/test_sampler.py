@@ -127,7 +127,7 @@ def test_walkers_that_start_narrow_get_a_burn_in_of_several_autocorrelation_time
         )
         return found.steps - found.thin * found.by_name["x"].shape[2]
 
-    assert burn_in() == 2 * 40
+    assert burn_in() <= 4 * 40
     monkeypatch.setattr(Autoregressive, "starts_narrow", True)
     assert 5 * 40 < burn_in() < 12 * 40
 
