@@ -6,6 +6,7 @@ from threading import Thread
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from builders import CATALOG, CORES, write_catalog
 from epifit.core import parallel
@@ -22,6 +23,7 @@ fingerprints._import_graph()
 # Each of pytest's workers keeps to one core, so that the commands that it starts fork no workers.
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [CORES[int(worker[2:]) % len(CORES)]])
+    threadpool_limits(1)  # on one core, BLAS's threads would wait long for each other
 
 
 def pytest_collection_modifyitems(items):
