@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.core.arrays import Flags, Floats, Integers
-from epifit.data.quality import SILENT_AFTER, false_zeros
+from epifit.data.quality import SILENT_AFTER, Departure, false_zeros, late_departure
 from epifit.data.series import below_series, blanks_series, sure_series, trials_series
 from epifit.observation.definition import Observation
 from epifit.observation.families.family import ErrorFamily
@@ -264,10 +264,19 @@ class ObservedSeries:
         """The amounts, by the dates on which their periods end."""
         return pd.Series(self.amounts, self.dates[self.periods.ends])
 
-    @property
-    def by_day(self) -> pd.Series:
-        """The rise of a running total on each day. It is 0 on a day that has no report."""
-        return pd.Series(self.values, self.dates).asfreq("D").ffill().diff().fillna(0)
+    def suspect_end(self, counts: pd.Series, final: bool) -> Departure | None:
+        """Return the jump or the drop in the last periods that may be a fault of reporting, if any.
+
+        Args:
+            counts: The periods to judge, from `per_usual_period`.
+            final: Whether the counts are too old to be incomplete.
+        """
+        if not self.observation.mends_faults:
+            return None
+        by_day = pd.Series(self.values, self.dates).asfreq("D").ffill().diff().fillna(0)
+        found = late_departure(counts, by_day, final)
+        expected = found and self.observation.provisional and found.reported < found.predicted
+        return None if expected else found
 
     @property
     def days(self) -> Integers | None:

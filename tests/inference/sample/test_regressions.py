@@ -39,3 +39,11 @@ def test_draws_that_could_not_be_solved_play_no_part():
     state[:10, 5] = np.nan
     fitted = Regressions.fitted(knots[None], state[None], known, np.arange(4))
     assert all(map(np.allclose, fitted, without))
+
+
+def test_with_no_moderators_the_slopes_are_constant():
+    knots, state, known, *_ = examples(2000, seed=0)
+    known = known._replace(moderators=known.moderators[:, :0])
+    (slopes,) = Regressions.fitted(knots[None], state[None], known, np.arange(4)).given(known)[1]
+    assert np.ptp(slopes, axis=0).max() == 0
+    assert slopes[0, 1] == pytest.approx(0.5, abs=0.2)  # as most draws have it

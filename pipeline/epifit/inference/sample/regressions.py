@@ -87,16 +87,15 @@ class _Design:
         self._scores, self._u, self._leading = known.scores, known.moderators.T.copy(), leading
         self._projection = np.linalg.pinv(known.scores)
         self._centre, count = known.scalars.mean(axis=0), len(self._u)
-        self._pairs = tuple(side[1:] for side in np.triu_indices(count + 1))  # of (1, u), but 1·1
+        # Each product of two among 1 and the moderators, but for 1·1, which is the intercept.
+        self._pairs = tuple(side[1:] for side in np.triu_indices(count + 1))
         sizes = 1, len(self._centre), states, len(self._pairs[0]), count * len(leading)
         self._edges = np.cumsum(sizes)[:-1]
         self._terms = np.ones((sum(sizes), len(known.scores)))
         _, scalars, self._state, squares, self._moderated = np.split(self._terms, self._edges)
         u = np.vstack([self._terms[0], self._u])
-        scalars[:], squares[:] = (
-            (known.scalars - self._centre).T,
-            u[self._pairs[0]] * u[self._pairs[1]],
-        )
+        scalars[:] = (known.scalars - self._centre).T
+        squares[:] = u[self._pairs[0]] * u[self._pairs[1]]
 
     def regress(self, knots: Floats, state: Floats) -> tuple[Floats, Floats, Floats]:
         """Return one knot's part of `Regressions`, from its logarithm in each draw (`knots`) and
@@ -126,9 +125,8 @@ class _Design:
         coefficients = np.zeros(self._scores.shape[1])
         for _ in range(SCALE_PASSES):
             squares = (misses**2 + 1e-24) * np.exp(-2 * self._scores @ coefficients)
-            coefficients += (
-                self._projection @ (np.minimum(squares / squares.mean(), OUTLIER) - 1) / 2
-            )
+            excess = np.minimum(squares / squares.mean(), OUTLIER) - 1
+            coefficients += self._projection @ excess / 2
             coefficients[0] += np.log(squares.mean()) / 2
         return coefficients
 

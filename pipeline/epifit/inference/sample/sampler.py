@@ -213,7 +213,8 @@ class _Run:
         values, log_likelihoods = self._pooled
         changes = np.zeros(len(values))
         if self.correction.assumed:
-            earlier, filled = self.correction, 1 - self._first.starts_narrow * LAG / self._steps
+            earlier = self.correction
+            filled = 1 - LAG / self._steps if self._first.starts_narrow else 1.0
             with threadpool_limits(1):
                 self.correction = earlier.improved(values, filled)
             changes += self.correction(values) - earlier(values)

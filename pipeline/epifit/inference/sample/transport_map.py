@@ -136,6 +136,7 @@ def _set_knots(
 
 
 RTOL = 1e-3  # of the states that it learns from. Any gives a valid change of variables
+MOST_MODERATORS = 20  # with more there are none, since their terms grow as the square
 REACH = 5.0  # standard deviations of a score, beyond which the slopes level off
 
 
@@ -170,7 +171,8 @@ class TransportMap:
 
     def learn(self, points: Floats) -> tuple[Floats, Floats]:
         """Fit the regressions to the `points`, and return those points as `mapped` does."""
-        values, scores = self.prior.values(points), points[:, self._scored]
+        values = self.prior.values(points)
+        scores = points[:, self._scored if len(self._scored) <= MOST_MODERATORS else []]
         states = self._feedback.states(points, values, RTOL)
         middle, reach = scores.mean(axis=0), REACH * scores.std(axis=0) + 1e-12
         known = self._known(points, values, middle, reach)
@@ -235,5 +237,5 @@ class TransportMap:
         return Known(
             np.hstack([points[:, scalars], np.log(np.abs(values[:, scalars]) + 1e-300)]),
             np.column_stack([np.ones(len(points)), scores]),
-            REACH * np.tanh((scores - middle) / reach),
+            REACH * np.tanh((scores[:, : len(middle)] - middle) / reach),
         )

@@ -12,7 +12,7 @@ from epifit.core.errors import EpifitError
 from epifit.core.files import write_record
 from epifit.core.settings import Settings
 from epifit.data.publishers.access import mirror
-from epifit.data.quality import false_zeros, late_departure
+from epifit.data.quality import false_zeros
 from epifit.data.reading import DataTable
 from epifit.data.series import Doubt, Reports
 from epifit.predict.forecast.recent import Recent
@@ -131,13 +131,7 @@ def recent_of(study: Study, reports: Reports | None, dataset: Dataset) -> Recent
     # The forecasters know a missed report, and the one that makes up for it.
     missed = false_zeros(counts)
     counts = counts[~missed & ~missed.shift(fill_value=False)]
-    odd = late_departure(counts, leading.by_day, dataset.series.source.final)
-    observation = leading.observation
-    if (
-        odd
-        and observation.mends_faults
-        and (odd.reported > odd.predicted or not observation.provisional)
-    ):
+    if odd := leading.suspect_end(counts, dataset.series.source.final):
         return (
             f"the count of {study.when(odd.date)} is far from the course of those before it. Check "
             "it, and if it is real, give the series 'faults: kept'."

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from epifit.core.formatting import count, listed, rounded
-from epifit.data.quality import late_departure
 from epifit.report.findings.finding import Finding, Severity, only_if
 from epifit.report.results import Results
 
@@ -54,14 +53,10 @@ def departures(results: Results) -> Iterator[Finding]:
     study = results.study
     for observation in study.observations:
         series = results.by_series[observation.name]
-        if not (observation.is_flow and observation.mends_faults):
-            continue
-        found = late_departure(series.per_usual_period, series.by_day, results.source.final)
-        if not found:
+        found = series.suspect_end(series.per_usual_period, results.source.final)
+        if not (found and observation.is_flow):
             continue
         day, is_jump = study.when(found.date), found.reported > found.predicted
-        if observation.provisional and not is_jump:
-            continue
         fault = "may hold a backlog of older cases" if is_jump else "may be incomplete"
         remedy = f"'leave_out: [{day.split()[-1]}]'" if is_jump else "its 'completeness'"
         yield Finding(
