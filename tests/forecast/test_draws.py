@@ -115,3 +115,13 @@ def test_chap_gets_draws_for_every_place_and_period_that_it_asks_for():
     assert rows.loc["=B"].median(axis=1).to_numpy() == pytest.approx(usual[-6:] / 10, rel=0.35)
     refused = epifit_command("chap", "predict", "past.csv", "past.csv", "out.csv")
     assert refused.returncode == 1 and "past.csv" in refused.stderr and "line 2" in refused.stderr
+
+
+@pytest.mark.parametrize("cell", ["n/a", '"2,5"'])
+def test_chap_names_a_bad_cell_of_a_covariate_and_passes_over_a_column_of_text(cell):
+    rows = "".join(f"2021-0{month},A,7,Hill,{month}.5\n" for month in range(1, 6))
+    Path("past.csv").write_text(f"time_period,location,disease_cases,name,rainfall\n{rows}")
+    assert epifit_command("chap", "train", "past.csv", "trained").returncode == 0
+    Path("past.csv").write_text(Path("past.csv").read_text().replace("2.5", cell))
+    refused = epifit_command("chap", "train", "past.csv", "trained")
+    assert refused.returncode == 1 and "line 3" in refused.stderr and "rainfall" in refused.stderr

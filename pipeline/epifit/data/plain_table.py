@@ -49,6 +49,11 @@ class PlainTable:
         """Return whether the table has a column with this `heading`, in any letter case."""
         return heading.casefold() in self.rows
 
+    def is_numeric(self, heading: str) -> bool:
+        """Return whether most filled cells of a column look like numbers, even if badly written."""
+        texts = self.texts(heading)
+        return bool(texts[~texts.isin(MISSING)].str.fullmatch(r"[-+.,e\d]*\d").mean() > 0.5)
+
     def only(self, kept: pd.Series) -> "PlainTable":
         """Return the table of the rows for which `kept` is true."""
         return PlainTable(self.name, self.rows[kept])

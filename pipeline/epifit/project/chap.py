@@ -6,7 +6,6 @@ ensemble, which need no study.
 """
 
 import logging
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +121,7 @@ def _past(table: PlainTable) -> tuple[dict[str, pd.DataFrame], str]:
     if not (columns[CASES] >= 0).any():
         raise table.error(None, f"'{CASES}' has no counts. Give the cases of past periods.")
     for name in ["population", *(name for name in table.rows if name not in _NO_COVARIATES)]:
-        with suppress(EpifitError):  # it is absent, or it holds text, such as the places' names
+        if table.has(name) and table.is_numeric(name):  # others hold text, such as places' names
             columns[name] = table.numbers(name)
     dates = pd.date_range(ends.min(), ends.max(), freq=STEPS[period])
     return {
