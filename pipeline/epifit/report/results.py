@@ -103,10 +103,8 @@ class Results:
     @property
     def title(self) -> str:
         """The study's title, with the name of the place if the title lacks it."""
-        title, names = (
-            self.study.title,
-            filter(None, [self.study.data.location, self.source.location]),
-        )
+        title = self.study.title
+        names = filter(None, [self.study.data.location, self.source.location])
         spellings = [spelling for name in names for spelling in (places.full_name(name), name)]
         if not spellings or any(folded(name) in folded(title) for name in spellings):
             return title

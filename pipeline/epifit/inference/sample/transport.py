@@ -152,10 +152,11 @@ class _Learner:
         parts = [np.concatenate(part) for part in zip(*self._remembered, strict=True)]
         count = max(len(values), int(REMEMBERED * len(parts[0])))
         values, log_likelihoods, drawn_under = (part[-count:] for part in parts)
-        changes = correction(values) - drawn_under
+        corrections = correction(values)
+        changes = corrections - drawn_under
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))
         chosen = resampled(weights, min(len(values), MOST_EXAMPLES), self._rng)
-        return Draws(values[chosen], (log_likelihoods + correction(values))[chosen])
+        return Draws(values[chosen], (log_likelihoods + corrections)[chosen])
 
 
 def _ensembles(fit: Fit, settings: SampleSettings, seed: int) -> list[Ensemble]:

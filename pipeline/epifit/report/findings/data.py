@@ -54,7 +54,7 @@ def departures(results: Results) -> Iterator[Finding]:
     for observation in study.observations:
         series = results.by_series[observation.name]
         found = series.suspect_end(series.per_usual_period, results.source.final)
-        if not (found and observation.is_flow):
+        if not found:
             continue
         day, is_jump = study.when(found.date), found.reported > found.predicted
         fault = "may hold a backlog of older cases" if is_jump else "may be incomplete"
