@@ -99,3 +99,21 @@ def test_events_and_rates_that_vary_in_time_give_a_poisson_count():
     arrived, left = paths(model, ["A", "B"], [2.0, 4.0])
     assert (arrived[:, 1].mean(), arrived[:, 1].var()) == pytest.approx([16 - 1.69] * 2, rel=0.06)
     assert (left == [4, 0]).all()
+
+
+def test_neighbours_with_other_stops_or_undefined_rates_leave_a_path_alone():
+    flows = [(None, "A", "if(t > t0, sqrt(c) * t, 0)"), ("A", None, "0.1 * A")]
+    builders.model({"A": 0, "B": 90}, {"t0": 1.3, "c": 4}, flows)
+    events = "\nevents: [{from: B, number: 2.5, at: t0, every: 1}]\n"
+    model = epifit.load_model(write("timed.yaml", Path("built.yaml").read_text() + events))
+    simulator = Simulator(model, [parse(name, model.vocabulary) for name in "AB"])
+    sets = np.column_stack([np.linspace(0.1, 3.9, 20), np.tile([4, 1e8, -1, 900], 5)])
+    seeds = np.arange(20, dtype=np.uint64)[:, None]
+
+    def solved(rows):
+        chance = PathSeeds(np.arange(9.0), seeds[rows])
+        return simulator.solve(sets[rows], np.arange(0, 6.1, 0.5), chance=chance).curves
+
+    together = solved(slice(None))
+    np.testing.assert_array_equal(together, np.hstack([solved([row]) for row in range(20)]))
+    assert (np.isnan(together[0, :, -1]) == (sets[:, 1] < 0)).all()

@@ -14,7 +14,7 @@ from numba import njit
 
 from epifit.core.arrays import Floats, Integers
 from epifit.observation import ObservedSeries
-from epifit.solver.jump_paths import Seeds, mixed, uniform
+from epifit.solver.random_numbers import Seeds, mixed, uniform
 from epifit.target.problem import SAMPLING, Problem
 
 MOST_PATHS = 40_000  # at a time
@@ -89,7 +89,7 @@ class ParticleFilter:
             last = stop == len(self.stops) - 1
             parents, moved = _weigh(weights, terms, totals, shares[:, stop], keys, stop, last)
             if moved:
-                paths.states, paths.statuses = paths.states[parents], paths.statuses[parents]
+                paths.resample(parents)
                 for reader in readers:
                     reader.resample(parents)
             if trace:
@@ -160,7 +160,8 @@ class _Reader:
 
     def resample(self, parents: Integers) -> None:
         for name, values in self._kept.items():
-            self._kept[name] = values.reshape(len(parents), -1)[parents].reshape(values.shape)
+            rows = values.reshape(len(parents), -1)
+            self._kept[name] = rows.take(parents, axis=0).reshape(values.shape)
 
 
 @njit(cache=True, nogil=True)

@@ -3,9 +3,9 @@
 Where events are few, each one is simulated, by the modified next reaction method (Anderson 2007).
 Where they are many, the path takes midpoint tau-leaps (Gillespie 2001).
 
-The random numbers depend only on a key and a counter (SplitMix64: Steele et al. 2014). Every flow
-has its own key, which is made afresh each day from that day's seed. So a path is the same in any
-batch and on any core, and two scenarios can share their random numbers.
+Several paths advance side by side, one in each lane. Every flow has its own stream of random
+numbers, which begins afresh each day from that day's seed. So a path is the same in any batch and
+on any core, and two scenarios can share their random numbers.
 """
 
 import math
@@ -16,65 +16,38 @@ from numba import njit
 
 from epifit.core.arrays import Flags, Floats, Integers
 from epifit.solver.explicit import ROUNDING, Status, next_breakpoint
-from epifit.solver.machine_code import Kernel
-
-_GOLDEN, _FIRST, _SECOND = map(
-    np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+from epifit.solver.lanes import (
+    LANES,
+    Lanes,
+    everywhere,
+    floor,
+    greater,
+    in_any,
+    lesser,
+    load,
+    store,
+    where,
 )
-NEARLY_NORMAL = 30.0  # the mean of a Poisson count
-
-_inlined = njit(inline="always", error_model="numpy")
-
-
-@_inlined
-def mixed(key: np.uint64, counter: int) -> np.uint64:
-    """Return a new random key, from a `key` and a `counter`."""
-    z = key + _GOLDEN * np.uint64(counter + 1)
-    z = (z ^ (z >> np.uint64(30))) * _FIRST
-    z = (z ^ (z >> np.uint64(27))) * _SECOND
-    return z ^ (z >> np.uint64(31))
-
-
-@_inlined
-def uniform(key: np.uint64, counter: int) -> float:
-    """Return the random number, strictly between 0 and 1, that a `key` gives at a `counter`."""
-    return (float(np.int64(mixed(key, counter) >> np.uint64(12))) + 0.5) * 2.0**-52
-
-
-@_inlined
-def normal(key: np.uint64, counter: int) -> float:
-    """Return a standard normal number, by Box and Muller's method. It uses the next `counter`
-    too.
-    """
-    radius = math.sqrt(-2 * math.log(uniform(key, counter)))
-    return radius * math.cos(2 * math.pi * uniform(key, counter + 1))
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def poisson(mean: float, key: np.uint64, counter: int) -> float:
-    """Return a Poisson count with the given `mean`, from a `key` and a `counter`.
-
-    A small mean uses inversion, and a large one a normal number with its skew corrected. In both,
-    the count rises with the mean.
-    """
-    if mean >= NEARLY_NORMAL:
-        z = normal(key, counter)
-        return max(0.0, np.floor(mean + math.sqrt(mean) * z + (z * z - 1) / 6 + 0.5))
-    left, term, count = uniform(key, counter), math.exp(-mean), 0.0
-    while left > term > 0:
-        left, count = left - term, count + 1
-        term *= mean / count
-    return count
-
-
-Seeds = np.typing.NDArray[np.uint64]
+from epifit.solver.machine_code import Kernel
+from epifit.solver.random_numbers import (
+    Keys,
+    Seeds,
+    exp,
+    exponentials,
+    inlined,
+    mixed,
+    normals,
+    poissons,
+    uniforms,
+)
 
 LEAP = 0.1  # the most that may leave a compartment in one, or that the infected may add, as a share
 WORTH_A_LEAP = 8  # events
 FEW, TOO_MANY = 10, 2000  # while so few are infected, it takes so many events to allow a leap
 QUARTERS = 4  # of a day, through which a rate that varies in time is held at its middle value
 MOST_STEPS = 5_000_000  # from one stop to the next
-STARTS, NOISE, EVENTS = -2, -3, -4  # streams, beside those of the flows
+STREAM = 1_000_000_007.0  # the counters of one flow's random numbers
+STARTS, NOISE, EVENTS = -STREAM, -2 * STREAM, -3 * STREAM  # the first counters of other streams
 OUTSIDE = -1
 SOLVED, UNDEFINED, STALLED = Status.SOLVED.value, Status.UNDEFINED.value, Status.STALLED.value
 
@@ -144,19 +117,24 @@ class Record(NamedTuple):
 
 
 class _Work(NamedTuple):
+    """Arrays by `[row, lane]`, or by lane."""
+
     y: Floats  # the state
     p: Floats  # the parameters
     rates: Floats  # and then the weights and the slopes
     moved: Floats  # by the events
     scratch: Floats  # as long as the state
-    keys: Seeds  # by flow, as the next two are
-    drawn: Integers  # of its random numbers
-    left: Floats  # of its rate's integral, until it next fires; negative if that is yet to be drawn
-    place: Integers  # the path, and how many of its times are recorded
+    counters: Floats  # of each flow's next random number
+    left: Floats  # of each flow's integrated rate, until it next fires
+    clock: Floats  # its rows are named below
+    source: Keys
+    paths: Integers
+    sets: Integers
+    pieces: Integers  # of the schedule
+    recorded: Integers  # how many of the times
 
 
-# They allocate nothing, and counting references would cost more than an event does.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_NOW, _STOP, _STATUS = range(3)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -185,20 +163,24 @@ def simulate(
     """
     flows, size = layout.flows, states.shape[1]
     work = _Work(
-        np.empty(size),
-        np.empty(courses.sets.shape[1]),
-        np.empty(flows + len(layout.weighted) + len(layout.sloped)),
-        np.empty(len(layout.sources) - flows + len(layout.reset)),
-        np.empty(size),
-        np.empty(flows, np.uint64),
-        np.empty(flows, np.int64),
-        np.empty(flows),
-        np.empty(2, np.int64),
+        np.empty((size, LANES)),
+        np.empty((courses.sets.shape[1], LANES)),
+        np.empty((flows + len(layout.weighted) + len(layout.sloped), LANES)),
+        np.empty((len(layout.sources) - flows + len(layout.reset), LANES)),
+        np.empty((size, LANES)),
+        np.empty((flows, LANES)),
+        np.empty((flows, LANES)),
+        np.empty((3, LANES)),
+        Keys(np.empty(LANES, np.uint64), np.empty((1, LANES))),
+        np.empty(LANES, np.int64),
+        np.empty(LANES, np.int64),
+        np.empty(LANES, np.int64),
+        np.empty(LANES, np.int64),
     )
     _all_paths(rates, events, layout, courses, states, statuses, days, seeds, record, work)
 
 
-@_compiled
+@inlined
 def _all_paths(
     rates: Kernel,
     events: Kernel,
@@ -211,205 +193,265 @@ def _all_paths(
     record: Record,
     work: _Work,
 ) -> None:
-    y, per_set = work.y, len(states) // len(courses.sets)
-    for path in range(len(states)):
-        own, work.place[0], work.place[1] = path // per_set, path, 0
-        for i in range(len(y)):
-            y[i] = states[path, i]
-        for i in range(len(work.p)):
-            work.p[i] = courses.sets[own, i]
+    y, clock, per_set = work.y, work.clock, len(states) // len(courses.sets)
+    for first in range(0, len(states), LANES):
+        for lane in range(LANES):
+            path = min(first + lane, len(states) - 1)  # spare lanes repeat the last
+            work.paths[lane], work.sets[lane], work.recorded[lane] = path, path // per_set, 0
+            clock[_STATUS, lane] = statuses[path]
+            for i in range(len(y)):
+                y[i, lane] = states[path, i]
+            for i in range(len(work.p)):
+                work.p[i, lane] = courses.sets[work.sets[lane], i]
         for day in range(days[0], days[1]):
-            key = mixed(seeds[path, min(day, seeds.shape[1] - 1)], day)
-            _begin_day(layout, work, key, day)
-            t, end = courses.edges[day], courses.edges[day + 1]
-            while t * ROUNDING < end and statuses[path] == SOLVED:
-                piece, stop = _next_stop(layout, courses, own, t, day)
-                _set_time(y, t, layout.time, courses, own, piece)
-                _record(record, work, t * ROUNDING)
-                if len(work.moved):
-                    events(y.ctypes, work.p.ctypes, work.moved.ctypes)
-                    _apply_events(layout, work, mixed(key, EVENTS))
-                _set_time(y, (t + stop) / 2, layout.time, courses, own, piece)
-                statuses[path] = _advance(rates, layout, record, work, t, stop)
-                _set_time(y, stop, layout.time, courses, own, piece)
-                _record(record, work, stop * ROUNDING)
-                t = stop
-        for i in range(len(y)):
-            states[path, i] = y[i]
+            for lane in range(LANES):
+                seed = seeds[work.paths[lane], min(day, seeds.shape[1] - 1)]
+                work.source.keys[lane] = mixed(seed, day)
+            _begin_day(layout, work, day)
+            _live_through(rates, events, layout, courses, record, work, day)
+        for lane in range(LANES):
+            statuses[work.paths[lane]] = clock[_STATUS, lane]
+            for i in range(len(y)):
+                states[work.paths[lane], i] = y[i, lane]
 
 
-@_inlined
-def _begin_day(layout: Layout, work: _Work, key: np.uint64, day: int) -> None:
+@inlined
+def _begin_day(layout: Layout, work: _Work, day: int) -> None:
     y, p = work.y, work.p
     if day == 0:  # to whole people, by systematic sampling: each keeps its mean, as the total does
-        offset = uniform(mixed(key, STARTS), 0)
+        offset = uniforms(work.source, everywhere(STARTS))
         for i in range(len(layout.infected)):
-            reached = offset + y[i]
-            y[i], offset = max(np.floor(reached), 0.0), reached - np.floor(reached)
+            reached = offset + load(y, i)
+            store(y, i, greater(floor(reached), 0.0))
+            offset = reached - floor(reached)
     for i in range(len(p) - layout.noisy, len(p)):
-        sd = p[i - layout.noisy]
-        p[i] = math.exp(sd * normal(mixed(key, NOISE), 2 * (len(p) - i)) - sd * sd / 2)
+        sd = load(p, i - layout.noisy)
+        z = normals(work.source, everywhere(NOISE + 2 * (len(p) - i)))
+        store(p, i, exp(sd * z - 0.5 * sd * sd))
     for flow in range(layout.flows):
-        work.keys[flow], work.drawn[flow], work.left[flow] = mixed(key, flow), 0, -1.0
+        store(work.left, flow, exponentials(work.source, everywhere(flow * STREAM)))
+        store(work.counters, flow, everywhere(flow * STREAM + 1))
 
 
-@_inlined
-def _next_stop(layout: Layout, courses: Courses, own: int, t: float, day: int) -> tuple[int, float]:
-    """Return the piece of the schedule that holds at `t`, and the time of the next stop."""
-    piece, stop, varying = 0, courses.edges[day + 1], layout.forced
-    if courses.levels.shape[2]:
-        piece = int(np.searchsorted(courses.cuts, t * ROUNDING, side="right")) - 1
-        if piece + 1 < len(courses.cuts):
-            stop = min(stop, courses.cuts[piece + 1])
-        for column in range(courses.levels.shape[2]):
-            varying |= courses.growth[own, piece, column] != 0
-    if courses.breakpoints.shape[1]:
-        stop = min(stop, next_breakpoint(courses.breakpoints[own], t))
-    if varying:
-        stop = min(stop, t + (courses.edges[day + 1] - courses.edges[day]) / QUARTERS)
-    return piece, stop
+@inlined
+def _live_through(
+    rates: Kernel,
+    events: Kernel,
+    layout: Layout,
+    courses: Courses,
+    record: Record,
+    work: _Work,
+    day: int,
+) -> None:
+    """Advance the lanes through one day, from stop to stop. One that has arrived stands still."""
+    t = everywhere(courses.edges[day])
+    while True:
+        going = where(load(work.clock, _STATUS), 0.0, t * ROUNDING < courses.edges[day + 1])
+        if not in_any(going):
+            break
+        store(work.clock, _NOW, t)
+        stop = where(going, _next_stops(layout, courses, work, day), t)
+        _set_time(layout, courses, work, t, going)
+        _record(record, work, t * ROUNDING)
+        if len(work.moved):
+            events(work.y.ctypes, work.p.ctypes, work.moved.ctypes)
+            _apply_events(layout, work, going)
+        _set_time(layout, courses, work, 0.5 * (t + stop), going)
+        _advance(rates, layout, record, work, t, stop)
+        _set_time(layout, courses, work, stop, going)
+        _record(record, work, stop * ROUNDING)
+        t = stop
 
 
-@_inlined
-def _set_time(y: Floats, t: float, place: int, courses: Courses, own: int, piece: int) -> None:
-    if place != OUTSIDE:
-        y[place] = t
-    scheduled = courses.levels.shape[2]
+@inlined
+def _next_stops(layout: Layout, courses: Courses, work: _Work, day: int) -> Lanes:
+    """Return the time of each lane's next stop, and note the piece of the schedule until then."""
+    for lane in range(LANES):
+        t, own = work.clock[_NOW, lane], work.sets[lane]
+        stop, varying = courses.edges[day + 1], layout.forced
+        if courses.levels.shape[2]:
+            piece = int(np.searchsorted(courses.cuts, t * ROUNDING, side="right")) - 1
+            work.pieces[lane] = piece
+            if piece + 1 < len(courses.cuts):
+                stop = min(stop, courses.cuts[piece + 1])
+            for column in range(courses.levels.shape[2]):
+                varying |= courses.growth[own, piece, column] != 0
+        if courses.breakpoints.shape[1]:
+            stop = min(stop, next_breakpoint(courses.breakpoints[own], t))
+        if varying:
+            stop = min(stop, t + (courses.edges[day + 1] - courses.edges[day]) / QUARTERS)
+        work.clock[_STOP, lane] = stop
+    return load(work.clock, _STOP)
+
+
+@inlined
+def _set_time(layout: Layout, courses: Courses, work: _Work, t: Lanes, going: Lanes) -> None:
+    y, scheduled = work.y, courses.levels.shape[2]
+    if layout.time != OUTSIDE:
+        store(y, layout.time, t)
+    store(work.clock, _NOW, t)
     for column in range(scheduled):
-        growth = math.exp(courses.growth[own, piece, column] * (t - courses.cuts[piece]))
-        y[len(y) - scheduled + column] = courses.levels[own, piece, column] * growth
+        row = len(y) - scheduled + column
+        for lane in range(LANES):
+            own, piece = work.sets[lane], work.pieces[lane]
+            elapsed = work.clock[_NOW, lane] - courses.cuts[piece]
+            growth = math.exp(courses.growth[own, piece, column] * elapsed)
+            work.scratch[row, lane] = courses.levels[own, piece, column] * growth
+        store(y, row, where(going, load(work.scratch, row), load(y, row)))
 
 
-@_inlined
-def _record(record: Record, work: _Work, until: float) -> None:
-    place = work.place
-    while place[1] < len(record.times) and record.times[place[1]] <= until:
-        for column in range(len(record.wanted)):
-            record.paths[column, place[0], place[1]] = work.y[record.wanted[column]]
-        place[1] += 1
+@inlined
+def _record(record: Record, work: _Work, until: Lanes) -> None:
+    if not len(record.times):
+        return
+    store(work.clock, _NOW, until)
+    for lane in range(LANES):
+        at = work.recorded[lane]
+        while at < len(record.times) and record.times[at] <= work.clock[_NOW, lane]:
+            for column in range(len(record.wanted)):
+                record.paths[column, work.paths[lane], at] = work.y[record.wanted[column], lane]
+            at += 1
+        work.recorded[lane] = at
 
 
-@_inlined
-def _move(y: Floats, layout: Layout, link: int, number: float) -> None:
-    if layout.sources[link] != OUTSIDE:
-        y[layout.sources[link]] -= number
-    if layout.targets[link] != OUTSIDE:
-        y[layout.targets[link]] += number
+@inlined
+def _add(array: Floats, row: int, amount: Lanes) -> None:
+    if row != OUTSIDE:
+        store(array, row, load(array, row) + amount)
 
 
-@_inlined
-def _fire(layout: Layout, work: _Work, flow: int, number: float) -> None:
-    _move(work.y, layout, flow, number)
-    for i in range(len(layout.weighted)):
-        if layout.weighted[i, 0] == flow:
-            work.y[layout.weighted[i, 1]] += number * work.rates[layout.flows + i]
+@inlined
+def _move(y: Floats, source: int, target: int, number: Lanes) -> None:
+    _add(y, source, 0.0 - number)
+    _add(y, target, number)
 
 
-@_inlined
-def _at_most_all(y: Floats, source: int, number: float) -> float:
-    return number if source == OUTSIDE else min(number, y[source])
+@inlined
+def _at_most_all(y: Floats, source: int, number: Lanes) -> Lanes:
+    return number if source == OUTSIDE else lesser(load(y, source), number)
 
 
-@_compiled
-def _apply_events(layout: Layout, work: _Work, key: np.uint64) -> None:
-    count = len(layout.sources) - layout.flows
+@inlined
+def _apply_events(layout: Layout, work: _Work, going: Lanes) -> None:
+    y, count = work.y, len(layout.sources) - layout.flows
     for event in range(count):
-        link, number = layout.flows + event, np.floor(work.moved[event] + uniform(key, event))
-        _move(work.y, layout, link, _at_most_all(work.y, layout.sources[link], number))
+        source, target = layout.sources[layout.flows + event], layout.targets[layout.flows + event]
+        number = floor(load(work.moved, event) + uniforms(work.source, everywhere(EVENTS + event)))
+        _move(y, source, target, where(going, _at_most_all(y, source, number), 0.0))
     for i in range(len(layout.reset)):
-        work.y[layout.reset[i]] = work.moved[count + i]
+        row = layout.reset[i]
+        store(y, row, where(going, load(work.moved, count + i), load(y, row)))
 
 
-@_inlined
+@inlined
 def _advance(
-    kernel: Kernel, layout: Layout, record: Record, work: _Work, t: float, stop: float
-) -> int:
-    """Advance one path from `t` to `stop`, event by event or in leaps, and return its status."""
-    y, rates, status = work.y, work.rates, STALLED
-    leap = 0.0
+    kernel: Kernel, layout: Layout, record: Record, work: _Work, t: Lanes, stop: Lanes
+) -> None:
+    """Advance each lane from `t` to its `stop`, event by event or in leaps, and note its status."""
+    y, rates, status = work.y, work.rates, load(work.clock, _STATUS)
+    going, leap = t < stop, everywhere(0.0)
     for step in range(MOST_STEPS):
         kernel(y.ctypes, work.p.ctypes, rates.ctypes)
-        total, h, fired = 0.0, stop - t, OUTSIDE
-        for flow in range(layout.flows):
-            if rates[flow] < 0 or _at_most_all(y, layout.sources[flow], 1.0) < 1:
-                rates[flow] = 0.0
-            total += rates[flow]
-        if not math.isfinite(total):
-            status = UNDEFINED
-            break
-        if leap or step % WORTH_A_LEAP == 0:
-            leap = _longest_leap(layout, work, total) if total * h > WORTH_A_LEAP else 0.0
-        if leap:
-            h = min(h, leap)
-            _to_the_middle(kernel, layout, work, h)
-        else:
-            h, fired = _next_reaction(layout, work, h)
-        last, t = h == stop - t, t + h
+        total = _possible_total(layout, work, going)
+        status = where(total < np.inf, status, UNDEFINED)
+        going *= total < np.inf
+        h = going * (stop - t)
+        asks = (total * h > WORTH_A_LEAP) * (leap if step % WORTH_A_LEAP else going)
+        leap = where(asks, _longest_leap(layout, work, total), 0.0) if in_any(asks) else asks
+        span = lesser(leap, h)
+        wait, fired = _next_reaction(layout, work, where(leap, 0.0, h))
+        if in_any(leap):
+            _to_the_middle(kernel, layout, work, span)
+        t += wait + span
         _record(record, work, t * (1 / ROUNDING))
         for i in range(len(layout.sloped)):
-            y[layout.sloped[i]] += h * rates[len(rates) - len(layout.sloped) + i]
-        if leap:
-            _leap(layout, work, h)
-        elif fired != OUTSIDE:
-            _fire(layout, work, fired, 1.0)
-        if last:
-            status = SOLVED
+            slope = load(rates, len(rates) - len(layout.sloped) + i)
+            _add(y, layout.sloped[i], where(going, (wait + span) * slope, 0.0))
+        _fire(layout, work, fired, span)
+        going = wait + span < h
+        if not in_any(going):
             break
-    return status
+    store(work.clock, _STATUS, where(going, STALLED, status))
 
 
-@_inlined
-def _next_reaction(layout: Layout, work: _Work, h: float) -> tuple[float, int]:
+@inlined
+def _possible_total(layout: Layout, work: _Work, going: Lanes) -> Lanes:
+    """Set to 0 the rates of the flows that cannot fire, and return the total of the others."""
+    total = everywhere(0.0)
+    for flow in range(layout.flows):
+        rate = greater(0.0, load(work.rates, flow))
+        rate = where(_at_most_all(work.y, layout.sources[flow], going) < 1.0, 0.0, rate)
+        store(work.rates, flow, rate)
+        total += rate
+    return total
+
+
+@inlined
+def _next_reaction(layout: Layout, work: _Work, h: Lanes) -> tuple[Lanes, Lanes]:
     """Return the wait until the first flow fires within `h`, and that flow, or `OUTSIDE` if
     none.
     """
-    rates, left, fired = work.rates, work.left, OUTSIDE
+    fired, counters = everywhere(OUTSIDE), everywhere(0.0)
+    if not in_any(h):
+        return h, fired
     for flow in range(layout.flows):
-        if rates[flow] > 0:
-            if left[flow] < 0:
-                left[flow] = -math.log(uniform(work.keys[flow], work.drawn[flow]))
-                work.drawn[flow] += 1
-            if left[flow] < h * rates[flow]:
-                h, fired = left[flow] / rates[flow], flow
+        wait = load(work.left, flow) / load(work.rates, flow)
+        sooner = (wait < h) * (load(work.rates, flow) > 0.0)
+        h, fired = where(sooner, wait, h), where(sooner, flow, fired)
+        counters = where(sooner, load(work.counters, flow), counters)
+    fresh = exponentials(work.source, counters)
     for flow in range(layout.flows):
-        if rates[flow] > 0:
-            left[flow] = -1.0 if flow == fired else max(left[flow] - h * rates[flow], 0.0)
+        left = greater(load(work.left, flow) - h * load(work.rates, flow), 0.0)
+        store(work.left, flow, where(fired - flow, left, fresh))
+        _add(work.counters, flow, where(fired - flow, 0.0, 1.0))
     return h, fired
 
 
-@_compiled
-def _longest_leap(layout: Layout, work: _Work, total: float) -> float:
+@inlined
+def _longest_leap(layout: Layout, work: _Work, total: Lanes) -> Lanes:
     """Return the longest leap that is accurate enough, or 0 if each event must be simulated."""
     y, infected, outflows = work.y, layout.infected, work.scratch
-    carriers, arrivals, fastest = 0.0, 0.0, 1e-300
+    carriers, arrivals, fastest = everywhere(0.0), everywhere(0.0), everywhere(1e-300)
     for i in range(len(infected)):
-        outflows[i] = 0.0
+        store(outflows, i, everywhere(0.0))
     for flow in range(layout.flows):
         source, target = layout.sources[flow], layout.targets[flow]
-        if source != OUTSIDE:
-            outflows[source] += work.rates[flow]
+        _add(outflows, source, load(work.rates, flow))
         if target != OUTSIDE and infected[target] and (source == OUTSIDE or not infected[source]):
-            arrivals += work.rates[flow]
+            arrivals += load(work.rates, flow)
     for i in range(len(infected)):
-        fastest = max(fastest, outflows[i] / max(y[i], 1.0))
-        carriers += y[i] * infected[i]
-    leap = LEAP / max(fastest, arrivals / carriers if carriers else 0.0)
-    return leap if total * leap > (TOO_MANY if 0 < carriers < FEW else WORTH_A_LEAP) else 0.0
+        fastest = greater(load(outflows, i) / greater(load(y, i), 1.0), fastest)
+        if infected[i]:
+            carriers += load(y, i)
+    leap = LEAP / greater(where(carriers, arrivals / carriers, 0.0), fastest)
+    enough = where((carriers > 0.0) * (carriers < FEW), TOO_MANY, WORTH_A_LEAP)
+    return where(total * leap > enough, leap, 0.0)
 
 
-@_compiled
-def _to_the_middle(kernel: Kernel, layout: Layout, work: _Work, h: float) -> None:
+@inlined
+def _to_the_middle(kernel: Kernel, layout: Layout, work: _Work, span: Lanes) -> None:
     """Set the rates to the values that they are expected to have halfway through a leap."""
     for i in range(len(work.y)):
-        work.scratch[i] = work.y[i]
+        store(work.scratch, i, load(work.y, i))
     for flow in range(layout.flows):
-        _move(work.scratch, layout, flow, work.rates[flow] * h / 2)
+        halfway = 0.5 * span * load(work.rates, flow)
+        _move(work.scratch, layout.sources[flow], layout.targets[flow], halfway)
     kernel(work.scratch.ctypes, work.p.ctypes, work.rates.ctypes)
 
 
-@_compiled
-def _leap(layout: Layout, work: _Work, h: float) -> None:
+@inlined
+def _fire(layout: Layout, work: _Work, fired: Lanes, span: Lanes) -> None:
+    """Move one person along the flow that has `fired`, or all who move in a leap of this `span`."""
+    y = work.y
     for flow in range(layout.flows):
-        number = poisson(max(work.rates[flow], 0.0) * h, work.keys[flow], work.drawn[flow])
-        _fire(layout, work, flow, _at_most_all(work.y, layout.sources[flow], number))
-        work.drawn[flow] += 2
+        number = where(fired - flow, 0.0, 1.0)
+        if in_any(span):
+            means = where(span, greater(load(work.rates, flow), 0.0) * span, 0.0)
+            counts = poissons(means, work.source, load(work.counters, flow))
+            number += where(span, _at_most_all(y, layout.sources[flow], counts), 0.0)
+            _add(work.counters, flow, 2.0 * (span > 0.0))
+        _move(y, layout.sources[flow], layout.targets[flow], number)
+        for i in range(len(layout.weighted)):
+            if layout.weighted[i, 0] == flow:
+                weighted = number * load(work.rates, layout.flows + i)
+                _add(y, layout.weighted[i, 1], where(number, weighted, 0.0))

@@ -20,8 +20,9 @@ from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
 from epifit.solver.breakpoints import Breakpoints, on_the_clock
 from epifit.solver.integrator import Run
-from epifit.solver.jump_paths import OUTSIDE, Courses, Layout, Record, Seeds, simulate
+from epifit.solver.jump_paths import OUTSIDE, Courses, Layout, Record, simulate
 from epifit.solver.machine_code import Kernel, kernels_of
+from epifit.solver.random_numbers import Seeds
 from epifit.solver.system import System
 
 # The index of a flow and the weight of each of its jumps, or else None and a steady slope.
@@ -171,7 +172,7 @@ class JumpProcess:
         breaks = self._breakpoints(sets, levels, np.zeros(len(sets)), edges[-1])
         sets = np.ascontiguousarray(np.hstack([sets, self._sds((len(sets),), *sets.T).T]))
         courses = Courses(sets, cuts, levels, growth, breaks, np.array(edges, dtype=float))
-        fixed = self._rates.single, self._events.single, self._layout, courses
+        fixed = self._rates.wide, self._events.wide, self._layout, courses
         states, statuses = (
             run.starts.repeat(per_set, axis=0),
             np.zeros(len(sets) * per_set, np.int64),
@@ -205,6 +206,10 @@ class Paths:
         record = Record(np.array(times), self._wanted, found)
         simulate(*self._fixed, self.states, self.statuses, days, seeds, record)
         return found
+
+    def resample(self, parents: Integers) -> None:
+        """Replace each path by a copy of the one at its index in `parents`."""
+        self.states, self.statuses = self.states.take(parents, axis=0), self.statuses[parents]
 
 
 def _integers(values: list[Any]) -> Integers:

@@ -1,4 +1,5 @@
-"""A vector type for Numba, which holds one number for each lane of the explicit solver.
+"""A vector type for Numba, which holds one number for each lane: each of the parameter sets or
+random paths that a solver advances side by side.
 
 LLVM's own vectoriser gives up on loops as short as the solver's, so the vectors are written out
 here. Arithmetic, `abs`, `<` and `>` work lane by lane, also with a plain number. A comparison gives
@@ -15,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16  # parameter sets that the explicit method advances side by side
+LANES = 16
 
 Lanes = Any  # for annotations
 Build = Callable[..., ir.Value]  # from LLVM's builder and the operands
@@ -91,6 +92,29 @@ def sqrt(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
+def floor(typing: Any, values: Any) -> Any:
+    """Return the `values` of all the lanes, rounded down."""
+    return _lanes(values), _lowered(_llvm("floor"))
+
+
+@intrinsic
+def bit_pattern(typing: Any, values: Any) -> Any:
+    """Return the 64 bits of the `values` of each lane, read as a whole number."""
+
+    def build(builder: Any, operand: ir.Value) -> ir.Value:
+        whole = builder.bitcast(operand, ir.VectorType(ir.IntType(64), LANES))
+        return builder.sitofp(whole, _VECTOR)
+
+    return _lanes(values), _lowered(build)
+
+
+@intrinsic
+def everywhere(typing: Any, number: Any) -> Any:
+    """Return the same `number` in every lane."""
+    return _lanes(number), _lowered(lambda _, repeated: repeated)
+
+
+@intrinsic
 def in_any(typing: Any, condition: Any) -> Any:
     """Return whether the `condition` is not 0 for at least one of the parameter sets (lanes)."""
 
@@ -145,9 +169,12 @@ def _teach(function: Callable[[Any, Any], Any], build: Build) -> None:
         lower_builtin(function, *kinds)(_lowered(build))
 
 
-_teach(operator.add, lambda builder, *both: builder.fadd(*both, flags=["contract"]))
-_teach(operator.sub, lambda builder, *both: builder.fsub(*both, flags=["contract"]))
-_teach(operator.mul, lambda builder, *both: builder.fmul(*both, flags=["contract"]))
+for _function in operator.add, operator.iadd:
+    _teach(_function, lambda builder, *both: builder.fadd(*both, flags=["contract"]))
+for _function in operator.sub, operator.isub:
+    _teach(_function, lambda builder, *both: builder.fsub(*both, flags=["contract"]))
+for _function in operator.mul, operator.imul:
+    _teach(_function, lambda builder, *both: builder.fmul(*both, flags=["contract"]))
 _teach(operator.truediv, lambda builder, *both: builder.fdiv(*both))
 _teach(operator.lt, _comparison("<"))
 _teach(operator.gt, _comparison(">"))

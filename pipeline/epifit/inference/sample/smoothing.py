@@ -15,7 +15,7 @@ from epifit.inference.optimise.fit import Fit
 from epifit.inference.optimise.search import Start
 from epifit.inference.particle_filter import ParticleFilter
 from epifit.solver import PathSeeds
-from epifit.solver.jump_paths import Seeds
+from epifit.solver.random_numbers import Seeds
 from epifit.target.dataset import Dataset
 from epifit.target.problem import Problem
 
