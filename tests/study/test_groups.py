@@ -141,6 +141,22 @@ def test_pooled_draws_match_the_normal_hierarchy_by_quadrature():
     )
 
 
+def test_many_separate_districts_each_find_their_best_mode_and_match_quadrature():
+    groups.write_districts(20, seed=2)  # a fast, spent epidemic is a lesser mode of some
+    write("params.yaml", "sample: {ensembles: 2}\nfit: {mode_starts: 2}\n")
+    fit = epifit.fit(epifit.load_study(write("study.yaml", groups.DISTRICTS, *groups.APART)))
+    means, sds = groups.log_beta_by_quadrature()
+    names = [f"beta[District {n + 1}]" for n in range(20)]
+    best = dict(zip([each.name for each in fit.problem.unknowns], fit.full_point, strict=True))
+    assert (np.log([best[name] for name in names]) - means) / sds == pytest.approx(0, abs=1)
+
+    posterior = epifit.sample(fit)
+    draws = np.log([posterior.by_name[name].ravel() for name in names])
+    assert posterior.converged
+    assert (draws.mean(axis=1) - means) / sds == pytest.approx(0, abs=0.1)
+    assert draws.std(axis=1) == pytest.approx(sds, rel=0.08)
+
+
 def test_each_district_has_its_own_r0_and_the_jacobian_by_colours_is_the_plain_one():
     groups.write_districts(3)
     knots = ("noise:", "vary: {beta: {knots_every: 28, volatility: 0.05, pooled: 0.02}}\nnoise:")

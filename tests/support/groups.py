@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
-from scipy.stats import poisson
+from scipy.special import gammaln, softmax
+from scipy.stats import norm, poisson
 
 START = pd.Timestamp("2021-01-02")
 AGES = """\
@@ -128,15 +129,40 @@ def write_districts(count, seed=1):
     people = np.round(10 ** rng.uniform(4, 6, count))
     beta, first = rng.lognormal(np.log(0.26), 0.08, count), rng.lognormal(np.log(10), 1.5, count)
     pd.DataFrame({"district": labels, "N": people}).to_csv("districts.csv", index=False)
+    _write_cases("district", labels, _weekly_reports(beta, first, people), 0.05, rng)
+    return beta
 
+
+def _weekly_reports(beta, first, people):
     def rates(_, y):
         s, i = y.reshape(2, -1)
         return np.concatenate([-(new := beta * s * i / people), new - 0.2 * i])
 
     start = np.concatenate([people - first, first])
-    left = solve_ivp(rates, (0, 56), start, "DOP853", 7 * np.arange(9), rtol=1e-10).y[:count]
-    _write_cases("district", labels, -0.1 * np.diff(left), 0.05, rng)
-    return beta
+    left = solve_ivp(rates, (0, 56), start, "DOP853", 7 * np.arange(9), rtol=1e-10).y[: len(beta)]
+    return -0.1 * np.diff(left)
+
+
+def log_beta_by_quadrature():
+    """The posterior mean and SD in each of the districts last written, when they are `APART`."""
+    beta, first = (np.geomspace(*axis) for axis in ((0.02, 2, 200), (0.01, 9000, 120)))
+    beta, first = (axis.ravel() for axis in np.meshgrid(beta, first))
+    prior = norm.pdf(np.log(beta / 0.3), 0, 0.5) * norm.pdf(np.log(first / 10), 0, 1.5)
+    dispersions, powers = np.linspace(0.01, 0.16, 16), np.log(beta)[:, None] ** [0, 1, 2]
+    cases, moments = pd.read_csv("cases.csv").set_index("district")["cases"], []
+    for district, people in pd.read_csv("districts.csv").to_numpy():
+        means = _weekly_reports(beta, first, people).clip(1e-9)
+        counts, by_dispersion = cases[district].to_numpy(), []
+        for size in 1 / dispersions:
+            chances = size / (size + means)
+            kernel = size * np.log(chances).sum(axis=1) + np.log1p(-chances) @ counts
+            ways = (gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)).sum()
+            by_dispersion.append((prior * np.exp(kernel + ways)) @ powers)
+        moments.append(by_dispersion)
+    masses, sums, squares = np.moveaxis(moments, 2, 0)
+    weights = softmax(np.log(masses).sum(axis=0) - 5 * dispersions)
+    mean = sums / masses @ weights
+    return mean, np.sqrt(squares / masses @ weights - mean**2)
 
 
 def outbreak(rng, people, first=2, beta=0.4, gamma=0.2):

@@ -2,6 +2,9 @@
 
 Beside random starts, it tries the "mirror images" of each mode. These are points with a sign or a
 share reversed, or with two stages exchanged, where a model often fits equally well.
+
+Among many groups that never meet, nearly every random start is poor for some. So each group takes
+its own best values, first from the draws and then from the ends of the descents.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,6 +49,7 @@ class ModeSearch(Objective):
         self.most_rounds, self._most_mirrored = (4, MOST_MIRRORED) if thorough else (1, 0)
         self._declared = np.array([unknown.start for unknown in problem.unknowns])
         self._mirrored: set[int] = set()
+        self._combined = 0  # of the descents
 
     def declared(self) -> Floats:
         return self._prior.coordinates(self._declared[None])[0]
@@ -58,6 +62,9 @@ class ModeSearch(Objective):
 
     def at(self, points: Floats) -> Floats:
         return -2 * self.optimiser.log_density(points)
+
+    def best_of(self, draws: Floats) -> Floats:
+        return np.array([*map(self.optimiser.best_by_group, super().best_of(draws), draws)])
 
     def descend(self, points: Floats) -> list[Descent]:
         descents = []
@@ -84,10 +91,16 @@ class ModeSearch(Objective):
         )
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
-        """Return new starting points near other possible modes, made by reversing a sign or
-        exchanging two rates of a known mode.
+        """Return the best end of each group, or else points near other possible modes, made by
+        reversing a sign or exchanging two rates of a known mode.
         """
         ends, losses = np.array([d.point for d in descents]), [d.loss for d in descents]
+        if len(ends) > self._combined:
+            best = ends[np.argmin(losses)]
+            combined, self._combined = self.optimiser.best_by_group(best, ends), len(ends) + 1
+            before, after = self.optimiser.log_density(np.array([best, combined]))
+            if after > before + VALLEY:
+                return combined[None]
         for index in distinct_modes(self.optimiser, ends, losses) if self._most_mirrored else ():
             if index not in self._mirrored and len(self._mirrored) < self._most_mirrored:
                 self._mirrored.add(index)

@@ -187,6 +187,19 @@ class ModeOptimiser:
         unknowns = [*self.prior.linked, *self.model[~self.prior.smoothed[self.model]]]
         return np.append(grouping.of_series.repeat(sizes), grouping.of_unknowns[unknowns])
 
+    def best_by_group(self, point: Floats, others: Floats) -> Floats:
+        """Return a `point`, with the values of the `others` in each group that they fit better."""
+        own = self.grouping.own
+        if len(own) == 1:
+            return point
+        trials = np.tile(point, (len(others) + 1, 1))
+        trials[1:, own] = others[:, own]
+        squares = np.nan_to_num(self.residuals(trials, rtol=ROUGH) ** 2, nan=1e100, posinf=1e100)
+        chosen = (squares @ (self.of_residuals[:, None] == np.arange(len(own)))).argmin(axis=0)
+        best = point.copy()
+        best[own] = trials[chosen[:, None], own]
+        return best
+
     def maximise_over(
         self, point: Floats, free: Integers, rtol: float = RTOL
     ) -> tuple[Floats, bool]:

@@ -109,6 +109,11 @@ class Objective(ABC):
     def values(self, point: Floats) -> tuple[float, ...]:
         """Return the unknowns at one point, in the model's units."""
 
+    def best_of(self, draws: Floats) -> Floats:
+        """Return where each start begins, from its `draws[start, draw, coordinate]`."""
+        losses = self.at(np.vstack(list(draws))).reshape(draws.shape[:2])
+        return draws[np.arange(len(draws)), losses.argmin(axis=1)]
+
     def further_starts(self, descents: Sequence[Descent]) -> Floats:
         """Return more starting points, chosen from the optimiser's runs so far (`descents`).
 
@@ -200,9 +205,7 @@ def descents_from(
 
 
 def _job(objective: Objective, draws: Floats) -> list[Descent]:
-    starts, per_start, size = draws.shape
-    losses = objective.at(draws.reshape(starts * per_start, size)).reshape(starts, per_start)
-    return objective.descend(draws[np.arange(starts), losses.argmin(axis=1)])
+    return objective.descend(objective.best_of(draws))
 
 
 def _round(

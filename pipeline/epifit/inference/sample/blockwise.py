@@ -30,7 +30,6 @@ from epifit.target.target import Feature
 
 GUESSES = 2000
 MOST_WALKERS = 48  # since each has many groups to solve
-JUMP_SHARE, SMALLEST_TURN = 0.5, 0.1
 
 
 @dataclass
@@ -121,6 +120,8 @@ class BlockwiseEnsemble(Ensemble):
         self._coupling = curvature[own[:, :, None], self._shared]
         if len(self._shared):
             self._move = MixtureMove.learn(points[:, self._shared], self._next_seed(), most=4)
+        scores = self._scores(points, *self._conditional(points)).swapaxes(0, 1)
+        self._of_groups = [MixtureMove.learn(z, self._next_seed(), most=4) for z in scores]
 
     def _placed(self, points: Floats, scores: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the points with their groups at these z, and m and L by `[walker, group]`."""
@@ -145,10 +146,8 @@ class BlockwiseEnsemble(Ensemble):
         points[:, own] = means + np.linalg.solve(roots.mT, scores[..., None])[..., 0]
         return points, means, roots
 
-    def _scores(self, walkers: _Walkers) -> Floats:
-        return np.einsum(
-            "wgrd,wgr->wgd", walkers.roots, walkers.points[:, self._own] - walkers.means
-        )
+    def _scores(self, points: Floats, means: Floats, roots: Floats) -> Floats:
+        return np.einsum("wgrd,wgr->wgd", roots, points[:, self._own] - means)
 
     def _at(self, points: Floats, means: Floats, roots: Floats) -> _Walkers:
         values = self._prior.values(points)
@@ -168,7 +167,7 @@ class BlockwiseEnsemble(Ensemble):
         with np.errstate(all="ignore"):
             for _ in range(draws):
                 for _ in range(thin):
-                    self._move_groups(walkers)
+                    self._move_groups(walkers, random)
                     if len(self._shared):
                         self._move_shared(walkers, random)
                     self._move_hyperparameters(walkers)
@@ -183,22 +182,22 @@ class BlockwiseEnsemble(Ensemble):
     def _accepted(self, log_ratios: Floats) -> Flags:
         return np.log(self._rng.random(log_ratios.shape)) < log_ratios
 
-    def _move_groups(self, walkers: _Walkers) -> None:
-        """Move each z by a preconditioned Crank-Nicolson step (Cotter et al. 2013), or draw it
-        afresh.
-        """
-        own, scores, rng = self._own, self._scores(walkers), self._rng
-        shape = (*scores.shape[:2], 1)
-        turn = np.where(rng.random(shape) < JUMP_SHARE, 1.0, SMALLEST_TURN ** rng.random(shape))
-        turned = np.sqrt(1 - turn**2) * scores + turn * rng.standard_normal(scores.shape)
+    def _move_groups(self, walkers: _Walkers, random: np.random.RandomState) -> None:
+        """Move each group's z by its own mixture."""
+        own, scores = (
+            self._own,
+            self._scores(walkers.points, walkers.means, walkers.roots).swapaxes(0, 1),
+        )
+        offers = [
+            move.get_proposal(z, random) for move, z in zip(self._of_groups, scores, strict=True)
+        ]
+        turned, hastings = (np.stack(part, axis=1) for part in zip(*offers, strict=True))
         points = walkers.points.copy()
         points[:, own] = (
             walkers.means + np.linalg.solve(walkers.roots.mT, turned[..., None])[..., 0]
         )
         offered = self._at(points, walkers.means, walkers.roots)
-        gains = (offered.priors[:, own] - walkers.priors[:, own] + (turned**2 - scores**2) / 2).sum(
-            axis=2
-        )
+        gains = (offered.priors[:, own] - walkers.priors[:, own]).sum(axis=2) + hastings
         alone = len(own) == 1  # only then does the rest depend on a group
         gains += (
             offered.likelihoods
@@ -215,7 +214,9 @@ class BlockwiseEnsemble(Ensemble):
     def _move_shared(self, walkers: _Walkers, random: np.random.RandomState) -> None:
         points = walkers.points.copy()
         points[:, self._shared], hastings = self._move.get_proposal(points[:, self._shared], random)
-        offered = self._at(*self._placed(points, self._scores(walkers)))
+        offered = self._at(
+            *self._placed(points, self._scores(walkers.points, walkers.means, walkers.roots))
+        )
         volumes = np.log(
             np.einsum("wgdd->wgd", walkers.roots) / np.einsum("wgdd->wgd", offered.roots)
         )
