@@ -108,28 +108,30 @@ class Autoregressive(Ensemble):
         return Draws(np.stack(values, axis=1), np.zeros((self._walkers, draws)))
 
 
+def autoregressive_run(**settings):
+    ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
+    return run_ensembles(
+        "x", ensembles, CutCorrection({}), lambda x: {"x": x[:, 0]}, SampleSettings(**settings)
+    )
+
+
 @pytest.mark.parametrize(("max_steps", "thin", "draws"), [(8000, 4, (45, 70)), (440, 7, (40, 40))])
 def test_a_round_that_is_nearly_long_enough_is_prolonged_if_steps_are_left(max_steps, thin, draws):
-    ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
-    settings = SampleSettings(max_steps=max_steps)
-    found = run_ensembles(
-        "x", ensembles, CutCorrection({}), lambda rows: {"x": rows[:, 0]}, settings
-    )
+    found = autoregressive_run(max_steps=max_steps)
     assert found.convergence.converged and found.steps <= max_steps
     assert found.thin == thin and draws[0] <= found.by_name["x"].shape[2] <= draws[1]
 
 
 def test_walkers_that_start_narrow_get_a_burn_in_of_several_autocorrelation_times(monkeypatch):
     def burn_in():
-        ensembles = [Autoregressive(None, 128, own) for own in np.random.SeedSequence(1).spawn(4)]
-        found = run_ensembles(
-            "x", ensembles, CutCorrection({}), lambda rows: {"x": rows[:, 0]}, SampleSettings()
-        )
+        found = autoregressive_run()
         return found.steps - found.thin * found.by_name["x"].shape[2]
 
     assert burn_in() <= 4 * 40
     monkeypatch.setattr(Autoregressive, "starts_narrow", True)
     assert 5 * 40 < burn_in() < 12 * 40
+    cut_short = autoregressive_run(max_steps=440).convergence
+    assert cut_short.shortfalls == ["the burn-in is too short to fill the tails"]
 
 
 def test_a_fit_in_a_minor_mode_cannot_pass_that_mode_off_as_the_posterior():

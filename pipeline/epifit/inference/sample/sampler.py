@@ -37,6 +37,7 @@ FEW_WALKERS = 32  # so few learn little from a round, so that to prolong it pays
 # The tails of a young run are too thin, and no check of one round shows that. They are full after
 # so many autocorrelation times, less the steps that the warm-up's wide start is worth.
 BURN_IN, HEAD_START = 9, 110
+SHORT_BURN_IN = "the burn-in is too short to fill the tails"
 LAG = 12  # after n steps, its draws lack about LAG / n of their final spread
 MARGIN = 1.15  # on the draws that seem to be needed: a longer run shows slower changes
 CORRECTING_ROUNDS, CORRECTING_STEPS = 60, 15
@@ -147,10 +148,10 @@ def run_ensembles(
             kept = min(DRAWS_PER_ROUND, left)
             with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
-            enough = last
+            enough, mixing = last, Mixing.of(values)
+            young = run.too_young(thin * mixing.slowest)
             if before and not last:
-                mixing = Mixing.of(values)
-                if run.too_young(thin * mixing.slowest):
+                if young:
                     needed = thin * mixing.draws_needed(settings.min_ess / values.shape[1])
                     longer = int(np.clip(round(needed / DRAWS_PER_ROUND), 2, longer))
                 else:
@@ -159,7 +160,8 @@ def run_ensembles(
             if enough:
                 draws = _named(by_name, values)
                 earlier = dict(zip(draws, before, strict=False))
-                convergence = _short_of(assess(draws, settings, earlier, weights), run.shortfalls())
+                further = [*run.shortfalls(), *([SHORT_BURN_IN] if young else [])]
+                convergence = _short_of(assess(draws, settings, earlier, weights), further)
                 if convergence.converged or last:
                     break
             (before, weights), thin = run.improve_correction(values), longer
