@@ -17,7 +17,7 @@ from epifit.inference.derived import attack_rate_table
 from epifit.inference.sample.posterior import Posterior
 from epifit.inference.sample.sampler import sample_fit
 
-SEEDS, LONG_SEED, TIMES = range(1, 11), 1000, 20
+SEEDS, LONG_SEED, TIMES = range(21, 31), 1000, 20
 ENDS = ["q025", "q975"]
 
 

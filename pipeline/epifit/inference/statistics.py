@@ -6,7 +6,7 @@ each.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -75,7 +75,9 @@ def effective_size(draws: Floats) -> float:
     return float(draws.var() / variance) if variance else float(draws.size)
 
 
-def quantile_errors(draws: Floats) -> dict[str, float]:
+def quantile_errors(
+    draws: Floats, exact: Callable[[Floats], Floats] | None = None
+) -> dict[str, float]:
     """Return the standard error of each printed quantile, in the draws' unit, as `mcse_q025` and so
     on.
 
@@ -87,6 +89,7 @@ def quantile_errors(draws: Floats) -> dict[str, float]:
     Args:
         draws: By `[ensemble, walker, draw]`, or an evenly spaced subsample by `[draw]`, which is
             cut into batches.
+        exact: The true quantile function, if it is known. No error is then less than the true one.
     """
     if draws.ndim == 1:
         size = len(draws) // math.prod(BATCHES)
@@ -100,5 +103,6 @@ def quantile_errors(draws: Floats) -> dict[str, float]:
         places = (level + error * np.array([-2, 0, 2])) * len(ordered)
         with np.errstate(invalid="ignore"):
             gaps = np.diff(ordered[np.clip(places.astype(int), 0, len(ordered) - 1)])
-        errors[f"mcse_{name}"] = float(gaps.max() / 2)
+        miss = abs(np.quantile(ordered, level) - exact(np.array(level))) if exact else 0.0
+        errors[f"mcse_{name}"] = float(max(gaps.max() / 2, miss))
     return errors

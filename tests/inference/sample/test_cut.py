@@ -1,5 +1,7 @@
 """An `uncertain` value keeps its distribution, and carries it into all the intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -54,6 +56,17 @@ def test_the_draws_are_those_of_the_cut_posterior(weeks):
     assert summary["fit"]["parameters"]["generation"] == pytest.approx(6)
     assert found.loc["generation"].tolist() == pytest.approx([4.43, 6, 7.57], abs=0.15)
     assert found.loc["R0"].tolist() == pytest.approx(cut_posterior_of_r0(counts), abs=0.02)
+
+
+def test_the_stated_error_of_an_uncertain_value_includes_the_error_of_the_correction():
+    counts = noisy(amounts(sir(0.3), [1e6 - 100, 100], 6), k=0.02)
+    study = epifit.load_study(outbreaks.write_study(counts, ENTRIES, error=ERROR))
+    posterior = epifit.sample(epifit.fit(study))
+    pulled = np.random.default_rng(1).normal(5.7, 0.8, posterior.by_name["beta"].shape)
+    table = replace(posterior, by_name={"generation": pulled, "beta": pulled}).summary()
+    errors = table[["mcse_q025", "mcse_median", "mcse_q975"]]
+    assert errors.loc["generation"].tolist() == pytest.approx([0.3] * 3, abs=0.07)
+    assert errors.loc["beta"].max() < 0.06
 
 
 def test_it_is_carried_into_rt_with_knots():

@@ -65,7 +65,7 @@ class Samples:
         The columns are mean, sd, q025, median, q975, rhat and ess. The columns mcse_q025,
         mcse_median and mcse_q975 are the Monte Carlo standard errors of the quantiles.
         """
-        rows = {}
+        rows, exact = {}, self._exact_quantiles()
         for name, values in self.by_name.items():
             with np.errstate(invalid="ignore"):
                 rows[name] = {
@@ -74,9 +74,12 @@ class Samples:
                     **bands(values.ravel(), PRINTED),
                     "rhat": self.convergence.rhat.get(name, np.nan),
                     "ess": self.convergence.ess.get(name, np.nan),
-                    **quantile_errors(values),
+                    **quantile_errors(values, exact.get(name)),
                 }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
+
+    def _exact_quantiles(self) -> dict[str, Callable[[Floats], Floats]]:
+        return {}
 
     def to_pandas(self) -> pd.DataFrame:
         """Return a table with a column for each name, and a row for each ensemble, walker and
@@ -141,6 +144,10 @@ class Posterior(Samples, Displayed):
         group or in time, `variable`, each stratum and `date` say which value a row is of.
         """
         return with_labels(super().summary(), self.fit.study)
+
+    def _exact_quantiles(self) -> dict[str, Callable[[Floats], Floats]]:
+        """An `uncertain` value keeps its prior, so its draws show the cut correction's error."""
+        return {u.name: u.prior.quantile for u in self.fit.study.unknowns if u.assumed}
 
     def groups(self) -> dict[str, "xr.Dataset"]:
         """Return all the groups of `posterior.nc`, with the prior, the data and the predictions."""
