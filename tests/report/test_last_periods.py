@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import epifit
 import outbreaks
+from builders import write
 from epifit.data.quality import late_departure
+from epifit.target.dataset.own_file import own_reports
+from epifit.target.dataset.selection import select
 from outbreaks import amounts, noisy, sir
 
 ENTRIES = """
@@ -88,3 +92,11 @@ def test_the_days_of_a_week_tell_a_real_change_from_a_fault(last_week, final, su
     weeks = by_day.resample("W-SAT").sum()
     assert late_departure(weeks, final=final)
     assert bool(late_departure(weeks, by_day, final)) == suspect
+
+
+@pytest.mark.parametrize(("end", "final"), [("2021-03-13", True), ("2021-03-20", False)])
+def test_counts_are_final_once_the_source_has_gone_on_for_two_weeks(end, final):
+    counts = noisy(amounts(sir(0.24, size=1e8), [1e8, 1000], 12), k=0.005)
+    text = outbreaks.write_study(counts, ENTRIES, error=ERROR).read_text()
+    study = epifit.load_study(write("own.yaml", text, ("2021-03-27", end)))
+    assert select(study, own_reports(study)).series.source.final == final

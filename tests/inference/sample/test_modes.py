@@ -9,6 +9,8 @@ import pytest
 import epifit
 import outbreaks
 from builders import write
+from epifit.inference.optimise.mode import ModeSearch
+from epifit.inference.optimise.scoring import Descent
 from epifit.inference.sample.modes import missed_modes, mode_numbers, searched_again
 
 MODEL = """
@@ -60,6 +62,16 @@ def test_draws_that_miss_a_mode_fall_short_and_a_fit_that_misses_it_is_mended():
     mended = searched_again(replace(fit, starts=[astray]), draws)
     assert len(mended.modes) == 2 and mended.best.from_a_draw
     assert sorted(mended.point[:2]) == pytest.approx([0.03, 0.1], rel=0.05)
+
+
+def test_two_starts_of_nearly_the_same_mass_agree_unless_a_valley_parts_them():
+    fit = epifit.fit(epifit.load_study(write_study()))
+    search = ModeSearch(fit.problem)
+    one, other = search.optimiser.prior.coordinates(np.array([mode.final for mode in fit.modes]))
+    best = Descent([(0.0, one)])
+    assert search.agree(Descent([(1.2, one + 1e-4)]), best)
+    assert not search.agree(Descent([(1.2, other)]), best)
+    assert not search.agree(Descent([(2.0, one + 1e-4)]), best)
 
 
 @pytest.mark.parametrize(

@@ -31,9 +31,9 @@ def with_faults_mended(study: Study, reports: Reports) -> Reports:
             continue
         counts = values if observation.summed else values.diff().dropna()
         end = study.span.end or counts.index[-1]
-        # Counts at the end of a window are final if the source goes on after it.
-        final = observation.provisional or reports.as_of or reports.ends_with_a_report
-        if end >= counts.index[-1] and not final:
+        # Late reports need no guess where the study or the source accounts for them.
+        accounted_for = observation.provisional or reports.as_of or reports.ends_with_a_report
+        if end >= counts.index[-1] and not accounted_for:
             short = quality.incomplete_end(counts)
             if len(short):
                 notes.append(_incomplete(observation, counts, short))
