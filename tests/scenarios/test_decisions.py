@@ -1,6 +1,7 @@
 """The best plan on problems with known answers, vaccination by age, and contact matrices."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,15 @@ import pytest
 from pypdf import PdfReader
 from scipy import optimize
 from scipy.integrate import solve_ivp
+from scipy.signal import find_peaks
+from scipy.stats.mstats import hdquantiles
 
 import epifit
 from builders import epifit_command, write
 from decisions import PROBLEMS
 from epifit import EpifitError, Scenario
 from epifit.core.document import as_yaml
+from epifit.predict.decisions.plans import Planner
 
 PEOPLE, CONTACTS = np.array([3e5, 1e5]), np.array([[9.0, 1.5], [4.5, 3.0]])
 AGES = """\
@@ -164,3 +168,30 @@ def test_an_obvious_plan_restricts_only_as_much_as_the_limit_needs():
     steady = optimize.brentq(lambda r: 0.9 - (1 + np.log(0.99 * r)) / r, 1.1, 2)
     rows = epifit.optimise(model, decide).summary()["objective"]
     assert rows["Evenly over the time"] == pytest.approx(100 * (1 - steady / 2), rel=0.01)
+
+
+TWO_SOURCES = """\
+format: 1
+time_unit: day
+compartments: {X: {initial: 0}}
+parameters: {a: {value: 1}, b: {value: 1}, u: {value: 0}, v: {value: 0}}
+flows: [{to: X, rate: a * (1 - u) + b * (1 - v)}]
+decide:
+  until: 1
+  choose: {u: {bounds: [0, 1]}, v: {bounds: [0, 1]}}
+  minimise: u + v
+  subject_to: final(X) <= 1
+"""
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_limit_with_a_chance_is_met_at_the_least_cost_of_a_grid_over_all_the_draws(seed):
+    sources = np.random.default_rng(seed).lognormal(0, 0.6, (1000, 2))
+    one = epifit.optimise(epifit.load_model(write("two.yaml", TWO_SOURCES))).search
+    planner = Planner(one.planner.question, np.hstack([sources, 0 * sources]))
+    plan = replace(one, planner=planner, draws=planner.draws, chance=0.9).best()
+
+    shares = np.linspace(0, 1, 101)  # of what is left, the part that comes from the first source
+    left = 1 / hdquantiles(sources @ [shares, 1 - shares], 0.9, axis=0)[0].data
+    assert 2 - plan.sum() == pytest.approx(left.max(), rel=0.005)  # a quantile has small bumps
+    assert np.abs(left[find_peaks(left)[0]] / (2 - plan.sum()) - 1).min() < 5e-4

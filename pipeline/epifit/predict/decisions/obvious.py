@@ -86,18 +86,20 @@ def obvious_plans(
 
 def _furthest(search: Search, plans: Floats) -> Floats:
     """Return the last plan that is within the limits, on the line through some `plans`."""
-    ends = np.array([0.0, len(plans) - 1.0])
 
-    def along(places: Floats) -> Floats:
-        return np.array([np.interp(places, np.arange(len(plans)), own) for own in plans.T]).T
+    def at(place: float) -> Floats:
+        return np.array([np.interp(place, np.linspace(0, 1, len(plans)), own) for own in plans.T])
 
-    for _ in range(3 if search.limits else 0):  # each round narrows the range tenfold
-        places = np.linspace(ends[0], ends[1], 11)
-        found = search.planner.consequences(along(places), search.draws[::8])
-        within = (search.excesses(found) <= 0).all(axis=1)
-        last = max(int(np.argmin(np.append(within, False))) - 1, 0)
-        ends = places[[last, min(last + 1, 10)]]
-    return along(ends)[0 if search.limits else 1]
+    def is_within(place: float) -> bool:
+        found = search.planner.consequences(at(place), search.draws)
+        return bool((search.excesses(found) <= 0).all())
+
+    if is_within(1.0):
+        return plans[-1]
+    place = 0.0
+    for step in 0.5 ** np.arange(1, 11):  # bisection
+        place += step * is_within(place + step)
+    return at(place)
 
 
 def _per_head(search: Search, budget: Limit) -> Floats:

@@ -4,8 +4,9 @@ The slopes are differences, for which all the nearby plans are solved as one bat
 starts from the best of many plans that are spread over the bounds.
 
 On a single run, a peak is the highest of its parts in many spans of time, each of which is smooth.
-On a posterior, the loss is a mean over some draws, and each limit holds at a quantile of them. The
-limits are then shifted until they hold on a larger number of draws.
+On a posterior, the loss is a mean over some draws, and each limit holds at a quantile of them. A
+quantile of few draws has false slopes, so the search ends on as many draws as it can afford. The
+limits are shifted until they hold on all the draws.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from epifit.predict.decisions.plans import Consequences, Planner, smooth_peak
 from epifit.predict.decisions.question import Limit
 
 SEARCH_DRAWS, SHIFTS = 96, 3
+SOLVES = 6000  # for all the slopes of one step, once the search is near its end
 SPREAD = {True: 256, False: 32}  # plans that are tried first, by whether there is a single run
 FEW_VALUES = 20  # with no more, the search has several starts
 PARTS = 100  # of a peak
@@ -44,19 +46,23 @@ class Search:
 
     def best(self, starts: Sequence[Floats] = ()) -> Floats:
         """Return the best plan, from some `starts` if any are given. It may pass the limits."""
-        few = self.draws[:: -(-len(self.draws) // SEARCH_DRAWS)]
-        scaled = _Scaled(self, few)
+        scaled = _Scaled(self, self._some(SEARCH_DRAWS))
         points = [scaled.point_of(plan) for plan in starts] or scaled.promising()
         point = min((scaled.descent(point) for point in points), key=scaled.merit)
+        whole = _Scaled(self, self.draws, scaled.sizes, exact=True)
+        finer = _Scaled(self, self._some(max(SEARCH_DRAWS, SOLVES // len(point))), scaled.sizes)
         for _ in range(SHIFTS if len(self.draws) > 1 and self.limits else 0):
-            whole = _Scaled(self, self.draws, scaled.sizes, exact=True)
             exact, rough = whole.worst(point), scaled.worst(point)
             gaps, binding = exact - rough, np.maximum(exact, rough) > -0.02
             if np.abs(gaps[binding]).max(initial=0) < SLACK and whole.merit(point)[0] == 0:
                 break
-            scaled.shifts = scaled.shifts + gaps
+            scaled = finer
+            scaled.shifts = scaled.shifts + exact - scaled.worst(point)
             point = scaled.descent(point)
         return scaled.plan_of(point)
+
+    def _some(self, most: int) -> Integers:
+        return self.draws[:: -(-len(self.draws) // most)]
 
     def excesses(self, found: Consequences) -> Floats:
         """Return by `[plan, limit]` how far the limits are passed, as shares of their size."""
