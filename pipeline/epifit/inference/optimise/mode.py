@@ -49,7 +49,7 @@ class ModeSearch(Objective):
         self.most_rounds, self._most_mirrored = (4, MOST_MIRRORED) if thorough else (1, 0)
         self._declared = np.array([unknown.start for unknown in problem.unknowns])
         self._mirrored: set[int] = set()
-        self._combined = 0  # of the descents
+        self._combined = 0  # how many descents were combined, counting the one that results
 
     def declared(self) -> Floats:
         return self._prior.coordinates(self._declared[None])[0]
@@ -98,8 +98,7 @@ class ModeSearch(Objective):
         if len(ends) > self._combined:
             best = ends[np.argmin(losses)]
             combined, self._combined = self.optimiser.best_by_group(best, ends), len(ends) + 1
-            before, after = self.optimiser.log_density(np.array([best, combined]))
-            if after > before + VALLEY:
+            if self._is_far_better(combined, best):
                 return combined[None]
         for index in distinct_modes(self.optimiser, ends, losses) if self._most_mirrored else ():
             if index not in self._mirrored and len(self._mirrored) < self._most_mirrored:
@@ -108,6 +107,12 @@ class ModeSearch(Objective):
                 if len(images):
                     return images
         return ends[:0]
+
+    def _is_far_better(self, point: Floats, other: Floats) -> bool:
+        if np.array_equal(point, other):  # as always without groups
+            return False
+        before, after = self.optimiser.log_density(np.array([other, point]))
+        return bool(after > before + VALLEY)
 
     def _mirror_images(self, mode: Sequence[float]) -> Floats:
         """Return the likeliest mirror images of a mode that a valley separates from it."""

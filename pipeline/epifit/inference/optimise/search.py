@@ -111,7 +111,7 @@ class Objective(ABC):
 
     def best_of(self, draws: Floats) -> Floats:
         """Return where each start begins, from its `draws[start, draw, coordinate]`."""
-        losses = self.at(np.vstack(list(draws))).reshape(draws.shape[:2])
+        losses = self.at(draws.reshape(-1, draws.shape[2])).reshape(draws.shape[:2])
         return draws[np.arange(len(draws)), losses.argmin(axis=1)]
 
     def further_starts(self, descents: Sequence[Descent]) -> Floats:

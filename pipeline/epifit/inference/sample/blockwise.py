@@ -184,10 +184,8 @@ class BlockwiseEnsemble(Ensemble):
 
     def _move_groups(self, walkers: _Walkers, random: np.random.RandomState) -> None:
         """Move each group's z by its own mixture."""
-        own, scores = (
-            self._own,
-            self._scores(walkers.points, walkers.means, walkers.roots).swapaxes(0, 1),
-        )
+        own = self._own
+        scores = self._scores(walkers.points, walkers.means, walkers.roots).swapaxes(0, 1)
         offers = [
             move.get_proposal(z, random) for move, z in zip(self._of_groups, scores, strict=True)
         ]

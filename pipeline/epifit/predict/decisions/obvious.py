@@ -94,7 +94,7 @@ def _furthest(search: Search, plans: Floats) -> Floats:
         found = search.planner.consequences(at(place), search.draws)
         return bool((search.excesses(found) <= 0).all())
 
-    if is_within(1.0):
+    if not search.limits or is_within(1.0):
         return plans[-1]
     place = 0.0
     for step in 0.5 ** np.arange(1, 11):  # bisection
