@@ -85,6 +85,11 @@ class Trajectories:
             self, heights=np.where(np.c_[self.accumulates][:, None], rates, self.heights)
         )
 
+    def at(self, places: Integers) -> "Trajectories":
+        """Return the trajectories at only some of their times, given by their `places`."""
+        values, heights = self.values[:, :, places], self.heights[:, :, places]
+        return replace(self, times=self.times[places], values=values, heights=heights)
+
     def measure(self, name: str) -> Floats:
         """Return one of the `MEASURES`, such as the peak, with the shape `[output, set]`.
 

@@ -44,14 +44,11 @@ def run_parallel(jobs: Sequence[Callable[[], Result]], thread_safe: bool = True)
     with threadpool_limits(1):
         if not (can_share(len(jobs)) and (thread_safe or _can_fork())):
             return [job() for job in jobs]
-        count = min(cores(), len(jobs))
         if not _can_fork():
-            # Threads share one filter of warnings, so a job cannot silence a library by itself.
-            with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(count) as threads:
-                return list(threads.map(_run_alone, [copy_context() for _ in jobs], jobs))
+            return run_in_threads(jobs)
         # A forked worker inherits the jobs, so they need not be fit to pickle.
         context, others = multiprocessing.get_context("fork"), {*multiprocessing.active_children()}
-        with ProcessPoolExecutor(count, context, _adopt, (jobs,)) as pool:
+        with ProcessPoolExecutor(min(cores(), len(jobs)), context, _adopt, (jobs,)) as pool:
             try:
                 return list(pool.map(_run_adopted, range(len(jobs))))
             except BrokenProcessPool:
@@ -60,6 +57,18 @@ def run_parallel(jobs: Sequence[Callable[[], Result]], thread_safe: bool = True)
                 for worker in set(multiprocessing.active_children()) - others:
                     worker.kill()
                 raise
+
+
+def run_in_threads(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Call each of the `jobs` in a thread, and return their results in order.
+
+    It suits brief jobs on large arrays, for which a fork and the copying of results cost too much.
+    """
+    if not can_share(len(jobs)):
+        return [job() for job in jobs]
+    # Threads share one filter of warnings, so a job cannot silence a library by itself.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(cores()) as threads:
+        return list(threads.map(_run_alone, [copy_context() for _ in jobs], jobs))
 
 
 def _run_alone(context: Context, job: Callable[[], Result]) -> Result:

@@ -146,7 +146,7 @@ class Predictor:
 
     @cached_property
     def _days(self) -> Integers:
-        return (self.dates - self.dates[0]).days.to_numpy()
+        return (self.dates - self.dates[0]).days.to_numpy(copy=True)  # read-only compiles anew
 
     def reproduction_numbers(self, values: Floats) -> dict[str, Floats]:
         """Return each reproduction number that the model declares, with a value for each parameter
@@ -343,9 +343,8 @@ class Problem(Predictor, Target):
             ]
 
     def log_likelihood(self, values: Floats, expected: Expected | None = None) -> Floats:
-        """Σ log p(report
-
-        earlier reports, values) for each parameter set, or −∞ where the solver failed.
+        """Return Σ log p(report | earlier reports, values) for each parameter set, or −∞ where the
+        solver failed.
 
         This includes the penalty for too few susceptible people. That is a prior, but it needs the
         solve.

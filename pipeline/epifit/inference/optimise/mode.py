@@ -49,7 +49,7 @@ class ModeSearch(Objective):
         self.most_rounds, self._most_mirrored = (4, MOST_MIRRORED) if thorough else (1, 0)
         self._declared = np.array([unknown.start for unknown in problem.unknowns])
         self._mirrored: set[int] = set()
-        self._combined = 0  # how many descents were combined, counting the one that results
+        self._combined = 0  # how many descents were combined, counting any that results
 
     def declared(self) -> Floats:
         return self._prior.coordinates(self._declared[None])[0]
@@ -97,8 +97,9 @@ class ModeSearch(Objective):
         ends, losses = np.array([d.point for d in descents]), [d.loss for d in descents]
         if len(ends) > self._combined:
             best = ends[np.argmin(losses)]
-            combined, self._combined = self.optimiser.best_by_group(best, ends), len(ends) + 1
+            combined, self._combined = self.optimiser.best_by_group(best, ends), len(ends)
             if self._is_far_better(combined, best):
+                self._combined += 1
                 return combined[None]
         for index in distinct_modes(self.optimiser, ends, losses) if self._most_mirrored else ():
             if index not in self._mirrored and len(self._mirrored) < self._most_mirrored:

@@ -8,11 +8,14 @@ noise, which is largest in the posterior's tails, and would hold walkers there. 
 as much as the draws fail to show it (automatic relevance determination, MacKay 1992).
 """
 
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from epifit.core.arrays import Floats, Integers
+from epifit.core.parallel import cores, run_in_threads
 
 REPEATS = 6.0  # so many of a sampler's draws tell as much as one independent draw
 RELEVANCE_PASSES, SCALE_PASSES = 5, 3
@@ -66,7 +69,13 @@ class Regressions(NamedTuple):
         if not solved.all():
             knots, states = knots[:, solved], states[:, solved]
             known = Known(*(part[solved] for part in known))
-        parts = map(_Design(known, states.shape[2], leading).regress, knots, states)
+
+        def regress(own: Integers) -> list[tuple[Floats, Floats, Floats]]:
+            design = _Design(known, states.shape[2], leading)
+            return [design.regress(knots[knot], states[knot]) for knot in own]
+
+        shares = np.array_split(np.arange(len(knots)), min(len(knots), cores()))
+        parts = chain(*run_in_threads([partial(regress, own) for own in shares]))
         return cls(*map(np.array, zip(*parts, strict=True)))
 
     def given(self, known: Known) -> tuple[Floats, Floats, Floats]:

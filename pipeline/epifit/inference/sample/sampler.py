@@ -148,13 +148,14 @@ def run_ensembles(
             kept = min(DRAWS_PER_ROUND, left)
             with progress_bar(label, kept * thin * len(ensembles)) as tick:
                 values = run.advance(kept, thin, tick)
-            enough, mixing = last, Mixing.of(values)
-            young = run.too_young(thin * mixing.slowest)
-            if before and not last:
+            enough = last
+            if before or last:
+                mixing = Mixing.of(values)
+                young = run.too_young(thin * mixing.slowest)
                 if young:
                     needed = thin * mixing.draws_needed(settings.min_ess / values.shape[1])
                     longer = int(np.clip(round(needed / DRAWS_PER_ROUND), 2, longer))
-                else:
+                elif not last:
                     values, enough = run.completed(values, mixing, spare, settings, label)
             left -= values.shape[2] * thin
             if enough:

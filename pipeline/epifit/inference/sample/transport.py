@@ -124,7 +124,7 @@ class _Learner:
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence) -> None:
         self._map, self._rng = TransportMap(problem), np.random.default_rng(seed)
-        self._last_correction = NO_CORRECTION
+        self._last_correction, self._seen = NO_CORRECTION, 0  # draws, the forgotten ones included
         # The values, their log likelihoods, and the cut correction under which they were drawn.
         self._remembered: list[tuple[Floats, Floats, Floats]] = []
 
@@ -148,10 +148,12 @@ class _Learner:
         values, log_likelihoods = (part[:: math.ceil(SPACING / thin)] for part in earlier)
         drawn_under = self._last_correction(values) + np.zeros(len(values))
         self._remembered.append((values, log_likelihoods - correction(values), drawn_under))
-        self._last_correction = correction
-        parts = [np.concatenate(part) for part in zip(*self._remembered, strict=True)]
-        count = max(len(values), int(REMEMBERED * len(parts[0])))
-        values, log_likelihoods, drawn_under = (part[-count:] for part in parts)
+        self._last_correction, self._seen = correction, self._seen + len(values)
+        count = max(len(values), int(REMEMBERED * self._seen))
+        values, log_likelihoods, drawn_under = (
+            np.concatenate(part)[-count:] for part in zip(*self._remembered, strict=True)
+        )
+        self._remembered = [(values, log_likelihoods, drawn_under)]
         corrections = correction(values)
         changes = corrections - drawn_under
         weights = np.exp(np.clip(changes - np.median(changes), -MOST_REWEIGHTING, MOST_REWEIGHTING))

@@ -12,6 +12,7 @@ state that the epidemic has reached. A knot depends only on earlier ones, so the
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from numba import njit
 from scipy.special import ndtri
 
 from epifit.core.arrays import Floats, Integers
+from epifit.core.parallel import run_in_threads
 from epifit.inference.sample.regressions import Known, Regressions
 from epifit.solver import Feedback, Schedule
 from epifit.target.joint_prior import JointPrior
@@ -136,6 +138,7 @@ def _set_knots(
 
 
 RTOL = 1e-3  # of the states that it learns from. Any gives a valid change of variables
+BATCH = 1024  # draws that are mapped at a time, so that their arrays stay in the cache
 MOST_MODERATORS = 20  # with more there are none, since their terms grow as the square
 REACH = 5.0  # standard deviations of a score, beyond which the slopes level off
 
@@ -173,14 +176,24 @@ class TransportMap:
         """Fit the regressions to the `points`, and return those points as `mapped` does."""
         values = self.prior.values(points)
         scores = points[:, self._scored if len(self._scored) <= MOST_MODERATORS else []]
-        states = self._feedback.states(points, values, RTOL)
+        batches = [slice(first, first + BATCH) for first in range(0, len(points), BATCH)]
+        states = run_in_threads(
+            [partial(self._feedback.states, points[own], values[own], RTOL) for own in batches]
+        )
         middle, reach = scores.mean(axis=0), REACH * scores.std(axis=0) + 1e-12
         known = self._known(points, values, middle, reach)
         regressions = Regressions.fitted(
-            points.T[self._knots], states, known, self._feedback.leading
+            points.T[self._knots], np.hstack(states), known, self._feedback.leading
         )
         self.learnt = Learnt(middle, reach, regressions)
-        return self._mapped(points, values, states)
+        mapped = run_in_threads(
+            [
+                partial(self._mapped, points[own], values[own], seen)
+                for own, seen in zip(batches, states, strict=True)
+            ]
+        )
+        coordinates, log_priors = map(np.concatenate, zip(*mapped, strict=True))
+        return coordinates, log_priors
 
     def mapped(self, points: Floats, rtol: float) -> tuple[Floats, Floats]:
         """Return the map's coordinates of the `points`, and the log prior of those coordinates."""

@@ -11,7 +11,7 @@ import pandas as pd
 import sympy
 
 from epifit.analysis.outputs import Trajectories
-from epifit.core.arrays import Floats
+from epifit.core.arrays import Floats, Integers
 from epifit.core.display import Displayed
 from epifit.data.calendars import date_or_number
 from epifit.inference.statistics import INTERVAL, bands, quantile_errors
@@ -34,6 +34,7 @@ def tabulate(
     limits: Mapping[str, float],
     clock: Floats,
     unit: str,
+    drawn: Integers | slice = slice(None),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return two tables of the scenarios: a summary of peaks and totals, and the curves over time.
 
@@ -44,8 +45,10 @@ def tabulate(
         clock: The value to show for each time of the trajectories.
         unit: The model's unit of time.
         limits: By label, the height whose chance of being passed is wanted.
+        drawn: The places of the times that the curves have. The summary is from all the times.
     """
-    rows, curves = [], []
+    rows: dict[str, list[dict[str, Any]]] = {label: [] for label in results}
+    curves: dict[str, list[pd.DataFrame]] = {label: [] for label in results}
     for output, parts in outputs.items():
         own = {label: _added(paths, parts) for label, paths in results.items()}
         chances = _chances(own, limits.get(output), ranks=output == next(iter(outputs)))
@@ -53,18 +56,14 @@ def tabulate(
             keys = {"scenario": label, "output": output}
             for measure, draws in chain(_measures(paths, own[BASELINE], clock), chances[label]):
                 errors = quantile_errors(draws[np.isfinite(draws)]) if len(draws) > 1 else {}
-                rows.append(keys | {"measure": measure} | _quantiles(draws) | errors)
+                rows[label].append(keys | {"measure": measure} | _quantiles(draws) | errors)
             if paths.accumulates[0]:
                 keys["output"] += f" per {unit}"
-            curves.append(pd.DataFrame(keys | {"time": clock} | _quantiles(paths.heights[0])))
-    order = {label: at for at, label in enumerate(results)}
-    summary, curves_table = (
-        table.sort_values(
-            "scenario", key=lambda labels: labels.map(order), kind="stable", ignore_index=True
-        )
-        for table in (pd.DataFrame(rows), pd.concat(curves))
+            heights = _quantiles(paths.heights[0][:, drawn])
+            curves[label].append(pd.DataFrame(keys | {"time": clock[drawn]} | heights))
+    return pd.DataFrame(chain(*rows.values())), pd.concat(
+        chain(*curves.values()), ignore_index=True
     )
-    return summary, curves_table
 
 
 def _added(paths: Trajectories, parts: Sequence[int]) -> Trajectories:
@@ -260,13 +259,13 @@ class Runs:
         by_scenario: The trajectories, by each scenario's label.
         outputs: The name of each of their first outputs.
         strata: The strata by which those names differ.
-        times: The times or dates that are shown, each with its position in the trajectories.
+        times: The time or the date to show for each time of the trajectories.
     """
 
     by_scenario: Mapping[str, Trajectories]
     outputs: Sequence[str]
     strata: Strata
-    times: pd.Series
+    times: pd.Index
 
     def labelled(self) -> "xr.Dataset":
         """Return the draws of each output as an array by scenario, draw, time and any strata."""
@@ -277,10 +276,10 @@ class Runs:
         runs = list(self.by_scenario.values())
         # A sum would take a draw that was not solved for 0.
         solved = np.flatnonzero(np.all([run.statuses == Status.SOLVED for run in runs], axis=0))
-        axes = {"scenario": list(self.by_scenario), "draw": solved, "time": self.times.index}
+        axes = {"scenario": list(self.by_scenario), "draw": solved, "time": self.times}
         arrays: dict[str, xr.DataArray] = {}
         for index, name in enumerate(self.outputs):
-            values = np.array([run.values[index][np.ix_(solved, self.times)] for run in runs])
+            values = np.array([run.values[index, solved] for run in runs])
             if runs[0].accumulates[index]:
                 values = np.diff(values, prepend=values[..., :1])
             arrays.setdefault(name, xr.DataArray(values, axes))

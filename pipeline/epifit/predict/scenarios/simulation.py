@@ -96,17 +96,15 @@ def simulate_model(
             "random numbers."
         )
     axes = {name: list(formulas).index(name) for name in plane}
-    summary, curves = tabulate(results, *_with_totals(shown, {}, limits), times, model.unit_of_time)
-    curves, paths = (
-        table[table["time"].isin(drawn)].reset_index(drop=True)
-        for table in (curves, phase_plane(results, axes, times))
-    )
+    places, totals = times.searchsorted(drawn), _with_totals(shown, {}, limits)
+    summary, curves = tabulate(results, *totals, times, model.unit_of_time, places)
+    as_drawn = {label: paths.at(places) for label, paths in results.items()}
+    paths = phase_plane(as_drawn, axes, drawn)
     notes += period_notes(results, len(shown), f"to {model.unit_of_time} {end:g}")
     if model.infected:
         notes += implausibility(ReproductionNumbers(model).at_start(sets[:1])[0])
     sizes = final_sizes(results, list(formulas))
-    positions = pd.Series(times.searchsorted(drawn), drawn)
-    runs = Runs(results, list(shown), _strata_of(model, outputs), positions)
+    runs = Runs(as_drawn, list(shown), _strata_of(model, outputs), pd.Index(drawn))
     return Outcomes(
         model.title, model.unit_of_time, summary, curves, paths, notes=notes, final_sizes=sizes,
         runs=runs,
@@ -241,7 +239,7 @@ def simulate_posterior(
         results,
         [series.get(label, label) for label in shown],
         _strata_of(model, outputs, study.series_strata),
-        pd.Series(np.arange(len(dates)), dates),
+        dates,
     )
     return Outcomes(
         study.title, model.time_unit, summary, curves, paths, window.start, notes,

@@ -15,6 +15,7 @@ import matplotlib.dates
 import pandas as pd
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec
 from matplotlib.text import Text
@@ -254,10 +255,13 @@ def finish(figure: Figure, title: str, simulated: bool = False, converged: bool 
 def as_png(figure: Figure) -> bytes:
     """Return the content of a PNG file of the `figure`."""
     image = io.BytesIO()
+    figure.set_dpi(180 if is_narrow() else SETTINGS["savefig.dpi"])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", MISSING_GLYPH)
-        dots = 180 if is_narrow() else None
-        figure.savefig(image, format="png", dpi=dots, metadata={"Software": None})
+        # `savefig` would draw everything twice, and pack it slowly for a file that is no smaller.
+        FigureCanvasAgg(figure).print_png(
+            image, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
     return image.getvalue()
 
 
