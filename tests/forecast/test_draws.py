@@ -117,9 +117,38 @@ def test_chap_gets_draws_for_every_place_and_period_that_it_asks_for():
     assert refused.returncode == 1 and "past.csv" in refused.stderr and "line 2" in refused.stderr
 
 
-@pytest.mark.parametrize("cell", ["n/a", '"2,5"'])
-def test_chap_names_a_bad_cell_of_a_covariate_and_passes_over_a_column_of_text(cell):
-    rows = "".join(f"2021-0{month},A,7,Hill,{month}.5\n" for month in range(1, 6))
+def chap_table(counts):
+    months = pd.period_range("2019-01", periods=len(counts), freq="M")
+    rows = "".join(f"{month},North,{n}\n" for month, n in zip(months, counts, strict=True))
+    return f"time_period,location,disease_cases\n{rows}"
+
+
+def test_chap_reads_a_title_and_another_letter_case_as_it_does_a_clean_file():
+    clean = chap_table(np.random.default_rng(1).poisson(300, 36))
+    Path("clean.csv").write_text(clean)
+    Path("typed.csv").write_text("Dengue,,\n\n" + clean.replace("-12,North", "-12,NORTH"))
+    Path("asked.csv").write_text("time_period,location\n2022-01,north\n")
+    for name in ("clean", "typed"):
+        assert epifit_command("chap", "predict", f"{name}.csv", "asked.csv", name).returncode == 0
+    assert Path("typed").read_text() == Path("clean").read_text()
+    rows = pd.read_csv("typed", index_col=[1, 0])
+    assert rows.loc["north"].median(axis=None) == pytest.approx(300, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("counts", "is_clear"),
+    [("870 1.003 912", False), ("870 1.0030 912", True), ("8.5 1.003 9", True), ("1.003", True)],
+)
+def test_chap_refuses_a_count_whose_point_may_be_between_thousands(counts, is_clear):
+    Path("past.csv").write_text(chap_table(counts.split()))
+    done = epifit_command("chap", "train", "past.csv", "trained")
+    assert done.returncode == (not is_clear)
+    assert ("line 3: '1.003'" in done.stderr) == (not is_clear)
+
+
+@pytest.mark.parametrize(("cell", "power"), [("n/a", ""), ('"2,5"', ""), ("n/a", "E+00")])
+def test_chap_names_a_bad_cell_of_a_covariate_and_passes_over_a_column_of_text(cell, power):
+    rows = "".join(f"2021-0{month},A,7,Hill,{month}.5{power}\n" for month in range(1, 6))
     Path("past.csv").write_text(f"time_period,location,disease_cases,name,rainfall\n{rows}")
     assert epifit_command("chap", "train", "past.csv", "trained").returncode == 0
     Path("past.csv").write_text(Path("past.csv").read_text().replace("2.5", cell))

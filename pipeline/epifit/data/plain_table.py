@@ -5,6 +5,7 @@ Forecast hubs' files are of this kind. The tables that people type are read in `
 
 import sys
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ import pandas as pd
 from epifit.core import limits
 from epifit.core.errors import EpifitError
 from epifit.core.files import decode, read_bytes, unpacked, without_guards
+from epifit.data.cells import is_ambiguous, marks_shown
 from epifit.data.tables.grid import delimited_rows
 
 MISSING = ["", "NA", "NaN", "nan"]
+TOP_ROWS = 10  # of these, the headings are the first that is over half as wide as the widest
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class PlainTable:
     def is_numeric(self, heading: str) -> bool:
         """Return whether most filled cells of a column look like numbers, even if badly written."""
         texts = self.texts(heading)
-        return bool(texts[~texts.isin(MISSING)].str.fullmatch(r"[-+.,e\d]*\d").mean() > 0.5)
+        return bool(texts[~texts.isin(MISSING)].str.fullmatch(r"[-+.,eE\d]*\d").mean() > 0.5)
 
     def only(self, kept: pd.Series) -> "PlainTable":
         """Return the table of the rows for which `kept` is true."""
@@ -62,7 +65,7 @@ class PlainTable:
         """Return a column as text."""
         found = next(filter(self.has, headings), None)
         if not found:
-            present = ", ".join(self.rows.columns[:12])
+            present = ", ".join(self.rows.columns[:12]) or "empty rows"
             raise self.error(
                 None, f"the table has no column '{headings[0]}', only {present}. Add that column."
             )
@@ -87,6 +90,19 @@ class PlainTable:
         self._require(texts, sound, "a number. Write digits, with a point for any decimals")
         return numbers
 
+    def counts(self, *headings: str) -> pd.Series:
+        """Return a column of counts as numbers.
+
+        Among whole numbers, 1.003 is an error: a spreadsheet may have saved 1,003 in that way.
+        """
+        numbers, texts = self.numbers(*headings), self.texts(*headings)
+        cells = texts[numbers.notna()].unique()
+        doubtful = [*filter(is_ambiguous, cells)]
+        if len(doubtful) < len(cells) and not marks_shown(cells):
+            remedy = "Remove a point between thousands, or add a 0 after three decimals"
+            self._require(texts, ~texts.isin(doubtful), f"a clear count. {remedy}")
+        return numbers
+
     def error(self, line: int | None, message: str) -> EpifitError:
         """Return an error that gives the table's name, the `line` if any, and the `message`."""
         return EpifitError(f"{self.name}{'' if line is None else f', line {line}'}: {message}")
@@ -100,7 +116,7 @@ class PlainTable:
 def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], dict[int, list[str]]]:
     """Return a file's headings, and each later row that is not empty, by its line number.
 
-    Every row is given one cell for each heading.
+    Every row is given one cell for each heading. A title above the headings is passed over.
 
     Args:
         delimiter: The character between the cells. By default it is found from the file.
@@ -108,8 +124,11 @@ def headed_rows(path: Path, delimiter: str | None = None) -> tuple[list[str], di
     raw = unpacked(path, read_bytes(path, limits.DOWNLOAD_BYTES), limits.DOWNLOAD_BYTES)
     lines = delimited_rows(path, decode(raw)[0], delimiter)[1]
     filled = ((line, row) for line, row in lines if "".join(row).strip())
-    headings, rows = [cell.strip() for cell in next(filled, (1, []))[1]], {}
-    for line, row in filled:
+    top = [*islice(filled, TOP_ROWS)] or [(1, [])]
+    widths = [sum(bool(cell.strip()) for cell in row) for _, row in top]
+    first = next(at for at, width in enumerate(widths) if 2 * width > max(widths) or not width)
+    headings, rows = [cell.strip() for cell in top[first][1]], {}
+    for line, row in chain(top[first + 1 :], filled):
         if len(row) != len(headings) and "".join(row[len(headings) :]).strip():
             raise EpifitError(
                 f"{path}, line {line}: the row has more cells than headings. Remove a separator, "

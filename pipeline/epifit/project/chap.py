@@ -6,6 +6,7 @@ ensemble, which need no study.
 """
 
 import logging
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,7 @@ def predict(historic: Path, future: Path, out: Path, seed: int) -> None:
     counts, asked = tables.pop(CASES), PlainTable.read(future)
     populations = tables.pop("population", counts * np.nan).ffill().iloc[-1]
     ends = pd.date_range(counts.index[-1], periods=MOST_AHEAD[period] + 1, freq=STEPS[period])[1:]
-    ahead, places = ends.get_indexer(_ends(asked)[0]), asked.texts("location")
+    ahead, places = ends.get_indexer(_ends(asked)[0]), _places(asked, counts.columns)
     wrong = places.index[(ahead < 0) | ~places.isin(counts.columns)]
     if len(wrong):
         raise asked.error(
@@ -83,7 +84,7 @@ def predict(historic: Path, future: Path, out: Path, seed: int) -> None:
         draws = _draws(counts, populations, tables, period, ahead.max() + 1, seed)
     samples = [draws[place][:SAMPLES, at] for place, at in zip(places, ahead, strict=True)]
     rows = pd.DataFrame(samples, places.index).add_prefix("sample_")
-    keys = {"time_period": asked.texts("time_period"), "location": places}
+    keys = {"time_period": asked.texts("time_period"), "location": asked.texts("location")}
     # CHAP reads this file, and must get its own names back unchanged.
     write_text(out, pd.concat([pd.DataFrame(keys), rows], axis=1).to_csv(index=False))
 
@@ -110,11 +111,19 @@ def _ends(table: PlainTable) -> tuple[pd.DatetimeIndex, str]:
     return pd.DatetimeIndex(ends), "week" if weekly else "month"
 
 
+def _places(table: PlainTable, known: Iterable[str] = ()) -> pd.Series:
+    """Return each row's place, whatever its letter case, as `known` or its first row spells it."""
+    names = table.texts("location")
+    spelt = pd.Series([*known, *names.unique()], dtype=str)
+    first = spelt.groupby(spelt.str.normalize("NFKC").str.casefold()).transform("first")
+    return names.map(dict(zip(spelt, first, strict=True)))
+
+
 def _past(table: PlainTable) -> tuple[dict[str, pd.DataFrame], str]:
     """Return each column of numbers in CHAP's `table`, by period and place, and the period."""
     ends, period = _ends(table)
-    keys = pd.MultiIndex.from_arrays([ends, table.texts("location")])
-    columns = {CASES: table.numbers(CASES)}
+    keys = pd.MultiIndex.from_arrays([ends, _places(table)])
+    columns = {CASES: table.counts(CASES)}
     if keys.has_duplicates:
         row = columns[CASES].index[keys.duplicated()][0]
         raise table.error(row, "this place and period are given twice. Keep one row.")
@@ -122,7 +131,7 @@ def _past(table: PlainTable) -> tuple[dict[str, pd.DataFrame], str]:
         raise table.error(None, f"'{CASES}' has no counts. Give the cases of past periods.")
     for name in ["population", *(name for name in table.rows if name not in _NO_COVARIATES)]:
         if table.has(name) and table.is_numeric(name):  # others hold text, such as places' names
-            columns[name] = table.numbers(name)
+            columns[name] = table.counts(name) if name == "population" else table.numbers(name)
     dates = pd.date_range(ends.min(), ends.max(), freq=STEPS[period])
     return {
         name: values.set_axis(keys).unstack().reindex(dates) for name, values in columns.items()

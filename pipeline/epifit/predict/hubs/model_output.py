@@ -104,7 +104,7 @@ def truth_in(table: PlainTable) -> Truth:
     """Return the reported counts in a `table` of hubverse target data. Negative counts become
     NaN.
     """
-    counts = table.numbers("value", "observation", "oracle_value")
+    counts = table.counts("value", "observation", "oracle_value")
     dates = table.dates("target_end_date", "date")
     keys = pd.concat([table.texts("target"), table.texts("location"), dates], axis=1)
     twice = keys[keys.duplicated()]

@@ -277,7 +277,7 @@ class Submission:
                 zip(table.texts("location_name").map(places.identity), codes, strict=True)
             )
             if table.has("population"):
-                populations = dict(zip(codes, table.numbers("population"), strict=True))
+                populations = dict(zip(codes, table.counts("population"), strict=True))
         allowed = task.ids["location"].allowed if "location" in task.ids else names
         countries = {places.identity(name) for name in names if places.is_country(name)}
         among_countries, rows = bool(countries - {"GEO", "USA", "PRI", "VIR", "GUM"}), {}

@@ -136,12 +136,12 @@ def _revisions(
             else counterpart(observation.column)
             for observation in study.forecast_observations
         }
-        values = table.numbers("value", "observation")
+        values = table.counts("value", "observation")
         rows = keys.assign(column=table.texts("target").map(columns), value=values)
         rows, needed = rows.dropna(subset="column"), f"rows of the target '{next(iter(columns))}'"
     else:
         wanted = study.columns | {counterpart(name) or name for name in study.columns}
-        parts = [keys.assign(column=n, value=table.numbers(n)) for n in wanted if table.has(n)]
+        parts = [keys.assign(column=n, value=table.counts(n)) for n in wanted if table.has(n)]
         rows = pd.concat([keys[:0].assign(column="", value=0.0), *parts]).dropna(subset="value")
         needed = f"a column '{study.forecast_observation.column}'"
     leading = study.forecast_observation.column
