@@ -133,7 +133,9 @@ def diagnose(
     fit, series = posterior.fit, posterior.fit.problem.series
     spaced, prior = posterior.evenly_spaced(), prior_draws(fit.problem, seed)
     chance = fit.problem.chance
-    chance(spaced)  # before the workers are forked, so that all have the paths
+    # These come before the workers are forked, so that all have the solver loaded, and the paths.
+    estimates, intervals = fit.summary(), Samples.summary(posterior)
+    chance(spaced)
     jobs: list[Callable[[], Any]] = [
         partial(simulate_declared, posterior, forecast),  # the longest first
         posterior.thresholds,
@@ -143,7 +145,6 @@ def diagnose(
         partial(varying_table, fit.study, spaced, chance),
     ]
     outcomes, thresholds, predictions, (rt, by_group), attack_rate, varying = run_parallel(jobs)
-    estimates, intervals = fit.summary(), Samples.summary(posterior)
     modes = separate_modes(posterior)
     identifiability = verdicts(posterior, prior, modes)
     some = posterior.subsample(STEADINESS_DRAWS, np.random.default_rng(seed))
