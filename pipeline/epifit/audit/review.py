@@ -157,9 +157,10 @@ def rerun(subject: Subject, experiment: Experiment) -> Rerun:
     if experiment.kind == "simulation":
         model = subject.model.with_starts(experiment.initial)
         scenarios = [Scenario(change=change) for change in experiment.scenarios]
-        result: Drawable = simulate_model(
+        outcomes = simulate_model(
             model, scenarios, experiment.until, experiment.outputs, experiment.phase_plane
         )
+        result: Drawable = replace(outcomes, runs=None)  # a figure needs only the curves
         sizes = model.initial_values(model.default_parameters())[0]
         start = dict(zip(model.compartments, sizes.tolist(), strict=True))
     else:

@@ -9,6 +9,7 @@ import gc
 import platform
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's malloc.h
+OF_A_WORKER = 100_000  # objects between sweeps: its figures leave garbage that holds large images
 
 
 def spare_the_allocators(objects_between_sweeps: int = 2_000_000) -> None:

@@ -5,6 +5,7 @@ other systems forking is unsafe, and a new process would spend longer on imports
 the workers there are threads, which run side by side in the solver and in NumPy.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -22,6 +23,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from epifit.core.allocators import OF_A_WORKER, spare_the_allocators
 from epifit.core.errors import EpifitError
 from epifit.core.progress import SERIAL, Tick
 
@@ -89,6 +91,8 @@ def follow_parent() -> None:
 
 def _adopt(jobs: Sequence[Callable[[], Any]]) -> None:
     follow_parent()
+    gc.freeze()  # so that a sweep leaves the pages alone that it shares with its parent
+    spare_the_allocators(OF_A_WORKER)
     _adopted[:] = jobs
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from threading import Lock
 from typing import TypeVar
 
-from epifit.core.allocators import spare_the_allocators
+from epifit.core.allocators import OF_A_WORKER, spare_the_allocators
 from epifit.core.parallel import follow_parent, serial
 
 Result = TypeVar("Result")
@@ -92,5 +92,5 @@ def _new_pool() -> ProcessPoolExecutor:
 
 
 def _start_worker() -> None:
-    spare_the_allocators(200_000)  # it lives long, and its figures leave garbage
+    spare_the_allocators(OF_A_WORKER)
     follow_parent()
