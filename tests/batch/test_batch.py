@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -180,6 +181,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_results_of_one_process(
         # The figures that were drawn in this process are blank.
         assert len({re.sub(rb'base64,[^"]*', b"", own.read_bytes()) for own in (theirs, ours)}) == 1
     assert [path.name for path in (tmp_path / "b").iterdir()] == ["log"]
+
+
+def test_a_cluster_gives_the_bulletin_of_one_machine(cluster):
+    weeks = pd.date_range(end="2024-06-29", periods=14, freq="7D", name="date")
+    counts = np.random.default_rng(1).poisson([20, 3, 60], (len(weeks), 3))
+    pd.DataFrame(counts, weeks, ["Hill", "Lake", "Port"]).to_csv("cases.csv")
+    write("people.csv", "district,population\nHill,50000\nLake,20000\nPort,90000\n")
+    epifit_command("new", "dengue", "--data=cases.csv", "--population=people.csv")
+    for options in (["--out=here"], ["--out=there", f"--scheduler={cluster[0]}"]):
+        result = epifit_command("run", "dengue.yaml", *options)
+        assert result.returncode == 0, result.stderr
+    here, there = (pd.read_csv(f"{out}/tables/places.csv") for out in ("here", "there"))
+    assert there.equals(here) and there["count"][0] == counts[-1].sum()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(publisher, monkeypatch):

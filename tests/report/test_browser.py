@@ -14,7 +14,9 @@ pytestmark = pytest.mark.slow
 def test_a_reader_gets_from_the_index_to_an_interval_with_nothing_cut_off(mirror):
     builders.write("params.yaml", builders.QUICK_PARAMS)
     scenario = "what_if: {scenarios: [{label: Less contact, multiply: {beta: 0.8}}]}\nnoise:"
-    low = epifit.run(builders.study(("noise:", scenario))).summary().loc["R0", "q025"]
+    r0 = epifit.run(builders.study(("noise:", scenario))).summary().loc["R0"]
+    assert r0["mcse_q025"] < 0.1
+    low = f"{r0['q025']:.{2 if r0['mcse_q025'] <= 0.01 else 1}f}"  # to the digits that are certain
 
     with sync_playwright() as playwright:
         browser = builders.chromium(playwright)
@@ -36,7 +38,6 @@ def test_a_reader_gets_from_the_index_to_an_interval_with_nothing_cut_off(mirror
 
             page.get_by_role("link", name="Posterior estimates").click()
             cell = page.locator("#posterior-estimates ~ div [data-label='95% interval']").first
-            printed = cell.inner_text().partition(" to ")[0]  # to the digits that are certain
-            assert printed in (f"{low:.1f}", f"{low:.2f}")
+            assert cell.inner_text().startswith(f"{low} to ")
             assert 0 < cell.bounding_box()["y"] < 740
             assert {url.partition(":")[0] for url in requested} <= {"file", "data"}
