@@ -1,7 +1,6 @@
 import os
 import queue
 import signal
-import sys
 
 import pytest
 
@@ -54,7 +53,6 @@ def test_long_work_names_its_innermost_task_where_no_bar_can_show(monkeypatch):
         assert shown("Analysing (")
 
 
-def test_progress_in_a_notebook_stays_out_of_the_results_that_are_printed(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+def test_progress_needs_no_log_and_stays_out_of_the_results_that_are_printed(capsys):
     progress._show("Sampling")
     assert capsys.readouterr() == ("", "Sampling\n")

@@ -16,7 +16,8 @@ def test_a_reader_gets_from_the_index_to_an_interval_with_nothing_cut_off(mirror
     scenario = "what_if: {scenarios: [{label: Less contact, multiply: {beta: 0.8}}]}\nnoise:"
     r0 = epifit.run(builders.study(("noise:", scenario))).summary().loc["R0"]
     assert r0["mcse_q025"] < 0.1
-    low = f"{r0['q025']:.{2 if r0['mcse_q025'] <= 0.01 else 1}f}"  # to the digits that are certain
+    is_rough = r0["mcse_q025"] > max(0.01, abs(r0["q025"] - round(r0["q025"], 1)) / 2)
+    low = f"{r0['q025']:.{1 if is_rough else 2}f}"  # to the digits that its error allows
 
     with sync_playwright() as playwright:
         browser = builders.chromium(playwright)

@@ -137,3 +137,20 @@ def test_a_studys_scenarios_are_in_its_report_and_others_need_no_refit():
     flags = ["--multiply", "beta=0.5", "--from", "1978-01-25", "--until", "1978-02-18", "--json"]
     asked = json.loads(epifit_command("what-if", "boarding-school", *flags).stdout)
     assert [row["q975"] for row in asked["summary"]] == [row["q975"] for row in stored["summary"]]
+
+
+@pytest.mark.parametrize(("unit", "until"), [("year", 9), ("month", 100), ("week", 30.5)])
+def test_random_runs_reach_the_end_in_any_unit_of_time(unit, until):
+    model = {
+        "format": 1, "time_unit": unit, "process": "stochastic",
+        "compartments": {"X": {"initial": 0}}, "parameters": {"arrivals": {"value": 2}},
+        "flows": [{"to": "X", "rate": "arrivals"}],
+    }  # fmt: skip
+    outcomes = simulate(write("arrivals.yaml", json.dumps(model)), until=until, outputs=["X"])
+    assert outcomes.draws["X"].isel(time=-1).mean() == pytest.approx(2 * until, rel=0.02)
+
+
+def test_a_share_averted_says_from_when_it_counts():
+    plans = (Scenario(multiply={"beta": 0.5}, start=start) for start in (None, 30))
+    whole, later = (" ".join(simulate("sir", plan).notes) for plan in plans)
+    assert "that scenario's start" in later and "that scenario's start" not in whole

@@ -53,6 +53,8 @@ def check_positivity(model: Model) -> Check:
     rates_in, values, faults = FlowRates(model), model.default_parameters(), []
     probes = probe_states(model, PROBES)
     for index, name in enumerate(model.compartments):
+        if name in model.signed:
+            continue
         states = probes.copy()
         states[:, index] = 0
         signs = np.array([(flow.target == name) - (flow.source == name) for flow in model.flows])

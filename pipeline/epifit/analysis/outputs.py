@@ -20,6 +20,7 @@ from epifit.model import Model
 from epifit.model.expansion import for_each_cell, written
 from epifit.model.expressions import TIME, parse
 from epifit.model.populations import with_counts
+from epifit.model.schema import DAYS_IN
 from epifit.solver import PathSeeds, Schedule, Simulator
 
 MEASURES = ("peak", "peak_time", "final", "total")
@@ -182,7 +183,7 @@ def steps_for(model: Model, until: float, least: int) -> int:
     """Return the number of time steps for a simulation up to the time `until`: one a day, and no
     fewer than `least`.
     """
-    days = until * A_YEAR["day"] / A_YEAR[model.time_unit]
+    days = until * DAYS_IN[model.time_unit]
     if days > MOST_STEPS:
         raise EpifitError(f"the run would last over {MOST_STEPS:,} days. End it sooner.")
     return max(least, math.ceil(days))

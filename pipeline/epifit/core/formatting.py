@@ -76,17 +76,20 @@ def chance(share: float) -> str:
 def significant(value: float, error: float | None, most: int = 3) -> tuple[float, int]:
     """Return `value` rounded to the precision that its error allows, and its number of digits.
 
+    One unit of the last digit is no smaller than the error, unless the rounding would then move
+    the value by over two errors. A limit of 1.26 ± 0.11 must not read as 1.
+
     Args:
-        error: The standard error. One unit of the last digit is never smaller than this.
+        error: The standard error.
         most: The largest number of significant digits.
     """
     if not (value and error and math.isfinite(value + error)):
         return value, most
-    rounded = round(value, -math.ceil(math.log10(error)))
-    digits = (
-        1 + math.floor(math.log10(abs(rounded))) - math.ceil(math.log10(error)) if rounded else 1
-    )
-    digits = min(digits, most)
+    places = -math.ceil(math.log10(error))
+    if abs(round(value, places) - value) > 2 * error:
+        places += 1
+    rounded = round(value, places)
+    digits = min(1 + math.floor(math.log10(abs(rounded))) + places if rounded else 1, most)
     return float(f"{value:.{digits}g}") if digits == most or not rounded else rounded, digits
 
 

@@ -4,7 +4,6 @@ A terminal gets a bar. Wherever no bar shows, as in a log or a notebook, a line 
 what is running.
 """
 
-import logging
 import multiprocessing
 import sys
 import time
@@ -18,8 +17,6 @@ Tick = Callable[[float], None]
 
 FIRST_LINE, LONGEST_SILENCE = 5.0, 30.0  # seconds. Each silence is twice the one before
 SERIAL = ContextVar("alone", default=False)  # whether the cores and the terminal are another's
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -103,7 +100,4 @@ def _reported() -> Iterator[list[_Task]]:
 
 
 def _show(line: str) -> None:
-    if "ipykernel" in sys.modules:  # a notebook shows only the log's warnings
-        print(line, file=sys.stderr, flush=True)
-    else:
-        _log.info(line)
+    print(line, file=sys.stderr, flush=True)  # a script or a notebook shows only the log's warnings

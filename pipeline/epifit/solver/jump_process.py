@@ -100,6 +100,11 @@ class JumpProcess:
     """The compiled simulator of a stochastic `model`, whose equations are in `system`."""
 
     def __init__(self, model: Model, system: System) -> None:
+        if model.vaccination:
+            raise EpifitError(
+                f"{model.path}: the block 'vaccination' cannot be run with chance. Write the "
+                "vaccination as a flow or an event, or write 'process: deterministic'."
+            )
         if model.signed:
             raise EpifitError(
                 f"{model.path}: {model.signed[0]} is signed, so it is no count of people. Make it "
@@ -158,6 +163,7 @@ class JumpProcess:
         """
         paths = self.paths(run, chance.edges)
         days = max(1, int(np.searchsorted(chance.edges, run.times[-1] * (1 - 1e-12))))
+        assert days < len(chance.edges), "the run is longer than the days of its seeds"
         return paths.advance((0, days), chance.seeds, run.times), paths.statuses
 
     def paths(self, run: Run, edges: Floats, per_set: int = 1) -> "Paths":

@@ -117,9 +117,10 @@ def test_stated_errors_match_the_scatter_of_quantiles_from_run_to_run():
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [(0.003814, 3e-4, "0.004"), (0.003814, 3e-5, "0.0038"), (2.4991, 2e-5, "2.50"),
-     (0.996, 0.02, "1.0"), (1234.0, 40, "1,200"), (1.2345, None, "1.23")],
+     (0.996, 0.02, "1.0"), (1234.0, 40, "1,200"), (1.2345, None, "1.23"),
+     (1.26, 0.11, "1.3"), (0.96, 0.011, "0.96"), (1.26, 0.3, "1")],
 )  # fmt: skip
-def test_no_digit_is_printed_that_the_error_would_change(value, error, text):
+def test_a_quantile_is_rounded_as_far_as_its_error_and_no_further(value, error, text):
     assert quantile({"median": value, "mcse_median": error}) == text
 
 

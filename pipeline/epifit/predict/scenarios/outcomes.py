@@ -177,6 +177,10 @@ def period_notes(results: Mapping[str, Trajectories], count: int, period: str) -
             if last > otherwise[-1] and (last > before or last > 1e-3 * otherwise.max()):
                 closing[label] = f"'{label}'"
     notes = [f"Totals run {period}."] if totals else []
+    if totals and any(
+        paths.start > paths.times[0] for paths in results.values() if paths is not base
+    ):
+        notes.append("A share averted is of the baseline's total from that scenario's start.")
     if closing:
         notes.append(
             f"At the end, {' and '.join(closing.values())} {'is' if len(closing) == 1 else 'are'} "
