@@ -19,6 +19,16 @@ def daily(means, end="2025-06-28"):
     return pd.DataFrame({"date": dates, "new_cases": noisy(means)})
 
 
+def weekly(counts):
+    dates = pd.date_range(end="2025-06-28", periods=len(counts), freq="7D")
+    return pd.DataFrame({"date": dates, "new_cases": counts})
+
+
+def forecast_of(disease, counts, people):
+    made = epifit.forecast(epifit.new(disease, data=weekly(counts), population=people))
+    return made.pivot(index="horizon", columns="output_type_id", values="value")
+
+
 def last_rt(study):
     write("params.yaml", QUICK_PARAMS)
     results, summary = outbreaks.run(study)
@@ -124,3 +134,53 @@ def test_a_backtest_with_nothing_to_score_yet_says_so(monkeypatch):
     result = epifit_command("backtest", "waves.yaml", "--from", last, "--to", last)
     assert result.returncode == 0 and "no forecast can be scored yet" in result.stderr
     assert not json.loads(Path("backtests/waves/backtest.json").read_bytes())["skipped"]
+
+
+@pytest.mark.parametrize("rise", [[200, 900], [90, 700, 9000]])
+def test_an_outbreak_that_leaps_week_after_week_is_not_forecast_to_collapse(rise):
+    found = forecast_of("cholera", [*noisy(np.full(18, 20.0)), *rise], 2_000_000)
+    assert (found[0.5] > rise[-1]).all() and found[0.025][1] > 100
+
+
+def test_a_leap_that_is_declared_real_is_the_start_of_the_forecast():
+    cases = {"column": "new_cases", "reading": "running_sum", "flow": "beta * S * I / N"}
+    observed = {"observe": {"cases": cases | {"error": {"family": "poisson"}, "faults": "kept"}}}
+    study = waves.statistical_study(weekly([*noisy(np.full(18, 20.0)), 200]), observed)
+    assert epifit.forecast(study).query("output_type_id == 0.5")["value"].min() > 150
+
+
+def test_an_epidemic_that_ended_months_ago_is_not_forecast_to_return_at_once():
+    wave = np.random.default_rng(1).poisson(9000 * np.exp(-((np.arange(38) - 12) ** 2) / 12))
+    assert not wave[-14:].any()
+    found = forecast_of("influenza", wave, 3_000_000)
+    assert found[0.975][1] < 20 and not found[0.5].any()
+
+
+def test_an_outbreak_in_a_camp_is_forecast_to_run_out_of_people():
+    people, state, counts = 8000, np.array([7996.0, 4.0]), []
+    for _ in range(12):  # an SIR model with R0 = 2, of which half the infections are reported
+        before = state[0]
+        for _ in range(700):
+            infections = 0.4 * state.prod() / people
+            state += 0.01 * np.array([-infections, infections - 0.2 * state[1]])
+        counts.append((before - state[0]) / 2)
+    seen = int(np.argmax(counts)) + 1
+    found = forecast_of("cholera", np.round(counts[:seen]), people)
+    coming = counts[seen : seen + 4]
+    assert (found[0.025] < coming).all() and (found[0.975] > coming).all()
+    assert found[0.5].sum() < people - sum(counts[:seen]) and found[0.5][4] < counts[seen - 1] / 3
+
+
+def test_no_forecast_is_above_the_population():
+    study = waves.statistical_study(
+        weekly([3, 9, 30, 70, 200, 500]).rename(columns={"new_cases": "cases"}),
+        {"set": {"N": 3000}},
+    )
+    assert epifit.forecast(study)["value"].max() == 3000
+
+
+@pytest.mark.parametrize(("people", "median"), [(8000, 0.5), (8_000_000, 0.02)])
+def test_the_usual_share_reported_gives_way_where_the_counts_rule_it_out(people, median):
+    study = epifit.new("influenza", data=weekly([4, 60, 470, 1100, 1000, 250]), population=people)
+    (reported,) = (unknown for unknown in study.declared if unknown.name == "reported")
+    assert reported.prior.median == pytest.approx(median, rel=0.01)

@@ -296,6 +296,7 @@ def _are_whole(values: pd.Series) -> bool:
 ANY_DISEASE = "outbreak"
 HERE = Path(__file__).parent
 KNOTS_EVERY = {"day": 7, "week": 14, "month": 30}  # days
+MANY_ILL = 0.1  # of the population, reported as cases
 SHORT = 84  # days, up to which a window has a knot each week
 
 _templates = jinja2.Environment(
@@ -417,6 +418,8 @@ def draft_study(
     share = max(Prior.unbounded(disease.reported).median, 4 * counts.sum() / population)
     place = cases.place
     disease = disease.at(end, place)
+    if counts.sum() > MANY_ILL * population:  # which the usual share reported would rule out
+        disease = disease.model_copy(update={"reported": "beta(a=2, b=2)"})
     return _templates.get_template("study.yaml.jinja").render(
         name=name,
         disease=disease,

@@ -16,6 +16,8 @@ from epifit.model.expressions import TINY, symbol
 from epifit.model.next_generation import spontaneous_flows
 from epifit.model.strata import bare
 
+FEWEST_PEOPLE = 10  # a model with fewer is taken to be in shares
+
 
 def populations(model: Model, across_strata: bool = False) -> list[list[str]]:
     """Return the names of the compartments in each population. Flows join a population together.
@@ -130,6 +132,18 @@ def hosts(model: Model) -> list[str]:
     infectable = {flow.source for flow in model.flows if flow.infection and flow.source}
     groups = [group for group in populations(model, True) if infectable.intersection(group)]
     return groups[0] if len(groups) == 1 else []
+
+
+def head_count(model: Model) -> float | None:
+    """Return the number of people in a `model` at its start, or None if it is in shares."""
+    sizes = model.initial_values(model.default_parameters())[0]
+    infected = [names for names in populations(model, True) if set(names) & set(model.infected)]
+    people = hosts(model) or next(iter(infected), [])
+    # Those who are immune from the start may have a compartment that no flow touches.
+    linked = {name for flow in model.flows for name in (flow.source, flow.target)}
+    apart = [name for name in model.compartments if name not in (*linked, *people, *model.signed)]
+    total = sum(sizes[model.compartments.index(name)] for name in (*people, *apart))
+    return float(total) if total >= FEWEST_PEOPLE else None
 
 
 def attack_rate(model: Model) -> AttackRate:

@@ -21,6 +21,11 @@ CLEAR_EFFECT = 0.1  # on the log count
 FEW = 10  # a count from which no pace can be seen
 # By kind of predictor: why the forecast is lower than the present pace would give, and why higher.
 _REASONS = {
+    "backlog": (
+        "it takes the sudden rise of the last count for a backlog of old reports. If the rise is "
+        "real, the forecast is too low",
+        "",
+    ),
     "season": (
         "counts did not keep up such a pace at this time of earlier years",
         "counts were stronger than that at this time of earlier years",

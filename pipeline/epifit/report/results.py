@@ -11,15 +11,12 @@ from epifit.data import places
 from epifit.data.cells import folded
 from epifit.data.series import Caution, Snapshot, Source
 from epifit.diagnostics.record import LastValue, Summary
-from epifit.model.populations import hosts, populations
 from epifit.model.strata import bare
 from epifit.observation import Observation, ObservedSeries
 from epifit.predict.forecast.forecasts import ForecastResult
 from epifit.predict.scenarios.outcomes import Outcomes
 from epifit.study import DatedStudy, Unknown
 from epifit.target.dataset.dataset import FEW_INFECTIONS
-
-FEWEST_PEOPLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,22 +106,6 @@ class Results:
         if not spellings or any(folded(name) in folded(title) for name in spellings):
             return title
         return f"{spellings[0]}: {title}"
-
-    @property
-    def population(self) -> float | None:
-        """The number of people in the model, or None if its compartments are shares."""
-        model = self.study.model
-        sizes = model.initial_values(model.default_parameters())[0]
-        infected = [names for names in populations(model, True) if set(names) & set(model.infected)]
-        people = hosts(model) or next(iter(infected), [])
-        # Those who are immune from the start may have a compartment that no flow touches.
-        linked = {name for flow in model.flows for name in (flow.source, flow.target)}
-        people = [
-            *people,
-            *(n for n in model.compartments if n not in (*linked, *people, *model.signed)),
-        ]
-        total = sum(sizes[model.compartments.index(name)] for name in people)
-        return float(total) if total >= FEWEST_PEOPLE else None
 
     @property
     def leading(self) -> ObservedSeries:

@@ -19,10 +19,10 @@ from epifit.core.formatting import (
     listed,
     quantile,
     rounded,
-    share,
 )
 from epifit.diagnostics.record import LastValue
 from epifit.model.next_generation import spontaneous_flows
+from epifit.model.populations import head_count
 from epifit.observation import ObservedSeries
 from epifit.report.findings.finding import Finding, Findings, Severity
 from epifit.report.prospects import comparison, during, forecast_lines, spelt
@@ -143,7 +143,7 @@ def _latest(results: Results) -> str:
     if series.observation.provisional:
         last += " so far"
     of_everyone = len(results.leading_groups) == 1 or series is not results.leading
-    if series.error.of_counts and of_everyone and (people := results.population):
+    if series.error.of_counts and of_everyone and (people := head_count(study.model)):
         last += f" ({amount(1e5 * values.iloc[-1] / people, 2)} per 100,000 people)"
     if lengths is None:
         return f"{label}: {last} on {spelt(study, values.index[-1])}."
@@ -172,10 +172,11 @@ def _expected(results: Results) -> str:
 
 def _fatality(results: Results, ratio: Mapping[str, float]) -> str:
     deaths = count(results.by_series["deaths"].amounts.sum())
+    low, median, high = (f"{amount(100 * ratio[key], 2)}%" for key in ("q025", "median", "q975"))
     return (
-        f"{deaths} deaths were reported in this period. About {share(ratio['median'])} of reported "
-        f"cases die (case fatality ratio; 95% interval {share(ratio['q025'])} to "
-        f"{share(ratio['q975'])}). This allows for cases whose outcome is not yet known."
+        f"{deaths} deaths were reported in this period. About {median} of reported cases die (case "
+        f"fatality ratio; 95% interval {low} to {high}). This allows for cases whose outcome is "
+        "not yet known."
     )
 
 

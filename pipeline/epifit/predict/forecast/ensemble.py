@@ -139,6 +139,7 @@ class Candidates:
         weights = self.weights
         others = {name: weight for name, weight in weights.items() if name != self.forecaster}
         if self.forecaster and others:  # a fit that has gone wrong can give anything
+            others = others if any(others.values()) else dict.fromkeys(others, 1.0)
             own, rest = quantiles[self.forecaster], average(quantiles, others)
             near = np.where(np.isnan(rest), own, np.clip(own, rest - BELOW, rest + ABOVE))
             quantiles = {**quantiles, self.forecaster: near}

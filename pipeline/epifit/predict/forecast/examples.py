@@ -100,6 +100,8 @@ class Examples:
         }
         later = np.stack([lagged(np.log1p(history.reported), -h) for h in HORIZONS], axis=-1)
         highest = pd.DataFrame(own.level).rolling(year // 2, min_periods=1).max().to_numpy()
+        # What was taken for a backlog may be a real surge, so the interval must reach it.
+        highest = np.fmax(highest, own.level + history.trimmed)
         noise = 0.6 * own.roughness + 0.05 + 0.3 * own.smallness
         return cls(
             anchors=own.level,
@@ -111,7 +113,6 @@ class Examples:
             circumstances=_stacked(own.circumstances | {"incidence": rate}),
             roughness=_stacked(roughness),
             covariates=covariates,
-            # What was taken for a backlog may be a real surge.
             scales=noise[..., None] * ahead**0.7 + 0.25 * history.trimmed[..., None],
             ceilings=np.log(np.exp(highest) + 10)[..., None] + STEEPEST * ahead,
             trained_to=len(later) - 1,

@@ -74,7 +74,12 @@ class History:
 
     @classmethod
     def of(
-        cls, counts: pd.DataFrame, origin: pd.Timestamp, period: str, zeros_are_missing: bool
+        cls,
+        counts: pd.DataFrame,
+        origin: pd.Timestamp,
+        period: str,
+        zeros_are_missing: bool,
+        trims: bool = True,
     ) -> "History":
         """Return the history of a series.
 
@@ -83,19 +88,21 @@ class History:
             origin: The last day of the last period.
             period: "week" or "month".
             zeros_are_missing: Whether the source writes 0 where it has no report.
+            trims: Whether a sudden rise may be taken for a backlog.
         """
         ends, extra = _ends(counts, origin, period), counts.index[-1] - origin
         daily = counts.reindex(pd.date_range(ends[0], counts.index[-1]))
         marks, least = daily.index.get_indexer(ends), SILENT_AFTER[zeros_are_missing]
         reported = _without_silence(_sums(daily.to_numpy(), marks, 1.0), least)
 
-        mended = without_backlogs(daily).mask(daily < 0).to_numpy()
+        mended = (without_backlogs(daily) if trims else daily).mask(daily < 0).to_numpy()
         marks = marks + extra.days
         days = mended[np.maximum(marks[1:, None] + np.arange(-6, 1), 0)]
         sums = _without_silence(_sums(mended, marks, 0.5), least)
         owed = _owed(days) if period == "week" else np.zeros_like(sums)
         lumped = (days[:, 1:] == days[:, -1:]).all(axis=1)
-        levels = _levels(sums, owed, np.where(lumped, LEAP[period], LEAP["daily"]))
+        leaps = np.where(lumped, LEAP[period], LEAP["daily"])
+        levels = _levels(sums, owed, leaps if trims else np.full_like(leaps, np.nan))
         with np.errstate(invalid="ignore"):
             trimmed = np.log1p(_sums(daily.to_numpy(), marks, 0.5)) - np.log1p(levels)
         return cls(ends[1:], reported, levels, owed, np.nan_to_num(trimmed).clip(0), days)
@@ -145,11 +152,13 @@ def _owed(days: Floats) -> Floats:
 def _levels(sums: Floats, owed: Floats, leaps: Floats) -> Floats:
     """Return the `sums` with late reports moved back to their period.
 
-    A leap is replaced by the expected count, until the next period confirms it.
+    A leap is replaced by the expected count, until the next period confirms it, or leaps again.
+    `leaps` has the factor that makes one, or NaN where none does.
     """
     levels = np.full_like(sums, np.nan)
     last, before, reported = np.full((3, sums.shape[1]), np.nan)
     due, missed = np.zeros((2, sums.shape[1]))
+    was_steep = np.zeros(sums.shape[1], dtype=bool)
     for at, count in enumerate(sums):
         # A report after a gap may or may not make up for it: the nearer to the last level is taken.
         readings = np.array([count, np.maximum(count - due, 0), count / (1 + missed)])
@@ -157,8 +166,9 @@ def _levels(sums: Floats, owed: Floats, leaps: Floats) -> Floats:
         count = np.take_along_axis(readings, distances.argmin(axis=0)[None], axis=0)[0]
         whole = np.where(owed[at] < MOST_OWED, count / (1 - owed[at].clip(max=MOST_OWED)), np.nan)
         expected = np.fmax(last, before) * np.nan_to_num((last + 1) / (before + 1)).clip(1, 2)
-        leapt = whole > leaps[at] * np.fmax(expected, reported) + BACKLOG_SLACK
-        levels[at] = level = np.where(leapt, expected, whole)
+        is_steep = whole > leaps[at] * np.fmax(expected, reported) + BACKLOG_SLACK
+        levels[at] = level = np.where(is_steep & ~was_steep, expected, whole)
+        was_steep = is_steep
         known = np.isfinite(level)
         due, missed = np.where(known, level * owed[at], 0), np.where(known, 0, missed + 1)
         before, reported = np.where(known, last, before), np.where(known, whole, reported)

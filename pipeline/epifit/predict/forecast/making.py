@@ -14,6 +14,7 @@ from epifit.core.errors import EpifitError
 from epifit.core.parallel import run_parallel
 from epifit.core.settings import Settings
 from epifit.data.series import Reports
+from epifit.model.populations import head_count
 from epifit.observation import Observation
 from epifit.predict.forecast.ensemble import Candidates, never_narrowing
 from epifit.predict.forecast.forecasters import FORECASTERS, Statistical, members_of
@@ -31,6 +32,8 @@ from epifit.target.dataset.panel import Panel
 
 # By series: its quantiles as `[horizon, level]`, or why there are none.
 Fitted = Mapping[str, Floats | str]
+DEPLETED = 0.1  # of the population, reported as cases
+_BLIND = "so many people have been ill that few may be left to infect, and it does not know that."
 
 
 def make_forecast(
@@ -160,12 +163,17 @@ def assemble(
         judged: Whether to score the forecasts from the earlier origins.
     """
     found: dict[str, SeriesForecast | str] = {}
+    people = head_count(study.model) or np.inf
+    depleted = _is_depleted(study, candidates.get(study.forecast_observation.name), people)
     for observation in study.forecast_observations:
         series, target = observation.name, targets_of(study)[observation.name]
         own = candidates.get(series)
         if own is None:
             found[series] = f"the data have no counts of {series}."
             continue
+        if depleted:
+            unused = {**dict.fromkeys(own.now, _BLIND), **own.unused}
+            own = replace(own, now={}, past={}, unused=unused)
         own = _joined(
             study, own, origin, {day: quantiles.get(series) for day, quantiles in fitted.items()}
         )
@@ -176,7 +184,8 @@ def assemble(
         made = Forecast(location, target, origin, own.combined(own.now), study.forecast_period)
         members = {name: as_reported(quantiles, digits) for name, quantiles in own.now.items()}
         record = _track_record(made, own, digits) if judged else {}
-        quantiles = never_narrowing(as_reported(made.quantiles, digits)).round(digits)
+        most = np.floor(people) if observation.error.of_counts else np.inf
+        quantiles = never_narrowing(as_reported(made.quantiles, digits)).round(digits).clip(0, most)
         found[series] = SeriesForecast(
             replace(made, quantiles=quantiles),
             members,
@@ -192,6 +201,16 @@ def assemble(
             errors=own.errors,
         )
     return found
+
+
+def _is_depleted(study: Study, leading: Candidates | None, people: float) -> bool:
+    """Return whether an outbreak has reached so many of the `people` that an ensemble must leave
+    it to the model. A regression is trusted all the same, since it has learnt from earlier waves.
+    """
+    series = study.forecast_observation
+    if not (leading and series.is_flow and series.error.of_counts and all(members_of(study))):
+        return False
+    return "regression" not in leading.now and leading.reported.sum() > DEPLETED * people
 
 
 def _joined(

@@ -44,7 +44,7 @@ class Pooled:
             `[origin, location, horizon]`.
         unused: By member, the reason why it has no forecast.
         withheld: By location, the reason why it has no forecast.
-        effects: The `Regression`'s effects, if it is among the members.
+        effects: The `Regression`'s effects, if it is among the members, and that of a `backlog`.
         notes: The `Regression`'s notes.
     """
 
@@ -73,7 +73,10 @@ class Pooled:
         The last few results are kept, because all the locations of a batch ask for the same one.
         """
         named, period = study.forecast_observation, study.forecast_period
-        kinds = [(own.name, own.cumulative, own.zeros_are_missing) for own in (series, named)]
+        kinds = [
+            (own.name, own.cumulative, own.zeros_are_missing, own.mends_faults)
+            for own in (series, named)
+        ]
         key = digest_of(panel.digest, kinds, period, origin, list(members))
         if key in _latest:
             return _latest[key]
@@ -83,7 +86,8 @@ class Pooled:
             counts = panel[own.name].reindex(columns=places)
             if not own.cumulative:
                 return History.of_levels(counts, origin, period)
-            return History.of(counts, origin, period, own.zeros_are_missing)
+            trims = own.mends_faults or not own.is_flow
+            return History.of(counts, origin, period, own.zeros_are_missing, trims)
 
         history, leading = history_of(series), None if series is named else history_of(named)
         covariates = {
@@ -162,7 +166,7 @@ class Pooled:
             errors[-ERRORS_KEPT:],
             unused,
             withheld,
-            line.effects if line else {},
+            (line.effects if line else {}) | {"backlog": -history.trimmed[last]},
             line.notes if line else [f"'{name}' is not used: {_UNTRAINED}" for name in covariates],
         )
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from epifit.core.errors import EpifitError
 from epifit.data.series import Reports
+from epifit.predict.forecast.features import lagged
 from epifit.predict.forecast.history import History
 from epifit.study import Study
 from epifit.study.schema import ENSEMBLE
@@ -91,10 +92,10 @@ def recent_dataset(study: Study, reports: Reports, origin: pd.Timestamp) -> Data
     panel, notes, left_out = Panel.of(study, {"": known}, origin), [], {}
     for series in study.forecast_observations:
         if series.is_flow and not series.provisional and len(panel[series.name].columns):
-            history = History.of(
-                panel[series.name], origin, study.forecast_period, series.zeros_are_missing
-            )
-            suspect = ((history.trimmed > BACKLOG) | (history.owed > OWED))[:, 0]
+            reading = series.zeros_are_missing, series.mends_faults
+            history = History.of(panel[series.name], origin, study.forecast_period, *reading)
+            confirmed = lagged(history.levels, -1) >= history.reported
+            suspect = (((history.trimmed > BACKLOG) & ~confirmed) | (history.owed > OWED))[:, 0]
             left_out[series.name] = tuple(
                 history.ends[suspect & np.isfinite(history.reported[:, 0])]
             )

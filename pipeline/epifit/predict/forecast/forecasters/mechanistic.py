@@ -197,6 +197,7 @@ def random_counts(
 
 
 DEGREES_OF_FREEDOM = 4  # of the shocks
+BURNT_OUT = 0.02  # below this Rt nobody is left to infect, and no rate would bring it back
 
 
 class Projector(Predictor):
@@ -239,7 +240,8 @@ class Projector(Predictor):
                 with np.errstate(all="ignore"):
                     log_rt = np.log(rt_from(readings[-1][count:]))
                     drawn_back = most * np.tanh(kept * log_rt / most)
-                    levels[:, self._rate] *= np.exp(drawn_back + shocks - log_rt)
+                    change = np.where(log_rt > np.log(BURNT_OUT), drawn_back + shocks - log_rt, 0)
+                levels[:, self._rate] *= np.exp(change)
             states = advance(states, Schedule.steady(levels), end - start)
             readings.append(self.simulator.read(states, sets, end))
         return _by_day(self.study, np.transpose([reading[:count] for reading in readings]))
