@@ -184,3 +184,13 @@ def test_the_usual_share_reported_gives_way_where_the_counts_rule_it_out(people,
     study = epifit.new("influenza", data=weekly([4, 60, 470, 1100, 1000, 250]), population=people)
     (reported,) = (unknown for unknown in study.declared if unknown.name == "reported")
     assert reported.prior.median == pytest.approx(median, rel=0.01)
+
+
+@pytest.mark.slow
+def test_data_that_pull_hard_on_an_uncertain_value_still_leave_it_at_its_prior():
+    """Cases fall faster than cholera's usual stay in water allows, and then stay at zero."""
+    means = np.append(20 * 2.1 ** np.arange(9), 3000 * 0.42 ** np.arange(29))
+    study = epifit.new("cholera", data=weekly(means.round()), population=300_000)
+    posterior = epifit.sample(epifit.fit(study), max_steps=3000)
+    below = (posterior.draws["persistence"] < 10 * np.exp(0.5 * 1.96)).mean()
+    assert posterior.converged and below == pytest.approx(0.975, abs=0.011)

@@ -152,7 +152,7 @@ def run_ensembles(
             if before or last:
                 mixing = Mixing.of(values)
                 young = run.too_young(thin * mixing.slowest)
-                if young:
+                if young or run.shortfalls():  # more rounds mend these, and longer ones do not
                     needed = thin * mixing.draws_needed(settings.min_ess / values.shape[1])
                     longer = int(np.clip(round(needed / DRAWS_PER_ROUND), 2, longer))
                 elif not last:
