@@ -179,3 +179,14 @@ def test_the_command_prints_json_and_writes_only_when_asked(monkeypatch):
     assert record["periods"][-1]["date"] == str(TODAY.date()) and not Path("estimates").exists()
     assert epifit_command("nowcast", "list.csv").returncode == 0
     assert Path("estimates/list/nowcast.png").stat().st_size > 10_000
+
+
+def test_reporting_that_stalls_is_not_taken_for_the_end_of_the_cases():
+    rng, days = np.random.default_rng(1), pd.date_range("2024-01-01", periods=60)
+    onsets = days.repeat(rng.poisson(40, len(days)))
+    reports = onsets + pd.to_timedelta(rng.poisson(3, len(onsets)), "D")
+    table = pd.DataFrame({"onset": onsets, "report_date": reports})[reports <= days[-8]]
+    made = epifit.nowcast(table, as_of=days[-1])
+    low, high = made.draws[:, -7:].sum("date").quantile([0.025, 0.975])
+    assert 100 < low < (onsets > days[-8]).sum() < high < 700
+    assert "No report has come since 2024-02-22" in " ".join(made.notes)

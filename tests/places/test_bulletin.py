@@ -116,6 +116,30 @@ def test_late_reports_are_not_taken_for_a_fall():
     assert total.to_numpy() == pytest.approx(280, rel=0.2)
 
 
+def bulletin_with(**courses):
+    table = wide().assign(Dores=10, **courses)
+    people = "".join(f"{name};{400 if name == 'Camp' else 50_000}\n" for name in courses)
+    data = table.rename_axis(columns="district").stack().dropna().rename("cases").reset_index()
+    study = epifit.new("cholera", data=data, population=write("people.csv", PEOPLE + people))
+    return epifit.run(study, out="out").summary()
+
+
+def test_no_more_people_are_forecast_to_fall_ill_than_are_left():
+    rows = bulletin_with(Camp=[0] * 10 + [4, 18, 55, 144])
+    assert rows.loc["Camp", "four_periods_q975"] == 400 - 221
+
+
+def test_neither_a_late_city_nor_a_spike_that_has_passed_holds_the_week_back():
+    rows = bulletin_with(City=[3000] * 13 + [np.nan], Spike=[5] * 11 + [4000, 30, 2])
+    assert rows.loc["Spike", "count"] == 2 and np.isnan(rows.loc["City", "count"])
+    assert "by 5 of the places" in Path("out/bulletin.html").read_text()
+
+
+def test_a_place_that_begins_to_report_gives_the_total_no_alert_and_no_trend():
+    total = bulletin_with(City=[np.nan] * 12 + [3000, 3010]).loc["Total"]
+    assert total["count"] > 3010 and not total["alert"] and np.isnan(total["chance_rising"])
+
+
 def test_dhis2_gives_a_bulletin(publisher, monkeypatch):
     monkeypatch.setenv("DHIS2_TOKEN", "secret")
     units = {f"u{at}": name for at, name in enumerate(REGIONS)}

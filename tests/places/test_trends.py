@@ -55,3 +55,24 @@ def test_rt_follows_from_growth_as_the_closed_form_of_seir_says():
     assert rt_at_growth(model, model.default_parameters(), rates)[0] == pytest.approx(
         expected, 1e-4
     )
+
+
+def with_an_end(usual, end):
+    counts = np.random.default_rng(1).poisson([usual, 20, 50, 8, 100, 30], (26, 6)).astype(float)
+    counts[-len(end) :, 0] = end
+    return fitted(as_places(counts))
+
+
+@pytest.mark.parametrize(("usual", "factor"), [(10, 5), (3, 3), (100, 1.5)])
+def test_an_outbreak_in_a_quiet_place_is_seen_to_grow_at_its_own_pace(usual, factor):
+    course = usual * factor ** np.arange(1, 5)
+    made = with_an_end(usual, course[:3].round())
+    for draws, truth in ((made.growth[:, 0], np.log(factor)), (made.ahead[:, 0, 0], course[3])):
+        assert np.quantile(draws, 0.025) < truth < np.quantile(draws, 0.975)
+    assert np.median(made.ahead[:, 0, 0]) > course[2]
+
+
+@pytest.mark.parametrize("end", [[200, 30, 2], [300, 120, 40, 10]])
+def test_an_outbreak_from_one_source_is_seen_to_fall(end):
+    made = with_an_end(0.01, end)
+    assert (made.growth[:, 0] < 0).mean() > 0.9 and np.median(made.ahead[:, 0, 0]) < end[-1]

@@ -2,7 +2,10 @@
 
 import logging
 import warnings
+from contextlib import nullcontext
 
+import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import font_manager
 from matplotlib.figure import Figure
@@ -56,3 +59,17 @@ def test_bengali_is_shaped_in_an_installed_font(fresh_fonts):
     figure = style.finish(Figure(), "ডেঙ্গু ኮሌራ")
     with warnings.catch_warnings(action="error"):
         figure.savefig("drawn.png")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("width", [2, 4.2, 10])
+def test_every_range_of_dates_gets_a_few_labels(width):
+    axes = Figure((width, 2)).add_subplot()
+    with style.narrowed() if width < 5 else nullcontext():
+        style.date_axis(axes)
+    for days in np.geomspace(7, 4000, 80):
+        assert 1 <= len(axes.xaxis.get_major_locator().tick_values(*dates_apart(days))) <= 14
+
+
+def dates_apart(days):
+    return pd.Timestamp("2024-03-10", tz="UTC") + pd.to_timedelta([0, round(days)], "D")

@@ -225,7 +225,9 @@ def late_departure(
         predicted = (counts.iloc[at] + 0.5) / np.exp(miss)
         noise = max(usual, 1.5 / np.sqrt(max(predicted, 1)))  # small counts have at least this
         # A wave that levels off leaves the line too, but not the period before.
-        step = np.sign(miss) * (logs[at] - logs[at - 1])
+        # To come back from a spike is no drop.
+        is_back = miss < 0 and misses[at - 1] > UNUSUAL * noise
+        step = np.sign(miss) * (logs[at] - logs[at - 1 - is_back])
         lasting = miss > 0 or logs[-1] <= logs[at]
         # Where the usual miss is large, a collapse still shows by having no precedent.
         collapse = miss < -COLLAPSE and step > COLLAPSE and predicted >= LARGE_COUNT

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 DONORS, NEAR = 30, pd.Timedelta(days=3)  # the fewest rows, and the days, that an imputation uses
+RECENT_REPORTS, MANY_REPORTS = 28, 30  # dates whose gaps are the usual ones; cases
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,20 @@ class Triangle:
         """The share of the cases for which one of the two dates is missing."""
         sizes = self.rows["count"].abs()
         return sizes[self.rows.isna().any(axis=1)].sum() / max(sizes.sum(), 1)
+
+    @cached_property
+    def stalled(self) -> int:
+        """The number of last periods without a report, if reporting has plainly stopped, or else 0.
+
+        That is a silence of over twice any before it, after a time as long with many reports.
+        """
+        reports = self.rows["count"].groupby(self.rows["report"]).sum()
+        if self.seen_on is not None or len(reports) < 2:
+            return 0
+        silence, gaps = self.as_of - reports.index[-1], reports.index.to_series().diff()
+        before = reports[reports.index > reports.index[-1] - silence].sum()
+        has_stopped = silence > 2 * gaps.tail(RECENT_REPORTS).max() and before >= MANY_REPORTS
+        return round(silence.days / self.step) if has_stopped else 0
 
     @cached_property
     def reported(self) -> pd.Series:

@@ -187,9 +187,10 @@ def _observed(triangle: Triangle, size: int) -> _Observed:
     keys, owners = np.unique(count_of(periods, days)[first], return_inverse=True)
     counts = np.bincount(keys.searchsorted(count_of(events, reports)), rows["count"], len(keys))
     power = np.interp(longest * _days(triangle), [*TAIL_POWERS], [*TAIL_POWERS.values()])
-    exposures = power * np.bincount(cell, np.log((delays + 2) / (delays + 1)))
+    is_open = days < size - triangle.stalled  # cases go on waiting while reporting has stopped
+    exposures = power * np.bincount(cell, np.log((delays + 2) / (delays + 1)) * (is_open + 1e-9))
     if has_ended:
-        exposures[cell[delays >= longest]] = 1e3
+        exposures[cell[(delays >= longest) & is_open]] = 1e3
     widths = np.bincount(cell)
     cells = Cells(periods[first], exposures, owners)
     return _Observed(

@@ -67,6 +67,11 @@ def nowcast_in(file: DataFile, hints: Hints, seed: int) -> Nowcast:
             f"One report in twenty took {longest.days} days or more, which is half of the time "
             "that the data cover. If many take longer still, the nowcast is too low."
         )
+    if triangle.stalled:
+        notes.append(
+            f"No report has come since {triangle.rows['report'].max().date()}. Reporting is taken "
+            "to have stopped, and not the cases, so the counts after that follow the trend alone."
+        )
     return replace(made, title=file.path.name, notes=tuple(notes))
 
 

@@ -76,14 +76,16 @@ class Text:
         cautions = [f"{note.claim} {note.meaning}" for note in notes if isinstance(note, Doubt)]
         if unfitted := places["forecast"].isna().sum():
             cautions.append(
-                f"{unfitted:,} of the places could not be fitted. The total's forecast leaves "
-                "them out."
+                f"{unfitted:,} of the places could not be fitted. The total's trend and forecast "
+                "leave them out."
             )
+        reporting = places["count"].count()
+        by = f", by {reporting:,} of the places" if reporting < len(places) else ""
         return cls(
             title,
             f"Bulletin for {when}",
-            f"{count(total['count'])} cases were reported in {when}. {above} above the alert "
-            "threshold.",
+            f"{count(total['count'])} cases were reported in {when}{by}. {above} above the "
+            "alert threshold.",
             _of_the_total(bulletin, total),
             {name: _reason(row, period) for name, row in urgent.head(MOST_RANKED).iterrows()},
             max(len(urgent) - MOST_RANKED, 0),
@@ -133,8 +135,9 @@ def _of_the_total(bulletin: Bulletin, total: pd.Series) -> dict[str, str]:
             f"{_trend(total)} Rt is about {figure(total['rt'], 2)} (95% interval "
             f"{figure(total['rt_q025'], 2)} to {figure(total['rt_q975'], 2)})."
         )
+    about = "About" if total["trend"] else "In the places that could be fitted, about"
     lines["Forecast"] = (
-        f"About {rounded(total['forecast'])} next {period} (95% interval "
+        f"{about} {rounded(total['forecast'])} next {period} (95% interval "
         f"{_range(total, 'forecast')}), and {rounded(total['four_periods'])} in the next four "
         f"{period}s together ({_range(total, 'four_periods')})."
     )

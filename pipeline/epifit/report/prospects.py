@@ -181,7 +181,8 @@ def comparison(row: Mapping[str, Any], period: str) -> str:
     basis = f"for this {period} in {years} earlier years" if years else f"of the recent {period}s"
     threshold = f"the alert threshold of {count(row['threshold'])}"
     if row["count"] > row["threshold"]:
-        times = row["count"] / max((row["usual_low"] + row["usual_high"]) / 2, 1)
+        middle = (row["usual_low"] + row["usual_high"]) / 2
+        times = row["count"] / middle if middle >= 1 else 0
         against = f", and about {amount(times, 2)} times the usual count" if times >= 2 else ""
         return f"That is above {threshold}{against}. The usual range {basis} is {usual}."
     text = f"That does not pass {threshold}. The usual range {basis} is {usual}."

@@ -4,7 +4,7 @@ A region's draws are the sums of its places' draws, so no total can disagree wit
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ FITTED = {"week": 26, "month": 24}  # periods, which the charts show too
 YEAR = {"week": 52, "month": 12}
 FEWEST_PERIODS = 3
 LONGEST_SILENCE = 3  # periods without a report, after which a place is not forecast
+MOST_LEFT_OUT = 0.1  # of a total's last count, in places not fitted, for it to have a trend
 VERY_LIKELY, LIKELY = 0.9, 0.66
 FEWEST_CASES = 5  # in the last four periods. Fewer show no trend that anybody could act on
 
@@ -140,19 +141,26 @@ def bulletin_of(
     trends = trends_of(recent_counts(places, fitted), seed, run)
     adding = sparse.csr_array(members[fitted].to_numpy(float)).T
     has_parts = np.where(members[fitted].any(axis=1), 1, np.nan)
-    ahead = np.stack([own @ adding for own in trends.ahead.swapaxes(0, 1)], axis=1) * has_parts
+    to_come = _within_populations(trends.ahead, places, fitted)
+    ahead = np.stack([own @ adding for own in to_come.swapaxes(0, 1)], axis=1) * has_parts
+    latest = members * places.counts.iloc[-1].fillna(0)
+    left_out = latest.drop(columns=fitted).sum(axis=1)
+    is_whole = np.where(left_out <= MOST_LEFT_OUT * latest.sum(axis=1), has_parts, np.nan)
     rates, before = trends.rates @ adding, (trends.rates * np.exp(-trends.growth)) @ adding
     with np.errstate(invalid="ignore"):
         growth = np.log(rates / before) / DAYS_IN[period]
 
     shown = counts.tail(FITTED[period])
     shares = None if places.shares is None else np.exp(places.shares.iloc[:, 0].to_numpy())
-    channel = channel_of(counts.to_numpy(), YEAR[period], len(shown), len(HORIZONS), shares)
+    # A place that began to report late is taken to have had its first count all along.
+    alike = replace(places, counts=places.counts.bfill(limit_area="outside")).sums(members)
+    alike[places.counts.columns] = places.counts
+    channel = channel_of(alike.to_numpy(), YEAR[period], len(shown), len(HORIZONS), shares)
     now, thresholds = len(shown) - 1, channel.threshold[len(shown) :]
     people = (members * places.populations.fillna(0)).sum(axis=1).to_numpy()
     last = shown.iloc[-1].to_numpy()
-    counted = (members * places.counts.iloc[-1].fillna(0) * places.populations.notna()).sum(axis=1)
-    has_trend = np.where(shown.tail(4).sum() >= FEWEST_CASES, has_parts, np.nan)
+    counted = (latest * places.populations.notna()).sum(axis=1)
+    has_trend = np.where(shown.tail(4).sum() >= FEWEST_CASES, is_whole, np.nan)
     rt = np.quantile(rt_of(np.nan_to_num(growth)), [0.5, 0.025, 0.975], axis=0) * has_trend
     quantiles = np.quantile(ahead, LEVELS, axis=0, method="nearest").T
     in_all = np.quantile(ahead.sum(axis=1), [0.5, 0.025, 0.975], axis=0, method="nearest")
@@ -163,7 +171,7 @@ def bulletin_of(
         * counted.to_numpy()
         / np.where((people > 0) & (last >= 0), people, np.nan),
         "rt": rt[0],
-        "chance_rising": (growth > 0).mean(axis=0) * has_parts,
+        "chance_rising": (growth > 0).mean(axis=0) * is_whole,
         "threshold": channel.threshold[now],
         "alert": last > channel.threshold[now],
         "forecast": quantiles[:, 0, MEDIAN],
@@ -172,7 +180,7 @@ def bulletin_of(
         "four_periods": in_all[0],
         "four_periods_q025": in_all[1],
         "four_periods_q975": in_all[2],
-        "chance_passing": np.where(np.isfinite(thresholds[0]), passing * has_parts, np.nan),
+        "chance_passing": np.where(np.isfinite(thresholds[0]), passing * is_whole, np.nan),
         "rt_q025": rt[1],
         "rt_q975": rt[2],
         "growth_rate": np.median(growth, axis=0) * has_trend,
@@ -187,8 +195,18 @@ def bulletin_of(
     table["note"] = marks.reindex(table.index, fill_value="")
     silent = table["count"].isna() & (table["note"] == "")
     table.loc[silent, "note"] = f"It has no count for this {period}."
-    draws = dict(zip(fitted, np.moveaxis(trends.ahead, -1, 0), strict=True))
+    draws = dict(zip(fitted, np.moveaxis(to_come, -1, 0), strict=True))
     return Bulletin(places, table, shown, channel, quantiles, draws)
+
+
+def _within_populations(ahead: Floats, places: Places, names: pd.Index) -> Floats:
+    """Return the counts `ahead[draw, horizon, place]`, up to the people not yet reported ill.
+
+    A place with more reports than people has no limit, since they must fall ill more than once.
+    """
+    reported = places.counts[names].tail(YEAR[places.period] // 2).sum()
+    left = (places.populations[names] - reported).where(lambda people: people >= 0, np.inf)
+    return np.diff(np.minimum(ahead.cumsum(axis=1), np.floor(left.to_numpy())), axis=1, prepend=0)
 
 
 def _marks(places: Places) -> pd.Series:
@@ -199,7 +217,7 @@ def _marks(places: Places) -> pd.Series:
         f"Not fitted: it has under {FEWEST_PERIODS} recent counts."
     )
     silent = ~known.tail(LONGEST_SILENCE).any()
-    marks[silent] = f"Not fitted: it has no count for the last {LONGEST_SILENCE} {period}s."
+    marks[silent] = f"Not fitted: it has had no count for {LONGEST_SILENCE} {period}s or more."
     for name, reason in places.unread.items():
         marks[name] = f"Not fitted: {reason}"
     return marks

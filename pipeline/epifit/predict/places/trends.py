@@ -41,10 +41,15 @@ LEVEL_SD = {"common": 8.0, "region": 1.0, "own": 2.0}
 SEASON = 0.7, 0.3  # the share of the earlier years' shape that this year repeats: its mean and sd
 FREEDOM = 6  # of the Student-t that widens the future, since calm weeks say little of the next
 JENSEN = 0.5  # at 0 a place's own surprises leave its median unchanged, and at 1 its mean
-STEEPEST = np.log(2.5)  # the most growth per period above a place's highest rate
+STEEPEST = np.log(2.5)  # per period, above a place's highest rate and one period of its growth
 # A place may be rougher or noisier than the rest: factors on its variances, with their chances.
 ROUGHNESS = {0.4: 0.3, 1.0: 0.5, 4.0: 0.17, 16.0: 0.03}
 NOISINESS = {0.3: 0.3, 1.0: 0.55, 4.0: 0.13, 16.0: 0.02}
+# Or its last few periods may be unlike all before: a surge of growth, or a spike that passes. These
+# are the sds of the two, with their chances.
+BURSTS = {(0.2, 0.0): 0.004, (0.7, 0.0): 0.002, (0.0, 1.5): 0.003, (2.0, 0.0): 0.0005}
+BURST_SHAPE = np.array([1.0] * 4 + [0.4] * len(HORIZONS))  # factors on those sds, by period
+SURGE_MEMORY = 0.7  # the share of a surge's growth that is left a period later
 
 
 class Sizes(NamedTuple):
@@ -169,7 +174,8 @@ class _Model:
         # By month, growth is larger and fades in fewer periods.
         self._medians = np.array(MEDIANS) * np.sqrt(recent.weeks)
         self._medians[Sizes._fields.index("memory")] = MEDIANS.memory / np.sqrt(recent.weeks)
-        self._point, self._factors = np.zeros(len(MEDIANS)), np.ones((2, places))
+        self._point, self._factors = np.zeros(len(MEDIANS)), np.outer([1, 1, 0, 0], np.ones(places))
+        self._bursts = self._burst_covariances()
         self._seen = np.isfinite(recent.counts)
         self._rates = np.nan_to_num(recent.counts) + 0.5
         self._logs = np.log(self._rates)
@@ -221,7 +227,17 @@ class _Model:
         growth = logs[..., self._past - 1] - logs[..., self._past - 2]
         return np.concatenate([logs, growth[..., None]], axis=-1)
 
-    def _priors(self, sizes: Sizes, roughness: Floats, places: Integers | slice) -> list[Floats]:
+    def _burst_covariances(self) -> Floats:
+        """Return the covariances that a surge and a spike add to a path, if their sd is 1."""
+        periods = len(self._gaps)
+        sds = np.pad(BURST_SHAPE, (periods, 0))[-periods:]
+        surges = self._as_paths((np.tril(SURGE_MEMORY**self._gaps) * sds).cumsum(axis=0).T)
+        spikes = np.append(sds * (np.arange(periods) < self._past), 0)
+        return np.array([surges.T @ surges, np.diag(spikes**2)])
+
+    def _priors(
+        self, sizes: Sizes, roughness: Floats, bursts: Floats, places: Integers | slice
+    ) -> list[Floats]:
         """Return the prior covariances of the places' own paths, of a region's and of the
         common.
         """
@@ -233,6 +249,7 @@ class _Model:
         seasons, late = SEASON[1] * self._own_seasons[places], self._shares[1]
         changing = sizes.own_growth**2 * drift + sizes.own_swing**2 * swing
         own = roughness[:, None, None] * changing + seasons[:, None] * seasons[..., None]
+        own += np.tensordot(bursts.T, self._bursts, 1)
         common = sizes.common_growth**2 * drift + sizes.common_swing**2 * swing
         common += SEASON[1] ** 2 * np.outer(self._season, self._season) + np.outer(late, late)
         # A holiday, or a fault in the reporting, moves one period of all places.
@@ -253,13 +270,14 @@ class _Model:
         """Return the log likelihood of the working values of some `places`, and for each level its
         prior covariance and what its members tell of their parents.
         """
-        roughness, noisiness = self._factors[:, places]
+        (roughness, noisiness), bursts = np.split(self._factors[:, places], 2)
         weights = self._weights(sizes.noise**2 * noisiness, places)
         precision, pull, total = _evidence(self._working()[places], weights, self.length)
         regions, levels = self._recent.regions[places], []
         members = [regions, np.zeros(self._recent.regions.max() + 1, int), np.zeros(1, int)]
         likelihood = total.sum()
-        for prior, parents in zip(self._priors(sizes, roughness, places), members, strict=True):
+        priors = self._priors(sizes, roughness, bursts, places)
+        for prior, parents in zip(priors, members, strict=True):
             precision, pull, gain = _integrated(prior, precision, pull)
             levels.append((prior, precision, pull))
             likelihood += gain.sum()
@@ -287,20 +305,24 @@ class _Model:
             self._rates = np.exp(self._logs.clip(-15) + variances.clip(max=3) / 2)
 
     def _learn_factors(self) -> None:
-        """Set each place's roughness and noisiness to their posterior means."""
+        """Set each place's roughness, noisiness and burst to their posterior means."""
         sizes, everywhere = self._sizes(self._point), slice(None)
         past, ones = np.s_[..., : self._past, : self._past], np.ones(len(self._seen))
         mean, covariance = (part[self._recent.regions] for part in self._marginals()[0])
         working, choices, chances = self._working() - mean[:, : self._past], [], []
-        for rough, chance in ROUGHNESS.items():
-            prior = (self._priors(sizes, rough * ones, everywhere)[0] + covariance)[past]
+        kinds = {(rough, 0.0, 0.0): chance for rough, chance in ROUGHNESS.items()}
+        kinds |= {(1.0, surge**2, spike**2): chance for (surge, spike), chance in BURSTS.items()}
+        for (rough, *burst), chance in kinds.items():
+            own = self._priors(sizes, rough * ones, np.outer(burst, ones), everywhere)[0]
+            prior = (own + covariance)[past]
             for noisy, other_chance in NOISINESS.items():
                 weights = self._weights(sizes.noise**2 * noisy * ones, everywhere)
                 precision, pull, total = _evidence(working, weights, self._past)
                 likelihood = total + _integrated(prior, precision, pull)[2]
                 chances.append(likelihood + np.log(chance * other_chance))
-                choices.append((rough, noisy))
-        self._factors = np.exp(np.log(choices).T @ special.softmax(chances, axis=0))
+                choices.append((np.log(rough), np.log(noisy), *burst))
+        means = np.transpose(choices) @ special.softmax(chances, axis=0)
+        self._factors = np.vstack([np.exp(means[:2]), means[2:]])
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
@@ -404,7 +426,8 @@ def _job(
         spread = np.diagonal(place.gaussian.covariance[0])
         future -= JENSEN * widths[:, None] ** 2 * (spread[last + 1 : -1] - spread[last]).clip(0) / 2
         highest = np.log(np.nanmax(place.counts, initial=0) + np.exp(np.median(now)) + 2)
-        rates = np.exp(np.minimum(future, highest + STEEPEST * np.array(HORIZONS)))
+        ceilings = highest + logs[:, -1:].clip(0) + STEEPEST * np.array(HORIZONS)
+        rates = np.exp(np.minimum(future, ceilings))
         ahead = rng.poisson(rng.gamma(1 / place.dispersion, place.dispersion * rates))
         found.append((np.exp(now), logs[:, -1], ahead, sampled))
     return Trends(*(np.stack(part, axis=-1) for part in zip(*found, strict=True)))

@@ -9,6 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epifit.core.document import Document, as_yaml
@@ -204,6 +205,7 @@ def _with_series(
         hints = hints.model_copy(update={"duplicates": "sum" if is_explained else None})
     sizes = rows[values].map(lambda cell: max(readings(cell).values(), default=0)).sum(axis=1)
     sizes = sizes[~rows[keys[0]].map(lambda name: name == "" or names_the_whole(shown(name)))]
+    sizes = np.log1p(sizes.clip(lower=0))  # or a large place with one or two reports could win
     largest = rows.loc[sizes.groupby([rows[key] for key in keys]).transform("sum").idxmax(), keys]
     where = hints.where | {h: [shown(n)] for h, n in zip(columns, largest, strict=True) if n != ""}
     counts = (

@@ -182,9 +182,11 @@ class PlacesStudy:
         if len(silent):
             notes.append(
                 Doubt(
-                    f"There is no count for this {period} from {_some(silent)}.",
+                    f"There is no count for this {period} from {_some(silent)}, or a sudden 0.",
                     "The total is that of the other places, so it is too low.",
-                    "Add the counts, with 0 where there were no cases.",
+                    "Add the counts, with 0 where there were no cases. After a count of "
+                    f"{SILENT_AFTER[False]} or more, the first {LONGEST_SILENCE} zeros are taken "
+                    "for missing reports.",
                 )
             )
         return Places(counts, period, people, regions, reports.unread, shares, notes)
@@ -321,7 +323,11 @@ def _complete(
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the `counts` without last periods that lack too many reports, and `Places.shares`."""
     if reports.triangle is None or counts.empty:
-        short = incomplete_end(counts.sum(axis=1, min_count=1).dropna())
+        # One large place that is late must not hold back all the others.
+        filled = counts.ffill(limit=LONGEST_SILENCE)
+        most_are_in = counts.count(axis=1) >= filled.count(axis=1) / 2
+        totals = filled.where(most_are_in, counts, axis=0).sum(axis=1, min_count=1)
+        short = incomplete_end(totals[counts.notna().any(axis=1)])
         if len(short):
             notes.append(
                 Doubt(

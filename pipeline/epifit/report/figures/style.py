@@ -184,6 +184,9 @@ def date_axis(axes: Axes) -> None:
     small = axes.get_position().width * axes.figure.bbox.width < 2.2 * axes.figure.dpi
     ticks = (2, 4) if small else (3, 5 if is_narrow() else 7)
     locator = matplotlib.dates.AutoDateLocator(minticks=ticks[0], maxticks=ticks[1])
+    # Without these, some ranges are too long for one unit and too short for the next.
+    locator.intervald[matplotlib.dates.MONTHLY].append(12)
+    locator.intervald[matplotlib.dates.DAILY].append(31)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
 
