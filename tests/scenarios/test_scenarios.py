@@ -154,3 +154,84 @@ def test_a_share_averted_says_from_when_it_counts():
     plans = (Scenario(multiply={"beta": 0.5}, start=start) for start in (None, 30))
     whole, later = (" ".join(simulate("sir", plan).notes) for plan in plans)
     assert "that scenario's start" in later and "that scenario's start" not in whole
+
+
+def sir_file(unit="day", beta=1.8, gamma=0.45, people=1e6, first=10, **further):
+    values = {"beta": beta, "gamma": gamma, "N": people, "I0": first}
+    model = {
+        "format": 1, "time_unit": unit, "parameters": {n: {"value": v} for n, v in values.items()},
+        "compartments": {
+            "S": {"initial": "N - I"}, "I": {"initial": "I0", "infected": True}, "R": {},
+        },
+        "flows": [
+            {"from": "S", "to": "I", "rate": "beta * S * sum(I) / N", "infection": True},
+            {"from": "I", "to": "R", "rate": "gamma * I"},
+        ],
+    }  # fmt: skip
+    return write("model.yaml", json.dumps(model | further))
+
+
+def sir_peak(r0):
+    return 1e6 * (1 - (1 + np.log(r0)) / r0)
+
+
+@pytest.mark.parametrize("until", [3000, 20_000])
+def test_a_brief_peak_is_found_in_a_long_run(until):
+    outcomes = simulate(sir_file(), until=until)
+    assert read(outcomes, "Baseline", "Infected", "peak").item() == pytest.approx(sir_peak(4), 2e-4)
+
+
+def test_a_long_plan_keeps_its_limit_on_a_brief_peak():
+    choose = {"c": {"multiply": "beta", "bounds": [0.6, 1]}}
+    decide = {
+        "until": 5000,
+        "choose": choose,
+        "minimise": "1 - c",
+        "subject_to": ["peak(I) <= 3e5"],
+    }
+    share = 1 - epifit.optimise(sir_file(decide=decide)).objective
+    assert sir_peak(4 * share) == pytest.approx(3e5, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("change", "doses", "protected"),
+    [({"supply": 0}, 2e5, 1.6e5), ({"supply": 1e5}, 2e5, 1.6e5), ({"efficacy": 0.4}, 5e5, 2.8e5)],
+)
+def test_a_change_to_a_campaign_leaves_the_doses_already_given(change, doses, protected):
+    block = {"doses": 1e4, "supply": 5e5, "efficacy": 0.8, "protection": "all_or_nothing"}
+    outputs, later = ["vaccinated", "protected"], Scenario("Later", change=change, start=20)
+    outcomes = simulate(sir_file(first=0, vaccination=block), later, until=100, outputs=outputs)
+    found = [read(outcomes, "Later", name, "final").item() for name in outputs]
+    assert found == pytest.approx([doses, protected], rel=1e-4)
+
+
+def test_each_repeat_of_an_event_within_a_day_is_rounded_by_its_own_chance():
+    events = [{"from": "S", "to": "R", "number": 0.4, "at": 0, "every": 0.04}]
+    model = sir_file(first=0, events=events, process="stochastic")
+    moved = simulate(model, until=3.99, outputs=["R"]).draws["R"].isel(time=-1)
+    assert (moved.mean(), moved.var()) == pytest.approx((100 * 0.4, 100 * 0.4 * 0.6), rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("entries", "complaint"),
+    [
+        ({"people": 1, "first": 0.001}, "they are shares"),
+        ({"vaccination": {"doses": 9, "efficacy": 1, "protection": "leaky"}}, "'vaccination'"),
+    ],
+)
+def test_what_has_no_whole_people_is_not_run_with_chance(entries, complaint):
+    with pytest.raises(EpifitError, match=complaint):
+        simulate(sir_file(process="stochastic", **entries))
+
+
+def test_a_large_stiff_model_is_left_to_the_explicit_method(monkeypatch):
+    monkeypatch.setattr("epifit.solver.integrator.solve_stiff", None)
+    model = sir_file(beta=0.5, gamma=0.25, strata={"town": [f"t{n}" for n in range(100)]})
+    outcomes = simulate(model, until=3000, outputs=["sum(R)"])
+    assert read(outcomes, "Baseline", "sum(R)", "final").item() == pytest.approx(1e8)
+
+
+def test_too_many_groups_that_all_meet_are_refused(monkeypatch):
+    monkeypatch.setattr("epifit.core.limits.MODEL_LETTERS", 2000)
+    with pytest.raises(EpifitError, match="Join some groups"):
+        simulate(sir_file(strata={"town": [f"t{n}" for n in range(30)]}))

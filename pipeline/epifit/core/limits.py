@@ -27,4 +27,5 @@ FORMULA_LETTERS = 500_000  # of a formula from SBML, with its functions written 
 FORMULA_PARTS = 50_000  # with definitions written out
 FORMULA_CALLS = 2_000_000  # of Python functions, in the algebra on one formula
 COMPARTMENTS, PARAMETERS, FLOWS = 5000, 20_000, 50_000  # with the strata written out
+MODEL_LETTERS = 10_000_000  # of those flows: about 500 groups that all meet
 STAGES = 50

@@ -76,7 +76,7 @@ def check_complexity(formula: sympy.Expr, depth: int) -> None:
     names = [part for part, _ in parts.most_common() if part.is_Symbol]
     compared = sum(len(part.args) for part in parts if isinstance(part, sympy.Min | sympy.Max))
     with limited_effort(CALLS_PER_PART * len(parts)):
-        _at_zero(formula, names)
+        _at_zero(formula, set(names))
         for name in names[: 3 if max(depth, compared) > SHALLOW else 0]:
             _at_zero(formula, [name])
             slope = formula.diff(name)

@@ -310,11 +310,20 @@ class Expansion:
         Args:
             compartments: The names of the compartments, without labels.
         """
+        letters = 0
         for section in ("flows", "events"):
             links: list[tuple[Place, dict[str, Any]]] = []
             for position, entry in enumerate(self.content.get(section, [])):
                 with self._source.at(section, position):
-                    links += [((section, position), link) for link in self._links(entry)]
+                    for link in self._links(entry):
+                        links.append(((section, position), link))
+                        letters += len(str(link))
+                        if letters > limits.MODEL_LETTERS:
+                            raise ValidationError(
+                                "written out for every group, the flows have over "
+                                f"{limits.MODEL_LETTERS:,} letters. Join some groups, or let "
+                                "fewer of them meet."
+                            )
             for position in range(len(self._declared.transfers) if section == "flows" else 0):
                 with self._source.at("transfers", position):
                     links += [

@@ -5,7 +5,7 @@ group has had, and the compartment `protected` those whom a dose has reached whi
 Doses go to all who are willing, so some are lost on those who have been infected. If a group of N
 people gets r doses a day, the flow from S to `protected` is
 
-    all or nothing:  r · efficacy · S / (N − efficacy · vaccinated)
+    all or nothing:  r · efficacy · S / (N − effective_doses),  which count r · efficacy
     leaky:           r · S / (N − vaccinated),  and they are infected at (1 − efficacy) times the
         rate
 """
@@ -26,6 +26,7 @@ from epifit.model.schema import DAYS_IN, Formula, Number, as_list
 from epifit.model.strata import Cell, Strata, bare
 
 PROTECTED, VACCINATED, GIVEN = "protected", "vaccinated", "doses_given"
+EFFECTIVE = "effective_doses"
 TAPER = 0.5  # days, over which the last doses of a group are given, so that no rate jumps
 _MEANINGS = {
     "doses": "Doses given in each unit of time",
@@ -93,11 +94,13 @@ def write_vaccination(model: Expansion) -> None:
     add("compartments", PROTECTED, {"meaning": "Vaccinated while susceptible"})
     add("compartments", VACCINATED, {"meaning": "Doses given so far", "signed": True})
 
-    people, takes = block.population, "1" if block.protection == "leaky" else "efficacy"
-    unprotected = f"({people} * (1 + 1e-6) - {takes} * {VACCINATED} + 1e-100)"
-    rate = f"{GIVEN} * {takes} * {block.source} / {unprotected}"
-    flows = [{"from": block.source, "to": PROTECTED, "rate": rate}]
-    flows.append({"to": VACCINATED, "rate": GIVEN})
+    flows, taking, taken = [{"to": VACCINATED, "rate": GIVEN}], GIVEN, VACCINATED
+    if block.protection == "all_or_nothing":
+        taking, taken = f"{GIVEN} * efficacy", EFFECTIVE
+        add("compartments", EFFECTIVE, {"meaning": "Doses that have taken", "signed": True})
+        flows.append({"to": EFFECTIVE, "rate": taking})
+    rate = f"{taking} * {block.source} / ({block.population} * (1 + 1e-6) - {taken} + 1e-100)"
+    flows.insert(0, {"from": block.source, "to": PROTECTED, "rate": rate})
     model.content["flows"] = [*as_list(model.content.get("flows", [])), *flows]
 
 
@@ -131,7 +134,8 @@ def _with_doses(model: Model, block: Vaccination) -> Model:
 
     offered, everyone = symbol("doses"), sum(of(block.population, cell) for cell in cells)
     if block.supply is not None:
-        offered = least(offered, (symbol("supply") - sum(of(VACCINATED, c) for c in cells)) / taper)
+        left = positive(symbol("supply") - sum(of(VACCINATED, cell) for cell in cells))
+        offered = least(offered, left / taper)
     # Each turn takes in the turns before it, and the last takes in everyone.
     turns = [
         {label for tier in tiers[1:count] for label in tier}

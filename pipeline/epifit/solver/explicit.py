@@ -43,6 +43,7 @@ REVIEW_STEPS = 200
 STIFF_STEPS = 5_000
 MAX_STEPS = 20_000
 TIGHT = 1e-5  # below this tolerance both limits rise, as the implicit method's own steps do
+LARGE = 100  # variables. With more they rise too, as an implicit step costs their cube
 STEPS_AT_A_BREAK = 50  # that a pulse may take without being called stiff
 IDLE = -1
 CACHE_LINE = 64  # bytes
@@ -133,7 +134,8 @@ def solve_explicit(
     owner = np.full(LANES, IDLE)
     attempts, recorded = np.zeros(LANES, np.int64), np.zeros(LANES, np.int64)
     forced = end / max_step + len(cuts) + STEPS_AT_A_BREAK * breakpoints.shape[1]
-    patience = max(1.0, (TIGHT / rtol) ** 0.25)
+    dearer = max(1.0, variables / LARGE) ** 2  # an implicit step, relative to an explicit one
+    patience, least_tried = max(1.0, (TIGHT / rtol) ** 0.25) * dearer, REVIEW_STEPS * dearer**1.5
     waiting, busy, at_a_stop = 0, 0, False
 
     while waiting < sets or busy:
@@ -240,7 +242,7 @@ def solve_explicit(
             if status == IDLE and np.uint64(attempts[lane]) % np.uint64(REVIEW_STEPS) == 0:
                 pace = (t[lane] - reviewed_at[lane]) / REVIEW_STEPS
                 reviewed_at[lane] = t[lane]
-                if (
+                if attempts[lane] >= least_tried and (
                     end - t[lane] > pace * (patience * STIFF_STEPS + forced)
                     or attempts[lane] >= patience * MAX_STEPS + forced
                 ):

@@ -48,6 +48,7 @@ QUARTERS = 4  # of a day, through which a rate that varies in time is held at it
 MOST_STEPS = 5_000_000  # from one stop to the next
 STREAM = 1_000_000_007.0  # the counters of one flow's random numbers
 STARTS, NOISE, EVENTS = -STREAM, -2 * STREAM, -3 * STREAM  # the first counters of other streams
+MOMENTS = 10_000.0  # of a day, that have random numbers of their own for events
 OUTSIDE = -1
 SOLVED, UNDEFINED, STALLED = Status.SOLVED.value, Status.UNDEFINED.value, Status.STALLED.value
 
@@ -255,7 +256,8 @@ def _live_through(
         _record(record, work, t * ROUNDING)
         if len(work.moved):
             events(work.y.ctypes, work.p.ctypes, work.moved.ctypes)
-            _apply_events(layout, work, going)
+            length = courses.edges[day + 1] - courses.edges[day]
+            _apply_events(layout, work, going, (t - courses.edges[day]) / length)
         _set_time(layout, courses, work, 0.5 * (t + stop), going)
         _advance(rates, layout, record, work, t, stop)
         _set_time(layout, courses, work, stop, going)
@@ -332,11 +334,13 @@ def _at_most_all(y: Floats, source: int, number: Lanes) -> Lanes:
 
 
 @inlined
-def _apply_events(layout: Layout, work: _Work, going: Lanes) -> None:
+def _apply_events(layout: Layout, work: _Work, going: Lanes, elapsed: Lanes) -> None:
+    """Make the events that are due, when the share `elapsed` of the day has gone by."""
     y, count = work.y, len(layout.sources) - layout.flows
+    first = EVENTS + count * floor(MOMENTS * elapsed + 0.5)  # each repeat is rounded afresh
     for event in range(count):
         source, target = layout.sources[layout.flows + event], layout.targets[layout.flows + event]
-        number = floor(load(work.moved, event) + uniforms(work.source, everywhere(EVENTS + event)))
+        number = floor(load(work.moved, event) + uniforms(work.source, first + event))
         _move(y, source, target, where(going, _at_most_all(y, source, number), 0.0))
     for i in range(len(layout.reset)):
         row = layout.reset[i]

@@ -110,6 +110,12 @@ class JumpProcess:
                 f"{model.path}: {model.signed[0]} is signed, so it is no count of people. Make it "
                 "one, or write 'process: deterministic'."
             )
+        starts = model.initial_values(model.default_parameters())[0]
+        if np.isclose(starts.sum(), 1) and starts.max() < 1:
+            raise EpifitError(
+                f"{model.path}: the compartments add up to 1, so they are shares. Chance needs "
+                "whole people. Give the size of the population, or write 'process: deterministic'."
+            )
         variables, known = tuple(system.derivatives), {TIME, *map(symbol, model.parameters)}
         places = {None: OUTSIDE} | {name: at for at, name in enumerate(variables)}
         others = [

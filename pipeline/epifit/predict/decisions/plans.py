@@ -18,14 +18,15 @@ from epifit.core.parallel import cores
 from epifit.model import Model
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
-from epifit.model.schema import Parameter
+from epifit.model.schema import DAYS_IN, Parameter
 from epifit.predict.decisions.question import Question
 from epifit.predict.scenarios.future import Future
 from epifit.predict.scenarios.runs import Baseline
 from epifit.solver.schedule import Schedule
 from epifit.solver.simulator import Simulator
 
-STEPS = 4000  # at which the peaks of a single run are sought. A posterior is read once a day
+# The peaks of a single run are sought at so many steps, or more. A posterior is read once a day.
+STEPS, STEPS_A_DAY = 4000, 4
 MOST_VALUES = 4_000_000  # of the curves and the schedules that are held at a time
 SHARPNESS = 80  # the power of the norm that stands for a peak while it must be smooth
 
@@ -68,7 +69,9 @@ class Planner:
         self._schedule = base.schedule.cut_at([question.start]).since(question.start)
 
         peaks = any(kind == "peak" for kind, _ in question.measures.values())
-        self.times = np.linspace(question.start, question.end, STEPS + 1 if peaks else 101)
+        days = (question.end - question.start) * DAYS_IN[model.time_unit]
+        steps = max(STEPS, round(STEPS_A_DAY * days)) if peaks else 100
+        self.times = np.linspace(question.start, question.end, steps + 1)
         used = set().union(*(formula.free_symbols for _, formula in question.measures.values()))
         observed = future.study.observations if future else ()
         self._series = [own for own in observed if symbol(f"reported {own.name}") in used]

@@ -24,6 +24,7 @@ from epifit.model.strata import Strata, bare
 
 MEASURES = ("integral", "peak", "final")
 MOST_VALUES = 400  # of one plan
+MOST_DAYS = 20_000  # in which a peak is sought
 
 
 class Variable(NamedTuple):
@@ -175,6 +176,11 @@ def question_of(
     with document.at("decide", "cost"):
         outcomes |= {} if entry.cost is None else {COST: reader.one(entry.cost)}
     measures = {name: measure for measure, name in reader.measures.items()}
+    has_peak = any(kind == "peak" for kind, _ in reader.measures)
+    if has_peak and (end - start) * DAYS_IN[model.time_unit] > MOST_DAYS:
+        raise document.error(
+            ("decide", "until"), f"peak() can span {MOST_DAYS:,} days at most. End the plan sooner."
+        )
     return Question(entry, model, start, end, variables, loss, limits, outcomes, measures)
 
 

@@ -46,6 +46,7 @@ from epifit.study.validation import as_day, first_day, in_reach, last_day
 
 STEPS = 2000  # of a curve, at least
 PEAK_STEPS = 20_000
+COARSE = 0.1  # days. With longer steps, the run is read again more finely around its peaks
 RUNS = 4000  # of a stochastic model
 
 
@@ -88,6 +89,15 @@ def simulate_model(
     nothing = Schedule.steady(np.empty((len(sets), 0)))
     baseline = Baseline(model, sets, (), nothing, times, 1e-8, chance)
     results, notes = run_plans(baseline, plans, formulas)
+    totals, step = _with_totals(shown, {}, limits), end / steps_for(model, end, PEAK_STEPS)
+    if not model.stochastic and step * DAYS_IN[model.time_unit] > COARSE:
+        tops = [
+            paths.heights[parts].sum(axis=0).argmax()
+            for paths, parts in product(results.values(), totals[0].values())
+        ]
+        around = times[tops, None] + step * np.linspace(-1, 1, 40)
+        times = np.union1d(times, around.clip(0, end))
+        results, notes = run_plans(replace(baseline, times=times), plans, formulas)
     if model.stochastic:
         results = {label: paths.averaged() for label, paths in results.items()}
         notes.append(
@@ -96,7 +106,7 @@ def simulate_model(
             "random numbers."
         )
     axes = {name: list(formulas).index(name) for name in plane}
-    places, totals = times.searchsorted(drawn), _with_totals(shown, {}, limits)
+    places = times.searchsorted(drawn)
     summary, curves = tabulate(results, *totals, times, model.unit_of_time, places)
     as_drawn = {label: paths.at(places) for label, paths in results.items()}
     paths = phase_plane(as_drawn, axes, drawn)
