@@ -23,6 +23,7 @@ from epifit.study import Unknown
 GRID, SPACING = np.linspace(-3.6, 3.6, 19, retstep=True)  # normal scores; level beyond them
 # The most by which the share of the draws below each of the prior's quantiles may be off.
 ALLOWED = {0.025: 0.01, 0.25: 0.04, 0.5: 0.04, 0.75: 0.04, 0.975: 0.01}
+MOST_NARROWING = 0.05  # of the standard deviation of their normal scores
 MOST_CORRELATION = 0.1
 # The most that a round may move the draws' deciles is SETTLED / √walkers standard deviations.
 # Chance alone moves them by about half of that.
@@ -68,7 +69,7 @@ class CutCorrection:
         columns = list(zip(self.assumed.values(), self._scores(values).T, strict=True))
         for unknown, scores in columns:
             gaps = (abs(np.mean(ndtr(scores) < p) - p) / most for p, most in ALLOWED.items())
-            if strictness * max(gaps) > 1:
+            if strictness * max(*gaps, (1 - scores.std()) / MOST_NARROWING) > 1:
                 yield f"the data still pull {unknown.name} from the distribution that it was given"
         for (one, x), (other, y) in combinations(columns, 2):
             if strictness * abs(np.mean(x * y)) > MOST_CORRELATION:
