@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epifit.core.arrays import Floats, Integers
-from epifit.core.parallel import cores, run_in_threads
+from epifit.core.parallel import can_share, cores, run_in_threads
 
 REPEATS = 6.0  # so many of a sampler's draws tell as much as one independent draw
 RELEVANCE_PASSES, SCALE_PASSES = 5, 3
@@ -74,7 +74,8 @@ class Regressions(NamedTuple):
             design = _Design(known, states.shape[2], leading)
             return [design.regress(knots[knot], states[knot]) for knot in own]
 
-        shares = np.array_split(np.arange(len(knots)), min(len(knots), cores()))
+        threads = min(len(knots), cores()) if can_share(len(knots)) else 1
+        shares = np.array_split(np.arange(len(knots)), threads)
         parts = chain(*run_in_threads([partial(regress, own) for own in shares]))
         return cls(*map(np.array, zip(*parts, strict=True)))
 

@@ -18,7 +18,7 @@ from epifit.core.parallel import cores
 from epifit.model import Model
 from epifit.model.expressions import TIME, symbol
 from epifit.model.numeric import Formulas
-from epifit.model.schema import DAYS_IN, Parameter
+from epifit.model.schema import Parameter
 from epifit.predict.decisions.question import Question
 from epifit.predict.scenarios.future import Future
 from epifit.predict.scenarios.runs import Baseline
@@ -68,9 +68,7 @@ class Planner:
         self._scheduled = base.scheduled
         self._schedule = base.schedule.cut_at([question.start]).since(question.start)
 
-        peaks = any(kind == "peak" for kind, _ in question.measures.values())
-        days = (question.end - question.start) * DAYS_IN[model.time_unit]
-        steps = max(STEPS, round(STEPS_A_DAY * days)) if peaks else 100
+        steps = max(STEPS, round(STEPS_A_DAY * question.peak_days)) if question.peak_days else 100
         self.times = np.linspace(question.start, question.end, steps + 1)
         used = set().union(*(formula.free_symbols for _, formula in question.measures.values()))
         observed = future.study.observations if future else ()

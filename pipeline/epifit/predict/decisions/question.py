@@ -96,6 +96,12 @@ class Question:
     outcomes: dict[str, sympy.Expr]
     measures: dict[sympy.Symbol, tuple[str, sympy.Expr]]
 
+    @property
+    def peak_days(self) -> float:
+        """The number of days in which a peak is sought, or 0 if no measure is a peak."""
+        has_peak = any(kind == "peak" for kind, _ in self.measures.values())
+        return (self.end - self.start) * DAYS_IN[self.model.time_unit] if has_peak else 0.0
+
     def plan_of(self, value: Callable[[Variable], float]) -> Floats:
         """Return the plan in which each variable has one `value` throughout."""
         return np.concatenate([np.full(len(own.starts), value(own)) for own in self.variables])
@@ -176,12 +182,12 @@ def question_of(
     with document.at("decide", "cost"):
         outcomes |= {} if entry.cost is None else {COST: reader.one(entry.cost)}
     measures = {name: measure for measure, name in reader.measures.items()}
-    has_peak = any(kind == "peak" for kind, _ in reader.measures)
-    if has_peak and (end - start) * DAYS_IN[model.time_unit] > MOST_DAYS:
+    question = Question(entry, model, start, end, variables, loss, limits, outcomes, measures)
+    if question.peak_days > MOST_DAYS:
         raise document.error(
             ("decide", "until"), f"peak() can span {MOST_DAYS:,} days at most. End the plan sooner."
         )
-    return Question(entry, model, start, end, variables, loss, limits, outcomes, measures)
+    return question
 
 
 def _with_factor(model: Model, name: str, choice: Choice) -> Model:

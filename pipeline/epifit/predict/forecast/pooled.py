@@ -73,11 +73,9 @@ class Pooled:
         The last few results are kept, because all the locations of a batch ask for the same one.
         """
         named, period = study.forecast_observation, study.forecast_period
-        kinds = [
-            (own.name, own.cumulative, own.zeros_are_missing, own.mends_faults)
-            for own in (series, named)
-        ]
-        key = digest_of(panel.digest, kinds, period, origin, list(members))
+        trims = {own.name: own.mends_faults or not own.is_flow for own in (series, named)}
+        kinds = [(own.name, own.cumulative, own.zeros_are_missing) for own in (series, named)]
+        key = digest_of(panel.digest, kinds, list(trims.values()), period, origin, list(members))
         if key in _latest:
             return _latest[key]
         places = panel[series.name].columns
@@ -86,8 +84,7 @@ class Pooled:
             counts = panel[own.name].reindex(columns=places)
             if not own.cumulative:
                 return History.of_levels(counts, origin, period)
-            trims = own.mends_faults or not own.is_flow
-            return History.of(counts, origin, period, own.zeros_are_missing, trims)
+            return History.of(counts, origin, period, own.zeros_are_missing, trims[own.name])
 
         history, leading = history_of(series), None if series is named else history_of(named)
         covariates = {
